@@ -1,0 +1,1 @@
+//! A SPARQL 1.1 engine whose agents count their hops.

@@ -1,0 +1,1 @@
+//! Durable RDF storage, kept in the order of a grid layout.

@@ -1,0 +1,1 @@
+//! Tests of the hopgrid binary from outside.
