@@ -1,0 +1,93 @@
+//! What can be wrong with a document, said so that a person can find and mend it.
+
+use std::{fmt, io};
+
+/// Why a source could not be read.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum InputError {
+    /// The bytes could not be fetched or decompressed.
+    #[error("cannot read {name}: {error}")]
+    Io {
+        /// The document.
+        name: String,
+        /// What the reader or the decompressor said.
+        error: io::Error,
+    },
+    /// The text breaks the rules of its format or encoding.
+    #[error(transparent)]
+    Syntax(Box<SyntaxError>),
+    /// A format or media type was given that is not one of ours.
+    #[error(
+        "{format:?} is not a format that can be read; use N-Triples (nt), N-Quads (nq), Turtle \
+         (ttl), TriG (trig), RDF/XML (rdf), JSON-LD (jsonld) or an edge list (csv, tsv, edges)"
+    )]
+    UnsupportedFormat {
+        /// The name or media type as it was given.
+        format: String,
+    },
+    /// Neither the name nor the content tells the format.
+    #[error("cannot tell the format of {name}: {reason}")]
+    UnknownFormat {
+        /// The document or folder.
+        name: String,
+        /// What was seen, and what to do.
+        reason: &'static str,
+    },
+    /// A character encoding was named that is not known.
+    #[error("{label:?} is not a known character encoding; try utf-8, utf-16 or windows-1252")]
+    UnsupportedEncoding {
+        /// The name as it was given.
+        label: String,
+    },
+    /// The base is not an absolute IRI.
+    #[error("the base {base:?} is not an absolute IRI: {reason}")]
+    InvalidBase {
+        /// The base as it was given.
+        base: String,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// The document is over [`ReadOptions::max_bytes`](super::ReadOptions::max_bytes).
+    #[error("{name} is larger than the limit of {limit} bytes after decompression")]
+    TooLarge {
+        /// The document.
+        name: String,
+        /// The limit, in bytes.
+        limit: u64,
+    },
+}
+
+impl From<SyntaxError> for InputError {
+    fn from(error: SyntaxError) -> Self {
+        Self::Syntax(Box::new(error))
+    }
+}
+
+/// A fault at one place in a document. It displays as `name:line:column: message`, and then the
+/// line with a caret under the place.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SyntaxError {
+    /// The document.
+    pub name: String,
+    /// The line, counted from 1.
+    pub line: u64,
+    /// The column in characters, counted from 1.
+    pub column: u64,
+    /// What is wrong.
+    pub message: String,
+    /// Whether a [lenient](super::ReadOptions::lenient) read skips the statement and goes on.
+    pub skippable: bool,
+    pub(super) excerpt: String,
+}
+
+impl std::error::Error for SyntaxError {}
+
+impl fmt::Display for SyntaxError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { name, line, column, message, excerpt, .. } = self;
+        write!(f, "{name}, line {line}, column {column}: {message}")?;
+        if excerpt.is_empty() { Ok(()) } else { write!(f, "\n{excerpt}") }
+    }
+}

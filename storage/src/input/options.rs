@@ -1,0 +1,68 @@
+//! How to read, how far the reading has come, and what it found.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::SyntaxError;
+
+/// The settings of one [`read`](super::read).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Skip and report bad statements, in place of stopping at the first.
+    pub lenient: bool,
+    /// The most bytes that a document may have after decompression.
+    pub max_bytes: Option<u64>,
+    /// How deep a document may nest its brackets, elements or objects.
+    pub max_depth: usize,
+    /// Counters for a progress display to watch.
+    pub progress: Option<Arc<Progress>>,
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self { lenient: false, max_bytes: None, max_depth: 256, progress: None }
+    }
+}
+
+/// How far a read has come. Another thread may look at it at any time.
+#[derive(Debug, Default)]
+pub struct Progress {
+    pub(super) bytes: AtomicU64,
+    pub(super) total_bytes: AtomicU64,
+    pub(super) statements: AtomicU64,
+}
+
+impl Progress {
+    /// The bytes taken from the sources so far, before decompression.
+    pub fn bytes(&self) -> u64 {
+        self.bytes.load(Relaxed)
+    }
+
+    /// The size of all sources, when all are files.
+    pub fn total_bytes(&self) -> Option<u64> {
+        Some(self.total_bytes.load(Relaxed)).filter(|&total| total > 0)
+    }
+
+    /// The statements handed over so far.
+    pub fn statements(&self) -> u64 {
+        self.statements.load(Relaxed)
+    }
+}
+
+/// What a finished read found.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadReport {
+    /// The documents that were read.
+    pub documents: u64,
+    /// The statements that were handed over, repeats included.
+    pub statements: u64,
+    /// The bad statements that a lenient read skipped.
+    pub skipped: u64,
+    /// The first thousand of those, each with its place and its fault.
+    pub skipped_statements: Vec<SyntaxError>,
+    /// The files in folders that were passed over, because they are not data files.
+    pub ignored_files: Vec<PathBuf>,
+}

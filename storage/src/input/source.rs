@@ -1,0 +1,129 @@
+//! Where documents come from, and what the caller knows about them.
+
+use std::io::{self, Read};
+use std::path::PathBuf;
+
+use encoding_rs::Encoding;
+use oxiri::Iri;
+use oxrdf::NamedNode;
+
+use super::{Format, InputError};
+
+/// A file, a folder of files or a stream to read. Compression is recognized by content.
+///
+/// ```
+/// use hopgrid_storage::input::Source;
+///
+/// let body = "<a> <b> <c> .".as_bytes();
+/// let source = Source::reader("the request body", body)
+///     .with_media_type("text/turtle; charset=utf-8")?
+///     .with_base("http://example.org/")?;
+/// # Ok::<(), hopgrid_storage::input::InputError>(())
+/// ```
+pub struct Source<'a> {
+    pub(super) origin: Origin<'a>,
+    pub(super) settings: Settings,
+}
+
+pub(super) enum Origin<'a> {
+    Path(PathBuf),
+    Stream { name: String, reader: Box<dyn Read + Send + 'a> },
+}
+
+/// What holds for every document of a source.
+#[derive(Clone, Default)]
+pub(super) struct Settings {
+    pub(super) format: Option<Format>,
+    pub(super) encoding: Option<&'static Encoding>,
+    pub(super) base: Option<Iri<String>>,
+    pub(super) graph: Option<NamedNode>,
+    pub(super) triples_only: bool,
+}
+
+impl<'a> Source<'a> {
+    /// A file, or the data files in a folder and below it, in the order of their names.
+    pub fn path(path: impl Into<PathBuf>) -> Self {
+        Self { origin: Origin::Path(path.into()), settings: Settings::default() }
+    }
+
+    /// Standard input.
+    pub fn stdin() -> Self {
+        Self::reader("standard input", io::stdin())
+    }
+
+    /// Any stream. `name` stands in messages, and its extension is a hint to the format.
+    pub fn reader(name: impl Into<String>, reader: impl Read + Send + 'a) -> Self {
+        let origin = Origin::Stream { name: name.into(), reader: Box::new(reader) };
+        Self { origin, settings: Settings::default() }
+    }
+
+    /// Sets the format, which is otherwise told from the extension or the content.
+    #[must_use]
+    pub fn with_format(mut self, format: Format) -> Self {
+        self.settings.format = Some(format);
+        self
+    }
+
+    /// Sets the format and the encoding from a `Content-Type`. A type that says nothing of the
+    /// format, such as `text/plain` or `application/octet-stream`, leaves it to be detected.
+    pub fn with_media_type(mut self, media_type: &str) -> Result<Self, InputError> {
+        const VAGUE: [&str; 9] = [
+            "",
+            "text/plain",
+            "application/octet-stream",
+            "application/x-www-form-urlencoded",
+            "application/vnd.ms-excel",
+            "application/gzip",
+            "application/x-gzip",
+            "application/zstd",
+            "application/x-bzip2",
+        ];
+        let mut parts = media_type.split(';').map(str::trim);
+        let essence = parts.next().unwrap_or_default();
+        match Format::from_media_type(essence) {
+            Some(format) => self.settings.format = Some(format),
+            None if VAGUE.iter().any(|vague| vague.eq_ignore_ascii_case(essence)) => {}
+            None => return Err(InputError::UnsupportedFormat { format: essence.to_owned() }),
+        }
+        let charset = parts
+            .filter_map(|parameter| parameter.split_once('='))
+            .find(|(key, _)| key.trim().eq_ignore_ascii_case("charset"));
+        match charset {
+            Some((_, label)) => self.with_encoding(label.trim().trim_matches('"')),
+            None => Ok(self),
+        }
+    }
+
+    /// Declares the character encoding by one of its usual names. A byte-order mark overrides it.
+    pub fn with_encoding(mut self, label: &str) -> Result<Self, InputError> {
+        let encoding = Encoding::for_label_no_replacement(label.as_bytes())
+            .or_else(|| Encoding::for_label_no_replacement(label.replace('-', "").as_bytes()))
+            .ok_or_else(|| InputError::UnsupportedEncoding { label: label.to_owned() })?;
+        self.settings.encoding = Some(encoding);
+        Ok(self)
+    }
+
+    /// Sets the IRI against which relative IRIs resolve, which for a file is otherwise its own.
+    pub fn with_base(mut self, base: &str) -> Result<Self, InputError> {
+        let iri = Iri::parse(base.to_owned()).map_err(|error| InputError::InvalidBase {
+            base: base.to_owned(),
+            reason: error.to_string(),
+        })?;
+        self.settings.base = Some(iri);
+        Ok(self)
+    }
+
+    /// Puts the statements that name no graph into this one, in place of the default graph.
+    #[must_use]
+    pub fn with_graph(mut self, graph: NamedNode) -> Self {
+        self.settings.graph = Some(graph);
+        self
+    }
+
+    /// Makes a statement that names its own graph an error, for when the target is one graph.
+    #[must_use]
+    pub fn triples_only(mut self) -> Self {
+        self.settings.triples_only = true;
+        self
+    }
+}
