@@ -1,0 +1,4 @@
+//! One module for each subcommand: its flags in `Args`, and its work in `run`.
+
+pub(crate) mod completions;
+pub(crate) mod generate;
