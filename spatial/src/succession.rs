@@ -1,0 +1,132 @@
+//! How a layout follows its graph through changes and renumbering, with nothing moved.
+
+use hashbrown::HashSet;
+use rayon::prelude::*;
+
+use crate::layout::{ABSENT, Wear};
+use crate::{Graph, Layout, NodeId};
+
+/// The whole difference between two states of a graph, for [`Layout::amended`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Changes {
+    /// New nodes. The `n`th gets [`Layout::spare_cell`] `n`.
+    pub arrivals: Vec<NodeId>,
+    /// Nodes that are gone, which may be among the arrivals.
+    pub departures: Vec<NodeId>,
+    /// New links.
+    pub linked: Vec<[NodeId; 2]>,
+    /// Links that are gone.
+    pub unlinked: Vec<[NodeId; 2]>,
+}
+
+impl Layout {
+    /// The layout after known changes, made without reading the graph. New links end at their
+    /// nodes, not at relays, and a hub's relays leave with it.
+    #[must_use]
+    pub fn amended(&self, changes: &Changes) -> Self {
+        let departures: HashSet<NodeId> = changes.departures.iter().copied().collect();
+        let unlinked: HashSet<[NodeId; 2]> =
+            changes.unlinked.iter().flat_map(|&[a, b]| [[a, b], [b, a]]).collect();
+        let mut wear = self.wear.clone();
+        wear.touched.extend(changes.linked.iter().chain(&changes.unlinked).flatten());
+        wear.drift += (changes.linked.len() + changes.unlinked.len()) as u64;
+        let mut next = self.succeeded(
+            &changes.arrivals,
+            |node| !departures.contains(&node),
+            |a, b| !unlinked.contains(&[a, b]),
+            wear,
+        );
+
+        let length = |layout: &Self, links: &[[NodeId; 2]]| -> u64 {
+            links.iter().filter_map(|&[a, b]| layout.link_length(a, b)).map(u64::from).sum()
+        };
+        let felled = departures.iter().flat_map(|&hub| self.relays_of(hub));
+        let felled: u64 = felled.map(|relay| u64::from(relay.length)).sum();
+        next.cost = (self.cost + length(&next, &changes.linked))
+            .saturating_sub(length(self, &changes.unlinked) + felled);
+        next.links = (self.links + changes.linked.len()).saturating_sub(changes.unlinked.len());
+        next
+    }
+
+    /// The layout of `graph`, a later state of this layout's graph, when the changes are not
+    /// known. What is still there keeps its cell, and new nodes get spare cells.
+    #[must_use]
+    pub fn adapted(&self, graph: &Graph) -> Self {
+        let arrivals: Vec<_> = graph.nodes().filter(|&node| self.cell(node).is_none()).collect();
+        let (present, linked) = (|node| graph.contains(node), |a, b| graph.has_link(a, b));
+        let mut next =
+            self.succeeded(&arrivals, present, linked, self.wear.clone()).measured(graph);
+        if next.wear.optimized && (next.links, next.cost) != (self.links, self.cost) {
+            next.wear.touched = graph.nodes().collect();
+            next.wear.drift += next.links.abs_diff(self.links) as u64;
+        }
+        next
+    }
+
+    fn succeeded(
+        &self,
+        arrivals: &[NodeId],
+        present: impl Fn(NodeId) -> bool,
+        linked: impl Fn(NodeId, NodeId) -> bool,
+        mut wear: Wear,
+    ) -> Self {
+        let (mut grid, mut places) = (self.grid, self.places.clone());
+        let limit = arrivals.iter().max().map_or(0, |last| last.index() + 1);
+        places.resize(limit.max(places.len()), ABSENT);
+        for (node, cell) in arrivals.iter().zip((0..).map_while(|n| self.spare_cell(n))) {
+            grid = grid.including(cell);
+            places[node.index()] = grid.pack(cell);
+        }
+        wear.arrivals.extend(arrivals);
+        for (node, place) in (0..).map(NodeId).zip(&mut places) {
+            if !present(node) {
+                *place = ABSENT;
+            }
+        }
+        let placed =
+            |node: NodeId| places.get(node.index()).filter(|&&at| at != ABSENT).map(|_| node);
+        let forest = self.forest.renumbered(placed, |port| linked(port.node, port.hub));
+        let wear = wear.renumbered(placed);
+        Self::new(grid, places, forest, wear)
+    }
+
+    /// The same layout under new node numbers, which must all differ. Nodes that get none are
+    /// dropped; if any are, follow this with [`Layout::adapted`], which measures the cost anew.
+    #[must_use]
+    pub fn renumbered(&self, number: impl Fn(NodeId) -> Option<NodeId> + Sync) -> Self {
+        let numbers: Vec<Option<NodeId>> = (0..self.places.len() as u32)
+            .into_par_iter()
+            .with_min_len(1 << 14)
+            .map(|node| self.cell(NodeId(node)).and_then(|_| number(NodeId(node))))
+            .collect();
+        let limit = numbers.iter().flatten().max().map_or(0, |last| last.index() + 1);
+        let mut places = vec![ABSENT; limit];
+        for (number, &place) in numbers.iter().zip(&self.places) {
+            if let Some(number) = number {
+                places[number.index()] = place;
+            }
+        }
+        let number = |node: NodeId| *numbers.get(node.index())?;
+        let forest = self.forest.renumbered(number, |_| true);
+        let mut next = Self::new(self.grid, places, forest, self.wear.renumbered(number));
+        (next.links, next.cost) = (self.links, self.cost);
+        next
+    }
+}
+
+impl Wear {
+    fn renumbered(&self, number: impl Fn(NodeId) -> Option<NodeId>) -> Self {
+        // A whole schedule will rework every node anyway.
+        if !self.optimized {
+            return Self::default();
+        }
+        let set = |nodes: &[NodeId]| {
+            let mut nodes: Vec<_> = nodes.iter().filter_map(|&node| number(node)).collect();
+            nodes.sort_unstable();
+            nodes.dedup();
+            nodes
+        };
+        Self { arrivals: set(&self.arrivals), touched: set(&self.touched), ..*self }
+    }
+}
