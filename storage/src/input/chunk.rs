@@ -7,8 +7,7 @@ use crate::TermView;
 /// Consecutive statements of one document, as indexes into a table of terms.
 ///
 /// Terms stand in the order of their first appearance, and each is used by a statement. They are
-/// valid, and blank nodes already have labels that no other document has. A term that the text
-/// spells in two ways may stand twice.
+/// valid and distinct, and blank nodes already have labels that no other document has.
 #[derive(Clone, Debug, Default)]
 pub struct Chunk {
     pub(super) text: String,

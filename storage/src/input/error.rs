@@ -2,6 +2,8 @@
 
 use std::{fmt, io};
 
+use super::Position;
+
 /// Why a source could not be read.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -58,23 +60,27 @@ pub enum InputError {
     },
 }
 
+impl InputError {
+    /// Takes back an error that travelled through a [`Read`](io::Read), or names a new one.
+    pub(super) fn from_io(name: &str, error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(|error| Self::Io { name: name.to_owned(), error })
+    }
+}
+
 impl From<SyntaxError> for InputError {
     fn from(error: SyntaxError) -> Self {
         Self::Syntax(Box::new(error))
     }
 }
 
-/// A fault at one place in a document. It displays as `name:line:column: message`, and then the
-/// line with a caret under the place.
+/// A fault in a document. It displays with its place, and the line with a caret under it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SyntaxError {
     /// The document.
     pub name: String,
-    /// The line, counted from 1.
-    pub line: u64,
-    /// The column in characters, counted from 1.
-    pub column: u64,
+    /// Where the fault is. Some faults of JSON-LD belong to no one place.
+    pub position: Option<Position>,
     /// What is wrong.
     pub message: String,
     /// Whether a [lenient](super::ReadOptions::lenient) read skips the statement and goes on.
@@ -86,8 +92,12 @@ impl std::error::Error for SyntaxError {}
 
 impl fmt::Display for SyntaxError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { name, line, column, message, excerpt, .. } = self;
-        write!(f, "{name}, line {line}, column {column}: {message}")?;
-        if excerpt.is_empty() { Ok(()) } else { write!(f, "\n{excerpt}") }
+        let Self { name, message, excerpt, .. } = self;
+        match self.position {
+            Some(Position { line, column }) => {
+                write!(f, "{name}, line {line}, column {column}: {message}\n{excerpt}")
+            }
+            None => write!(f, "{name}: {message}"),
+        }
     }
 }

@@ -1,23 +1,68 @@
 //! Documents in, chunks of statements out.
+//!
+//! [`read`] takes each document through the same steps:
+//!
+//! | step | modules |
+//! | --- | --- |
+//! | find the files, decompress them, decode them to UTF-8 | `files`, `bytes`, `text` |
+//! | tell the format, unless the caller or the name does | `detect` |
+//! | cut the text into blocks, and parse these on all cores | `lines`, `threads`, `ntriples`, `turtle`, `edges` |
+//! | or parse it as one stream, on one core | `xml`, `jsonld` |
+//! | check each distinct term of a block once, and number it | `builder`, `iri`, `chunk` |
+//!
+//! ```
+//! use hopgrid_storage::input::{InputError, ReadOptions, Source, read};
+//!
+//! let source = Source::reader("friends.csv", "source,target\nann,bob\n".as_bytes());
+//! let mut statements = Vec::new();
+//! read([source], &ReadOptions::default(), &mut |chunk| {
+//!     statements.extend(chunk.iter().map(|quad| quad.to_string()));
+//!     Ok::<(), InputError>(())
+//! })?;
+//! assert_eq!(
+//!     statements,
+//!     ["<http://example.org/ann> <http://example.org/linksTo> <http://example.org/bob>"]
+//! );
+//! # Ok::<(), InputError>(())
+//! ```
 
+mod builder;
+mod bytes;
 mod chunk;
+mod detect;
+mod document;
+mod edges;
 mod error;
+mod files;
 mod format;
+mod iri;
+mod jsonld;
+mod lines;
+mod ntriples;
 mod options;
+mod position;
 mod source;
+#[cfg(test)]
+mod tests;
+mod text;
+mod threads;
+mod turtle;
+mod xml;
 
-use std::io::Read;
+use std::fs::{self, File};
+use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
-pub use chunk::Chunk;
-use chunk::Kind;
-pub use error::{InputError, SyntaxError};
-pub use format::Format;
-pub use options::{Progress, ReadOptions, ReadReport};
-use source::Origin;
-pub use source::Source;
-
-use crate::TermView;
+use self::builder::Parsed;
+pub use self::chunk::Chunk;
+use self::document::{BlankScope, Document};
+pub use self::error::{InputError, SyntaxError};
+pub use self::format::Format;
+use self::options::MAX_LISTED;
+pub use self::options::{Progress, ReadOptions, ReadReport};
+pub use self::position::Position;
+pub use self::source::Source;
+use self::source::{Origin, Settings};
 
 /// Parses the sources, and hands their statements to `sink` in order, on the caller's thread.
 ///
@@ -29,56 +74,106 @@ pub fn read<'a, E: From<InputError>>(
     sink: &mut dyn FnMut(Chunk) -> Result<(), E>,
 ) -> Result<ReadReport, E> {
     let mut report = ReadReport::default();
-    for Source { origin, settings } in sources {
-        let (name, reader): (_, std::io::Result<Box<dyn Read>>) = match origin {
-            Origin::Path(path) => {
-                (path.display().to_string(), std::fs::File::open(path).map(|f| Box::new(f) as _))
+    // Listing all first finds a mistyped name before the long work starts.
+    let documents = list_documents(sources, &mut report.notes)?;
+    if let Some(progress) = &options.progress {
+        let sizes = documents.iter().map(|document| match &document.origin {
+            Origin::Path(path) => fs::metadata(path).ok().filter(|m| m.is_file()).map(|m| m.len()),
+            Origin::Stream { .. } => None,
+        });
+        progress.total_bytes.store(sizes.sum::<Option<u64>>().unwrap_or(0), Relaxed);
+    }
+    for source in documents {
+        let mut deliver = |Parsed { chunk, skipped, faults }| {
+            let room = MAX_LISTED - report.skipped_statements.len();
+            report.skipped_statements.extend(faults.into_iter().take(room));
+            report.skipped += skipped;
+            report.statements += chunk.quads().len() as u64;
+            if let Some(progress) = &options.progress {
+                progress.statements.store(report.statements, Relaxed);
             }
-            Origin::Stream { name, reader } => (name, Ok(reader)),
+            if chunk.quads().is_empty() { Ok(()) } else { sink(chunk) }
         };
-        let failed = |error| InputError::Io { name: name.clone(), error };
-        let mut reader = reader.map_err(failed)?;
-        if name.ends_with(".gz") {
-            reader = Box::new(flate2::read::MultiGzDecoder::new(reader));
-        }
-        let format = settings.format.or(Format::from_file_name(&name));
-        let format = format.and_then(Format::rdf_format).unwrap_or(oxrdfio::RdfFormat::TriG);
-        let mut parser = oxrdfio::RdfParser::from_format(format).rename_blank_nodes();
-        if let Some(graph) = settings.graph {
-            parser = parser.with_default_graph(graph);
-        }
-        let mut chunk = Chunk::default();
-        for quad in parser.for_reader(reader) {
-            let quad = quad.map_err(|error| failed(error.into()))?;
-            let mut add = |term: oxrdf::TermRef<'_>| match term.into() {
-                TermView::Iri { local, .. } => chunk.push_term(Kind::Iri, local, ""),
-                TermView::Blank(label) => chunk.push_term(Kind::Blank, label, ""),
-                TermView::Simple(value) => chunk.push_term(Kind::Simple, value, ""),
-                TermView::Tagged { value, language } => {
-                    chunk.push_term(Kind::Tagged, value, language)
-                }
-                TermView::Typed { value, datatype } => {
-                    chunk.push_term(Kind::Typed, value, datatype)
-                }
-            };
-            let row = [
-                add(quad.subject.as_ref().into()),
-                add(quad.predicate.as_ref().into()),
-                add(quad.object.as_ref()),
-                match &quad.graph_name {
-                    oxrdf::GraphName::NamedNode(iri) => add(iri.into()),
-                    oxrdf::GraphName::BlankNode(blank) => add(blank.into()),
-                    oxrdf::GraphName::DefaultGraph => Chunk::DEFAULT_GRAPH,
-                },
-            ];
-            chunk.quads.push(row);
-        }
+        let note = read_document(source, options, &mut deliver)?;
+        report.notes.extend(note);
         report.documents += 1;
-        report.statements += chunk.quads.len() as u64;
-        if let Some(progress) = &options.progress {
-            progress.statements.store(report.statements, Relaxed);
-        }
-        sink(chunk)?;
     }
     Ok(report)
+}
+
+/// The sources, with each folder replaced by its files.
+fn list_documents<'a>(
+    sources: impl IntoIterator<Item = Source<'a>>,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Source<'a>>, InputError> {
+    let mut documents = Vec::new();
+    for source in sources {
+        let Source { origin: Origin::Path(path), settings } = &source else {
+            documents.push(source);
+            continue;
+        };
+        let files = files::list(path, settings.format.is_some(), notes)?.into_iter();
+        documents.extend(
+            files.map(|file| Source { origin: Origin::Path(file), settings: settings.clone() }),
+        );
+    }
+    Ok(documents)
+}
+
+/// Reads one file or stream, and gives a note on it if there is one to make.
+fn read_document<E: From<InputError>>(
+    Source { origin, settings }: Source<'_>,
+    options: &ReadOptions,
+    deliver: threads::Deliver<'_, E>,
+) -> Result<Option<String>, E> {
+    let (name, raw, own_iri): (String, bytes::Reader<'_>, _) = match origin {
+        Origin::Stream { name, reader } => (name, reader, None),
+        Origin::Path(path) => {
+            let name = path.display().to_string();
+            let file = File::open(&path).map_err(|error| InputError::from_io(&name, error))?;
+            (name, Box::new(file), files::iri(&path))
+        }
+    };
+    let (text, encoding) =
+        text::decode(&name, bytes::open(&name, raw, options)?, settings.encoding)?;
+    let document = &Document {
+        name: &name,
+        settings: &settings,
+        options,
+        base: settings.base.clone().or(own_iri),
+        encoding,
+        blank_scope: BlankScope::default(),
+    };
+    let (head, text) =
+        bytes::peek(text, detect::HEAD_BYTES).map_err(|error| document.failed(error))?;
+    match choose_format(&name, &settings, &head)? {
+        Format::NTriples => ntriples::read(document, text, false, deliver)?,
+        Format::NQuads => ntriples::read(document, text, true, deliver)?,
+        format @ (Format::Turtle | Format::TriG) => {
+            let crlf = text::has_crlf_line_ends(&head);
+            let text = if crlf { text::with_lf_line_ends(text) } else { text };
+            turtle::read(document, text, format == Format::TriG, deliver)?;
+        }
+        Format::RdfXml => {
+            let text = text::with_lf_line_ends(text);
+            threads::parse_stream(document, |send| xml::parse(document, text, send), deliver)?;
+        }
+        Format::JsonLd => {
+            threads::parse_stream(document, |send| jsonld::parse(document, text, send), deliver)?;
+        }
+        Format::Edges => {
+            let note = edges::read(document, &head, text, deliver)?;
+            return Ok(note.map(|note| format!("{name}: {note}")));
+        }
+    }
+    Ok(None)
+}
+
+fn choose_format(name: &str, settings: &Settings, head: &[u8]) -> Result<Format, InputError> {
+    let by_name = || Format::from_file_name(Path::new(name).file_name()?.to_str()?);
+    match settings.format.or_else(by_name) {
+        Some(format) => Ok(format),
+        None => detect::detect(head)
+            .map_err(|reason| InputError::UnknownFormat { name: name.to_owned(), reason }),
+    }
 }

@@ -1,10 +1,15 @@
 //! How to read, how far the reading has come, and what it found.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::SyntaxError;
+
+/// The most text that one line, statement or XML element may have, since each is held whole.
+pub(super) const MAX_STATEMENT_BYTES: usize = 256 << 20;
+
+/// How many skipped statements a report lists.
+pub(super) const MAX_LISTED: usize = 1000;
 
 /// The settings of one [`read`](super::read).
 #[derive(Clone, Debug)]
@@ -18,11 +23,19 @@ pub struct ReadOptions {
     pub max_depth: usize,
     /// Counters for a progress display to watch.
     pub progress: Option<Arc<Progress>>,
+    /// About how much text goes into one chunk. Tests make it tiny, to cut at every place.
+    pub(super) block_bytes: usize,
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { lenient: false, max_bytes: None, max_depth: 256, progress: None }
+        Self {
+            lenient: false,
+            max_bytes: None,
+            max_depth: 256,
+            progress: None,
+            block_bytes: 2 << 20,
+        }
     }
 }
 
@@ -63,6 +76,6 @@ pub struct ReadReport {
     pub skipped: u64,
     /// The first thousand of those, each with its place and its fault.
     pub skipped_statements: Vec<SyntaxError>,
-    /// The files in folders that were passed over, because they are not data files.
-    pub ignored_files: Vec<PathBuf>,
+    /// Sentences on what was passed over or assumed: files in folders, headers, spare columns.
+    pub notes: Vec<String>,
 }

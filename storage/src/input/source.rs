@@ -38,6 +38,7 @@ pub(super) struct Settings {
     pub(super) base: Option<Iri<String>>,
     pub(super) graph: Option<NamedNode>,
     pub(super) triples_only: bool,
+    pub(super) header: Option<bool>,
 }
 
 impl<'a> Source<'a> {
@@ -104,6 +105,7 @@ impl<'a> Source<'a> {
     }
 
     /// Sets the IRI against which relative IRIs resolve, which for a file is otherwise its own.
+    /// The names in an edge list are appended to it.
     pub fn with_base(mut self, base: &str) -> Result<Self, InputError> {
         let iri = Iri::parse(base.to_owned()).map_err(|error| InputError::InvalidBase {
             base: base.to_owned(),
@@ -117,6 +119,13 @@ impl<'a> Source<'a> {
     #[must_use]
     pub fn with_graph(mut self, graph: NamedNode) -> Self {
         self.settings.graph = Some(graph);
+        self
+    }
+
+    /// Says whether an edge list starts with a header, which is otherwise told from its words.
+    #[must_use]
+    pub fn with_header(mut self, header: bool) -> Self {
+        self.settings.header = Some(header);
         self
     }
 

@@ -1,0 +1,275 @@
+//! Makes a chunk: finds repeated terms, checks new ones, and keeps count of what was skipped.
+
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
+use oxrdf::vocab::{rdf, xsd};
+use oxrdf::{GraphNameRef, Literal, QuadRef, TermRef};
+
+use super::chunk::Kind;
+use super::document::Document;
+use super::options::MAX_LISTED;
+use super::position::printable;
+use super::{Chunk, InputError, SyntaxError, iri};
+
+/// Prefixes, bases and entities let a little text stand for long terms. Each byte of text earns
+/// this much allowance; a term's bytes cost one each, and `NEW_TERM_COST` each if it is new.
+const ALLOWANCE_PER_BYTE: u64 = 1024;
+const NEW_TERM_COST: u64 = 16;
+const FIRST_ALLOWANCE: u64 = 256 << 20;
+/// Keeps offsets within 32 bits.
+const MAX_CHUNK_BYTES: usize = 2 << 30;
+
+/// What came of one block of text.
+#[derive(Default)]
+pub(super) struct Parsed {
+    pub(super) chunk: Chunk,
+    pub(super) skipped: u64,
+    pub(super) faults: Vec<SyntaxError>,
+}
+
+/// Why a statement was not taken.
+#[derive(Clone)]
+pub(super) struct Flaw {
+    pub(super) message: String,
+    pub(super) skippable: bool,
+}
+
+impl Flaw {
+    pub(super) fn skippable(message: impl Into<String>) -> Self {
+        Self { message: message.into(), skippable: true }
+    }
+
+    pub(super) fn fatal(message: impl Into<String>) -> Self {
+        Self { message: message.into(), skippable: false }
+    }
+}
+
+/// A state to which a builder can go back.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    terms: usize,
+    quads: usize,
+}
+
+pub(super) struct Builder<'a> {
+    pub(super) document: &'a Document<'a>,
+    parsed: Parsed,
+    index: HashTable<u32>,
+    hashes: Vec<u64>,
+    hasher: foldhash::fast::RandomState,
+    /// The language and the datatype that were last found valid.
+    known_tags: [String; 2],
+    allowance: u64,
+    scratch: String,
+}
+
+impl<'a> Builder<'a> {
+    /// A builder for the statements in `text_bytes` of text.
+    pub(super) fn new(document: &'a Document<'a>, text_bytes: usize) -> Self {
+        let terms = text_bytes.min(document.options.block_bytes) / 128;
+        let mut builder = Self {
+            document,
+            parsed: Parsed::default(),
+            index: HashTable::with_capacity(terms),
+            hashes: Vec::with_capacity(terms),
+            hasher: foldhash::fast::RandomState::default(),
+            known_tags: ["en".to_owned(), xsd::INTEGER.as_str().to_owned()],
+            allowance: FIRST_ALLOWANCE,
+            scratch: String::new(),
+        };
+        builder.allow(text_bytes);
+        builder
+    }
+
+    /// Tells the builder of more text that has been read.
+    pub(super) fn allow(&mut self, text_bytes: usize) {
+        self.allowance = self.allowance.saturating_add(text_bytes as u64 * ALLOWANCE_PER_BYTE);
+    }
+
+    #[inline]
+    pub(super) fn iri(&mut self, iri: &str) -> Result<u32, Flaw> {
+        self.term(Kind::Iri, iri, "")
+    }
+
+    pub(super) fn blank(&mut self, written: &str) -> Result<u32, Flaw> {
+        let mut label = std::mem::take(&mut self.scratch);
+        self.document.blank_scope.label(written, &mut label);
+        let index = self.term(Kind::Blank, &label, "");
+        self.scratch = label;
+        index
+    }
+
+    pub(super) fn tagged(&mut self, value: &str, language: &str) -> Result<u32, Flaw> {
+        if language.bytes().any(|b| b.is_ascii_uppercase()) {
+            return self.term(Kind::Tagged, value, &language.to_ascii_lowercase());
+        }
+        self.term(Kind::Tagged, value, language)
+    }
+
+    pub(super) fn typed(&mut self, value: &str, datatype: &str) -> Result<u32, Flaw> {
+        if datatype == xsd::STRING.as_str() {
+            return self.term(Kind::Simple, value, "");
+        }
+        self.term(Kind::Typed, value, datatype)
+    }
+
+    #[inline]
+    fn term(&mut self, kind: Kind, value: &str, tag: &str) -> Result<u32, Flaw> {
+        let bytes = (value.len() + tag.len()) as u64;
+        self.spend(bytes)?;
+        let mut hash = self.hasher.hash_one(value.as_bytes());
+        if !tag.is_empty() {
+            hash ^= self.hasher.hash_one(tag.as_bytes()).rotate_left(23);
+        }
+        let chunk = &self.parsed.chunk;
+        if let Some(&index) = self.index.find(hash, |&at| chunk.parts(at) == (kind, value, tag)) {
+            return Ok(index);
+        }
+        self.spend(bytes * NEW_TERM_COST)?;
+        self.check(kind, value, tag)?;
+        let index = self.parsed.chunk.push_term(kind, value, tag);
+        self.hashes.push(hash);
+        self.index.insert_unique(hash, index, |&at| self.hashes[at as usize]);
+        Ok(index)
+    }
+
+    #[inline]
+    fn spend(&mut self, cost: u64) -> Result<(), Flaw> {
+        if cost > self.allowance || self.parsed.chunk.text.len() > MAX_CHUNK_BYTES {
+            return Err(Flaw::fatal(
+                "the terms are over the limit on expansion: prefixes, entities or the base make \
+                 them more than 64 times as long as the text",
+            ));
+        }
+        self.allowance -= cost;
+        Ok(())
+    }
+
+    fn check(&mut self, kind: Kind, value: &str, tag: &str) -> Result<(), Flaw> {
+        let check_iri = |iri| {
+            iri::check(iri).map_err(|error| {
+                Flaw::skippable(format!("<{}> is not a valid IRI: {error}", printable(iri, 200)))
+            })
+        };
+        match kind {
+            Kind::Iri => check_iri(value)?,
+            Kind::Tagged if tag != self.known_tags[0] => {
+                Literal::new_language_tagged_literal("", tag).map_err(|error| {
+                    Flaw::skippable(format!("{tag:?} is not a valid language tag: {error}"))
+                })?;
+                tag.clone_into(&mut self.known_tags[0]);
+            }
+            Kind::Typed if tag == rdf::LANG_STRING.as_str() => {
+                return Err(Flaw::skippable("an rdf:langString needs a language tag"));
+            }
+            Kind::Typed if tag != self.known_tags[1] => {
+                check_iri(tag)?;
+                tag.clone_into(&mut self.known_tags[1]);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Adds a statement from terms that were just given out, in the graph that it names, if any.
+    #[inline]
+    pub(super) fn push(&mut self, [s, p, o]: [u32; 3], graph: Option<u32>) -> Result<(), Flaw> {
+        let settings = self.document.settings;
+        let graph = match (graph, &settings.graph) {
+            (Some(_), _) if settings.triples_only => {
+                return Err(Flaw::fatal(
+                    "this statement names a graph, but the document is read into a single graph",
+                ));
+            }
+            (Some(graph), _) => graph,
+            (None, Some(target)) => self.iri(target.as_str())?,
+            (None, None) => Chunk::DEFAULT_GRAPH,
+        };
+        self.parsed.chunk.quads.push([s, p, o, graph]);
+        Ok(())
+    }
+
+    /// Adds a statement, or leaves no trace of it.
+    pub(super) fn add(&mut self, quad: QuadRef<'_>) -> Result<(), Flaw> {
+        self.attempt(|builder| {
+            let triple = [
+                builder.any(quad.subject.into())?,
+                builder.iri(quad.predicate.as_str())?,
+                builder.any(quad.object)?,
+            ];
+            let graph = match quad.graph_name {
+                GraphNameRef::NamedNode(iri) => Some(builder.iri(iri.as_str())?),
+                GraphNameRef::BlankNode(blank) => Some(builder.blank(blank.as_str())?),
+                GraphNameRef::DefaultGraph => None,
+            };
+            builder.push(triple, graph)
+        })
+    }
+
+    fn any(&mut self, term: TermRef<'_>) -> Result<u32, Flaw> {
+        match term {
+            TermRef::NamedNode(iri) => self.iri(iri.as_str()),
+            TermRef::BlankNode(blank) => self.blank(blank.as_str()),
+            TermRef::Literal(literal) => match literal.language() {
+                Some(language) => self.tagged(literal.value(), language),
+                None => self.typed(literal.value(), literal.datatype().as_str()),
+            },
+        }
+    }
+
+    /// Runs `add`, and takes back the terms and statements that it added if it fails.
+    #[inline]
+    pub(super) fn attempt<T, E>(
+        &mut self,
+        add: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let mark = Mark { terms: self.hashes.len(), quads: self.parsed.chunk.quads.len() };
+        add(self).inspect_err(|_| self.roll_back(mark))
+    }
+
+    fn roll_back(&mut self, mark: Mark) {
+        for (hash, index) in self.hashes.drain(mark.terms..).zip(mark.terms as u32..) {
+            if let Ok(entry) = self.index.find_entry(hash, |&at| at == index) {
+                entry.remove();
+            }
+        }
+        let chunk = &mut self.parsed.chunk;
+        if let Some(first) = chunk.terms.get(mark.terms) {
+            chunk.text.truncate(first.start as usize);
+        }
+        chunk.terms.truncate(mark.terms);
+        chunk.quads.truncate(mark.quads);
+    }
+
+    /// Stops at a bad statement, or counts it as skipped. `locate` makes the error from the
+    /// message, and is only called for those that are shown.
+    pub(super) fn reject(
+        &mut self,
+        flaw: Flaw,
+        locate: impl FnOnce(&str) -> SyntaxError,
+    ) -> Result<(), InputError> {
+        let fault = || SyntaxError { skippable: flaw.skippable, ..locate(&flaw.message) };
+        if !(flaw.skippable && self.document.options.lenient) {
+            return Err(fault().into());
+        }
+        self.parsed.skipped += 1;
+        if self.parsed.faults.len() < MAX_LISTED {
+            self.parsed.faults.push(fault());
+        }
+        Ok(())
+    }
+
+    /// Whether a parser that does not work in blocks should hand over what it has.
+    pub(super) fn is_full(&self) -> bool {
+        let chunk = &self.parsed.chunk;
+        chunk.text.len() + size_of_val(chunk.quads()) >= self.document.options.block_bytes
+    }
+
+    /// Hands over what was built, and starts a new chunk.
+    pub(super) fn take(&mut self) -> Parsed {
+        self.index.clear();
+        self.hashes.clear();
+        std::mem::take(&mut self.parsed)
+    }
+}

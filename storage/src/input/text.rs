@@ -1,0 +1,143 @@
+//! From a document's bytes to its text: UTF-8 with no byte-order mark.
+//!
+//! Nothing is checked here. A byte that its encoding does not allow comes out as invalid UTF-8,
+//! so that the parser, which knows the line, reports it.
+
+use std::io::{self, Read};
+
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use memchr::{memchr, memchr_iter, memmem};
+
+use super::InputError;
+use super::bytes::{Reader, append, peek};
+
+const PIECE: usize = 64 << 10;
+
+/// The text, and the encoding that it came from: the one that a byte-order mark shows, or else the
+/// declared one, or else the one in an XML declaration, or else UTF-8.
+pub(super) fn decode<'a>(
+    name: &str,
+    bytes: Reader<'a>,
+    declared: Option<&'static Encoding>,
+) -> Result<(Reader<'a>, &'static Encoding), InputError> {
+    let failed = |error| InputError::from_io(name, error);
+    let (head, mut reader) = peek(bytes, 512).map_err(failed)?;
+    if let Some(reason) = not_text(&head) {
+        return Err(InputError::UnknownFormat { name: name.to_owned(), reason });
+    }
+    let (encoding, mark) = match (Encoding::for_bom(&head), &head[..], declared) {
+        (Some(found), ..) => found,
+        // Every format starts with ASCII, and none with a zero byte.
+        (None, [1..=127, 0, _, 0, ..], _) => (UTF_16LE, 0),
+        (None, [0, 1..=127, 0, ..], _) => (UTF_16BE, 0),
+        (None, _, Some(declared)) => (declared, 0),
+        (None, _, None) => (xml_encoding(&head)?.unwrap_or(UTF_8), 0),
+    };
+    append(&mut reader, &mut Vec::new(), mark).map_err(failed)?;
+    if encoding == UTF_8 {
+        return Ok((reader, encoding));
+    }
+    let mut decoder = encoding.new_decoder_without_bom_handling();
+    let convert = move |piece: &[u8], last, out: &mut _| transcode(&mut decoder, piece, last, out);
+    Ok((Converted::boxed(reader, convert), encoding))
+}
+
+fn not_text(head: &[u8]) -> Option<&'static str> {
+    Some(match head {
+        [b'P', b'K', 3, 4, ..] => {
+            "it is a zip archive or a spreadsheet; unpack it, or save it as CSV"
+        }
+        [0xFD, b'7', b'z', b'X', b'Z', ..] => {
+            "it is compressed with xz; pipe it through xzcat, or use gzip, zstd or bzip2"
+        }
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => "it is UTF-32 text; save it as UTF-8",
+        _ if matches!(head.get(257..263), Some(b"ustar\0" | b"ustar ")) && head.contains(&0) => {
+            "it is a tar archive; unpack it, and load the folder"
+        }
+        _ => return None,
+    })
+}
+
+fn xml_encoding(head: &[u8]) -> Result<Option<&'static Encoding>, InputError> {
+    let label = || {
+        let rest = head.trim_ascii_start().strip_prefix(b"<?xml")?;
+        let declaration = &rest[..memchr(b'>', rest)?];
+        let attribute = &declaration[memmem::find(declaration, b"encoding")?..];
+        attribute.split(|&b| b == b'"' || b == b'\'').nth(1)
+    };
+    let Some(label) = label() else { return Ok(None) };
+    match Encoding::for_label_no_replacement(label) {
+        // The declaration was readable as ASCII, so this is not UTF-16, whatever it says.
+        Some(encoding) => Ok(Some(encoding.output_encoding())),
+        None => Err(InputError::UnsupportedEncoding { label: label.escape_ascii().to_string() }),
+    }
+}
+
+fn transcode(decoder: &mut Decoder, mut piece: &[u8], last: bool, out: &mut Vec<u8>) {
+    let mut buffer = [0; 8 << 10];
+    loop {
+        let (result, read, written) =
+            decoder.decode_to_utf8_without_replacement(piece, &mut buffer, last);
+        out.extend_from_slice(&buffer[..written]);
+        piece = &piece[read..];
+        match result {
+            DecoderResult::InputEmpty => return,
+            DecoderResult::OutputFull => {}
+            DecoderResult::Malformed(..) => out.push(0xFF),
+        }
+    }
+}
+
+/// Whether `head` is the start of a file that was saved with CR LF line ends throughout.
+pub(super) fn has_crlf_line_ends(head: &[u8]) -> bool {
+    let mut feeds = memchr_iter(b'\n', head).peekable();
+    feeds.peek().is_some() && feeds.all(|at| head[..at].ends_with(b"\r"))
+}
+
+/// The text with LF for each CR LF, so that a literal of several lines does not depend on the
+/// system that saved the file.
+pub(super) fn with_lf_line_ends(text: Reader<'_>) -> Reader<'_> {
+    let mut held_return = false;
+    Converted::boxed(text, move |piece: &[u8], last, out: &mut Vec<u8>| {
+        for (index, part) in piece.split(|&b| b == b'\r').enumerate() {
+            if index > 0 && std::mem::replace(&mut held_return, true) {
+                out.push(b'\r');
+            }
+            if let Some(&first) = part.first() {
+                if std::mem::take(&mut held_return) && first != b'\n' {
+                    out.push(b'\r');
+                }
+                out.extend_from_slice(part);
+            }
+        }
+        if last && held_return {
+            out.push(b'\r');
+        }
+    })
+}
+
+/// A reader that passes another through a function, piece by piece.
+struct Converted<'a, F> {
+    inner: Reader<'a>,
+    convert: F,
+    output: io::Cursor<Vec<u8>>,
+    ended: bool,
+}
+
+impl<'a, F: FnMut(&[u8], bool, &mut Vec<u8>) + Send + 'a> Converted<'a, F> {
+    fn boxed(inner: Reader<'a>, convert: F) -> Reader<'a> {
+        Box::new(Self { inner, convert, output: io::Cursor::default(), ended: false })
+    }
+}
+
+impl<F: FnMut(&[u8], bool, &mut Vec<u8>)> Read for Converted<'_, F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.output.position() == self.output.get_ref().len() as u64 && !self.ended {
+            let (mut piece, mut output) = (Vec::new(), Vec::with_capacity(PIECE));
+            self.ended = append(&mut self.inner, &mut piece, PIECE)?;
+            (self.convert)(&piece, self.ended, &mut output);
+            self.output = io::Cursor::new(output);
+        }
+        self.output.read(buffer)
+    }
+}

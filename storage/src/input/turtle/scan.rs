@@ -1,0 +1,197 @@
+//! Finds where the statements of Turtle and TriG end, without parsing them.
+//!
+//! It knows just enough to tell a final dot from one in a string, IRI, comment, name or number.
+
+use memchr::{memchr2, memchr3};
+
+/// What a stretch of text is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// A prefix or base.
+    Directive,
+    /// Triples, up to and with their dot.
+    Triples,
+    /// Triples that the brace of their graph ends.
+    LastTriples,
+    /// A graph's name, up to and with the opening brace.
+    Open,
+    /// The closing brace.
+    Close,
+    /// Text with a fault at an offset.
+    Broken(usize, Damage),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Damage {
+    OpenString,
+    OpenIri,
+    NoDot,
+    TooDeep,
+}
+
+/// The offset of the next token, or none if blanks and comments fill the text.
+pub(super) fn next_token(text: &[u8], mut at: usize) -> Option<usize> {
+    loop {
+        match *text.get(at)? {
+            b' ' | b'\t' | b'\n' | b'\r' => at += 1,
+            b'#' => at += memchr2(b'\n', b'\r', &text[at..])?,
+            // Files that were joined with `cat` keep their byte-order marks.
+            0xEF if text[at..].starts_with("\u{feff}".as_bytes()) => at += 3,
+            _ => return Some(at),
+        }
+    }
+}
+
+/// The kind and the end of the statement at `start`. Unless the text is the document's `last`,
+/// there is none when more text is needed to tell.
+pub(super) fn statement(
+    text: &[u8],
+    start: usize,
+    last: bool,
+    max_depth: usize,
+) -> Option<(Kind, usize)> {
+    let mut scanner = Scanner { text, at: start, last, broken: None };
+    let found = scanner.statement(max_depth);
+    match (found, scanner.broken) {
+        (Some((_, end)), _) if end == text.len() && !last => None,
+        (Some((_, end)), Some(broken)) => Some((broken, end)),
+        (Some(found), None) => Some(found),
+        (None, broken) => last.then(|| {
+            let end = text.trim_ascii_end().len();
+            (broken.unwrap_or(Kind::Broken(end, Damage::NoDot)), text.len())
+        }),
+    }
+}
+
+struct Scanner<'a> {
+    text: &'a [u8],
+    at: usize,
+    last: bool,
+    broken: Option<Kind>,
+}
+
+impl Scanner<'_> {
+    fn statement(&mut self, max_depth: usize) -> Option<(Kind, usize)> {
+        let start = self.at;
+        let mut kind = if self.text[start] == b'@' { Kind::Directive } else { Kind::Triples };
+        let mut ends_with_iri = false;
+        let mut depth = 0_usize;
+        loop {
+            let token = self.at;
+            let byte = *self.text.get(token)?;
+            self.at += 1;
+            match byte {
+                b'#' => self.at += memchr2(b'\n', b'\r', &self.text[self.at..])?,
+                b'<' | b'"' | b'\'' => {
+                    let closed = if byte == b'<' { self.iri()? } else { self.string(byte)? };
+                    if !closed {
+                        let damage =
+                            if byte == b'<' { Damage::OpenIri } else { Damage::OpenString };
+                        self.broken.get_or_insert(Kind::Broken(token, damage));
+                    }
+                    // A token that is never closed has swallowed the rest of its line.
+                    let swallowed_dot = || self.text[..self.at].trim_ascii_end().ends_with(b".");
+                    if ends_with_iri || !closed && swallowed_dot() {
+                        return Some((kind, self.at));
+                    }
+                }
+                b'[' | b'(' => {
+                    depth += 1;
+                    if depth > max_depth {
+                        self.broken = Some(Kind::Broken(token, Damage::TooDeep));
+                        return Some((kind, self.at));
+                    }
+                }
+                b']' | b')' => depth = depth.saturating_sub(1),
+                b'{' => return Some((Kind::Open, self.at)),
+                b'}' if token == start => return Some((Kind::Close, self.at)),
+                b'}' if kind == Kind::Triples => return Some((Kind::LastTriples, token)),
+                b'.' if !self.text.get(self.at).is_some_and(u8::is_ascii_digit) => {
+                    return Some((kind, self.at));
+                }
+                b'@' => self.skip_while(|b| b.is_ascii_alphanumeric() || b == b'-'),
+                b'0'..=b'9' | b'.' => self.number(),
+                b'a'..=b'z' | b'A'..=b'Z' | b'_' | b':' | 0x80.. => {
+                    self.name()?;
+                    let word = &self.text[token..self.at];
+                    let is = |keyword: &str| word.eq_ignore_ascii_case(keyword.as_bytes());
+                    if token == start && (is("prefix") || is("base")) {
+                        (kind, ends_with_iri) = (Kind::Directive, true);
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn skip_while(&mut self, wanted: impl Fn(u8) -> bool) {
+        self.at += self.text[self.at..].iter().take_while(|&&b| wanted(b)).count();
+    }
+
+    /// Takes digits and an exponent. A fraction is left for the next token, which does no harm.
+    fn number(&mut self) {
+        self.skip_while(|b| b.is_ascii_digit());
+        let rest = &self.text[self.at..];
+        let dot = usize::from(rest.starts_with(b"."));
+        match rest[dot..] {
+            [b'e' | b'E', b'0'..=b'9' | b'+' | b'-', ..] => self.at += dot + 2,
+            // What follows must be seen before this dot can be taken for the end.
+            [b'e' | b'E'] if !self.last => self.at = self.text.len(),
+            _ => {}
+        }
+    }
+
+    /// Takes a name, in which dots may stand anywhere but at the end.
+    fn name(&mut self) -> Option<()> {
+        let mut next = self.at;
+        loop {
+            match self.text.get(next) {
+                Some(b'.') => next += 1,
+                Some(b'\\') if next + 1 < self.text.len() => {
+                    next += 2;
+                    self.at = next;
+                }
+                Some(&b) if b.is_ascii_alphanumeric() || b"_-:%\\".contains(&b) || b >= 0x80 => {
+                    next += 1;
+                    self.at = next;
+                }
+                Some(_) => return Some(()),
+                None => return self.last.then_some(()),
+            }
+        }
+    }
+
+    /// Takes the rest of an IRI, and tells whether it is closed on its line.
+    fn iri(&mut self) -> Option<bool> {
+        self.at += memchr3(b'>', b'\n', b'\r', &self.text[self.at..])?;
+        let closed = self.text[self.at] == b'>';
+        self.at += usize::from(closed);
+        Some(closed)
+    }
+
+    /// Takes the rest of a string, and tells whether it is closed where it must be.
+    fn string(&mut self, quote: u8) -> Option<bool> {
+        let start = self.at - 1;
+        let long = self.text[self.at..].starts_with(&[quote; 2]);
+        self.at += if long { 2 } else { 0 };
+        loop {
+            let rest = self.text.get(self.at..).unwrap_or_default();
+            let found =
+                if long { memchr2(quote, b'\\', rest) } else { memchr3(quote, b'\\', b'\n', rest) };
+            let Some(found) = found else {
+                self.broken.get_or_insert(Kind::Broken(start, Damage::OpenString));
+                return None;
+            };
+            self.at += found;
+            match rest[found] {
+                b'\\' => self.at += 2,
+                b'\n' => return Some(false),
+                _ if long && !rest[found..].starts_with(&[quote; 3]) => self.at += 1,
+                _ => {
+                    self.at += if long { 3 } else { 1 };
+                    return Some(true);
+                }
+            }
+        }
+    }
+}
