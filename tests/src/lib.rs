@@ -1,1 +1,27 @@
-//! Tests of the hopgrid binary from outside.
+//! Tests of the `hopgrid` binary from outside. This library is their harness, and the tests are
+//! in `tests/suite/`.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `binary` | builds the binary, and runs its commands |
+//! | `server` | starts, stops and restarts a server |
+//! | `http` | sends requests and reads their answers |
+//! | `data` | finds the outside test data, or says that a test is left out |
+//!
+//! ```no_run
+//! let server = hopgrid_tests::Server::start(&["--optimizer", "paused"]);
+//! server.update("INSERT DATA { <urn:a> <urn:p> 'x' }");
+//! assert_eq!(server.select("SELECT ?s ?o { ?s ?p ?o }"), [["<urn:a>", "\"x\""]]);
+//! ```
+
+#![allow(clippy::unwrap_used, reason = "a harness fails its test by panicking")]
+
+mod binary;
+mod data;
+mod http;
+mod server;
+
+pub use binary::{Outcome, binary, hopgrid, run, run_with_input};
+pub use data::test_data;
+pub use http::{Request, Response, encode};
+pub use server::{Server, wait_until};
