@@ -1,3 +1,5 @@
 //! The outside tests, a module for each subject. They are one program, so that it is linked once.
 
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail it by panicking")]
+
+mod w3c;

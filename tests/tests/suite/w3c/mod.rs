@@ -1,0 +1,172 @@
+//! The W3C test suites, against the real binary.
+//!
+//! Each test below walks one suite's manifests (`manifest`) and hands its cases to `sparql`,
+//! `protocol` or `syntax`; `results` reads answers and `compare` judges them. A case that cannot
+//! be run has failed. `HOPGRID_W3C=text` runs only the cases with that text in their names.
+
+mod compare;
+mod manifest;
+mod protocol;
+mod results;
+mod sparql;
+mod stores;
+mod syntax;
+
+use std::io::Write;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Mutex;
+
+use hopgrid_tests::test_data;
+
+use self::manifest::Case;
+use self::stores::{Placement, Stores};
+
+/// The cases that may fail, each with the reason that the standard allows our answer.
+const WAIVED: &[(&str, &str)] = &[];
+
+const _: () = assert!(WAIVED.len() <= 10);
+
+/// Why a case failed.
+type Verdict = Result<(), String>;
+
+/// Runs the cases of the manifests, which must be `count` in all. Each thread has its own
+/// `runner`, and takes a run of cases that mostly share their data.
+fn suite<R: FnMut(&Case) -> Verdict>(
+    manifests: &[&str],
+    count: usize,
+    runner: impl Fn() -> R + Sync,
+) {
+    let Some(root) = test_data("w3c") else { return };
+    let mut cases: Vec<Case> =
+        manifests.iter().flat_map(|path| manifest::cases(&root, path)).collect();
+    assert_eq!(cases.len(), count, "the number of cases in {manifests:?}");
+    let filter = std::env::var("HOPGRID_W3C").unwrap_or_default();
+    cases.retain(|case| case.name.contains(&filter));
+    cases.sort_by_cached_key(sparql::data_files);
+
+    let runs = Mutex::new(cases.chunks(24));
+    let work = || {
+        let mut run = runner();
+        let cases = std::iter::from_fn(|| runs.lock().unwrap().next()).flatten();
+        let verdicts = cases.map(|case| {
+            let verdict = catch_unwind(AssertUnwindSafe(|| run(case))).unwrap_or_else(|panic| {
+                run = runner();
+                Err(panic.downcast_ref::<String>().cloned().unwrap_or_default())
+            });
+            (&*case.name, verdict)
+        });
+        verdicts.collect::<Vec<_>>()
+    };
+    let verdicts = std::thread::scope(|scope| {
+        [(); 3].map(|()| scope.spawn(work)).map(|thread| thread.join().unwrap()).concat()
+    });
+    report(&verdicts);
+}
+
+fn report(verdicts: &[(&str, Verdict)]) {
+    let (mut passed, mut waived, mut failures) = (0, 0, Vec::new());
+    for (name, verdict) in verdicts {
+        match (verdict, WAIVED.iter().any(|(waived, _)| waived == name)) {
+            (Ok(()), false) => passed += 1,
+            (Err(_), true) => waived += 1,
+            (Ok(()), true) => {
+                failures.push(format!("FAILED {name}: it passes, so its waiver must go"))
+            }
+            (Err(why), false) => failures.push(format!("FAILED {name}: {why}")),
+        }
+    }
+    failures.sort();
+    let suite = std::thread::current().name().unwrap_or_default().to_owned();
+    let summary = format!("{suite}: {passed} pass, {waived} waived, {} fail", failures.len());
+    // Unlike `eprintln!`, this is not captured by the test runner.
+    writeln!(std::io::stderr(), "{summary}").unwrap();
+    assert!(failures.is_empty(), "{summary}\n\n{}", failures.join("\n\n"));
+}
+
+fn sparql_suite(manifests: &[&str], count: usize, placement: Placement) {
+    suite(manifests, count, || {
+        let mut stores = Stores::new(placement);
+        move |case: &Case| sparql::run(case, &mut stores)
+    });
+}
+
+/// Declares a suite twice: with its data in the delta, and in a generation.
+macro_rules! in_both_placements {
+    ($name:ident, $manifests:expr, $count:expr) => {
+        mod $name {
+            use super::{Placement, sparql_suite};
+
+            #[test]
+            fn passes_with_the_data_in_the_delta() {
+                sparql_suite(&$manifests, $count, Placement::Delta);
+            }
+
+            #[test]
+            fn passes_with_the_data_in_an_optimized_generation() {
+                sparql_suite(&$manifests, $count, Placement::Generation);
+            }
+        }
+    };
+}
+
+in_both_placements!(sparql10_evaluation, ["sparql/sparql10/manifest-evaluation.ttl"], 283);
+in_both_placements!(sparql11_query, ["sparql/sparql11/manifest-sparql11-query.ttl"], 328);
+in_both_placements!(sparql11_update, ["sparql/sparql11/manifest-sparql11-update.ttl"], 157);
+in_both_placements!(sparql11_results, ["sparql/sparql11/manifest-sparql11-results.ttl"], 10);
+in_both_placements!(sparql11_federation, ["sparql/sparql11/manifest-sparql11-fed.ttl"], 10);
+
+#[test]
+fn sparql10_syntax_passes() {
+    sparql_suite(&["sparql/sparql10/manifest-syntax.ttl"], 199, Placement::Delta);
+}
+
+fn protocol_suite(manifest: &str, count: usize) {
+    suite(&[manifest], count, || {
+        let mut server = None;
+        move |case: &Case| protocol::run(case, server.get_or_insert_with(protocol::server))
+    });
+}
+
+#[test]
+fn sparql11_protocol_passes() {
+    protocol_suite("sparql/sparql11/protocol/manifest.ttl", 34);
+}
+
+#[test]
+fn sparql11_graph_store_protocol_passes() {
+    protocol_suite("sparql/sparql11/graph-store-protocol/manifest.ttl", 13);
+}
+
+#[test]
+fn sparql11_service_description_passes() {
+    protocol_suite("sparql/sparql11/service-description/manifest.ttl", 3);
+}
+
+fn syntax_suite(folder: &str, count: usize) {
+    suite(&[&format!("rdf/rdf11/{folder}/manifest.ttl")], count, || syntax::run);
+}
+
+#[test]
+fn rdf_n_triples_passes() {
+    syntax_suite("rdf-n-triples", 70);
+}
+
+#[test]
+fn rdf_n_quads_passes() {
+    syntax_suite("rdf-n-quads", 87);
+}
+
+#[test]
+fn rdf_turtle_passes() {
+    syntax_suite("rdf-turtle", 313);
+}
+
+#[test]
+fn rdf_trig_passes() {
+    syntax_suite("rdf-trig", 356);
+}
+
+#[test]
+fn rdf_xml_passes() {
+    syntax_suite("rdf-xml", 166);
+}
