@@ -26,6 +26,8 @@ pub(super) struct Parsed {
     pub(super) chunk: Chunk,
     pub(super) skipped: u64,
     pub(super) faults: Vec<SyntaxError>,
+    /// What the report should say of the document.
+    pub(super) note: Option<String>,
 }
 
 /// Why a statement was not taken.

@@ -3,17 +3,18 @@
 //! A context may stand last in its object, so the document is held in memory. The parser recurses
 //! and has no limits, so a first pass over the JSON checks that it is safe to run.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::io::Read;
 
 use json_event_parser::{JsonEvent, LowLevelJsonParser};
 use memchr::memmem;
-use oxrdfio::{JsonLdProfileSet, RdfFormat};
+use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfParser};
 
 use super::builder::{Builder, Parsed};
 use super::bytes::Reader;
 use super::document::{Document, Span};
-use super::{InputError, Position};
+use super::position::printable;
+use super::{Chunk, InputError, Position};
 
 /// The parser follows a term that is defined by another by recursion.
 const MAX_CHAINED_TERMS: usize = 1000;
@@ -40,26 +41,55 @@ pub(super) fn parse(
         .and_then(|_| inspect(document, &text))
         .map_err(|(at, message)| fault(Some(at), &message))?;
 
-    // Without `lenient`, the parser drops a statement with a bad IRI and says nothing.
-    let parser =
-        document.parser(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }).lenient();
+    let quads = |parser: RdfParser| {
+        parser.for_slice(&text).map(|quad| {
+            quad.map_err(|error| match error.to_string() {
+                message if message.contains("load remote contexts") => fault(
+                    remote_context,
+                    "remote contexts are not fetched; put the context itself into the document",
+                ),
+                message => fault(None, &message),
+            })
+        })
+    };
+    let parser = document.parser(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() });
     let mut builder = Builder::new(document, text.len());
-    for quad in parser.for_slice(&text) {
-        let quad = quad.map_err(|error| match error.to_string() {
-            message if message.contains("load remote contexts") => fault(
-                remote_context,
-                "remote contexts are not fetched; put the context itself into the document",
-            ),
-            message => fault(None, &message),
-        })?;
-        if let Err(flaw) = builder.add(quad.as_ref()) {
+    let mut parts = Vec::new();
+
+    // A strict parser drops a statement with a bad IRI and says nothing, so a lenient one looks
+    // first. That also lets through the keys that the context does not define.
+    let mut undefined_keys = BTreeSet::new();
+    let mut has_hidden_nodes = false;
+    for quad in quads(parser.clone().lenient()) {
+        let quad = quad?;
+        let predicate = quad.predicate.as_str();
+        if !predicate.contains(':') || predicate.starts_with("_:") {
+            has_hidden_nodes |= !quad.object.is_literal();
+            undefined_keys.insert(quad.predicate.into_string());
+        } else if let Err(flaw) = builder.add(quad.as_ref()) {
             builder.reject(flaw, |message| fault(find_bad_term(&text, message), message))?;
         }
-        if builder.is_full() && !send(builder.take()) {
-            return Ok(());
+        parts.extend(builder.is_full().then(|| builder.take()));
+    }
+    parts.push(builder.take());
+
+    // What stands under such a key is not data, and only the strict parser leaves it out.
+    if has_hidden_nodes {
+        parts.iter_mut().for_each(|part| part.chunk = Chunk::default());
+        builder.allow(text.len());
+        for quad in quads(parser) {
+            match builder.add(quad?.as_ref()) {
+                Err(flaw) if !flaw.skippable => return Err(fault(None, &flaw.message).into()),
+                _ => parts.extend(builder.is_full().then(|| builder.take())),
+            }
         }
     }
-    send(builder.take());
+    let note = (!undefined_keys.is_empty()).then(|| {
+        let keys = printable(&Vec::from_iter(undefined_keys).join(", "), 200);
+        format!("{}: keys that the context does not define are left out: {keys}", document.name)
+    });
+    parts.push(Parsed { note, ..builder.take() });
+    parts.into_iter().all(send);
     Ok(())
 }
 

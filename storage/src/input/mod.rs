@@ -84,7 +84,8 @@ pub fn read<'a, E: From<InputError>>(
         progress.total_bytes.store(sizes.sum::<Option<u64>>().unwrap_or(0), Relaxed);
     }
     for source in documents {
-        let mut deliver = |Parsed { chunk, skipped, faults }| {
+        let mut deliver = |Parsed { chunk, skipped, faults, note }| {
+            report.notes.extend(note);
             let room = MAX_LISTED - report.skipped_statements.len();
             report.skipped_statements.extend(faults.into_iter().take(room));
             report.skipped += skipped;
@@ -94,8 +95,7 @@ pub fn read<'a, E: From<InputError>>(
             }
             if chunk.quads().is_empty() { Ok(()) } else { sink(chunk) }
         };
-        let note = read_document(source, options, &mut deliver)?;
-        report.notes.extend(note);
+        read_document(source, options, &mut deliver)?;
         report.documents += 1;
     }
     Ok(report)
@@ -120,14 +120,14 @@ fn list_documents<'a>(
     Ok(documents)
 }
 
-/// Reads one file or stream, and gives a note on it if there is one to make.
+/// Reads one file or stream.
 fn read_document<E: From<InputError>>(
     Source { origin, settings }: Source<'_>,
     options: &ReadOptions,
     deliver: threads::Deliver<'_, E>,
-) -> Result<Option<String>, E> {
+) -> Result<(), E> {
     let (name, raw, own_iri): (String, bytes::Reader<'_>, _) = match origin {
-        Origin::Stream { name, reader } => (name, reader, None),
+        Origin::Stream { name, reader } => (name, reader, settings.location.clone()),
         Origin::Path(path) => {
             let name = path.display().to_string();
             let file = File::open(&path).map_err(|error| InputError::from_io(&name, error))?;
@@ -147,26 +147,22 @@ fn read_document<E: From<InputError>>(
     let (head, text) =
         bytes::peek(text, detect::HEAD_BYTES).map_err(|error| document.failed(error))?;
     match choose_format(&name, &settings, &head)? {
-        Format::NTriples => ntriples::read(document, text, false, deliver)?,
-        Format::NQuads => ntriples::read(document, text, true, deliver)?,
+        Format::NTriples => ntriples::read(document, text, false, deliver),
+        Format::NQuads => ntriples::read(document, text, true, deliver),
         format @ (Format::Turtle | Format::TriG) => {
             let crlf = text::has_crlf_line_ends(&head);
             let text = if crlf { text::with_lf_line_ends(text) } else { text };
-            turtle::read(document, text, format == Format::TriG, deliver)?;
+            turtle::read(document, text, format == Format::TriG, deliver)
         }
         Format::RdfXml => {
             let text = text::with_lf_line_ends(text);
-            threads::parse_stream(document, |send| xml::parse(document, text, send), deliver)?;
+            threads::parse_stream(document, |send| xml::parse(document, text, send), deliver)
         }
         Format::JsonLd => {
-            threads::parse_stream(document, |send| jsonld::parse(document, text, send), deliver)?;
+            threads::parse_stream(document, |send| jsonld::parse(document, text, send), deliver)
         }
-        Format::Edges => {
-            let note = edges::read(document, &head, text, deliver)?;
-            return Ok(note.map(|note| format!("{name}: {note}")));
-        }
+        Format::Edges => edges::read(document, &head, text, deliver),
     }
-    Ok(None)
 }
 
 fn choose_format(name: &str, settings: &Settings, head: &[u8]) -> Result<Format, InputError> {

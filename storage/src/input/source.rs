@@ -36,6 +36,7 @@ pub(super) struct Settings {
     pub(super) format: Option<Format>,
     pub(super) encoding: Option<&'static Encoding>,
     pub(super) base: Option<Iri<String>>,
+    pub(super) location: Option<Iri<String>>,
     pub(super) graph: Option<NamedNode>,
     pub(super) triples_only: bool,
     pub(super) header: Option<bool>,
@@ -107,11 +108,13 @@ impl<'a> Source<'a> {
     /// Sets the IRI against which relative IRIs resolve, which for a file is otherwise its own.
     /// The names in an edge list are appended to it.
     pub fn with_base(mut self, base: &str) -> Result<Self, InputError> {
-        let iri = Iri::parse(base.to_owned()).map_err(|error| InputError::InvalidBase {
-            base: base.to_owned(),
-            reason: error.to_string(),
-        })?;
-        self.settings.base = Some(iri);
+        self.settings.base = Some(parse_base(base)?);
+        Ok(self)
+    }
+
+    /// Gives a stream an IRI of its own, such as its URL, which serves as a file's does.
+    pub fn with_location(mut self, iri: &str) -> Result<Self, InputError> {
+        self.settings.location = Some(parse_base(iri)?);
         Ok(self)
     }
 
@@ -135,4 +138,11 @@ impl<'a> Source<'a> {
         self.settings.triples_only = true;
         self
     }
+}
+
+fn parse_base(base: &str) -> Result<Iri<String>, InputError> {
+    Iri::parse(base.to_owned()).map_err(|error| InputError::InvalidBase {
+        base: base.to_owned(),
+        reason: error.to_string(),
+    })
 }

@@ -8,7 +8,7 @@ mod dialect;
 
 use self::cells::Cell;
 use self::dialect::Dialect;
-use super::builder::{Builder, Flaw};
+use super::builder::{Builder, Flaw, Parsed};
 use super::bytes::Reader;
 use super::document::{Document, Span};
 use super::threads::{Deliver, parse_blocks};
@@ -30,13 +30,13 @@ pub(super) fn is_edge_list(head: &[u8]) -> bool {
     !head.contains(&0) && dialect::detect(head, None).map_or_else(|_| is_table(), |d| d.is_evident)
 }
 
-/// Reads the list that starts with `head`, and gives a note on how it was understood.
+/// Reads the list that starts with `head`.
 pub(super) fn read<E: From<InputError>>(
     document: &Document<'_>,
     head: &[u8],
     text: Reader<'_>,
     deliver: Deliver<'_, E>,
-) -> Result<Option<String>, E> {
+) -> Result<(), E> {
     let dialect = dialect::detect(head, document.settings.header).map_err(|(line, message)| {
         let offset = lines::split(head).nth(line as usize - 1).map_or(0, |(offset, _)| offset);
         let span = Span { text: head, start: Position::START };
@@ -58,7 +58,10 @@ pub(super) fn read<E: From<InputError>>(
         })
     };
     parse_blocks(lines::blocks(document, text), parse, deliver)?;
-    Ok(dialect.note)
+    deliver(Parsed {
+        note: dialect.note.map(|note| format!("{}: {note}", document.name)),
+        ..Parsed::default()
+    })
 }
 
 struct Rows<'a> {

@@ -141,22 +141,26 @@ impl Scanner<'_> {
         }
     }
 
-    /// Takes a name, in which dots may stand anywhere but at the end.
+    /// Takes a name. Dots may stand in it, but not at its end, nor at the start of its local part.
     fn name(&mut self) -> Option<()> {
+        let start = self.at - 1;
+        let is_blank_node = self.text[start] == b'_';
+        let mut local = (self.text[start] == b':').then_some(self.at);
         let mut next = self.at;
         loop {
-            match self.text.get(next) {
-                Some(b'.') => next += 1,
-                Some(b'\\') if next + 1 < self.text.len() => {
-                    next += 2;
-                    self.at = next;
-                }
-                Some(&b) if b.is_ascii_alphanumeric() || b"_-:%\\".contains(&b) || b >= 0x80 => {
-                    next += 1;
-                    self.at = next;
-                }
-                Some(_) => return Some(()),
-                None => return self.last.then_some(()),
+            let Some(&byte) = self.text.get(next) else { return self.last.then_some(()) };
+            match byte {
+                b'.' | b'-' if local == Some(next) => return Some(()),
+                b':' if is_blank_node && local.is_some() => return Some(()),
+                b':' => local = local.or(Some(next + 1)),
+                b'\\' if next + 1 < self.text.len() => next += 1,
+                b'.' | b'_' | b'-' | b'%' | b'\\' | 0x80.. => {}
+                _ if byte.is_ascii_alphanumeric() => {}
+                _ => return Some(()),
+            }
+            next += 1;
+            if byte != b'.' {
+                self.at = next;
             }
         }
     }

@@ -133,7 +133,8 @@ impl Splitter<'_> {
                 let graph = self.graph(&text[start..brace]);
                 let fault = graph.as_ref().err().map(Flaw::skippable);
                 self.open_graph = Some(graph);
-                flawed(start, fault?)
+                // A lenient read counts the statements in the graph instead.
+                flawed(start, fault.filter(|_| !self.document.options.lenient)?)
             }
             (Kind::Close, None) => flawed(start, Flaw::skippable("this } closes no graph")),
             (Kind::Close, Some(_)) => {

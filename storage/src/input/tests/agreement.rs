@@ -1,0 +1,212 @@
+//! Our scanners agree with the full parsers, on good text and on bad, wherever blocks are cut.
+
+use oxrdf::Quad;
+use oxttl::{NQuadsParser, NTriplesParser, TriGParser, TurtleSyntaxError};
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::RngSeed;
+
+use super::{Listing, read_all, source};
+use crate::input::{ReadOptions, iri};
+
+const NODES: &[&str] = &[
+    "<http://e/a>",
+    "<http://e/b#c.d>",
+    "<https://e.org/%41?q=1>",
+    "<urn:x:é>",
+    r"<http://e/\u0061>",
+    "_:a",
+    "_:a.b",
+    "_:1-x",
+    "_:é",
+];
+
+const LITERALS: &[&str] = &[
+    r#""""#,
+    r#""a. #b <c> {d}""#,
+    r#""\t\"\\\u00E9\U0001F600'""#,
+    r#""é"@fr-CA"#,
+    r#""x"@EN"#,
+    r#""+01"^^<http://www.w3.org/2001/XMLSchema#int>"#,
+    r#""a" ^^ <http://e/t>"#,
+    r#""a"^^<http://www.w3.org/2001/XMLSchema#string>"#,
+];
+
+const TERSE_OBJECTS: &[&str] = &[
+    ":a",
+    ":a.b",
+    r":a\.",
+    "p:",
+    "p:1.2",
+    "<rel>",
+    "1",
+    "-1.5",
+    ".5",
+    "1.e3",
+    "2E-1",
+    "true",
+    "'a\"'",
+    "'''a.\n''b' # .'''",
+    "\"\"\"\"q\"\n.\"\"\"",
+    "[]",
+    "[ :p 1 ; :q [ a :b ] ]",
+    "( 1 () 2.5 )",
+    "1, 2",
+    "1 ; :q 2 ;",
+    "# a . comment {\n:c",
+];
+
+const DIRECTIVES: &[&str] = &[
+    "@prefix p: <http://one/> .",
+    "@prefix p:<two#>.",
+    "PREFIX p: <http://three/>",
+    "prefix : <x/>",
+    "@base <http://four/a/> .",
+    "BASE<b/>",
+    "base # .\n <http://five/>",
+];
+
+const JUNK: &[&str] = &[
+    "",
+    " ",
+    ".",
+    "<",
+    ">",
+    "\"",
+    "'",
+    "\\",
+    "#",
+    "@",
+    "^",
+    "_:",
+    "-",
+    "--",
+    "%",
+    "{",
+    "}",
+    "[",
+    ")",
+    "\n",
+    "\r",
+    "é",
+    "\\uD800",
+    "\\u+041",
+    "GRAPH ",
+    "e",
+    "1",
+    "^^<http://www.w3.org/1999/02/22-rdf-syntax-ns#langString>",
+];
+
+fn any_of(lists: &[&[&'static str]]) -> impl Strategy<Value = &'static str> + use<> {
+    select(lists.concat())
+}
+
+fn line() -> impl Strategy<Value = String> {
+    let blank = || select(&[" ", " ", " ", "\t ", ""][..]);
+    let graph = prop::option::weighted(0.2, any_of(&[NODES]));
+    let end = select(&["\n", "\r\n", "\r", " # c\n", "\n\n#\n"][..]);
+    (select(NODES), blank(), select(&NODES[..5]), any_of(&[NODES, LITERALS]), blank(), graph, end)
+        .prop_map(|(s, a, p, o, b, g, end)| {
+            format!("{s}{a}{p}{b}{o}{a}{}{b}.{end}", g.unwrap_or(""))
+        })
+}
+
+fn terse_triples() -> impl Strategy<Value = String> {
+    let subject = any_of(&[NODES, &[":s", "[]", "[ :p 1 ]", "(1)", "base:x", "graph:y"]]);
+    (subject, select(&["a", "p:q", "<r>"][..]), any_of(&[NODES, LITERALS, TERSE_OBJECTS]))
+        .prop_map(|(s, p, o)| format!("{s} {p} {o}"))
+}
+
+fn trig_block() -> impl Strategy<Value = String> {
+    let dot = || select(&[" .\n", ".\n", " .", ".", ". # }\n"][..]);
+    let name = select(&["", ":g", "GRAPH <g>", "graph[]", "[ ]", "_:a ", "graph:g # c\n"][..]);
+    let graph = (name, terse_triples(), dot(), prop::option::of(terse_triples()));
+    prop_oneof![
+        3 => (terse_triples(), dot()).prop_map(|(triples, dot)| triples + dot),
+        1 => select(DIRECTIVES).prop_map(str::to_owned),
+        1 => graph.prop_map(|(name, a, dot, b)| format!("{name}{{{a}{dot}{}}}", b.unwrap_or_default())),
+    ]
+}
+
+/// Some parts in a row, half the time with one character replaced or put in.
+fn document(part: impl Strategy<Value = String>) -> impl Strategy<Value = String> {
+    let damage = prop::option::of((any::<Index>(), 0..2_usize, select(JUNK)));
+    (prop::collection::vec(part, 1..6), damage).prop_map(|(parts, damage)| {
+        let mut characters: Vec<char> = parts.concat().chars().collect();
+        if let Some((at, length, junk)) = damage {
+            let at = at.index(characters.len());
+            characters.splice(at..at + length, junk.chars());
+        }
+        characters.into_iter().collect::<String>() + "\n"
+    })
+}
+
+#[track_caller]
+fn agree(
+    name: &str,
+    text: &str,
+    block_bytes: usize,
+    oracle: impl Iterator<Item = Result<Quad, TurtleSyntaxError>>,
+) {
+    let expected = oracle.collect::<Result<Vec<_>, _>>().map(|quads| {
+        let mut listing = Listing::default();
+        quads.iter().for_each(|quad| listing.add(quad.as_ref()));
+        listing.lines
+    });
+    let read = |lenient| {
+        let options = ReadOptions { block_bytes, lenient, ..ReadOptions::default() };
+        read_all([source(name, text).with_base("http://base/").unwrap()], &options)
+    };
+    match (expected, read(false)) {
+        (Ok(expected), Ok((actual, _))) => assert_eq!(actual, expected, "{text}"),
+        (Err(_), Err(_)) => {
+            assert!(read(true).ok().is_none_or(|(_, report)| report.skipped > 0), "{text}")
+        }
+        (expected, actual) => panic!("{text}\nexpected {expected:?}\nbut got {actual:?}"),
+    }
+}
+
+fn block_bytes() -> impl Strategy<Value = usize> {
+    prop_oneof![1 => 1..100_usize, 2 => Just(1 << 12)]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+max_shrink_iters: 0,
+        cases: ProptestConfig::default().cases * 8,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn n_quads_read_as_oxttl_reads_them(text in document(line()), block in block_bytes()) {
+        agree("a.nq", &text, block, NQuadsParser::new().for_slice(&text));
+        let triples = NTriplesParser::new().for_slice(&text);
+        agree("a.nt", &text, block, triples.map(|t| Ok(t?.in_graph(oxrdf::GraphName::DefaultGraph))));
+    }
+
+    #[test]
+    fn trig_in_blocks_reads_as_oxttl_reads_it_whole(body in document(trig_block()), block in block_bytes()) {
+        let text = format!("prefix :<http://e/> prefix p:<p/> prefix base:<b/> prefix graph:<g/>\n{body}");
+        let parser = TriGParser::new().with_base_iri("http://base/").unwrap();
+        agree("a.trig", &text, block, parser.for_slice(&text));
+    }
+
+    #[test]
+    fn the_quick_check_of_iris_agrees_with_oxiri(
+        parts in prop::collection::vec(any_of(&[JUNK, &["/", "/", "?", ":", "a", "%4a", "80", "|", "]"]]), 0..6),
+    ) {
+        for start in ["http://", "https://e.org/"] {
+            let text = start.to_owned() + &parts.concat();
+            assert_eq!(iri::check(&text).is_ok(), oxiri::Iri::parse(text.as_str()).is_ok(), "{text}");
+        }
+    }
+
+    #[test]
+    fn any_name_makes_a_valid_iri(name in prop::collection::vec(any::<char>(), 0..6)) {
+        let mut text = "http://e/#".to_owned();
+        iri::push_encoded(&mut text, &name.into_iter().collect::<String>());
+        assert!(oxiri::Iri::parse(text.as_str()).is_ok(), "{text}");
+    }
+}
