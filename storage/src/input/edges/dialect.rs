@@ -95,10 +95,10 @@ pub(super) fn detect(head: &[u8], header: Option<bool>) -> Result<Dialect, (u64,
         None => by_position(width).ok_or_else(|| (first_line, too_wide(width)))?,
     };
     let regular = data.iter().filter(|row| row.cells.len() == width).count();
-    let is_evident = regular * 10 >= data.len() * 9
-        && (has_header && named.is_some()
-            || regular >= if separator == Separator::Blanks { 3 } else { 2 }
-            || data.first().is_some_and(|row| row.cells.iter().all(|cell| is_identifier(cell))));
+    let is_evident = has_header && named.is_some()
+        || regular * 10 >= data.len() * 9
+            && (regular >= if separator == Separator::Blanks { 3 } else { 2 }
+                || data.first().is_some_and(|row| row.cells.iter().all(|c| is_identifier(c))));
     Ok(Dialect {
         separator,
         first_line: header_row.map_or(1 + u64::from(declared(&head).is_some()), |row| row.line + 1),
