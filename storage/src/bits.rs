@@ -1,0 +1,153 @@
+//! Numbers in few bits: varints, and runs of fixed width that can be read at any position.
+//!
+//! Everything is little-endian. No reader panics: what lies past the end reads as zeros.
+
+/// The bits that `value` needs.
+#[inline]
+pub(crate) fn width_of(value: u64) -> u32 {
+    u64::BITS - value.leading_zeros()
+}
+
+/// The eight bytes from `at` on.
+#[inline(always)]
+pub(crate) fn word(bytes: &[u8], at: usize) -> u64 {
+    match bytes.get(at..at.wrapping_add(8)).and_then(|word| word.try_into().ok()) {
+        Some(word) => u64::from_le_bytes(word),
+        None => last_word(bytes, at),
+    }
+}
+
+#[cold]
+fn last_word(bytes: &[u8], at: usize) -> u64 {
+    bytes.get(at..).unwrap_or(&[]).iter().rfold(0, |word, &byte| word << 8 | u64::from(byte))
+}
+
+/// Numbers of one width, at most 57 bits, packed from the lowest bit up.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Run<'a> {
+    /// From the run's first byte to the end of its section, so that whole words can be read.
+    bytes: &'a [u8],
+    width: u32,
+}
+
+impl<'a> Run<'a> {
+    #[inline(always)]
+    pub(crate) fn new(section: &'a [u8], at: usize, width: u8) -> Self {
+        Self { bytes: section.get(at..).unwrap_or(&[]), width: u32::from(width & 63) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(self, index: usize) -> u64 {
+        let bit = index.wrapping_mul(self.width as usize);
+        word(self.bytes, bit / 8) >> (bit % 8) & ((1 << self.width) - 1)
+    }
+
+    /// The bytes that `count` numbers of `width` bits take.
+    #[inline]
+    pub(crate) fn size(count: usize, width: u8) -> usize {
+        (count * usize::from(width)).div_ceil(8)
+    }
+}
+
+/// Appends a [`Run`].
+pub(crate) fn pack(out: &mut Vec<u8>, width: u32, values: impl IntoIterator<Item = u64>) {
+    let (mut pending, mut bits) = (0u128, 0);
+    for value in values {
+        pending |= u128::from(value) << bits;
+        bits += width;
+        if bits >= 64 {
+            out.extend_from_slice(&(pending as u64).to_le_bytes());
+            pending >>= 64;
+            bits -= 64;
+        }
+    }
+    out.extend_from_slice(&pending.to_le_bytes()[..bits.div_ceil(8) as usize]);
+}
+
+/// Appends seven bits a byte, lowest first; the top bit says that more follow.
+#[inline]
+pub(crate) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
+    while value >= 0x80 {
+        out.push(value as u8 | 0x80);
+        value >>= 7;
+    }
+    out.push(value as u8);
+}
+
+/// Reads a varint of up to 56 bits, and moves `at` past it.
+#[inline(always)]
+pub(crate) fn varint(bytes: &[u8], at: &mut usize) -> u64 {
+    let mut value = 0;
+    for shift in (0..56).step_by(7) {
+        let byte = bytes.get(*at).copied().unwrap_or(0);
+        *at = at.wrapping_add(1);
+        value |= u64::from(byte & 0x7f) << shift;
+        if byte < 0x80 {
+            break;
+        }
+    }
+    value
+}
+
+/// The step from `from` to `to`, as a number that is small when they are near.
+#[inline]
+pub(crate) fn zigzag(from: u32, to: u32) -> u32 {
+    let step = to.wrapping_sub(from) as i32;
+    (step << 1 ^ step >> 31) as u32
+}
+
+/// Takes the step that [`zigzag`] measured.
+#[inline(always)]
+pub(crate) fn unzigzag(from: u32, step: u32) -> u32 {
+    from.wrapping_add(step >> 1 ^ (step & 1).wrapping_neg())
+}
+
+/// The first index in `range` for which `before` is false, given that it is true up to there.
+#[inline]
+pub(crate) fn partition_point(
+    range: std::ops::Range<u64>,
+    mut before: impl FnMut(u64) -> bool,
+) -> u64 {
+    let (mut low, mut high) = (range.start, range.end);
+    while low < high {
+        let middle = low + (high - low) / 2;
+        if before(middle) { low = middle + 1 } else { high = middle }
+    }
+    low
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_of_every_width_read_back() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for width in 0..=57 {
+            let values: Vec<u64> =
+                (0..random.usize(1..70)).map(|_| random.u64(..1 << width)).collect();
+            let mut bytes = vec![0xff];
+            pack(&mut bytes, width, values.iter().copied());
+            assert_eq!(bytes.len(), 1 + Run::size(values.len(), width as u8));
+            let run = Run::new(&bytes, 1, width as u8);
+            assert_eq!((0..values.len()).map(|i| run.get(i)).collect::<Vec<_>>(), values);
+        }
+    }
+
+    #[test]
+    fn varints_are_those_of_protocol_buffers() {
+        let mut bytes = Vec::new();
+        put_varint(&mut bytes, 150);
+        assert_eq!(bytes, [0x96, 0x01]);
+        let mut at = 0;
+        assert_eq!((varint(&bytes, &mut at), at), (150, 2));
+    }
+
+    #[test]
+    fn zigzag_alternates_around_the_start() {
+        assert_eq!([10, 9, 11, 8].map(|to| zigzag(10, to)), [0, 1, 2, 3]);
+        for (from, to) in [(0, u32::MAX), (1 << 31, 0), (7, 3)] {
+            assert_eq!(unzigzag(from, zigzag(from, to)), to);
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! The file `catalog`, which names the current generation and log, and the folder around it.
+//!
+//! ```text
+//! "HOPGRID\n", format: u32, generation: u64, stamp: u64, log: u64,
+//! the generation's last commit (sequence: u64, hash: 32 bytes), CRC-32 of all that: u32
+//! ```
+//!
+//! Later formats keep the first two fields and the final checksum. Replacing this file is the one
+//! step that commits a load or a compaction; whatever it does not name is left over, and removed.
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::error::{During, Result, StorageError};
+use crate::log::Head;
+use crate::{bits, disk};
+
+/// The newest stored format.
+pub(crate) const FORMAT: u32 = 1;
+
+const MAGIC: &[u8; 8] = b"HOPGRID\n";
+const NAME: &str = "catalog";
+const DRAFT: &str = "catalog.new";
+const GENERATION: &str = "generation-";
+const LOG: &str = "log-";
+pub(crate) const LOCK: &str = "lock";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Catalog {
+    pub(crate) generation: u64,
+    /// Ties the generation's files to this catalog, and seeds its dictionary's hash.
+    pub(crate) stamp: u64,
+    pub(crate) log: u64,
+    /// The last commit in the generation. The log holds those after it.
+    pub(crate) base: Head,
+}
+
+impl Catalog {
+    /// The catalog of the store in `folder`, if there is a store.
+    pub(crate) fn read(folder: &Path) -> Result<Option<Self>> {
+        let path = folder.join(NAME);
+        match fs::read(&path) {
+            // A new store's first generation is empty. Any later one is data that must not be
+            // taken for a leftover.
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                if numbered_entries(folder).any(|(_, _, number)| number > 1)
+                    || crate::log::local::read_acknowledged(&folder.join(format!("{LOG}1")))? > 0
+                {
+                    return Err(StorageError::damaged(&path, "it is missing; restore a backup"));
+                }
+                Ok(None)
+            }
+            bytes => Self::decode(&bytes.during("read", &path)?, &path).map(Some),
+        }
+    }
+
+    pub(crate) fn exists(folder: &Path) -> bool {
+        folder.join(NAME).exists()
+    }
+
+    pub(crate) fn decode(bytes: &[u8], path: &Path) -> Result<Self> {
+        let damaged = || StorageError::damaged(path, "it fails its checksum; restore a backup");
+        let (body, checksum) = bytes.split_last_chunk().ok_or_else(damaged)?;
+        if !body.starts_with(MAGIC) || crc32fast::hash(body) != u32::from_le_bytes(*checksum) {
+            return Err(damaged());
+        }
+        let found = bits::word(body, 8) as u32;
+        if found > FORMAT {
+            return Err(StorageError::NewerFormat { path: path.into(), found, supported: FORMAT });
+        }
+        let hash = body.get(44..).and_then(|hash| hash.try_into().ok()).ok_or_else(damaged)?;
+        let [generation, stamp, log, sequence] = [12, 20, 28, 36].map(|at| bits::word(body, at));
+        Ok(Self { generation, stamp, log, base: Head { sequence, hash } })
+    }
+
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        let mut bytes = [&MAGIC[..], &FORMAT.to_le_bytes()].concat();
+        for number in [self.generation, self.stamp, self.log, self.base.sequence] {
+            bytes.extend(number.to_le_bytes());
+        }
+        bytes.extend(self.base.hash);
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        bytes
+    }
+
+    /// Writes the catalog beside the current one, and makes durable the folders that it names.
+    pub(crate) fn prepare(&self, folder: &Path) -> Result<()> {
+        disk::write_synced(&folder.join(DRAFT), &self.encode())?;
+        disk::sync_folder(folder)
+    }
+
+    /// Puts the prepared catalog in force. After an error, either of the two may be.
+    pub(crate) fn switch(folder: &Path) -> Result<()> {
+        let path = folder.join(NAME);
+        fs::rename(folder.join(DRAFT), &path).during("replace", &path)?;
+        disk::sync_folder(folder)
+    }
+
+    pub(crate) fn generation_folder(&self, folder: &Path) -> PathBuf {
+        generation_folder(folder, self.generation)
+    }
+
+    pub(crate) fn log_folder(&self, folder: &Path) -> PathBuf {
+        folder.join(format!("{LOG}{}", self.log))
+    }
+
+    /// Removes the generations and logs that this catalog does not name.
+    pub(crate) fn remove_leftovers(&self, folder: &Path) {
+        for (path, prefix, number) in numbered_entries(folder) {
+            if number != if prefix == LOG { self.log } else { self.generation } {
+                disk::discard(&path);
+            }
+        }
+        disk::discard(&folder.join(DRAFT));
+    }
+}
+
+pub(crate) fn generation_folder(folder: &Path, number: u64) -> PathBuf {
+    folder.join(format!("{GENERATION}{number}"))
+}
+
+fn numbered_entries(folder: &Path) -> impl Iterator<Item = (PathBuf, &'static str, u64)> {
+    fs::read_dir(folder).into_iter().flatten().flatten().filter_map(|entry| {
+        let name = entry.file_name().into_string().ok()?;
+        let prefix = [GENERATION, LOG].into_iter().find(|prefix| name.starts_with(prefix))?;
+        Some((entry.path(), prefix, name[prefix.len()..].parse().ok()?))
+    })
+}
+
+/// Keeps other processes out of the folder until the file is closed.
+pub(crate) fn lock(folder: &Path) -> Result<File> {
+    let path = folder.join(LOCK);
+    let file = File::options().write(true).create(true).truncate(false).open(&path);
+    let file = file.during("open", &path)?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::WouldBlock) => Err(StorageError::Locked { path: folder.into() }),
+        Err(TryLockError::Error(error)) => Err(StorageError::io("lock", &path, error)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_catalog_reads_back_and_no_flipped_bit_or_cut_does() {
+        let base = Head::default().after(b"x");
+        let catalog = Catalog { generation: 3, stamp: u64::MAX - 1, log: 5, base };
+        let (good, path) = (catalog.encode(), Path::new("catalog"));
+        assert_eq!(Catalog::decode(&good, path).unwrap(), catalog);
+        for bit in 0..good.len() * 8 {
+            let mut flipped = good.clone();
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            for bad in [&flipped, &good[..bit / 8]] {
+                assert!(matches!(Catalog::decode(bad, path), Err(StorageError::Damaged { .. })));
+            }
+        }
+    }
+}

@@ -1,0 +1,246 @@
+//! Changes to a private copy of a snapshot, and the record of them for the log.
+
+use std::sync::Arc;
+
+use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
+
+use crate::delta::Change;
+use crate::error::{Result, StorageError};
+use crate::key::{Key, MAX_TERMS};
+use crate::log::record::{Decoder, Encoder, GraphKey, Operation};
+use crate::log::{Head, Record};
+use crate::snapshot::State;
+use crate::{Direction, GraphScope, Snapshot, TermId};
+
+/// The most quads in a store: tables count their rows in 32 bits.
+pub(crate) const MAX_QUADS: u64 = u32::MAX as u64;
+
+/// What one change takes in the delta's maps, about.
+const BYTES_PER_CHANGE: usize = 256;
+
+/// Changes that take effect together or not at all. See [`Store::write`](crate::Store::write).
+///
+/// Terms are stored as they are given, so it is the caller who must have validated them.
+pub struct Transaction {
+    before: Snapshot,
+    now: Snapshot,
+    operations: Encoder,
+    /// The subject and object of each quad that came or went, for the layout.
+    changed: Vec<(TermId, TermId)>,
+    /// Set when an operation stopped half way, which leaves changes that the record lacks.
+    torn: bool,
+}
+
+impl Transaction {
+    pub(crate) fn new(snapshot: Snapshot) -> Self {
+        let (operations, changed) = (Encoder::default(), Vec::new());
+        Self { before: snapshot.clone(), now: snapshot, operations, changed, torn: false }
+    }
+
+    /// The data with the changes so far. New nodes get their cells at the commit.
+    pub fn snapshot(&self) -> Snapshot {
+        self.now.clone()
+    }
+
+    /// About how much memory the changes so far take.
+    pub fn heap_size(&self) -> usize {
+        self.changed.len() * BYTES_PER_CHANGE + self.operations.bytes.len() * 3
+    }
+
+    /// Adds a quad, and its graph if that is new. Returns whether the quad was absent.
+    pub fn insert(&mut self, quad: QuadRef<'_>) -> Result<bool> {
+        with_keys(quad, |triple, graph| self.apply(Operation::Insert(triple, graph)))
+    }
+
+    /// Removes a quad, but not its graph. Returns whether the quad was there.
+    pub fn remove(&mut self, quad: QuadRef<'_>) -> Result<bool> {
+        with_keys(quad, |triple, graph| self.apply(Operation::Remove(triple, graph)))
+    }
+
+    /// Makes an empty named graph. Returns whether the graph was absent.
+    pub fn create_graph(&mut self, graph: NamedOrBlankNodeRef<'_>) -> Result<bool> {
+        self.apply(Operation::Create(Key::of(TermRef::from(graph).into(), &mut String::new())))
+    }
+
+    /// Removes all quads from a graph.
+    ///
+    /// `check` is called now and then with the [`heap_size`](Self::heap_size). If it fails, the
+    /// operation stops half way and the transaction can no longer be committed.
+    pub fn clear_graph<E: From<StorageError>>(
+        &mut self,
+        graph: GraphNameRef<'_>,
+        mut check: impl FnMut(usize) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut buffer = String::new();
+        self.apply_checked(Operation::Clear(graph_key(graph, &mut buffer)), &mut check).map(drop)
+    }
+
+    /// Removes a named graph and its quads. Returns whether the graph was there. `check` is as
+    /// for [`clear_graph`](Self::clear_graph).
+    pub fn drop_graph<E: From<StorageError>>(
+        &mut self,
+        graph: NamedOrBlankNodeRef<'_>,
+        mut check: impl FnMut(usize) -> Result<(), E>,
+    ) -> Result<bool, E> {
+        let mut buffer = String::new();
+        let graph = Key::of(TermRef::from(graph).into(), &mut buffer);
+        self.apply_checked(Operation::Drop(graph), &mut check)
+    }
+
+    pub(crate) fn apply(&mut self, operation: Operation<'_>) -> Result<bool> {
+        self.apply_checked(operation, &mut |_| Ok(()))
+    }
+
+    /// Only an operation that changes something is recorded or numbers a term. Replaying the
+    /// records over the same generation therefore gives every term the same id again.
+    fn apply_checked<E: From<StorageError>>(
+        &mut self,
+        operation: Operation<'_>,
+        check: &mut dyn FnMut(usize) -> Result<(), E>,
+    ) -> Result<bool, E> {
+        let changed = match operation {
+            Operation::Insert([s, p, o], graph) => {
+                self.ensure_room()?;
+                let [s, p, o] = [s, p, o].map(|key| self.intern(key));
+                let quad = [s, p, o, graph.map_or(0, |graph| self.intern(graph))];
+                !self.now.contains(quad) && self.change(quad, Change::Added)
+            }
+            Operation::Remove([s, p, o], graph) => {
+                match [self.now.find(s), self.now.find(p), self.now.find(o), self.graph_id(graph)] {
+                    [Some(s), Some(p), Some(o), Some(g)] if self.now.contains([s, p, o, g]) => {
+                        self.change([s, p, o, g], Change::Removed)
+                    }
+                    _ => false,
+                }
+            }
+            Operation::Create(graph) => {
+                self.ensure_room()?;
+                let graph = self.intern(graph);
+                let absent = self.now.named_graph(graph).is_none();
+                if absent {
+                    self.state().delta.set_graph(graph, Some(0));
+                }
+                absent
+            }
+            Operation::Clear(graph) => match self.graph_id(graph) {
+                Some(graph) => self.clear(graph, check)?,
+                None => false,
+            },
+            Operation::Drop(graph) => match self.now.find(graph) {
+                Some(graph) if self.now.named_graph(graph).is_some() => {
+                    self.clear(graph, check)?;
+                    self.state().delta.set_graph(graph, None);
+                    true
+                }
+                _ => false,
+            },
+        };
+        if changed {
+            self.operations.push(operation);
+        }
+        Ok(changed)
+    }
+
+    fn state(&mut self) -> &mut State {
+        Arc::make_mut(&mut self.now.0)
+    }
+
+    fn graph_id(&self, graph: GraphKey<'_>) -> Option<u32> {
+        graph.map_or(Some(0), |graph| self.now.find(graph))
+    }
+
+    fn ensure_room(&self) -> Result<()> {
+        if self.now.id_limit() > MAX_TERMS - 4 {
+            Err(StorageError::TooLarge { what: "terms", limit: MAX_TERMS.into() })
+        } else if self.now.len() >= MAX_QUADS {
+            Err(StorageError::TooLarge { what: "quads", limit: MAX_QUADS })
+        } else {
+            Ok(())
+        }
+    }
+
+    fn intern(&mut self, key: Key<'_>) -> u32 {
+        self.now.find(key).unwrap_or_else(|| {
+            self.state().delta.terms.push(key);
+            self.now.id_limit() - 1
+        })
+    }
+
+    /// Adds a quad that is absent or removes one that is there. Always true.
+    fn change(&mut self, quad: [u32; 4], change: Change) -> bool {
+        let [s, p, o, graph] = quad.map(TermId::new);
+        if graph.is_none() {
+            let alone = [(s, Direction::Out), (o, Direction::In)].map(|(id, direction)| {
+                self.now.degree(id, p, direction) == u64::from(change == Change::Removed)
+            });
+            self.state().delta.change_edge([quad[0], quad[1], quad[2]], change, alone);
+        } else {
+            let len = self.now.graph_len(graph);
+            self.state().delta.change_quad(quad, change, len);
+        }
+        self.changed.push((s, o));
+        true
+    }
+
+    fn clear<E>(
+        &mut self,
+        graph: u32,
+        check: &mut dyn FnMut(usize) -> Result<(), E>,
+    ) -> Result<bool, E> {
+        let (snapshot, graph) = (self.snapshot(), TermId::new(graph));
+        let scope = if graph.is_none() { GraphScope::Default } else { GraphScope::Named(graph) };
+        for (count, quad) in snapshot.quads([None; 3], scope).enumerate() {
+            if count % 1024 == 0 {
+                check(self.heap_size()).inspect_err(|_| self.torn |= count > 0)?;
+            }
+            self.change(quad.map(TermId::get), Change::Removed);
+        }
+        Ok(snapshot.graph_len(graph) > 0)
+    }
+
+    /// The new snapshot and its record, or nothing if nothing changed.
+    pub(crate) fn finish(mut self) -> Result<Option<(Snapshot, Record)>> {
+        if self.torn {
+            return Err(StorageError::Interrupted);
+        } else if self.operations.bytes.is_empty() {
+            return Ok(None);
+        }
+        let head = self.before.0.head.after(&self.operations.bytes);
+        self.state().head = head;
+        let layout = self.before.layout().after_commit(&self.before, &self.now, &self.changed);
+        let record = Record { head, operations: self.operations.bytes.into() };
+        Ok(Some((self.now.with_layout(layout), record)))
+    }
+}
+
+/// A snapshot with records applied to its data. Its layout is left for the caller to catch up.
+///
+/// The error is the head of a record that cannot be applied.
+pub(crate) fn replay(snapshot: Snapshot, records: &[Record]) -> Result<Snapshot, Head> {
+    let mut transaction = Transaction::new(snapshot);
+    for record in records {
+        for operation in Decoder::new(&record.operations) {
+            let operation = operation.map_err(|_| record.head)?;
+            transaction.apply(operation).map_err(|_| record.head)?;
+        }
+        transaction.state().head = record.head;
+        (transaction.operations, transaction.changed) = Default::default();
+    }
+    Ok(transaction.now)
+}
+
+fn with_keys<T>(quad: QuadRef<'_>, work: impl FnOnce([Key<'_>; 3], GraphKey<'_>) -> T) -> T {
+    let [s, p, o, g] = &mut [const { String::new() }; 4];
+    let terms = [(quad.subject.into(), s), (quad.predicate.into(), p), (quad.object, o)];
+    let triple = terms.map(|(term, buffer): (TermRef<'_>, _)| Key::of(term.into(), buffer));
+    work(triple, graph_key(quad.graph_name, g))
+}
+
+pub(crate) fn graph_key<'a>(graph: GraphNameRef<'a>, buffer: &'a mut String) -> GraphKey<'a> {
+    let name: TermRef<'a> = match graph {
+        GraphNameRef::NamedNode(iri) => iri.into(),
+        GraphNameRef::BlankNode(blank) => blank.into(),
+        GraphNameRef::DefaultGraph => return None,
+    };
+    Some(Key::of(name.into(), buffer))
+}
