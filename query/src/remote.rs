@@ -1,0 +1,43 @@
+//! The way out to other hosts, for SERVICE and LOAD. The engine itself opens no connection.
+
+use oxrdf::{QuadRef, Term, Variable};
+
+use crate::{Control, QueryError};
+
+/// One solution from another endpoint: its bound variables and their terms.
+pub type RemoteSolution = Vec<(Variable, Term)>;
+
+/// Fetches from other hosts on a query's behalf, and decides which hosts it may reach.
+///
+/// Calls block, may come from any thread, and should give up when `control` says so. An error
+/// from `each` ends the call and is returned as it is.
+pub trait Remote: Send + Sync {
+    /// Sends a SELECT query to `endpoint` and hands over each solution.
+    fn select(
+        &self,
+        endpoint: &str,
+        query: &str,
+        control: &Control,
+        each: &mut dyn FnMut(RemoteSolution) -> Result<(), QueryError>,
+    ) -> Result<(), QueryError>;
+
+    /// Fetches the RDF document at `url` and hands over each statement, with fresh blank nodes.
+    fn load(
+        &self,
+        url: &str,
+        control: &Control,
+        each: &mut dyn FnMut(QuadRef<'_>) -> Result<(), QueryError>,
+    ) -> Result<(), QueryError>;
+}
+
+/// Why SERVICE or LOAD gave nothing. `SILENT` hides both kinds.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum RemoteError {
+    /// The host may not be reached. The text says how to allow it.
+    #[error("{0}")]
+    Refused(String),
+    /// The host did not answer, or its answer could not be read.
+    #[error("{0}")]
+    Failed(String),
+}

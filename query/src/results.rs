@@ -1,0 +1,57 @@
+//! How results leave the engine: in batches of ids, decoded as they are read.
+
+use std::io;
+
+use hopgrid_storage::{TermId, TermView};
+use oxrdf::Variable;
+
+use crate::terms::Terms;
+
+/// Takes the results of one query, on the thread that runs it. An error stops the query.
+///
+/// SELECT calls `start` once and `rows` any number of times. CONSTRUCT and DESCRIBE do the same,
+/// with the variables `subject`, `predicate` and `object`. ASK calls `boolean` alone.
+pub trait Sink {
+    /// Names the columns.
+    fn start(&mut self, variables: &[Variable]) -> io::Result<()>;
+    /// Takes the next rows. It may block, which holds the query back.
+    fn rows(&mut self, rows: &Rows<'_>) -> io::Result<()>;
+    /// Takes the answer to an ASK.
+    fn boolean(&mut self, value: bool) -> io::Result<()>;
+}
+
+/// A batch of result rows.
+pub struct Rows<'a> {
+    pub(crate) terms: &'a Terms,
+    /// An empty column is unbound in every row.
+    pub(crate) columns: Vec<&'a [TermId]>,
+    pub(crate) len: usize,
+    /// Labels of the blank nodes that a template made for these rows alone. Their ids count down
+    /// from `u32::MAX`, so that a long CONSTRUCT does not have to remember them.
+    pub(crate) fresh: &'a [String],
+}
+
+impl<'a> Rows<'a> {
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The term in one cell, or `None` where the variable is unbound or there is no such cell.
+    #[inline]
+    pub fn get(&self, row: usize, column: usize) -> Option<TermView<'a>> {
+        let id = *self.columns.get(column)?.get(row)?;
+        if id.is_none() {
+            return None;
+        }
+        Some(match self.fresh.get((u32::MAX - id.get()) as usize) {
+            Some(label) => TermView::Blank(label),
+            None => self.terms.view(id),
+        })
+    }
+}

@@ -1,0 +1,91 @@
+//! The terms of one query: the snapshot's own, and those that the query brings or computes.
+
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use hopgrid_storage::{Snapshot, TermId, TermView};
+use oxrdf::{Term, TermRef};
+use parking_lot::Mutex;
+
+use crate::control::Reservation;
+use crate::{Control, QueryError};
+
+/// What a computed term costs beyond its text: the term itself, its heap blocks and its index entry.
+const OVERHEAD: usize = 2 * size_of::<Term>() + 32;
+
+/// Gives each term one id, so that equal ids mean the same term. Terms that the snapshot lacks are
+/// numbered from its id limit.
+pub(crate) struct Terms {
+    snapshot: Snapshot,
+    limit: u32,
+    computed: boxcar::Vec<Term>,
+    hasher: RandomState,
+    index: Mutex<Index>,
+}
+
+struct Index {
+    /// Each computed term's position, and enough of its hash to move it when the table grows.
+    entries: HashTable<(u32, u32)>,
+    memory: Reservation,
+}
+
+/// The table takes its tag from a hash's top bits and its bucket from the bottom ones.
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+impl Terms {
+    pub(crate) fn new(snapshot: Snapshot, control: &Control) -> Self {
+        Self {
+            limit: snapshot.id_limit(),
+            snapshot,
+            computed: boxcar::Vec::new(),
+            hasher: RandomState::default(),
+            index: Mutex::new(Index { entries: HashTable::new(), memory: control.reserve() }),
+        }
+    }
+
+    pub(crate) fn snapshot(&self) -> &Snapshot {
+        &self.snapshot
+    }
+
+    /// The term behind an id, which must not be [`TermId::NONE`].
+    #[inline]
+    pub(crate) fn view(&self, id: TermId) -> TermView<'_> {
+        match id.get().checked_sub(self.limit) {
+            None => self.snapshot.view(id),
+            Some(position) => self.computed[position as usize].as_ref().into(),
+        }
+    }
+
+    /// The id of a term, which is numbered now if it has none.
+    pub(crate) fn intern(&self, term: TermRef<'_>) -> Result<TermId, QueryError> {
+        if let Some(id) = self.snapshot.id(term) {
+            return Ok(id);
+        }
+        let hash = self.hasher.hash_one(term) as u32;
+        let mut index = self.index.lock();
+        let same = |&(position, _): &(u32, u32)| self.computed[position as usize].as_ref() == term;
+        if let Some(&(position, _)) = index.entries.find(widen(hash), same) {
+            return Ok(TermId::new(self.limit + position));
+        }
+        index.memory.grow(OVERHEAD + text_len(term))?;
+        let position = index.entries.len() as u32;
+        let id = self.limit.checked_add(position).filter(|&id| id < u32::MAX).ok_or_else(|| {
+            QueryError::Invalid("the query computes more distinct terms than ids can number".into())
+        })?;
+        self.computed.push(term.into_owned());
+        index.entries.insert_unique(widen(hash), (position, hash), |&(_, hash)| widen(hash));
+        Ok(TermId::new(id))
+    }
+}
+
+fn text_len(term: TermRef<'_>) -> usize {
+    match TermView::from(term) {
+        TermView::Blank(text) | TermView::Simple(text) => text.len(),
+        TermView::Iri { namespace: first, local: second }
+        | TermView::Tagged { value: first, language: second }
+        | TermView::Typed { value: first, datatype: second } => first.len() + second.len(),
+    }
+}
