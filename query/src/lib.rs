@@ -1,12 +1,57 @@
 //! SPARQL 1.1 over a snapshot, answered by agents that count their hops.
+//!
+//! A row of bindings is an agent, and a batch of rows is a swarm. A query becomes a pipeline of
+//! steps; each step moves, tests or combines the agents that are pushed into it, over columns of
+//! term ids, and the terms are decoded last. Every move is charged the length of its link in the
+//! snapshot's layout.
+//!
+//! ```
+//! use hopgrid_query::{Collected, Control, Options, Query, Update};
+//! use hopgrid_storage::{Store, StoreOptions};
+//!
+//! # let directory = tempfile::tempdir()?;
+//! let store = Store::open(directory.path(), StoreOptions::default())?;
+//! let (options, base) = (Options::default(), Some("http://example.org/"));
+//! let update = Update::parse("INSERT DATA { <einstein> <bornIn> <ulm> }", base)?;
+//! update.run(&store, &options, &Control::default()).result?;
+//!
+//! let query = Query::parse("SELECT ?place { <einstein> <bornIn> ?place }", base)?;
+//! let mut answer = Collected::default();
+//! let outcome = query.run(&store.snapshot(), &options, &Control::default(), &mut answer);
+//! outcome.result?;
+//! assert_eq!(answer.rows, [[Some(oxrdf::NamedNode::new("http://example.org/ulm")?.into())]]);
+//! assert_eq!(outcome.report.traversals, 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A query passes through the modules in this order:
+//!
+//! | module | its job |
+//! | --- | --- |
+//! | `syntax` | text to algebra, with limits and readable errors |
+//! | `pattern` | algebra to flat blocks over slots and ids |
+//! | `plan` | blocks to pipelines: join order, operators, live columns |
+//! | `exec` | batches, pipelines, threads, and the books that every step keeps |
+//! | `operators` | the steps |
+//! | `expr` | expressions, sort keys and aggregates |
+//! | `query`, `construct`, `update` | what each form does with the solutions that `engine` gives it |
 
+mod construct;
 mod control;
+mod dataset;
+mod engine;
 mod error;
+mod exec;
+mod expr;
+mod operators;
 mod options;
+mod pattern;
+mod plan;
 mod query;
 mod remote;
 mod report;
 mod results;
+mod slots;
 mod syntax;
 mod terms;
 mod update;
@@ -17,6 +62,6 @@ pub use options::Options;
 pub use query::{Query, QueryForm};
 pub use remote::{Remote, RemoteError, RemoteSolution};
 pub use report::{Outcome, Report, StepReport};
-pub use results::{Rows, Sink};
+pub use results::{Collected, Rows, Sink};
 pub use syntax::SyntaxError;
 pub use update::Update;

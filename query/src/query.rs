@@ -1,10 +1,14 @@
 //! A parsed query, and running it.
 
 use hopgrid_storage::Snapshot;
-use oxrdf::NamedNode;
-use spargebra::algebra::QueryDataset;
+use oxrdf::{NamedNode, Variable};
+use oxsdatatypes::DateTime;
+use spargebra::algebra::{GraphPattern, QueryDataset};
 
-use crate::{Control, Options, Outcome, QueryError, Report, Sink, SyntaxError, syntax};
+use crate::construct::Template;
+use crate::engine::Engine;
+use crate::plan::Goal;
+use crate::{Control, Options, Outcome, QueryError, Report, Rows, Sink, SyntaxError, syntax};
 
 /// The four kinds of query.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,14 +53,87 @@ impl Query {
     }
 
     /// Answers the query from `snapshot`, pushing the results into `sink` on this thread.
+    ///
+    /// The sink is not touched before the first row is ready, so a query that fails early has
+    /// written nothing.
     pub fn run(
         &self,
-        _snapshot: &Snapshot,
-        _options: &Options,
-        _control: &Control,
-        _sink: &mut dyn Sink,
+        snapshot: &Snapshot,
+        options: &Options,
+        control: &Control,
+        sink: &mut dyn Sink,
     ) -> Outcome {
-        let result = Err(QueryError::Invalid("graph patterns are not built yet".into()));
-        Outcome { report: Report::default(), result }
+        let base = self.0.base_iri();
+        let engine = Engine::new(snapshot.clone(), options, control, base, DateTime::now());
+        let mut report = Report::default();
+        let result = self.answer(&engine, &mut report, sink);
+        Outcome { report, result }
+    }
+
+    fn answer(&self, engine: &Engine<'_>, report: &mut Report, sink: &mut dyn Sink) -> Result<(), QueryError> {
+        use spargebra::Query as Form;
+        let (Form::Select { pattern, dataset, .. }
+        | Form::Ask { pattern, dataset, .. }
+        | Form::Construct { pattern, dataset, .. }
+        | Form::Describe { pattern, dataset, .. }) = &self.0;
+        let (dataset, projected) = (dataset.as_ref(), projection(pattern));
+        let triple = || ["subject", "predicate", "object"].map(Variable::new_unchecked).to_vec();
+        let header = if self.form() == QueryForm::Select { projected.to_vec() } else { triple() };
+        let mut delivery = Delivery { sink, header: Some(header), rows: 0 };
+        let result = match &self.0 {
+            Form::Ask { .. } => {
+                let mut found = false;
+                engine.run(pattern, dataset, (Goal::Existence, &[]), report, &mut |_, _| {
+                    found = true;
+                    Ok(())
+                })?;
+                report.rows = found.into();
+                return delivery.sink.boolean(found).map_err(QueryError::Output);
+            }
+            Form::Construct { template, .. } => {
+                let (mut template, variables) = Template::new(engine.environment(), template)?;
+                engine.solutions(pattern, dataset, &variables, report, &mut |columns, rows| {
+                    template.fill(columns, rows, &mut |triples| delivery.send(triples))
+                })
+            }
+            Form::Select { .. } | Form::Describe { .. } => {
+                let goal = if self.form() == QueryForm::Select { Goal::Rows } else { Goal::Description };
+                engine.run(pattern, dataset, (goal, projected), report, &mut |columns, len| {
+                    delivery.send(&Rows { terms: engine.terms(), columns: columns.to_vec(), len, fresh: &[] })
+                })
+            }
+        };
+        report.rows = delivery.rows;
+        result.and_then(|()| delivery.start())
+    }
+}
+
+/// The variables that a query's outermost SELECT lists.
+fn projection(mut pattern: &GraphPattern) -> &[Variable] {
+    loop {
+        pattern = match pattern {
+            GraphPattern::Project { variables, .. } => return variables,
+            GraphPattern::Slice { inner, .. } | GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } => inner,
+            _ => return &[],
+        };
+    }
+}
+
+/// Starts a sink when its first rows are ready.
+struct Delivery<'a> {
+    sink: &'a mut dyn Sink,
+    header: Option<Vec<Variable>>,
+    rows: u64,
+}
+
+impl Delivery<'_> {
+    fn start(&mut self) -> Result<(), QueryError> {
+        self.header.take().map_or(Ok(()), |header| self.sink.start(&header)).map_err(QueryError::Output)
+    }
+
+    fn send(&mut self, rows: &Rows<'_>) -> Result<(), QueryError> {
+        self.start()?;
+        self.rows += rows.len() as u64;
+        self.sink.rows(rows).map_err(QueryError::Output)
     }
 }

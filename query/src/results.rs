@@ -3,7 +3,7 @@
 use std::io;
 
 use hopgrid_storage::{TermId, TermView};
-use oxrdf::Variable;
+use oxrdf::{Term, Variable};
 
 use crate::terms::Terms;
 
@@ -53,5 +53,36 @@ impl<'a> Rows<'a> {
             Some(label) => TermView::Blank(label),
             None => self.terms.view(id),
         })
+    }
+}
+
+/// A [`Sink`] that keeps the whole result in memory, as terms.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Collected {
+    /// The names of the columns.
+    pub variables: Vec<Variable>,
+    /// Each row's terms, with `None` where a variable is unbound.
+    pub rows: Vec<Vec<Option<Term>>>,
+    /// The answer, if the query was an ASK.
+    pub boolean: Option<bool>,
+}
+
+impl Sink for Collected {
+    fn start(&mut self, variables: &[Variable]) -> io::Result<()> {
+        self.variables = variables.to_vec();
+        Ok(())
+    }
+
+    fn rows(&mut self, rows: &Rows<'_>) -> io::Result<()> {
+        let width = self.variables.len();
+        let row = |row| (0..width).map(|column| rows.get(row, column).map(TermView::to_term)).collect();
+        self.rows.extend((0..rows.len()).map(row));
+        Ok(())
+    }
+
+    fn boolean(&mut self, value: bool) -> io::Result<()> {
+        self.boolean = Some(value);
+        Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use hopgrid_storage::{Snapshot, TermId, TermView};
-use oxrdf::{Term, TermRef};
+use oxrdf::{Literal, Term, TermRef};
 use parking_lot::Mutex;
 
 use crate::control::Reservation;
@@ -78,6 +78,11 @@ impl Terms {
         self.computed.push(term.into_owned());
         index.entries.insert_unique(widen(hash), (position, hash), |&(_, hash)| widen(hash));
         Ok(TermId::new(id))
+    }
+
+    /// The id of a count.
+    pub(crate) fn integer(&self, count: u64) -> Result<TermId, QueryError> {
+        self.intern(Literal::from(count).as_ref().into())
     }
 }
 

@@ -1,0 +1,169 @@
+//! Numbering the distinct values of some columns, for grouping, joining and DISTINCT.
+
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use hopgrid_storage::TermId;
+
+use crate::QueryError;
+use crate::expr::Environment;
+use crate::control::Reservation;
+
+/// Gives each distinct key the next number, from 0.
+pub(crate) struct KeyTable {
+    /// The keys, by number.
+    columns: Vec<Vec<TermId>>,
+    len: usize,
+    /// Each key's print and number. A print is the key itself up to two columns, else its hash.
+    hashed: HashTable<(u64, u32)>,
+    /// Takes over from `hashed` once keys of one column are dense: number + 1, by term id.
+    direct: Vec<u32>,
+    id_limit: usize,
+    hasher: RandomState,
+    memory: Reservation,
+}
+
+impl KeyTable {
+    pub(crate) fn new(env: &Environment<'_>, width: usize) -> Self {
+        Self {
+            columns: vec![Vec::new(); width],
+            len: 0,
+            hashed: HashTable::new(),
+            direct: Vec::new(),
+            id_limit: env.terms.snapshot().id_limit() as usize,
+            hasher: RandomState::default(),
+            memory: env.control.reserve(),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The keys with the given numbers, as columns.
+    pub(crate) fn keys(&self, numbers: std::ops::Range<usize>) -> Vec<&[TermId]> {
+        self.columns.iter().map(|column| &column[numbers.clone()]).collect()
+    }
+
+    /// Sets `numbers` to the number of each row's key.
+    pub(crate) fn number(
+        &mut self,
+        columns: &[&[TermId]],
+        rows: usize,
+        numbers: &mut Vec<u32>,
+    ) -> Result<(), QueryError> {
+        numbers.clear();
+        if columns.is_empty() {
+            self.len = self.len.max(rows.min(1));
+            numbers.resize(rows, 0);
+            return Ok(());
+        }
+        self.make_room(columns, rows)?;
+        if self.direct.is_empty() {
+            numbers.extend((0..rows).map(|row| self.number_hashed(columns, row)));
+            return Ok(());
+        }
+        let keys = &mut self.columns[0];
+        numbers.extend(columns[0][..rows].iter().map(|&key| {
+            let entry = &mut self.direct[key.get() as usize];
+            if *entry == 0 {
+                keys.push(key);
+                *entry = keys.len() as u32;
+            }
+            *entry - 1
+        }));
+        self.len = keys.len();
+        Ok(())
+    }
+
+    /// Numbers the rows' keys, and sets `fresh` to the rows whose key is new.
+    pub(crate) fn admit(
+        &mut self,
+        columns: &[&[TermId]],
+        rows: usize,
+        numbers: &mut Vec<u32>,
+        fresh: &mut Vec<u32>,
+    ) -> Result<(), QueryError> {
+        let mut next = self.len as u32;
+        self.number(columns, rows, numbers)?;
+        fresh.clear();
+        for (row, &number) in numbers.iter().enumerate() {
+            if number == next {
+                fresh.push(row as u32);
+                next += 1;
+            }
+        }
+        Ok(())
+    }
+
+    /// The number of one row's key, if it has one.
+    #[inline]
+    pub(crate) fn find(&self, columns: &[&[TermId]], row: usize) -> Option<u32> {
+        if columns.is_empty() {
+            return (self.len > 0).then_some(0);
+        }
+        if !self.direct.is_empty() {
+            return self.direct.get(columns[0][row].get() as usize)?.checked_sub(1);
+        }
+        self.find_hashed(self.print(columns, row), columns, row)
+    }
+
+    /// Charges for the worst that `rows` more keys can take, before any of it is allocated.
+    fn make_room(&mut self, columns: &[&[TermId]], rows: usize) -> Result<(), QueryError> {
+        let most = self.len + rows;
+        if most >= u32::MAX as usize {
+            return Err(QueryError::Invalid("the query has more distinct rows than fit".into()));
+        }
+        let keys = 2 * most * columns.len() * size_of::<TermId>();
+        let dense = columns.len() == 1 && self.len >= 1024 && self.len * 256 >= self.id_limit;
+        if !dense {
+            return self.memory.resize(keys + 2 * most * size_of::<(u64, u32)>());
+        }
+        // Computed terms have ids beyond the snapshot's.
+        let end = |keys: &[TermId]| keys.iter().max().map_or(0, |id| id.get() as usize + 1);
+        let ids = end(&columns[0][..rows]).max(self.direct.len()).max(self.id_limit);
+        self.memory.resize(keys + ids * size_of::<u32>())?;
+        if self.direct.is_empty() {
+            self.direct = vec![0; ids.max(end(&self.columns[0]))];
+            for (key, number) in std::mem::take(&mut self.hashed) {
+                self.direct[key as usize] = number + 1;
+            }
+        } else {
+            self.direct.resize(ids, 0);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn print(&self, columns: &[&[TermId]], row: usize) -> u64 {
+        let id = |column: &[TermId]| u64::from(column[row].get());
+        match *columns {
+            [a] => id(a),
+            [a, b] => id(a) << 32 | id(b),
+            _ => columns.iter().fold(0, |print, &column| self.hasher.hash_one((print, id(column)))),
+        }
+    }
+
+    #[inline]
+    fn find_hashed(&self, print: u64, columns: &[&[TermId]], row: usize) -> Option<u32> {
+        let same_key = |number: u32| {
+            columns.iter().zip(&self.columns).all(|(new, old)| new[row] == old[number as usize])
+        };
+        let same = |entry: &(u64, u32)| entry.0 == print && (columns.len() <= 2 || same_key(entry.1));
+        self.hashed.find(self.hasher.hash_one(print), same).map(|entry| entry.1)
+    }
+
+    #[inline]
+    fn number_hashed(&mut self, columns: &[&[TermId]], row: usize) -> u32 {
+        let print = self.print(columns, row);
+        self.find_hashed(print, columns, row).unwrap_or_else(|| {
+            let number = self.len as u32;
+            let hash = |entry: &(u64, u32)| self.hasher.hash_one(entry.0);
+            self.hashed.insert_unique(hash(&(print, number)), (print, number), hash);
+            self.columns.iter_mut().zip(columns).for_each(|(keys, column)| keys.push(column[row]));
+            self.len += 1;
+            number
+        })
+    }
+}

@@ -1,0 +1,150 @@
+//! Where a step puts its rows, and the books that are kept on the way.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+use hopgrid_storage::{HopCounter, TermId};
+
+use super::batch::gather;
+use super::{BATCH_ROWS, Batch, Context, Flow, Step};
+use crate::control::Reservation;
+use crate::slots::{Place, Slot};
+
+thread_local! {
+    static LAST_LAP: Cell<Instant> = Cell::new(Instant::now());
+}
+
+/// The time since this thread last asked. A step asks whenever it hands control on, so each moment
+/// is booked to exactly one step.
+pub(super) fn lap() -> Duration {
+    let now = Instant::now();
+    now - LAST_LAP.replace(now)
+}
+
+/// What one step has done.
+#[derive(Default)]
+pub(super) struct Meter {
+    pub(super) rows: u64,
+    pub(super) time: Duration,
+    pub(super) hops: Option<HopCounter>,
+}
+
+impl Meter {
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.rows += other.rows;
+        self.time += other.time;
+        match (&mut self.hops, other.hops) {
+            (Some(hops), Some(more)) => hops.merge(more),
+            (hops @ None, more) => *hops = more,
+            (Some(_), None) => {}
+        }
+    }
+}
+
+/// A step's way to the rest of its pipeline.
+pub(crate) struct Output<'a> {
+    pub(super) cx: &'a Context<'a>,
+    pub(super) step: &'a Step,
+    pub(super) meter: &'a mut Meter,
+    pub(super) memory: &'a mut Reservation,
+    pub(super) next: &'a mut dyn FnMut(&mut Batch) -> Flow,
+}
+
+impl<'a> Output<'a> {
+    /// Passes rows on, with all [`live`](Self::live) columns filled. Later steps may overwrite them.
+    pub(crate) fn emit(&mut self, batch: &mut Batch) -> Flow {
+        self.meter.time += lap();
+        self.cx.control().check()?;
+        if batch.len == 0 {
+            return Ok(());
+        }
+        debug_assert!(self.live().iter().all(|&slot| batch.columns[slot].len() == batch.len));
+        self.meter.rows += batch.len as u64;
+        let columns = self.cx.width * size_of::<Vec<TermId>>();
+        self.memory.resize(columns + self.live().len() * batch.len * size_of::<TermId>())?;
+        (self.next)(batch)
+    }
+
+    /// Passes on the given rows of the step's own input.
+    pub(crate) fn emit_rows(&mut self, input: &mut Batch, rows: &[u32]) -> Flow {
+        input.retain(self.live(), rows);
+        self.emit(input)
+    }
+
+    /// Passes on rows that all stem from one `row` of `input`, and have only `written` filled yet.
+    pub(crate) fn emit_under(
+        &mut self,
+        (input, row): (&Batch, usize),
+        batch: &mut Batch,
+        written: &[Slot],
+    ) -> Flow {
+        for &slot in self.live().iter().filter(|slot| !written.contains(slot)) {
+            batch.fill(slot, input.columns[slot][row]);
+        }
+        self.emit(batch)
+    }
+
+    /// The columns that are filled in the step's input.
+    pub(crate) fn inputs(&self) -> &'a [Slot] {
+        &self.step.inputs
+    }
+
+    /// The columns that later steps read.
+    pub(crate) fn live(&self) -> &'a [Slot] {
+        &self.step.live
+    }
+
+    /// The rows to gather before emitting. Under a LIMIT it starts small and doubles, so that few
+    /// agents set out in vain.
+    #[inline]
+    pub(crate) fn room(&self) -> usize {
+        self.step.first_batch.max(self.meter.rows as usize).min(BATCH_ROWS)
+    }
+
+    pub(crate) fn hops(&mut self) -> &mut HopCounter {
+        self.meter.hops.get_or_insert_with(|| self.cx.snapshot().hop_counter())
+    }
+}
+
+/// Builds the output of a step that turns each input row into any number of rows.
+///
+/// The step pushes a parent row and a value for each `written` column; the other live columns are
+/// copied from the parents at the end, a column at a time.
+pub(crate) struct Fanout {
+    pub(crate) parents: Vec<u32>,
+    pub(crate) batch: Batch,
+    written: Vec<Slot>,
+}
+
+impl Fanout {
+    pub(crate) fn new(cx: &Context<'_>, written: impl IntoIterator<Item = Slot>) -> Self {
+        let written = written.into_iter().collect();
+        Self { parents: Vec::new(), batch: Batch::new(cx.width), written }
+    }
+
+    pub(crate) fn is_full(&self, out: &Output<'_>) -> bool {
+        self.parents.len() >= out.room()
+    }
+
+    pub(crate) fn flush(&mut self, input: &Batch, out: &mut Output<'_>) -> Flow {
+        self.batch.len = self.parents.len();
+        for &slot in out.live().iter().filter(|slot| !self.written.contains(slot)) {
+            gather(&input.columns[slot], &self.parents, &mut self.batch.columns[slot]);
+        }
+        let flow = out.emit(&mut self.batch);
+        self.parents.clear();
+        self.written.iter().for_each(|&slot| self.batch.columns[slot].clear());
+        flow
+    }
+
+    /// Sets `out` to what each gathered row's parent has in `place`.
+    pub(crate) fn origins(&self, input: &Batch, place: Place, out: &mut Vec<TermId>) {
+        match place {
+            Place::Slot(slot) => gather(&input.columns[slot], &self.parents, out),
+            Place::Term(term) => {
+                out.clear();
+                out.resize(self.parents.len(), term);
+            }
+        }
+    }
+}

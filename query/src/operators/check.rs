@@ -1,0 +1,80 @@
+//! An agent looks for a link between two nodes that it knows. It does not move, so this is free.
+
+use hopgrid_storage::TermId;
+
+use super::Link;
+use crate::QueryError;
+use crate::control::Reservation;
+use crate::exec::{Batch, Context, Flow, Operator, Output, Task};
+use crate::slots::Place;
+
+/// Keeps the rows in which a [`Link`] leads to `to`.
+pub(crate) struct Check {
+    /// If either end is a constant, the link leads from it.
+    pub(crate) link: Link,
+    pub(crate) to: Place,
+}
+
+impl Operator for Check {
+    fn name(&self) -> &'static str {
+        "check"
+    }
+
+    fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
+        let memory = cx.control().reserve();
+        Box::new(CheckTask { check: self, cx, seen: 0, members: Vec::new(), keep: Vec::new(), memory })
+    }
+}
+
+struct CheckTask<'q> {
+    check: &'q Check,
+    cx: &'q Context<'q>,
+    seen: u64,
+    /// A bit for each neighbour of the constant end, once enough rows have come to repay it.
+    members: Vec<u64>,
+    keep: Vec<u32>,
+    memory: Reservation,
+}
+
+impl CheckTask<'_> {
+    fn mark_members(&mut self, constant: TermId) -> Result<(), QueryError> {
+        let (link, snapshot) = (&self.check.link, self.cx.snapshot());
+        let words = snapshot.id_limit() as usize / 64 + 1;
+        // One search for a link costs as much as marking some 16 members or clearing 64 words.
+        let repaid = |degree: u64| self.seen >= degree / 16 + words as u64 / 64 + 64;
+        let Some(degree) = link.degree(snapshot, constant).filter(|&degree| repaid(degree)) else {
+            return Ok(());
+        };
+        self.memory.resize(words * size_of::<u64>() + degree as usize * size_of::<TermId>())?;
+        let mut neighbours = Vec::with_capacity(degree as usize);
+        link.follow(snapshot, constant, &mut neighbours);
+        self.members = vec![0; words];
+        for id in neighbours.iter().map(|node| node.get() as usize) {
+            self.members[id / 64] |= 1 << (id % 64);
+        }
+        Ok(())
+    }
+}
+
+impl Task for CheckTask<'_> {
+    fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
+        let Check { link, to } = self.check;
+        self.seen += input.len as u64;
+        if let Some(constant) = link.from.term().filter(|_| self.members.is_empty()) {
+            self.mark_members(constant)?;
+        }
+        self.keep.clear();
+        let rows = 0..input.len as u32;
+        if self.members.is_empty() {
+            let ends = |row: u32| (input.at(link.from, row as usize), input.at(*to, row as usize));
+            let linked = |(node, far)| link.joins(self.cx.snapshot(), node, far);
+            self.keep.extend(rows.filter(|&row| linked(ends(row))));
+        } else {
+            self.keep.extend(rows.filter(|&row| {
+                let id = input.at(*to, row as usize).get() as usize;
+                self.members.get(id / 64).is_some_and(|word| word >> (id % 64) & 1 == 1)
+            }));
+        }
+        out.emit_rows(input, &self.keep)
+    }
+}

@@ -1,0 +1,116 @@
+//! EXISTS: scouts walk the inner pattern, and each agent learns whether its scout got through.
+
+use hopgrid_storage::TermId;
+
+use crate::QueryError;
+use crate::exec::{
+    Batch, Context, Flow, KeyTable, Operator, Output, Pipeline, Runner, Stop, Task, settle,
+};
+use crate::slots::Slot;
+
+/// Remembered answers are dropped at this many, so that a long stream stays in bounded memory.
+const MOST_REMEMBERED: usize = 1 << 18;
+
+/// What becomes of the answer.
+#[derive(Clone, Copy)]
+pub(crate) enum Verdict {
+    /// Keeps the rows with this answer.
+    Keep(bool),
+    /// Binds a slot to the term for false or for true.
+    Mark(Slot, [TermId; 2]),
+}
+
+pub(crate) struct Exists {
+    pub(crate) inner: Pipeline,
+    /// The columns that `inner` reads.
+    pub(crate) correlated: Vec<Slot>,
+    /// Carries each scout's number through `inner`.
+    pub(crate) row_number: Slot,
+    pub(crate) verdict: Verdict,
+    /// Whether a walk costs enough that rows with the same values should share one.
+    pub(crate) remember: bool,
+    /// The scouts that set out together. They stop when all have got through.
+    pub(crate) party: usize,
+}
+
+impl Operator for Exists {
+    fn name(&self) -> &'static str {
+        match self.verdict {
+            Verdict::Keep(false) => "not exists",
+            _ => "exists",
+        }
+    }
+
+    fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
+        Box::new(ExistsTask {
+            exists: self,
+            cx,
+            inner: Runner::new(cx, &self.inner),
+            scouts: Batch::new(cx.width),
+            asked: KeyTable::new(&cx.env, self.correlated.len()),
+            answers: Vec::new(),
+        })
+    }
+
+    fn branches(&self) -> Vec<&Pipeline> {
+        vec![&self.inner]
+    }
+}
+
+struct ExistsTask<'q> {
+    exists: &'q Exists,
+    cx: &'q Context<'q>,
+    inner: Runner<'q>,
+    scouts: Batch,
+    asked: KeyTable,
+    /// By the number of a question in `asked`, or by row when nothing is remembered.
+    answers: Vec<bool>,
+}
+
+impl ExistsTask<'_> {
+    /// Appends an answer for each of `rows`.
+    fn scout(&mut self, input: &Batch, rows: &[u32]) -> Result<(), QueryError> {
+        let Exists { correlated, row_number, party, .. } = self.exists;
+        for party in rows.chunks(*party) {
+            self.scouts.gather(input, correlated, party);
+            self.scouts.number_rows(*row_number);
+            let first = self.answers.len();
+            self.answers.resize(first + party.len(), false);
+            let (answers, mut open) = (&mut self.answers[first..], party.len());
+            settle(self.inner.push(&mut self.scouts, &mut |batch| {
+                for scout in &batch.columns[*row_number] {
+                    open -= usize::from(!std::mem::replace(&mut answers[scout.get() as usize], true));
+                }
+                if open == 0 { Err(Stop::Enough) } else { Ok(()) }
+            }))?;
+        }
+        Ok(())
+    }
+}
+
+impl Task for ExistsTask<'_> {
+    fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
+        let Exists { correlated, verdict, remember, .. } = self.exists;
+        if !remember || self.asked.len() > MOST_REMEMBERED {
+            self.asked = KeyTable::new(&self.cx.env, correlated.len());
+            self.answers.clear();
+        }
+        let mut questions: Vec<u32> = (0..input.len as u32).collect();
+        let mut unanswered = questions.clone();
+        if *remember {
+            self.asked.admit(&input.select(correlated), input.len, &mut questions, &mut unanswered)?;
+        }
+        self.scout(input, &unanswered)?;
+        let answers = questions.iter().map(|&question| self.answers[question as usize]);
+        match *verdict {
+            Verdict::Keep(wanted) => {
+                let rows = (0..).zip(answers).filter(|&(_, answer)| answer == wanted);
+                out.emit_rows(input, &rows.map(|(row, _)| row).collect::<Vec<u32>>())
+            }
+            Verdict::Mark(slot, terms) => {
+                input.columns[slot] = answers.map(|answer| terms[usize::from(answer)]).collect();
+                out.emit(input)
+            }
+        }
+    }
+}

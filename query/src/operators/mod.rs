@@ -1,0 +1,51 @@
+//! The operators, one to a file.
+//!
+//! Agents start in [`Scan`], move in [`Expand`], [`Intersect`], [`Match`], [`Path`] and [`Describe`],
+//! and look at their own links in [`Check`]. Only those that move count hops. The rest combine,
+//! test and arrange rows.
+//!
+//! [`Group`], [`Sort`], [`Distinct`] and [`Slice`] need all of their input, so each owns the pipeline
+//! that makes it. They, [`Values`] and [`Service`] are pushed a single seed row; where a plan has
+//! more rows at hand, it puts them inside a [`Join`].
+
+mod bind;
+mod check;
+mod describe;
+mod distinct;
+mod exists;
+mod expand;
+mod filter;
+mod graphs;
+mod group;
+mod intersect;
+mod join;
+mod matching;
+mod optional;
+mod path;
+mod scan;
+mod service;
+mod slice;
+mod sort;
+mod union;
+mod values;
+
+pub(crate) use self::bind::{Bind, Unify};
+pub(crate) use self::check::Check;
+pub(crate) use self::describe::Describe;
+pub(crate) use self::distinct::Distinct;
+pub(crate) use self::exists::{Exists, Verdict};
+pub(crate) use self::expand::{Expand, Link};
+pub(crate) use self::filter::Filter;
+pub(crate) use self::graphs::Graphs;
+pub(crate) use self::group::{Group, Measure};
+pub(crate) use self::intersect::Intersect;
+pub(crate) use self::join::{Join, JoinKind};
+pub(crate) use self::matching::{Match, Position, Source};
+pub(crate) use self::optional::Optional;
+pub(crate) use self::path::Path;
+pub(crate) use self::scan::{Scan, Stretch};
+pub(crate) use self::service::Service;
+pub(crate) use self::slice::Slice;
+pub(crate) use self::sort::{Criterion, Sort};
+pub(crate) use self::union::Union;
+pub(crate) use self::values::Values;

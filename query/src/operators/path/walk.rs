@@ -1,0 +1,186 @@
+//! Agents walking a route, a whole frontier at a time.
+
+use hashbrown::HashSet;
+use hopgrid_storage::{Direction, HopCounter, TermId};
+
+use crate::QueryError;
+use crate::control::Reservation;
+use crate::dataset::Graph;
+use crate::exec::{Context, Ticker, settle, with_stack};
+use crate::pattern::Route;
+
+/// What a visited node takes in a hash set, a frontier and a result.
+const BYTES_PER_VISIT: usize = 24;
+
+pub(super) struct Walker<'q> {
+    cx: &'q Context<'q>,
+    graph: Graph,
+    /// How many closures the walk is inside. There, it only matters which nodes are reached.
+    closures: usize,
+    /// Emptied sets, kept so that many short walks allocate nothing.
+    spare: Vec<HashSet<TermId>>,
+    ticker: Ticker<'q>,
+    /// The nodes of the largest list so far, and the claim for them.
+    largest: usize,
+    memory: Reservation,
+}
+
+impl<'q> Walker<'q> {
+    pub(super) fn new(cx: &'q Context<'q>) -> Self {
+        Self {
+            cx,
+            graph: Graph::Default,
+            closures: 0,
+            spare: Vec::new(),
+            ticker: Ticker::new(cx),
+            largest: 0,
+            memory: cx.control().reserve(),
+        }
+    }
+
+    pub(super) fn enter(&mut self, graph: Graph) {
+        self.graph = graph;
+    }
+
+    pub(super) fn has_node(&self, node: TermId) -> bool {
+        let patterns = [[Some(node), None, None], [None, None, Some(node)]];
+        patterns.into_iter().any(|spo| self.graph.has_match(self.cx.snapshot(), spo))
+    }
+
+    /// Appends where `route` leads from each of `nodes`.
+    pub(super) fn walk(
+        &mut self,
+        route: &Route,
+        nodes: &[TermId],
+        reached: &mut Vec<TermId>,
+        hops: &mut HopCounter,
+    ) -> Result<(), QueryError> {
+        match route {
+            Route::Link(predicate, direction) => nodes.iter().try_for_each(|&node| {
+                let before = reached.len();
+                self.graph.neighbours(self.cx.snapshot(), node, *predicate, *direction, reached);
+                self.moved(node, reached, before, hops)
+            }),
+            Route::Except(predicates, direction) => nodes.iter().try_for_each(|&node| {
+                let before = reached.len();
+                self.follow_others(node, predicates, *direction, reached)?;
+                self.moved(node, reached, before, hops)
+            }),
+            Route::Sequence(legs) => {
+                let mut here = nodes.to_vec();
+                for leg in legs {
+                    let mut next = Vec::new();
+                    with_stack(|| self.walk(leg, &here, &mut next, hops))?;
+                    if self.closures > 0 {
+                        next.sort_unstable();
+                        next.dedup();
+                    }
+                    here = next;
+                }
+                reached.append(&mut here);
+                self.hold(reached.len())
+            }
+            Route::Either(routes) => {
+                routes.iter().try_for_each(|route| with_stack(|| self.walk(route, nodes, reached, hops)))
+            }
+            Route::Closure { route, zero, many } => {
+                // Each start has its own set of results, unless an outer closure merges them anyway.
+                let together = if self.closures > 0 { nodes.len().max(1) } else { 1 };
+                self.closures += 1;
+                let walked = nodes.chunks(together).try_for_each(|starts| {
+                    with_stack(|| self.close(route, (*zero, *many), starts, reached, hops))
+                });
+                self.closures -= 1;
+                walked
+            }
+        }
+    }
+
+    /// A breadth-first search. An agent that comes to a node already visited ends there.
+    fn close(
+        &mut self,
+        route: &Route,
+        (zero, many): (bool, bool),
+        starts: &[TermId],
+        reached: &mut Vec<TermId>,
+        hops: &mut HopCounter,
+    ) -> Result<(), QueryError> {
+        let mut visited = self.spare.pop().unwrap_or_default();
+        if zero {
+            reached.extend(starts.iter().filter(|&&node| visited.insert(node)));
+        }
+        let mut arrivals = Vec::new();
+        self.walk(route, starts, &mut arrivals, hops)?;
+        while !arrivals.is_empty() {
+            let frontier = reached.len();
+            reached.extend(arrivals.drain(..).filter(|&node| visited.insert(node)));
+            self.hold(reached.len())?;
+            if many {
+                self.walk(route, &reached[frontier..], &mut arrivals, hops)?;
+            }
+        }
+        // Clearing takes time by capacity, so one long walk must not slow all the short ones.
+        if visited.capacity() <= 1024 {
+            visited.clear();
+            self.spare.push(visited);
+        }
+        Ok(())
+    }
+
+    fn follow_others(
+        &self,
+        node: TermId,
+        excluded: &[TermId],
+        direction: Direction,
+        reached: &mut Vec<TermId>,
+    ) -> Result<(), QueryError> {
+        let (spo, far) = match direction {
+            Direction::Out => ([Some(node), None, None], 2),
+            Direction::In => ([None, None, Some(node)], 0),
+        };
+        settle(self.graph.each_triple(self.cx, spo, &mut |quad| {
+            reached.extend((!excluded.contains(&quad[1])).then_some(quad[far]));
+            Ok(())
+        }))
+    }
+
+    /// Books the moves from `node` to what `reached` has gained since `before`.
+    fn moved(
+        &mut self,
+        node: TermId,
+        reached: &[TermId],
+        before: usize,
+        hops: &mut HopCounter,
+    ) -> Result<(), QueryError> {
+        hops.traverse(node, &reached[before..]);
+        self.ticker.tick(1 + reached.len() - before)?;
+        self.hold(reached.len())
+    }
+
+    fn hold(&mut self, nodes: usize) -> Result<(), QueryError> {
+        if nodes > self.largest {
+            self.largest = nodes;
+            self.memory.resize(nodes * BYTES_PER_VISIT)?;
+        }
+        Ok(())
+    }
+
+    /// Every node that `route` may lead from, and perhaps more, in ascending order.
+    pub(super) fn starts(&mut self, route: &Route) -> Result<Vec<TermId>, QueryError> {
+        let mut firsts = Vec::new();
+        if route.first_links(&mut firsts) {
+            firsts = vec![(None, Direction::Out), (None, Direction::In)];
+        }
+        let (cx, graph, mut starts) = (self.cx, self.graph.clone(), HashSet::new());
+        for (predicate, direction) in firsts {
+            let near = if direction == Direction::Out { 0 } else { 2 };
+            settle(graph.each_triple(cx, [None, predicate, None], &mut |quad| {
+                starts.insert(quad[near]);
+                Ok(self.hold(starts.len())?)
+            }))?;
+        }
+        let mut starts: Vec<TermId> = starts.into_iter().collect();
+        starts.sort_unstable();
+        Ok(starts)
+    }
+}

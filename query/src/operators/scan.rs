@@ -1,0 +1,132 @@
+//! Agents start on every subject of a predicate at once, and each follows its links.
+
+use std::ops::Range;
+
+use hopgrid_storage::{Direction, Snapshot, TermId};
+
+use crate::exec::{Batch, Context, Flow, Operator, Output, Task};
+use crate::slots::Slot;
+
+/// The pairs of one predicate whose keys lie in a range.
+pub(crate) struct Stretch {
+    predicate: TermId,
+    pairs: hopgrid_storage::Scan,
+    positions: Range<u64>,
+    keys: Option<Range<u32>>,
+}
+
+impl Stretch {
+    /// The keys are the subjects going `Out`, and the objects going `In`.
+    pub(crate) fn new(
+        snapshot: &Snapshot,
+        predicate: TermId,
+        direction: Direction,
+        keys: Option<Range<u32>>,
+    ) -> Self {
+        let pairs = snapshot.scan(predicate, direction);
+        let positions = keys.clone().map_or(0..pairs.len(), |keys| pairs.positions(keys));
+        Self { predicate, pairs, positions, keys }
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.positions.end - self.positions.start
+    }
+
+    /// Sets `keys` and `values` to the pairs in a part of `0..len()`.
+    pub(crate) fn read(&self, part: Range<u64>, keys: &mut Vec<TermId>, values: &mut Vec<TermId>) {
+        keys.clear();
+        values.clear();
+        let start = self.positions.start;
+        self.pairs.read(start + part.start..start + part.end, keys, values);
+        if let Some(wanted) = &self.keys {
+            let first = keys.partition_point(|key| key.get() < wanted.start);
+            let end = keys.partition_point(|key| key.get() < wanted.end);
+            for column in [keys, values] {
+                column.truncate(end);
+                column.drain(..first);
+            }
+        }
+    }
+}
+
+/// Reads stretches of the default graph's predicate-major index, in key order.
+pub(crate) struct Scan {
+    pub(crate) stretches: Vec<Stretch>,
+    /// `None` where the pattern has a constant.
+    pub(crate) key: Option<Slot>,
+    pub(crate) predicate: Option<Slot>,
+    pub(crate) value: Slot,
+}
+
+impl Scan {
+    fn len(&self) -> u64 {
+        self.stretches.iter().map(Stretch::len).sum()
+    }
+}
+
+impl Operator for Scan {
+    fn name(&self) -> &'static str {
+        "scan"
+    }
+
+    fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
+        let written = [self.key, self.predicate, Some(self.value)].into_iter().flatten().collect();
+        Box::new(ScanTask { scan: self, written, keys: Vec::new(), batch: Batch::new(cx.width) })
+    }
+
+    fn positions(&self) -> Option<u64> {
+        Some(self.len())
+    }
+}
+
+struct ScanTask<'q> {
+    scan: &'q Scan,
+    written: Vec<Slot>,
+    keys: Vec<TermId>,
+    batch: Batch,
+}
+
+impl ScanTask<'_> {
+    fn read(
+        &mut self,
+        parent: (&Batch, usize),
+        stretch: &Stretch,
+        mut part: Range<u64>,
+        out: &mut Output<'_>,
+    ) -> Flow {
+        while !part.is_empty() {
+            let end = part.end.min(part.start + out.room() as u64);
+            let values = &mut self.batch.columns[self.scan.value];
+            stretch.read(part.start..end, &mut self.keys, values);
+            part.start = end;
+            self.batch.len = self.keys.len();
+            out.hops().traverse_pairs(&self.keys, values);
+            if let Some(key) = self.scan.key {
+                std::mem::swap(&mut self.batch.columns[key], &mut self.keys);
+            }
+            if let Some(predicate) = self.scan.predicate {
+                self.batch.fill(predicate, stretch.predicate);
+            }
+            out.emit_under(parent, &mut self.batch, &self.written)?;
+        }
+        Ok(())
+    }
+}
+
+impl Task for ScanTask<'_> {
+    fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
+        self.push_part(input, 0..self.scan.len(), out)
+    }
+
+    fn push_part(&mut self, input: &mut Batch, part: Range<u64>, out: &mut Output<'_>) -> Flow {
+        for row in 0..input.len {
+            let mut passed = 0;
+            for stretch in &self.scan.stretches {
+                let within = |position: u64| position.saturating_sub(passed).min(stretch.len());
+                self.read((input, row), stretch, within(part.start)..within(part.end), out)?;
+                passed += stretch.len();
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,47 @@
+//! Telling from ids alone which rows cannot be among the first of a sort.
+
+use hopgrid_storage::{Snapshot, TermId, TermView};
+
+/// Terms that were found to sort after the cutoff. The cutoff only tightens, so they stay out.
+/// Each id has one place, where it replaces the one before.
+pub(super) struct Losers([Option<TermId>; 256]);
+
+impl Default for Losers {
+    fn default() -> Self {
+        Self([None; 256])
+    }
+}
+
+impl Losers {
+    pub(super) fn add(&mut self, term: TermId) {
+        self.0[term.get() as usize % 256] = Some(term);
+    }
+
+    /// The rows whose term is not known to lose.
+    pub(super) fn survivors(&self, column: &[TermId]) -> Vec<u32> {
+        let rows = (0..).zip(column).filter(|&(_, &term)| self.0[term.get() as usize % 256] != Some(term));
+        rows.map(|(row, _)| row).collect()
+    }
+}
+
+/// The rows that remain when all but the first `limit` stored strings, and those with the same text
+/// as the last of them, are dropped. Stored strings have ids in the order of their text.
+pub(super) fn keep_best_strings(
+    snapshot: &Snapshot,
+    column: &[TermId],
+    limit: usize,
+    descending: bool,
+) -> Vec<u32> {
+    let all = snapshot.strings();
+    let mut strings: Vec<u32> = column.iter().map(|term| term.get()).filter(|id| all.contains(id)).collect();
+    let mut dropped = 0..0;
+    if strings.len() > limit {
+        let last = if descending { strings.len() - limit } else { limit - 1 };
+        let last = TermId::new(*strings.select_nth_unstable(last).1);
+        if let TermView::Simple(text) | TermView::Tagged { value: text, .. } = snapshot.view(last) {
+            let alike = snapshot.strings_with_prefix(text);
+            dropped = if descending { all.start..alike.start } else { alike.end..all.end };
+        }
+    }
+    (0..).zip(column).filter(|(_, term)| !dropped.contains(&term.get())).map(|(row, _)| row).collect()
+}

@@ -1,0 +1,131 @@
+//! A group of patterns, and the rewrites that are always safe while one is put together.
+
+use super::{Active, Formula, Item, Kind, Scope};
+use crate::slots::Slots;
+
+/// Items that are combined from left to right, and filters on the result.
+pub(crate) struct Block {
+    pub(crate) items: Vec<Item>,
+    pub(crate) filters: Vec<Formula>,
+    pub(crate) scope: Scope,
+    /// The slots that it reads where it may not have bound them itself. Agents may walk in with any
+    /// other slots bound, and come out with the same rows as a join would give.
+    pub(crate) exposed: Slots,
+    pub(super) binds_its_graph: bool,
+}
+
+/// Items that commute, and the OPTIONAL, MINUS or BIND that ends them.
+#[derive(Default)]
+struct Segment {
+    joined: Vec<Item>,
+    /// What is certain once `joined`, and all before it, has run.
+    certain: Slots,
+    end: Option<Item>,
+}
+
+impl Segment {
+    /// Whether `item`, which comes later, can join these items, and has a reason to.
+    fn can_take(&self, item: &Item) -> bool {
+        let Some(end) = &self.end else { return true };
+        !matches!(&end.kind, Kind::Bind(_, formula) if !formula.is_pure)
+            && item.requires.is_subset(&self.certain)
+            && item.scope.maybe.intersects(&self.certain)
+            && (&item.scope.maybe & &end.scope.mentions).is_subset(&self.certain)
+    }
+}
+
+pub(super) struct Builder {
+    graph: Active,
+    closed: Vec<Segment>,
+    open: Segment,
+    filters: Vec<Formula>,
+    /// How many of the filters are known to give the same result after further items.
+    movable: usize,
+}
+
+impl Builder {
+    pub(super) fn new(graph: &Active) -> Self {
+        let (closed, filters) = (Vec::new(), Vec::new());
+        Self { graph: graph.clone(), closed, open: Segment::default(), filters, movable: 0 }
+    }
+
+    pub(super) fn push(&mut self, kind: Kind) {
+        self.push_item(Item::new(kind, &self.graph));
+    }
+
+    fn push_item(&mut self, item: Item) {
+        self.enclose_filters();
+        if !item.commutes() {
+            let next = Segment { certain: self.open.certain.clone(), ..Segment::default() };
+            self.open.end = Some(item);
+            self.closed.push(std::mem::replace(&mut self.open, next));
+            return;
+        }
+        // A pattern written after an OPTIONAL moves before it, where it can narrow the search.
+        let passed = self.closed.iter().rev().take_while(|segment| segment.can_take(&item)).count();
+        let first = self.closed.len() - passed;
+        for segment in self.closed[first..].iter_mut().chain([&mut self.open]) {
+            segment.certain |= &item.scope.certain;
+        }
+        self.closed.get_mut(first).unwrap_or(&mut self.open).joined.push(item);
+    }
+
+    /// Joins a block with what is here, as part of this block where that means the same.
+    pub(super) fn join(&mut self, block: Block) {
+        let is_first = self.closed.is_empty() && self.open.joined.is_empty() && self.filters.is_empty();
+        let movable = |filter: &Formula| filter.is_movable(&block.scope.certain);
+        if is_first || block.items.iter().all(Item::commutes) && block.filters.iter().all(movable) {
+            block.items.into_iter().for_each(|item| self.push_item(item));
+            self.filters.extend(block.filters);
+        } else {
+            self.push(Kind::Nested(block));
+        }
+    }
+
+    pub(super) fn filter(&mut self, formula: Formula) {
+        self.filters.push(formula);
+    }
+
+    /// Makes all that is here one nested block, if a filter must not see what comes next.
+    pub(super) fn enclose_filters(&mut self) {
+        if self.filters[self.movable..].iter().all(|filter| filter.is_movable(&self.open.certain)) {
+            self.movable = self.filters.len();
+        } else {
+            let block = std::mem::replace(self, Self::new(&self.graph)).finish();
+            self.push(Kind::Nested(block));
+        }
+    }
+
+    /// The items before the first OPTIONAL, MINUS or BIND.
+    pub(super) fn leading(&self) -> &[Item] {
+        &self.closed.first().unwrap_or(&self.open).joined
+    }
+
+    /// Adds an item that binds only slots which the leading items bind, or must find bound.
+    pub(super) fn push_front(&mut self, kind: Kind) {
+        let item = Item::new(kind, &self.graph);
+        self.closed.first_mut().unwrap_or(&mut self.open).joined.insert(0, item);
+    }
+
+    pub(super) fn finish(self) -> Block {
+        let segments = self.closed.into_iter().chain([self.open]);
+        let items: Vec<Item> = segments.flat_map(|segment| segment.joined.into_iter().chain(segment.end)).collect();
+        let (mut scope, mut exposed) = (Scope::default(), Slots::default());
+        for item in &items {
+            match &item.kind {
+                Kind::Bind(_, formula) => exposed |= &(&formula.mentions - &scope.certain),
+                _ if !item.commutes() => exposed |= &(&item.scope.mentions - &scope.certain),
+                _ => {}
+            }
+            scope.join(&item.scope);
+        }
+        for filter in &self.filters {
+            exposed |= &(&filter.mentions - &scope.certain);
+            scope.mentions |= &filter.mentions;
+        }
+        let binds_its_graph = !items.is_empty()
+            && items.iter().all(Item::binds_its_graph)
+            && self.filters.iter().all(|filter| filter.exists.is_empty());
+        Block { items, filters: self.filters, scope, exposed, binds_its_graph }
+    }
+}

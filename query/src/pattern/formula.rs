@@ -1,0 +1,156 @@
+//! An expression with its variables resolved, and what the planner can read from its shape.
+
+use hashbrown::HashMap;
+use oxrdf::vocab::xsd;
+use oxrdf::{Literal, TermRef, Variable};
+use spargebra::algebra::{Expression, Function};
+
+use super::Block;
+use crate::slots::{Slot, Slots};
+
+pub(crate) struct Formula {
+    /// Each EXISTS is replaced by a variable, whose slot and pattern are in `exists`.
+    pub(crate) expression: Expression,
+    pub(crate) slots: HashMap<Variable, Slot>,
+    pub(crate) exists: Vec<(Slot, Block)>,
+    pub(crate) mentions: Slots,
+    /// Whether it gives the same value each time for the same row.
+    pub(crate) is_pure: bool,
+}
+
+impl Formula {
+    /// Whether, as a filter, it can run at any time after the `certain` slots are bound.
+    pub(super) fn is_movable(&self, certain: &Slots) -> bool {
+        self.is_pure && self.mentions.is_subset(certain)
+    }
+
+    fn slot_of(&self, expression: &Expression) -> Option<Slot> {
+        match expression {
+            Expression::Variable(variable) => self.slots.get(variable).copied(),
+            _ => None,
+        }
+    }
+
+    /// Its slot, if it is `?v`.
+    pub(crate) fn as_variable(&self) -> Option<Slot> {
+        self.slot_of(&self.expression)
+    }
+
+    /// Its slot, if it is `?v` or `STR(?v)`.
+    pub(crate) fn as_text_of_variable(&self) -> Option<Slot> {
+        match &self.expression {
+            Expression::FunctionCall(Function::Str, arguments) => self.slot_of(arguments.first()?),
+            other => self.slot_of(other),
+        }
+    }
+
+    /// Its pattern and the answer that makes it true, if it is `EXISTS` or `NOT EXISTS` alone.
+    pub(crate) fn as_exists(&self) -> Option<(&Block, bool)> {
+        let [(slot, block)] = self.exists.as_slice() else { return None };
+        let (inner, wanted) = match &self.expression {
+            Expression::Not(inner) => (&**inner, false),
+            other => (other, true),
+        };
+        (self.slot_of(inner) == Some(*slot)).then_some((block, wanted))
+    }
+
+    /// A slot and the only terms in it for which this is true, if it just compares with constants.
+    pub(super) fn as_choice(&self) -> Option<(Slot, Vec<TermRef<'_>>)> {
+        let (mut waiting, mut slots, mut terms) = (vec![&self.expression], Vec::new(), Vec::new());
+        while let Some(expression) = waiting.pop() {
+            match expression {
+                Expression::Or(a, b) => waiting.extend([&**b, &**a]),
+                Expression::Equal(a, b) | Expression::SameTerm(a, b) => {
+                    let (variable, other) = if self.slot_of(a).is_some() { (a, b) } else { (b, a) };
+                    slots.push(self.slot_of(variable)?);
+                    terms.push(match expression {
+                        Expression::Equal(..) => only_equal_to_itself(other)?,
+                        _ => constant(other)?,
+                    });
+                }
+                Expression::In(variable, list) => {
+                    slots.push(self.slot_of(variable)?);
+                    terms.extend(list.iter().map(only_equal_to_itself).collect::<Option<Vec<_>>>()?);
+                }
+                _ => return None,
+            }
+        }
+        slots.dedup();
+        (slots.len() == 1).then(|| (slots[0], terms))
+    }
+
+    /// A slot and a text, if this is only true where the slot holds a string that starts with it.
+    pub(crate) fn as_prefix_test(&self) -> Option<(Slot, &str)> {
+        let Expression::FunctionCall(function, arguments) = &self.expression else { return None };
+        let [variable, Expression::Literal(text)] = arguments.as_slice() else { return None };
+        let prefix = match function {
+            Function::StrStarts => text.value(),
+            Function::Regex => anchored_prefix(text.value())?,
+            _ => return None,
+        };
+        Some((self.slot_of(variable)?, prefix))
+    }
+}
+
+pub(super) fn constant(expression: &Expression) -> Option<TermRef<'_>> {
+    match expression {
+        Expression::NamedNode(iri) => Some(iri.into()),
+        Expression::Literal(literal) => Some(literal.into()),
+        _ => None,
+    }
+}
+
+/// An IRI or a string. Other literals have several spellings of one value.
+fn only_equal_to_itself(expression: &Expression) -> Option<TermRef<'_>> {
+    let is_string = |text: &Literal| text.language().is_some() || text.datatype() == xsd::STRING;
+    constant(expression).filter(|_| !matches!(expression, Expression::Literal(text) if !is_string(text)))
+}
+
+/// The plain characters that every match of a regular expression with `^` starts with.
+fn anchored_prefix(pattern: &str) -> Option<&str> {
+    let rest = pattern.strip_prefix('^').filter(|rest| !rest.contains('|'))?;
+    let plain = rest.find(|c: char| !c.is_ascii_alphanumeric() && c != ' ').unwrap_or(rest.len());
+    let last_is_optional = rest[plain..].starts_with(['?', '*', '{']);
+    Some(&rest[..plain.checked_sub(usize::from(last_is_optional))?])
+}
+
+/// The expressions directly inside one. EXISTS has none.
+pub(super) fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
+    use Expression as E;
+    match expression {
+        E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) | E::Exists(_) => Vec::new(),
+        E::UnaryPlus(a) | E::UnaryMinus(a) | E::Not(a) => vec![a],
+        E::Or(a, b)
+        | E::And(a, b)
+        | E::Equal(a, b)
+        | E::SameTerm(a, b)
+        | E::Greater(a, b)
+        | E::GreaterOrEqual(a, b)
+        | E::Less(a, b)
+        | E::LessOrEqual(a, b)
+        | E::Add(a, b)
+        | E::Subtract(a, b)
+        | E::Multiply(a, b)
+        | E::Divide(a, b) => vec![a, b],
+        E::If(a, b, c) => vec![a, b, c],
+        E::In(a, list) => std::iter::once(&mut **a).chain(list).collect(),
+        E::Coalesce(list) | E::FunctionCall(_, list) => list.iter_mut().collect(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::anchored_prefix;
+
+    #[test]
+    fn a_regex_prefix_holds_only_characters_that_every_match_has() {
+        assert_eq!(anchored_prefix("^graph"), Some("graph"));
+        assert_eq!(anchored_prefix("^graphs?$"), Some("graph"));
+        assert_eq!(anchored_prefix("^ab{0,2}c"), Some("a"));
+        assert_eq!(anchored_prefix("^ab+"), Some("ab"));
+        assert_eq!(anchored_prefix("^é"), Some(""));
+        assert_eq!(anchored_prefix("^*"), None);
+        assert_eq!(anchored_prefix("^a|b"), None);
+        assert_eq!(anchored_prefix("graph"), None);
+    }
+}

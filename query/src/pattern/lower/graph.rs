@@ -1,0 +1,51 @@
+//! Lowering GRAPH.
+
+use spargebra::algebra::GraphPattern as Algebra;
+use spargebra::term::NamedNodePattern;
+
+use super::{Lowering, values};
+use crate::QueryError;
+use crate::dataset::Graph;
+use crate::exec::with_stack;
+use crate::pattern::block::Builder;
+use crate::pattern::{Active, Item, Kind, Table};
+use crate::slots::Place;
+
+impl Lowering<'_> {
+    pub(super) fn add_graph(
+        &mut self,
+        name: &NamedNodePattern,
+        inner: &Algebra,
+        builder: &mut Builder,
+    ) -> Result<(), QueryError> {
+        match self.named_place(name)? {
+            Place::Term(name) => {
+                builder.join(self.within(Active::Graph(Graph::Named(name)), inner)?.finish());
+                if !self.dataset.named.contains(self.terms.snapshot(), name) {
+                    builder.push(values(Table { slots: Vec::new(), columns: Vec::new(), rows: 0 }));
+                }
+            }
+            // In triple patterns alone, the graph is just a fourth position.
+            Place::Slot(name) if matches!(inner, Algebra::Bgp { patterns } if !patterns.is_empty()) => {
+                builder.join(self.within(Active::Variable(name), inner)?.finish());
+            }
+            Place::Slot(name) => {
+                let slot = self.hidden_slot();
+                let mut inner = self.within(Active::Variable(slot), inner)?;
+                let binds = |item: &Item| item.requires.is_empty() && item.scope.certain.contains(slot);
+                if !inner.leading().iter().any(binds) {
+                    inner.push_front(Kind::Graphs(slot));
+                }
+                builder.push(Kind::Graph { name, slot, block: inner.finish() });
+            }
+        }
+        Ok(())
+    }
+
+    fn within(&mut self, graph: Active, pattern: &Algebra) -> Result<Builder, QueryError> {
+        let outer = std::mem::replace(&mut self.graph, graph);
+        let builder = with_stack(|| self.builder(pattern));
+        self.graph = outer;
+        builder
+    }
+}

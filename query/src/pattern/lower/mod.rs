@@ -1,0 +1,224 @@
+//! From `spargebra`'s algebra to blocks.
+
+mod expression;
+mod graph;
+mod select;
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use hopgrid_storage::{Direction, TermId};
+use oxrdf::{BlankNode, Variable};
+use spargebra::algebra::GraphPattern as Algebra;
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern};
+
+use super::block::Builder;
+use super::formula::constant;
+use super::{Active, Block, Kind, PathPattern, Route, ServicePattern, Table, Triple};
+use crate::dataset::Dataset;
+use crate::exec::with_stack;
+use crate::slots::{Place, Slot};
+use crate::terms::Terms;
+use crate::{Control, QueryError};
+
+pub(crate) struct Lowering<'a> {
+    terms: &'a Terms,
+    control: &'a Control,
+    dataset: &'a Dataset,
+    graph: Active,
+    /// The variables of the innermost SELECT. Those that it does not project get slots of their own.
+    variables: HashMap<Variable, Slot>,
+    blanks: HashMap<BlankNode, Slot>,
+    /// What reports call each slot.
+    pub(crate) names: Vec<String>,
+}
+
+/// The parser names the variables that it makes up by random 128-bit numbers.
+fn is_made_up(variable: &Variable) -> bool {
+    variable.as_str().len() > 24 && variable.as_str().bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+impl<'a> Lowering<'a> {
+    pub(crate) fn new(terms: &'a Terms, control: &'a Control, dataset: &'a Dataset) -> Self {
+        let graph = Active::Graph(dataset.default.clone());
+        let (variables, blanks) = (HashMap::new(), HashMap::new());
+        Self { terms, control, dataset, graph, variables, blanks, names: Vec::new() }
+    }
+
+    pub(crate) fn slot(&mut self, variable: &Variable) -> Slot {
+        if let Some(&slot) = self.variables.get(variable) {
+            return slot;
+        }
+        let slot = self.hidden_slot();
+        if !is_made_up(variable) {
+            self.names[slot] = ["?", variable.as_str()].concat();
+        }
+        self.variables.insert(variable.clone(), slot);
+        slot
+    }
+
+    fn hidden_slot(&mut self) -> Slot {
+        self.names.push(String::new());
+        self.names.len() - 1
+    }
+
+    fn place(&mut self, term: &TermPattern) -> Result<Place, QueryError> {
+        Ok(match term {
+            TermPattern::NamedNode(iri) => Place::Term(self.terms.intern(iri.into())?),
+            TermPattern::Literal(literal) => Place::Term(self.terms.intern(literal.into())?),
+            TermPattern::Variable(variable) => Place::Slot(self.slot(variable)),
+            TermPattern::BlankNode(blank) => Place::Slot(match self.blanks.get(blank) {
+                Some(&slot) => slot,
+                None => {
+                    let slot = self.hidden_slot();
+                    self.blanks.insert(blank.clone(), slot);
+                    slot
+                }
+            }),
+        })
+    }
+
+    fn named_place(&mut self, name: &NamedNodePattern) -> Result<Place, QueryError> {
+        Ok(match name {
+            NamedNodePattern::NamedNode(iri) => Place::Term(self.terms.intern(iri.into())?),
+            NamedNodePattern::Variable(variable) => Place::Slot(self.slot(variable)),
+        })
+    }
+
+    pub(crate) fn block(&mut self, pattern: &Algebra) -> Result<Block, QueryError> {
+        with_stack(|| self.builder(pattern).map(Builder::finish))
+    }
+
+    /// Walks down the left side of a chain without recursion, since a long group makes a deep one.
+    fn builder(&mut self, pattern: &Algebra) -> Result<Builder, QueryError> {
+        let mut chain = vec![pattern];
+        while let Algebra::Join { left, .. }
+        | Algebra::LeftJoin { left, .. }
+        | Algebra::Minus { left, .. }
+        | Algebra::Extend { inner: left, .. }
+        | Algebra::Filter { inner: left, .. } = chain[chain.len() - 1]
+        {
+            chain.push(left);
+        }
+        let mut builder = Builder::new(&self.graph);
+        for pattern in chain.into_iter().rev() {
+            self.control.check()?;
+            self.add(pattern, &mut builder)?;
+        }
+        Ok(builder)
+    }
+
+    /// Adds one node of the algebra, whose left operand is already in `builder`.
+    fn add(&mut self, pattern: &Algebra, builder: &mut Builder) -> Result<(), QueryError> {
+        match pattern {
+            Algebra::Bgp { patterns } => {
+                for triple in patterns {
+                    let predicate = self.named_place(&triple.predicate)?;
+                    let spo = [self.place(&triple.subject)?, predicate, self.place(&triple.object)?];
+                    builder.push(Kind::Triple(Triple { spo, graph: self.graph.clone() }));
+                }
+            }
+            Algebra::Path { subject, path, object } => {
+                let (subject, object) = (self.place(subject)?, self.place(object)?);
+                self.add_path(subject, Route::new(path, self.terms)?, object, builder);
+            }
+            Algebra::Join { right, .. } => builder.join(self.block(right)?),
+            Algebra::LeftJoin { right, expression, .. } => {
+                let mut inner = Builder::new(&self.graph);
+                inner.join(self.block(right)?);
+                inner.enclose_filters();
+                expression.iter().try_for_each(|condition| self.add_filter(condition, &mut inner))?;
+                builder.push(Kind::Optional(inner.finish()));
+            }
+            Algebra::Minus { right, .. } => builder.push(Kind::Minus(self.block(right)?)),
+            Algebra::Filter { expr, .. } => self.add_filter(expr, builder)?,
+            Algebra::Extend { variable, expression, .. } => builder.push(match constant(expression) {
+                Some(term) => values(Table::column(self.slot(variable), vec![self.terms.intern(term)?])),
+                None => Kind::Bind(self.slot(variable), self.formula(expression)?),
+            }),
+            Algebra::Union { .. } => builder.push(Kind::Union(self.branches(pattern)?)),
+            Algebra::Graph { name, inner } => self.add_graph(name, inner, builder)?,
+            Algebra::Values { variables, bindings } => builder.push(values(self.table(variables, bindings)?)),
+            Algebra::Service { name, inner, silent } => {
+                builder.push(Kind::Service(self.service(name, inner, *silent)?));
+            }
+            Algebra::Project { inner, variables } => builder.join(self.project(inner, variables)?),
+            Algebra::Reduced { inner } => builder.join(self.block(inner)?),
+            Algebra::Distinct { inner } => builder.push(self.distinct(inner)?),
+            Algebra::OrderBy { inner, expression } => builder.push(self.order(inner, expression)?),
+            Algebra::Slice { inner, start, length } => builder.push(self.slice(inner, *start, *length)?),
+            Algebra::Group { inner, variables, aggregates } => {
+                builder.push(self.group(inner, variables, aggregates)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Sequences and alternatives become joins and unions, which the planner can reorder.
+    fn add_path(&mut self, subject: Place, route: Route, object: Place, builder: &mut Builder) {
+        let graph = self.graph.clone();
+        with_stack(|| match route {
+            Route::Link(predicate, direction) => {
+                let (s, o) = if direction == Direction::Out { (subject, object) } else { (object, subject) };
+                builder.push(Kind::Triple(Triple { spo: [s, Place::Term(predicate), o], graph }));
+            }
+            Route::Sequence(legs) => {
+                let (mut here, last) = (subject, legs.len() - 1);
+                for (index, leg) in legs.into_iter().enumerate() {
+                    let next = if index == last { object } else { Place::Slot(self.hidden_slot()) };
+                    self.add_path(here, leg, next, builder);
+                    here = next;
+                }
+            }
+            Route::Either(routes) => {
+                let branch = |route| {
+                    let mut branch = Builder::new(&graph);
+                    self.add_path(subject, route, object, &mut branch);
+                    branch.finish()
+                };
+                builder.push(Kind::Union(routes.into_iter().map(branch).collect()));
+            }
+            route => builder.push(Kind::Path(PathPattern { subject, route, object, graph })),
+        });
+    }
+
+    fn branches(&mut self, union: &Algebra) -> Result<Vec<Block>, QueryError> {
+        let (mut waiting, mut branches) = (vec![union], Vec::new());
+        while let Some(pattern) = waiting.pop() {
+            match pattern {
+                Algebra::Union { left, right } => waiting.extend([&**right, &**left]),
+                branch => branches.push(self.block(branch)?),
+            }
+        }
+        Ok(branches)
+    }
+
+    fn table(&mut self, variables: &[Variable], rows: &[Vec<Option<GroundTerm>>]) -> Result<Table, QueryError> {
+        let mut columns = vec![Vec::with_capacity(rows.len()); variables.len()];
+        for row in rows {
+            self.control.check()?;
+            for (column, term) in columns.iter_mut().zip(row) {
+                column.push(match term {
+                    Some(GroundTerm::NamedNode(iri)) => self.terms.intern(iri.into())?,
+                    Some(GroundTerm::Literal(literal)) => self.terms.intern(literal.into())?,
+                    None => TermId::NONE,
+                });
+            }
+        }
+        let slots = variables.iter().map(|variable| self.slot(variable)).collect();
+        Ok(Table { slots, columns, rows: rows.len() })
+    }
+
+    fn service(&mut self, name: &NamedNodePattern, inner: &Algebra, silent: bool) -> Result<ServicePattern, QueryError> {
+        let mut variables = Vec::new();
+        inner.on_in_scope_variable(|variable| variables.push((variable.clone(), self.slot(variable))));
+        variables.sort_by_key(|&(_, slot)| slot);
+        variables.dedup();
+        let query = format!("SELECT * WHERE {{ {inner} }}");
+        Ok(ServicePattern { endpoint: self.named_place(name)?, query, variables, silent })
+    }
+}
+
+fn values(table: Table) -> Kind {
+    Kind::Values(Arc::new(table))
+}

@@ -1,0 +1,254 @@
+//! Graph patterns as the planner wants them: variables are slots, constants are ids, and the
+//! algebra's chains of binary operators are flat [`Block`]s that know which slots they bind.
+
+mod block;
+mod formula;
+mod lower;
+mod route;
+
+use std::sync::Arc;
+
+use hopgrid_storage::TermId;
+use oxrdf::Variable;
+use spargebra::algebra::AggregateFunction;
+
+pub(crate) use self::block::Block;
+pub(crate) use self::formula::Formula;
+pub(crate) use self::lower::Lowering;
+pub(crate) use self::route::Route;
+use crate::dataset::Graph;
+use crate::slots::{Place, Slot, Slots};
+
+/// The slots that a part of a pattern deals with.
+#[derive(Clone, Default)]
+pub(crate) struct Scope {
+    /// Bound in every solution.
+    pub(crate) certain: Slots,
+    /// Bound in some solution, perhaps. Includes `certain`.
+    pub(crate) maybe: Slots,
+    /// Bound or read anywhere inside. Includes `maybe`.
+    pub(crate) mentions: Slots,
+}
+
+impl Scope {
+    fn binding(slots: impl IntoIterator<Item = Slot>) -> Self {
+        let certain: Slots = slots.into_iter().collect();
+        Self { maybe: certain.clone(), mentions: certain.clone(), certain }
+    }
+
+    fn reading(mentions: Slots) -> Self {
+        Self { mentions, ..Self::default() }
+    }
+
+    /// Becomes the scope of a join with `other`.
+    pub(crate) fn join(&mut self, other: &Self) {
+        self.certain |= &other.certain;
+        self.maybe |= &other.maybe;
+        self.mentions |= &other.mentions;
+    }
+}
+
+/// The graph that a pattern is matched in.
+#[derive(Clone)]
+pub(crate) enum Active {
+    Graph(Graph),
+    Variable(Slot),
+}
+
+impl Active {
+    pub(crate) fn slot(&self) -> Option<Slot> {
+        match self {
+            Self::Variable(slot) => Some(*slot),
+            Self::Graph(_) => None,
+        }
+    }
+}
+
+pub(crate) struct Triple {
+    pub(crate) spo: [Place; 3],
+    pub(crate) graph: Active,
+}
+
+impl Triple {
+    /// Its predicate, if that is a constant and the pattern is in the store's default graph.
+    pub(crate) fn indexed_predicate(&self) -> Option<TermId> {
+        self.spo[1].term().filter(|_| self.is_in_default_graph())
+    }
+
+    pub(crate) fn is_in_default_graph(&self) -> bool {
+        matches!(self.graph, Active::Graph(Graph::Default))
+    }
+
+    /// Whether no variable stands in two positions.
+    pub(crate) fn has_distinct_slots(&self) -> bool {
+        let [s, p, o] = self.spo;
+        [(s, p), (s, o), (p, o)].iter().all(|(a, b)| a != b || a.slot().is_none())
+    }
+}
+
+pub(crate) struct PathPattern {
+    pub(crate) subject: Place,
+    pub(crate) route: Route,
+    pub(crate) object: Place,
+    pub(crate) graph: Active,
+}
+
+/// Rows of constants, with [`TermId::NONE`] for UNDEF.
+pub(crate) struct Table {
+    pub(crate) slots: Vec<Slot>,
+    pub(crate) columns: Vec<Vec<TermId>>,
+    pub(crate) rows: usize,
+}
+
+impl Table {
+    pub(crate) fn column(slot: Slot, terms: Vec<TermId>) -> Self {
+        Self { slots: vec![slot], rows: terms.len(), columns: vec![terms] }
+    }
+}
+
+pub(crate) struct ServicePattern {
+    pub(crate) endpoint: Place,
+    pub(crate) query: String,
+    pub(crate) variables: Vec<(Variable, Slot)>,
+    pub(crate) silent: bool,
+}
+
+pub(crate) struct Aggregate {
+    /// `None` is `COUNT(*)`.
+    pub(crate) call: Option<(AggregateFunction, Formula)>,
+    pub(crate) distinct: bool,
+    pub(crate) result: Slot,
+}
+
+/// What a subquery does with all the solutions of its block.
+pub(crate) enum Modifier {
+    /// `visible` is what `COUNT(DISTINCT *)` compares.
+    Group { keys: Vec<Slot>, aggregates: Vec<Aggregate>, visible: Slots },
+    /// Each criterion with whether it descends, and how many of the first rows are wanted.
+    Order { criteria: Vec<(Formula, bool)>, limit: Option<usize> },
+    Distinct(Slots),
+    Slice { offset: usize, limit: Option<usize> },
+}
+
+pub(crate) enum Kind {
+    Triple(Triple),
+    Path(PathPattern),
+    Values(Arc<Table>),
+    Service(ServicePattern),
+    /// Binds a slot to each named graph.
+    Graphs(Slot),
+    /// `GRAPH ?name`. Inside, the graph is in a hidden `slot`, because `?name` is not bound there.
+    Graph { name: Slot, slot: Slot, block: Block },
+    Nested(Block),
+    Union(Vec<Block>),
+    Subquery(Block, Modifier),
+    /// The block's filters are the OPTIONAL's condition, and see the rows on its left.
+    Optional(Block),
+    Minus(Block),
+    Bind(Slot, Formula),
+}
+
+/// One operand of a [`Block`].
+pub(crate) struct Item {
+    pub(crate) kind: Kind,
+    pub(crate) scope: Scope,
+    /// The slots that must be bound before it runs: its graph, or its endpoint.
+    pub(crate) requires: Slots,
+}
+
+impl Item {
+    fn new(kind: Kind, graph: &Active) -> Self {
+        let mut item = Self { scope: kind.scope(), kind, requires: Slots::default() };
+        if let Kind::Service(service) = &item.kind {
+            item.requires.extend(service.endpoint.slot());
+        } else if !item.binds_its_graph() {
+            item.requires.extend(graph.slot().filter(|&slot| item.scope.mentions.contains(slot)));
+        }
+        item
+    }
+
+    /// Whether it is joined with what comes before it, so that the two may change places.
+    pub(crate) fn commutes(&self) -> bool {
+        !matches!(self.kind, Kind::Optional(_) | Kind::Minus(_) | Kind::Bind(..))
+    }
+
+    /// Whether it gives the right solutions for all graphs at once, each with its graph bound.
+    fn binds_its_graph(&self) -> bool {
+        match &self.kind {
+            Kind::Triple(_) | Kind::Graphs(_) => true,
+            Kind::Nested(block) => block.binds_its_graph,
+            Kind::Union(blocks) => blocks.iter().all(|block| block.binds_its_graph),
+            _ => false,
+        }
+    }
+}
+
+impl Kind {
+    fn scope(&self) -> Scope {
+        match self {
+            Self::Triple(Triple { spo, graph }) => {
+                Scope::binding(spo.iter().filter_map(|place| place.slot()).chain(graph.slot()))
+            }
+            Self::Path(path) => {
+                let mut scope = Scope::binding([path.subject.slot(), path.object.slot()].into_iter().flatten());
+                scope.mentions.extend(path.graph.slot());
+                scope
+            }
+            Self::Values(table) => {
+                let columns = table.slots.iter().zip(&table.columns);
+                let full = columns.filter(|(_, column)| !column.contains(&TermId::NONE));
+                Scope { certain: full.map(|(&slot, _)| slot).collect(), ..Scope::binding(table.slots.clone()) }
+            }
+            Self::Service(service) => {
+                let mut scope = Scope::binding(service.variables.iter().map(|&(_, slot)| slot));
+                scope.certain = Slots::default();
+                scope.mentions.extend(service.endpoint.slot());
+                scope
+            }
+            Self::Graphs(slot) => Scope::binding([*slot]),
+            Self::Graph { name, block, .. } => {
+                let mut scope = Scope::binding([*name]);
+                scope.join(&block.scope);
+                scope
+            }
+            Self::Nested(block) => block.scope.clone(),
+            Self::Union(blocks) => {
+                let mut scope = Scope::default();
+                blocks.iter().for_each(|block| scope.join(&block.scope));
+                blocks.iter().for_each(|block| scope.certain = &scope.certain & &block.scope.certain);
+                scope
+            }
+            Self::Subquery(block, modifier) => modifier.scope(&block.scope),
+            Self::Optional(block) => Scope { certain: Slots::default(), ..block.scope.clone() },
+            Self::Minus(block) => Scope::reading(block.scope.mentions.clone()),
+            Self::Bind(slot, formula) => Scope {
+                certain: Slots::default(),
+                maybe: Slots::from_iter([*slot]),
+                mentions: formula.mentions.with(*slot),
+            },
+        }
+    }
+}
+
+impl Modifier {
+    fn scope(&self, input: &Scope) -> Scope {
+        let mut scope = input.clone();
+        match self {
+            Self::Group { keys, aggregates, .. } => {
+                let keys: Slots = keys.iter().copied().collect();
+                scope.certain = &scope.certain & &keys;
+                scope.maybe = &scope.maybe & &keys;
+                for aggregate in aggregates {
+                    scope.maybe.insert(aggregate.result);
+                    scope.mentions.insert(aggregate.result);
+                    aggregate.call.iter().for_each(|(_, formula)| scope.mentions |= &formula.mentions);
+                }
+            }
+            Self::Order { criteria, .. } => {
+                criteria.iter().for_each(|(formula, _)| scope.mentions |= &formula.mentions);
+            }
+            Self::Distinct(_) | Self::Slice { .. } => {}
+        }
+        scope
+    }
+}

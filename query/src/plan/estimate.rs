@@ -1,0 +1,124 @@
+//! How many rows a pattern makes of each row that reaches it, from the store's statistics.
+
+use hopgrid_storage::{Direction, GraphScope, Snapshot, TermId};
+
+use super::triple::prefix_ranges;
+use crate::exec::with_stack;
+use crate::operators::Stretch;
+use crate::pattern::{Active, Block, Formula, Item, Kind, Modifier, PathPattern, Triple};
+use crate::slots::{Place, Slot, Slots};
+
+// Guesses, for what no statistic tells.
+/// The share of rows that pass a filter.
+pub(super) const FILTER_SHARE: f64 = 0.25;
+/// The solutions of a SERVICE.
+pub(super) const SERVICE_ROWS: f64 = 1000.0;
+/// The nodes that a path reaches from one node.
+const PATH_REACH: f64 = 16.0;
+/// The triples of a subject or an object, where the predicate is unknown or the graph is named.
+const TRIPLES_PER_NODE: f64 = 6.0;
+/// The distinct predicates, and the named graphs.
+const FEW: f64 = 16.0;
+
+/// What is known of an item's solutions before its place in the plan is chosen.
+pub(super) enum Shape {
+    /// Their number, and for each slot the number of values that they are spread over.
+    Table { rows: f64, values: Vec<(Slot, f64)> },
+    /// As many as the most selective of these has.
+    Least(Vec<Shape>),
+    Sum(Vec<Shape>),
+}
+
+impl Shape {
+    /// `filters` are those of the item's block.
+    pub(super) fn of(snapshot: &Snapshot, item: &Item, filters: &[&Formula]) -> Self {
+        // A hash join finds about one partner for each row.
+        let table = |rows: f64| {
+            let values = item.scope.maybe.iter().map(|slot| (slot, rows.max(1.0)));
+            Self::Table { rows, values: values.collect() }
+        };
+        with_stack(|| match &item.kind {
+            Kind::Triple(triple) => of_triple(snapshot, triple, filters),
+            Kind::Path(path) => of_path(snapshot, path),
+            Kind::Values(values) => table(values.rows as f64),
+            Kind::Service(_) => table(SERVICE_ROWS),
+            Kind::Graphs(_) => table(FEW),
+            Kind::Union(blocks) => Self::Sum(blocks.iter().map(|block| of_block(snapshot, block)).collect()),
+            Kind::Nested(block) | Kind::Graph { block, .. } => of_block(snapshot, block),
+            Kind::Subquery(block, modifier) => {
+                let rows = of_block(snapshot, block).fanout(&Slots::default());
+                table(match modifier {
+                    Modifier::Group { keys, .. } if keys.is_empty() => 1.0,
+                    Modifier::Slice { limit: Some(limit), .. } => rows.min(*limit as f64),
+                    _ => rows,
+                })
+            }
+            Kind::Optional(_) | Kind::Minus(_) | Kind::Bind(..) => table(1.0),
+        })
+    }
+
+    /// The solutions that agree with one row in which the `bound` slots have values.
+    pub(super) fn fanout(&self, bound: &Slots) -> f64 {
+        let inner = |shape: &Self| with_stack(|| shape.fanout(bound));
+        match self {
+            Self::Table { rows, values } => {
+                let known = values.iter().filter(|(slot, _)| bound.contains(*slot));
+                known.fold(*rows, |rows, (_, values)| rows / values.max(1.0))
+            }
+            Self::Least(shapes) => shapes.iter().map(inner).reduce(f64::min).unwrap_or(1.0),
+            Self::Sum(shapes) => shapes.iter().map(inner).sum(),
+        }
+    }
+}
+
+fn of_block(snapshot: &Snapshot, block: &Block) -> Shape {
+    let filters: Vec<&Formula> = block.filters.iter().collect();
+    let leading = block.items.iter().take_while(|item| item.commutes());
+    let shapes = leading.filter(|item| !item.scope.maybe.is_empty()).map(|item| Shape::of(snapshot, item, &filters));
+    Shape::Least(shapes.collect())
+}
+
+fn matches(snapshot: &Snapshot, graph: &Active, spo: [Option<TermId>; 3]) -> f64 {
+    match graph {
+        Active::Graph(graph) => graph.estimate(snapshot, spo) as f64,
+        Active::Variable(_) => snapshot.estimate_quads(spo, GraphScope::AnyNamed) as f64,
+    }
+}
+
+fn of_triple(snapshot: &Snapshot, triple: &Triple, filters: &[&Formula]) -> Shape {
+    let [s, p, o] = triple.spo;
+    let (rows, subjects, objects) = if let Some(predicate) = triple.indexed_predicate() {
+        let stats = snapshot.predicate_stats(predicate);
+        let within = |keys| Stretch::new(snapshot, predicate, Direction::In, Some(keys)).len();
+        let rows = match (s, o) {
+            (Place::Term(s), Place::Term(o)) => u64::from(snapshot.has_edge(s, predicate, o)),
+            (Place::Term(s), _) => snapshot.degree(s, predicate, Direction::Out),
+            (_, Place::Term(o)) => snapshot.degree(o, predicate, Direction::In),
+            (_, Place::Slot(o)) => {
+                prefix_ranges(snapshot, filters, o).map_or(stats.triples, |ranges| ranges.map(within).iter().sum())
+            }
+        };
+        (rows as f64, stats.subjects as f64, stats.objects as f64)
+    } else {
+        let all = matches(snapshot, &triple.graph, [None, p.term(), None]);
+        let nodes = if p.term().is_some() { all / 2.0 } else { all / TRIPLES_PER_NODE };
+        (matches(snapshot, &triple.graph, triple.spo.map(Place::term)), nodes, nodes / 2.0)
+    };
+    let values = [(s.slot(), subjects), (p.slot(), FEW), (o.slot(), objects), (triple.graph.slot(), FEW)];
+    Shape::Table { rows, values: values.into_iter().filter_map(|(slot, values)| Some((slot?, values))).collect() }
+}
+
+fn of_path(snapshot: &Snapshot, path: &PathPattern) -> Shape {
+    let mut firsts = Vec::new();
+    if path.route.first_links(&mut firsts) {
+        firsts = vec![(None, Direction::Out)];
+    }
+    let starts: f64 = firsts.iter().map(|&(p, _)| matches(snapshot, &path.graph, [None, p, None])).sum();
+    let starts = starts.max(1.0);
+    let (rows, values) = match (path.subject.slot(), path.object.slot()) {
+        (None, None) => (0.5, Vec::new()),
+        (Some(slot), None) | (None, Some(slot)) => (PATH_REACH, vec![(slot, 2.0 * PATH_REACH)]),
+        (Some(s), Some(o)) => (starts * PATH_REACH, vec![(s, starts), (o, starts)]),
+    };
+    Shape::Table { rows, values }
+}

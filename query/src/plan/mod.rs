@@ -1,0 +1,88 @@
+//! From blocks to pipelines.
+//!
+//! Agents walk wherever they can: a pattern is matched with the rows that are already at hand, and a
+//! hash join is used only where that would change the answer or repeat work. Every function here
+//! takes the slots that are `needed` after it, so that no step carries a column that nothing reads.
+
+mod agenda;
+mod draft;
+mod estimate;
+mod expression;
+mod group;
+mod label;
+mod nesting;
+mod order;
+mod sample;
+mod select;
+mod triple;
+
+use self::draft::Draft;
+use crate::QueryError;
+use crate::dataset::Graph;
+use crate::exec::Pipeline;
+use crate::expr::Environment;
+use crate::operators::Describe;
+use crate::pattern::Block;
+use crate::slots::{Slot, Slots};
+
+/// What is wanted of a pattern's solutions.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Goal {
+    /// These columns.
+    Rows,
+    /// Whether there is one.
+    Existence,
+    /// The default graph's triples about the nodes in these columns.
+    Description,
+}
+
+pub(crate) struct Plan {
+    pub(crate) pipeline: Pipeline,
+    /// The result's columns. `None` is never bound.
+    pub(crate) columns: Vec<Option<Slot>>,
+    pub(crate) width: usize,
+}
+
+pub(crate) fn plan(
+    env: &Environment<'_>,
+    names: Vec<String>,
+    (block, default_graph): (&Block, &Graph),
+    mut columns: Vec<Slot>,
+    goal: Goal,
+) -> Result<Plan, QueryError> {
+    let mut planner = Planner { env, names, graph_slots: Slots::default(), is_remote: false };
+    let mut draft = Draft::seeded();
+    if goal == Goal::Existence {
+        (draft.limit, draft.existence) = (Some(1), true);
+    }
+    planner.block(&mut draft, block, &columns.iter().copied().collect())?;
+    if goal == Goal::Description {
+        let spo = [(); 3].map(|()| planner.hidden_slot());
+        let describe = Describe { described: columns.iter().copied().filter(|&slot| draft.live.contains(slot)).collect(), spo, graph: default_graph.clone() };
+        let triples = Slots::from_iter(spo);
+        draft.bind(&triples, true);
+        draft.is_sequential = true;
+        draft.push(describe, String::new(), 16.0, &triples);
+        columns = spo.into();
+    }
+    env.control.admit(if planner.is_remote { f64::INFINITY } else { draft.work })?;
+    let columns = columns.into_iter().map(|slot| draft.live.contains(slot).then_some(slot)).collect();
+    Ok(Plan { pipeline: draft.finish(), columns, width: planner.names.len() })
+}
+
+struct Planner<'a> {
+    env: &'a Environment<'a>,
+    /// What reports call each slot; empty for those that no query names.
+    names: Vec<String>,
+    /// The hidden slots that hold the graph inside a GRAPH pattern.
+    graph_slots: Slots,
+    /// Whether the plan waits for another host.
+    is_remote: bool,
+}
+
+impl Planner<'_> {
+    fn hidden_slot(&mut self) -> Slot {
+        self.names.push(String::new());
+        self.names.len() - 1
+    }
+}

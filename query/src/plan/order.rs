@@ -1,0 +1,145 @@
+//! The order of a block's joins: a search over the sets of items done so far.
+//!
+//! Only the cheapest way to each set is kept, and only the best few sets of each size, so the search
+//! is exact for small queries and falls back by degrees to a greedy one for huge ones.
+
+use super::draft::{Draft, MOST_ROWS};
+use super::estimate::{FILTER_SHARE, Shape};
+use super::sample::Sampler;
+use crate::QueryError;
+use crate::expr::Environment;
+use crate::pattern::{Formula, Item, Kind};
+use crate::slots::Slots;
+
+/// Finding a node's links costs as much as passing on this many rows.
+const PROBE_COST: f64 = 3.0;
+/// A plan that is expected to cost less is not worth the time that sampling takes.
+const WORTH_SAMPLING: f64 = 8192.0;
+/// The fanouts that one search may estimate, roughly.
+const SEARCH_EFFORT: usize = 8192;
+
+/// A way to join some of the items.
+#[derive(Clone)]
+struct Partial {
+    order: Vec<usize>,
+    fanouts: Vec<f64>,
+    done: Slots,
+    bound: Slots,
+    rows: f64,
+    cost: f64,
+}
+
+/// A partial plan, by its place in the beam, with one more item.
+struct Extension {
+    partial: usize,
+    item: usize,
+    fanout: f64,
+    rows: f64,
+    cost: f64,
+}
+
+struct Search<'a> {
+    env: &'a Environment<'a>,
+    items: &'a [&'a Item],
+    shapes: Vec<Shape>,
+    /// The slots that each filter waits for.
+    filters: Vec<Slots>,
+    sampler: Option<Sampler<'a>>,
+}
+
+/// The items' indexes in the order to run them, each with its expected fanout.
+pub(super) fn choose(
+    env: &Environment<'_>,
+    items: &[&Item],
+    filters: &[&Formula],
+    draft: &Draft,
+) -> Result<Vec<(usize, f64)>, QueryError> {
+    let snapshot = env.terms.snapshot();
+    let shapes: Vec<Shape> = items.iter().map(|item| Shape::of(snapshot, item, filters)).collect();
+    if let [only] = shapes.as_slice() {
+        return Ok(vec![(0, only.fanout(&draft.maybe))]);
+    }
+    let mut all = draft.maybe.clone();
+    items.iter().for_each(|item| all |= &item.scope.maybe);
+    // A prefix test is already in its pattern's shape, and EXISTS has variables of its own.
+    let guessed = filters.iter().filter(|filter| filter.as_prefix_test().is_none());
+    let awaited = guessed.map(|filter| if filter.exists.is_empty() { filter.mentions.clone() } else { &filter.mentions & &all });
+    let mut search = Search { env, items, shapes, filters: awaited.collect(), sampler: None };
+    let mut best = search.run(draft)?;
+    // The nodes that VALUES names may be nothing like the average.
+    if best.cost > WORTH_SAMPLING || items.iter().any(|item| matches!(item.kind, Kind::Values(_))) {
+        search.sampler = Some(Sampler::new(snapshot, items));
+        best = search.run(draft)?;
+    }
+    Ok(best.order.into_iter().zip(best.fanouts).collect())
+}
+
+impl Search<'_> {
+    fn run(&mut self, draft: &Draft) -> Result<Partial, QueryError> {
+        let width = (SEARCH_EFFORT / self.items.len().pow(2)).clamp(1, 32);
+        let mut beam = vec![Partial {
+            order: Vec::new(),
+            fanouts: Vec::new(),
+            done: Slots::default(),
+            bound: draft.maybe.clone(),
+            rows: draft.rows.max(1.0),
+            cost: 0.0,
+        }];
+        for _ in self.items {
+            self.env.control.check()?;
+            let mut extensions = Vec::new();
+            for (index, partial) in beam.iter().enumerate() {
+                for item in self.candidates(partial) {
+                    extensions.push(self.extend(partial, index, item));
+                }
+            }
+            // The rows that a partial plan leaves are work for whatever follows.
+            let outlook = |extension: &Extension| extension.cost + extension.rows * PROBE_COST;
+            extensions.sort_by(|a, b| outlook(a).total_cmp(&outlook(b)));
+            let mut next: Vec<Partial> = Vec::new();
+            for Extension { partial, item, fanout, rows, cost } in extensions {
+                let done = beam[partial].done.with(item);
+                if next.len() < width && next.iter().all(|kept| kept.done != done) {
+                    let mut grown = Partial { done, rows, cost, ..beam[partial].clone() };
+                    grown.order.push(item);
+                    grown.fanouts.push(fanout);
+                    grown.bound |= &self.items[item].scope.maybe;
+                    next.push(grown);
+                }
+            }
+            beam = next;
+        }
+        Ok(beam.swap_remove(0))
+    }
+
+    /// The items that can come next. A cross product is a candidate only when nothing else is, when
+    /// there is no choice of a start yet, or when it has few rows.
+    fn candidates(&self, partial: &Partial) -> Vec<usize> {
+        let mut open: Vec<usize> = (0..self.items.len()).filter(|&item| !partial.done.contains(item)).collect();
+        let mut prefer = |wanted: &dyn Fn(usize) -> bool| {
+            if open.iter().any(|&item| wanted(item)) {
+                open.retain(|&item| wanted(item));
+            }
+        };
+        prefer(&|item| self.items[item].requires.is_subset(&partial.bound));
+        if !partial.order.is_empty() {
+            let is_tiny = |item: usize| self.shapes[item].fanout(&partial.bound) <= 1.0;
+            let is_linked = |item: usize| self.items[item].scope.maybe.intersects(&partial.bound);
+            if open.iter().any(|&item| is_linked(item)) {
+                open.retain(|&item| is_linked(item) || is_tiny(item));
+            }
+        }
+        open
+    }
+
+    fn extend(&mut self, partial: &Partial, index: usize, item: usize) -> Extension {
+        let average = self.shapes[item].fanout(&partial.bound);
+        let sampled = self.sampler.as_mut().and_then(|sampler| sampler.fanout(&partial.order, &partial.bound, item, average));
+        let fanout = sampled.unwrap_or(average);
+        let made = (partial.rows * fanout).min(MOST_ROWS);
+        let bound = &partial.bound | &self.items[item].scope.maybe;
+        let filters = self.filters.iter().filter(|slots| slots.is_subset(&bound) && !slots.is_subset(&partial.bound));
+        let rows = filters.fold(made, |rows, _| rows * FILTER_SHARE);
+        Extension { partial: index, item, fanout, rows, cost: partial.cost + partial.rows * PROBE_COST + made }
+    }
+}

@@ -1,0 +1,105 @@
+//! Planning the steps that make rows from a seed: subqueries, VALUES and SERVICE.
+
+use std::sync::Arc;
+
+use super::Planner;
+use super::draft::Draft;
+use super::estimate::SERVICE_ROWS;
+use crate::QueryError;
+use crate::operators::{Criterion, Distinct, Service, Slice, Sort, Values};
+use crate::pattern::{Block, Formula, Modifier, Scope, ServicePattern, Table};
+use crate::slots::Slots;
+
+impl Planner<'_> {
+    pub(super) fn values(&mut self, draft: &mut Draft, name: &'static str, table: Arc<Table>, certain: &Slots, needed: &Slots) {
+        draft.bind(&table.slots.iter().copied().collect(), false);
+        draft.bind(certain, true);
+        let (detail, rows) = (self.label_slots(table.slots.iter().copied()), table.rows as f64);
+        draft.push(Values { name, table }, detail, rows, needed);
+    }
+
+    pub(super) fn service(&mut self, draft: &mut Draft, pattern: &ServicePattern, scope: &Scope, needed: &Slots) {
+        let service = Service {
+            endpoint: draft.position(pattern.endpoint),
+            query: pattern.query.clone(),
+            variables: pattern.variables.clone(),
+            silent: pattern.silent,
+        };
+        self.is_remote = true;
+        draft.bind(&scope.maybe, false);
+        draft.push(service, self.label_place(pattern.endpoint), SERVICE_ROWS, needed);
+    }
+
+    pub(super) fn subquery(
+        &mut self,
+        draft: &mut Draft,
+        block: &Block,
+        modifier: &Modifier,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
+        match modifier {
+            Modifier::Group { keys, aggregates, visible } => self.group(draft, block, keys, (aggregates, visible), needed),
+            Modifier::Order { criteria, limit } => self.sort(draft, block, criteria, *limit, needed),
+            Modifier::Distinct(slots) => self.distinct(draft, block, slots, needed),
+            Modifier::Slice { offset, limit } => self.slice(draft, block, *offset, *limit, needed),
+        }
+    }
+
+    fn distinct(&mut self, draft: &mut Draft, block: &Block, slots: &Slots, needed: &Slots) -> Result<(), QueryError> {
+        let mut input = draft.branch();
+        self.block(&mut input, block, &(needed | slots))?;
+        draft.bind_like(&input);
+        let (slots, rows) = (slots & &input.live, input.rows);
+        let distinct = Distinct { slots: slots.to_vec(), input: draft.adopt(input) };
+        draft.push(distinct, self.label_slots(slots.iter()), rows, needed);
+        Ok(())
+    }
+
+    fn slice(
+        &mut self,
+        draft: &mut Draft,
+        block: &Block,
+        offset: usize,
+        limit: Option<usize>,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
+        let mut input = draft.branch();
+        (input.existence, input.is_sliced) = (false, true);
+        input.limit = limit.or(draft.limit).map(|limit| limit.saturating_add(offset));
+        self.block(&mut input, block, needed)?;
+        draft.bind_like(&input);
+        let rows = (input.rows - offset as f64).max(1.0).min(limit.map_or(f64::MAX, |limit| limit as f64));
+        let words = [(offset > 0).then(|| format!("OFFSET {offset}")), limit.map(|limit| format!("LIMIT {limit}"))];
+        let detail = words.into_iter().flatten().collect::<Vec<_>>().join(" ");
+        let slice = Slice { input: draft.adopt(input), offset, limit };
+        draft.push(slice, detail, rows, needed);
+        Ok(())
+    }
+
+    fn sort(
+        &mut self,
+        draft: &mut Draft,
+        block: &Block,
+        order: &[(Formula, bool)],
+        limit: Option<usize>,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
+        let mut read = needed.clone();
+        order.iter().for_each(|(formula, _)| read |= &formula.mentions);
+        let mut input = draft.apart(&draft.live);
+        input.is_sliced = false;
+        self.block(&mut input, block, &read)?;
+        let (mut criteria, mut labels) = (Vec::new(), Vec::new());
+        for &(ref formula, descending) in order {
+            let expr = self.compile(&mut input, formula, &read)?;
+            let variable = formula.as_text_of_variable().filter(|&slot| input.live.contains(slot));
+            criteria.push(Criterion { expr, descending, variable });
+            labels.push(format!("{}({})", if descending { "DESC" } else { "ASC" }, self.label_formula(formula)));
+        }
+        draft.bind_like(&input);
+        let rows = limit.map_or(input.rows, |limit| input.rows.min(limit as f64));
+        let sort = Sort { input: draft.adopt(input), criteria, limit };
+        draft.push(sort, labels.join(" "), rows, needed);
+        Ok(())
+    }
+}
