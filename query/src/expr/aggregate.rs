@@ -1,0 +1,290 @@
+//! The aggregate functions, each kept for all groups at once.
+//!
+//! An unbound value is an error. `COUNT` and `SAMPLE` pass over errors; in the others one error
+//! leaves its group's result unbound.
+
+use std::cmp::Ordering;
+use std::convert::Infallible;
+
+use hopgrid_storage::TermId;
+use spargebra::algebra::AggregateFunction;
+
+use super::compare::is_sorted_string;
+use super::memo::Memo;
+use super::meter::Meter;
+use super::number::{Number, Operator};
+use super::value::Value;
+use super::{Environment, SortKey};
+use crate::QueryError;
+use crate::control::Reservation;
+use crate::terms::Terms;
+
+/// One aggregate over many groups. It charges its own memory. `DISTINCT` and `COUNT(*)` are the
+/// engine's job.
+pub(crate) struct Accumulators {
+    state: State,
+    numbers: Numbers,
+    memory: Option<Reservation>,
+}
+
+/// A `None` in place of a group's state records an error.
+enum State {
+    Count(Vec<u64>),
+    Sum(Vec<Option<Number>>),
+    Average(Vec<Option<Number>>, Vec<u64>),
+    /// `MIN` or `MAX`, by how a better value compares with the best so far.
+    Extreme(Ordering, Vec<Option<TermId>>),
+    Sample(Vec<TermId>),
+    /// Every value with its group, in order of arrival; the text is only made at the end.
+    Concat {
+        separator: String,
+        groups: usize,
+        values: Vec<(u32, TermId)>,
+    },
+}
+
+/// The numeric values of the terms seen lately.
+#[derive(Default)]
+struct Numbers(Memo<Option<Number>>);
+
+impl Numbers {
+    #[inline]
+    fn get(&mut self, id: TermId, terms: &Terms) -> Option<Number> {
+        let parse = || match (!id.is_none()).then(|| Value::Stored(id).parsed(terms)) {
+            Some(Value::Number(n)) => Ok::<_, Infallible>(Some(n)),
+            _ => Ok(None),
+        };
+        let Ok(number) = self.0.get(id, parse);
+        number
+    }
+
+    /// The better of two values, of which `best` may be [`TermId::NONE`] for "none yet".
+    fn better(&mut self, wanted: Ordering, best: TermId, id: TermId, terms: &Terms) -> TermId {
+        if best.is_none() || best == id {
+            return id;
+        }
+        let order = if is_sorted_string(id, terms) && is_sorted_string(best, terms) {
+            id.cmp(&best)
+        } else {
+            let mut key = |id| {
+                self.get(id, terms).map_or_else(|| SortKey::of(terms.view(id)), SortKey::of_number)
+            };
+            key(id).cmp(&key(best))
+        };
+        if order == wanted { id } else { best }
+    }
+}
+
+#[inline]
+fn add_to(sum: &mut Option<Number>, addend: Option<Number>) {
+    *sum = sum.zip(addend).and_then(|(sum, addend)| sum.apply(Operator::Add, addend));
+}
+
+impl Accumulators {
+    pub(crate) fn new(function: &AggregateFunction) -> Result<Self, QueryError> {
+        let state = match function {
+            AggregateFunction::Count => State::Count(Vec::new()),
+            AggregateFunction::Sum => State::Sum(Vec::new()),
+            AggregateFunction::Avg => State::Average(Vec::new(), Vec::new()),
+            AggregateFunction::Min => State::Extreme(Ordering::Less, Vec::new()),
+            AggregateFunction::Max => State::Extreme(Ordering::Greater, Vec::new()),
+            AggregateFunction::Sample => State::Sample(Vec::new()),
+            AggregateFunction::GroupConcat { separator } => State::Concat {
+                separator: separator.as_deref().unwrap_or(" ").into(),
+                groups: 0,
+                values: Vec::new(),
+            },
+            AggregateFunction::Custom(iri) => {
+                return Err(QueryError::Invalid(format!("the aggregate {iri} is not known")));
+            }
+        };
+        Ok(Self { state, numbers: Numbers::default(), memory: None })
+    }
+
+    /// Makes the groups `0..count` exist.
+    pub(crate) fn resize(&mut self, count: usize) {
+        let zero = Some(Number::Integer(0));
+        match &mut self.state {
+            State::Count(counts) => counts.resize(count, 0),
+            State::Sum(sums) => sums.resize(count, zero),
+            State::Average(sums, counts) => {
+                sums.resize(count, zero);
+                counts.resize(count, 0);
+            }
+            State::Extreme(_, best) => best.resize(count, Some(TermId::NONE)),
+            State::Sample(samples) => samples.resize(count, TermId::NONE),
+            State::Concat { groups, .. } => *groups = count,
+        }
+    }
+
+    /// Adds `values[i]` to the group `groups[i]`.
+    pub(crate) fn add(
+        &mut self,
+        env: &Environment<'_>,
+        groups: &[u32],
+        values: &[TermId],
+    ) -> Result<(), QueryError> {
+        let (terms, numbers) = (env.terms, &mut self.numbers);
+        let rows = groups.iter().map(|&group| group as usize).zip(values.iter().copied());
+        if matches!(self.state, State::Sum(_) | State::Average(..) | State::Extreme(..)) {
+            numbers.0.expect(values.len());
+        }
+        match &mut self.state {
+            State::Count(counts) => {
+                rows.for_each(|(group, id)| counts[group] += u64::from(!id.is_none()))
+            }
+            State::Sum(sums) => {
+                rows.for_each(|(group, id)| add_to(&mut sums[group], numbers.get(id, terms)))
+            }
+            State::Average(sums, counts) => rows.for_each(|(group, id)| {
+                add_to(&mut sums[group], numbers.get(id, terms));
+                counts[group] += 1;
+            }),
+            State::Extreme(wanted, best) => rows.for_each(|(group, id)| {
+                best[group] = best[group]
+                    .filter(|_| !id.is_none())
+                    .map(|best| numbers.better(*wanted, best, id, terms));
+            }),
+            State::Sample(samples) => {
+                rows.filter(|(_, id)| !id.is_none()).for_each(|(group, id)| samples[group] = id)
+            }
+            State::Concat { values, .. } => {
+                values.extend(rows.map(|(group, id)| (group as u32, id)))
+            }
+        }
+        self.charge(env)
+    }
+
+    /// Takes over the work of another thread, whose group `i` is the group `into_group[i]` here.
+    pub(crate) fn merge(
+        &mut self,
+        env: &Environment<'_>,
+        other: Self,
+        into_group: &[u32],
+    ) -> Result<(), QueryError> {
+        fn each<T>(
+            ours: &mut [T],
+            theirs: Vec<T>,
+            into_group: &[u32],
+            mut merge: impl FnMut(&mut T, T),
+        ) {
+            theirs
+                .into_iter()
+                .zip(into_group)
+                .for_each(|(state, &group)| merge(&mut ours[group as usize], state));
+        }
+        match (&mut self.state, other.state) {
+            (State::Count(ours), State::Count(theirs)) => {
+                each(ours, theirs, into_group, |a, b| *a += b)
+            }
+            (State::Sum(ours), State::Sum(theirs)) => each(ours, theirs, into_group, add_to),
+            (State::Average(sums, counts), State::Average(their_sums, their_counts)) => {
+                each(sums, their_sums, into_group, add_to);
+                each(counts, their_counts, into_group, |a, b| *a += b);
+            }
+            (State::Extreme(wanted, ours), State::Extreme(_, theirs)) => {
+                each(ours, theirs, into_group, |a, b| {
+                    if b != Some(TermId::NONE) {
+                        *a = a.zip(b).map(|(a, b)| self.numbers.better(*wanted, a, b, env.terms));
+                    }
+                })
+            }
+            (State::Sample(ours), State::Sample(theirs)) => {
+                each(ours, theirs, into_group, |a, b| *a = b.max(*a))
+            }
+            (State::Concat { values: ours, .. }, State::Concat { values: theirs, .. }) => {
+                ours.extend(theirs.into_iter().map(|(group, id)| (into_group[group as usize], id)));
+            }
+            _ => {
+                return Err(QueryError::Invalid("the plan merges two different aggregates".into()));
+            }
+        }
+        self.charge(env)
+    }
+
+    fn charge(&mut self, env: &Environment<'_>) -> Result<(), QueryError> {
+        fn size<T>(vector: &Vec<T>) -> usize {
+            vector.capacity() * size_of::<T>()
+        }
+        let bytes = match &self.state {
+            State::Count(counts) => size(counts),
+            State::Sum(sums) => size(sums),
+            State::Average(sums, counts) => size(sums) + size(counts),
+            State::Extreme(_, best) => size(best),
+            State::Sample(samples) => size(samples),
+            // Half as much again, to put them in order at the end.
+            State::Concat { values, .. } => size(values) / 2 * 3,
+        };
+        self.memory.get_or_insert_with(|| env.control.reserve()).resize(bytes)
+    }
+
+    /// Each group's result.
+    pub(crate) fn finish(self, env: &Environment<'_>) -> Result<Vec<TermId>, QueryError> {
+        let mut meter = Meter::new(env.control);
+        let mut intern = |number: Option<Number>| {
+            meter.finish_row(256)?;
+            number.map_or(Ok(TermId::NONE), |number| Value::Number(number).intern(env.terms))
+        };
+        match self.state {
+            State::Count(counts) => {
+                // Most groups have one of a few small counts.
+                let mut small = [TermId::NONE; 256];
+                let id = |count: u64| match small.get_mut(count as usize) {
+                    Some(id) if !id.is_none() => Ok(*id),
+                    slot => intern(Some(Number::Integer(count.into())))
+                        .inspect(|id| slot.into_iter().for_each(|slot| *slot = *id)),
+                };
+                counts.into_iter().map(id).collect()
+            }
+            State::Sum(sums) => sums.into_iter().map(intern).collect(),
+            State::Average(sums, counts) => {
+                let mean = |(sum, count): (Option<Number>, u64)| match count {
+                    0 => sum,
+                    _ => sum?.apply(Operator::Divide, Number::Integer(count.into())),
+                };
+                sums.into_iter().zip(counts).map(mean).map(intern).collect()
+            }
+            State::Extreme(_, best) => {
+                Ok(best.into_iter().map(Option::unwrap_or_default).collect())
+            }
+            State::Sample(samples) => Ok(samples),
+            State::Concat { separator, groups, values } => {
+                concatenate(env, &separator, groups, &values)
+            }
+        }
+    }
+}
+
+fn concatenate(
+    env: &Environment<'_>,
+    separator: &str,
+    groups: usize,
+    values: &[(u32, TermId)],
+) -> Result<Vec<TermId>, QueryError> {
+    // A counting sort by group, which keeps each group's values in their order of arrival.
+    let mut starts = vec![0_usize; groups + 1];
+    values.iter().for_each(|&(group, _)| starts[group as usize] += 1);
+    (1..=groups).for_each(|group| starts[group] += starts[group - 1]);
+    let mut sorted = vec![TermId::NONE; values.len()];
+    for piece in values.rchunks(1 << 16) {
+        env.control.check()?;
+        for &(group, id) in piece.iter().rev() {
+            starts[group as usize] -= 1;
+            sorted[starts[group as usize]] = id;
+        }
+    }
+
+    let mut meter = Meter::new(env.control);
+    let result = |bounds: &[usize]| {
+        let mut text = String::new();
+        let whole =
+            sorted[bounds[0]..bounds[1]].iter().enumerate().try_for_each(|(position, &id)| {
+                meter.spend(32).filter(|()| !id.is_none())?;
+                meter.append(&mut text, if position == 0 { "" } else { separator })?;
+                meter.append(&mut text, &Value::Stored(id).lexical(env.terms)?)
+            });
+        meter.finish_row(256)?;
+        whole.map_or(Ok(TermId::NONE), |()| Value::string(text).intern(env.terms))
+    };
+    starts.windows(2).map(result).collect()
+}

@@ -1,0 +1,53 @@
+//! Expressions, sort keys and aggregates over columns of term ids.
+//!
+//! An expression is compiled once to a tree whose constants are folded and whose patterns are
+//! built. Values borrow the dictionary's text and are decoded no further than an operator needs.
+//! What depends on one column alone is computed once per distinct term.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `compile`, `node` | the algebra to a tree, and the tree's evaluation on one row |
+//! | `evaluator`, `memo`, `meter` | batches of rows; results per term; time and memory limits |
+//! | `value`, `number`, `temporal` | the values |
+//! | `compare`, `sort_key` | the comparison operators; the total order of `ORDER BY` |
+//! | `functions`, `cast` | the built-in functions, a file per family; XSD casts |
+//! | `regex` | XPath regular expressions |
+//! | `aggregate` | `COUNT`, `SUM`, `AVG`, `MIN`, `MAX`, `SAMPLE` and `GROUP_CONCAT` |
+
+mod aggregate;
+mod cast;
+mod compare;
+mod compile;
+mod evaluator;
+mod functions;
+mod memo;
+mod meter;
+mod node;
+mod number;
+mod regex;
+mod sort_key;
+mod temporal;
+#[cfg(test)]
+mod tests;
+mod value;
+
+pub(crate) use aggregate::Accumulators;
+pub(crate) use compile::Expr;
+pub(crate) use evaluator::Evaluator;
+use oxiri::Iri;
+use oxsdatatypes::DateTime;
+pub(crate) use sort_key::SortKey;
+
+use crate::Control;
+use crate::terms::Terms;
+
+/// What all the expressions of one query share.
+#[derive(Clone, Copy)]
+pub(crate) struct Environment<'a> {
+    pub terms: &'a Terms,
+    pub control: &'a Control,
+    /// The value of `NOW()`.
+    pub now: DateTime,
+    /// What `IRI()` resolves against.
+    pub base: Option<&'a Iri<String>>,
+}
