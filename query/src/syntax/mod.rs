@@ -1,23 +1,125 @@
 //! From text to SPARQL algebra.
+//!
+//! `spargebra` builds the algebra, but it cannot be given a stranger's text: it recurses without
+//! limit, takes exponential time on some nested forms and on some errors, refuses or misreads some
+//! valid requests, and reports errors in the wrong place. So a linear pre-scan checks the request
+//! against the grammar and the limits, and copies it into a plain form that `spargebra` reads
+//! rightly and quickly. The tree is then mended, to take out what that form put in.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `lexer` | text to tokens |
+//! | `scan` | the pre-scan: a file for each part of the grammar |
+//! | `limits` | how deep and large a request may be |
+//! | `mend` | the tree's repairs |
+//! | `error` | messages that point at their cause |
+//!
+//! A tree that comes back is at most [`limits::MAX_HEIGHT`] levels high, so it can be dropped,
+//! cloned and printed on a 2 MB stack. Recursion with large frames must grow the stack.
 
-use spargebra::SparqlParser;
+mod error;
+mod lexer;
+mod limits;
+mod mend;
+mod scan;
+#[cfg(test)]
+mod tests;
 
-/// A query or update that does not parse.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct SyntaxError(String);
+use std::sync::Arc;
 
-fn parser(base: Option<&str>) -> Result<SparqlParser, SyntaxError> {
-    match base {
-        Some(base) => SparqlParser::new().with_base_iri(base).map_err(|e| SyntaxError(e.to_string())),
-        None => Ok(SparqlParser::new()),
-    }
+use error::Fault;
+pub use error::SyntaxError;
+use oxiri::Iri;
+use oxrdf::GraphName;
+use scan::{Plain, Scanned, Scanner};
+use spargebra::{GraphUpdateOperation, Query, SparqlParser};
+
+/// One operation of an update request.
+#[derive(Clone, Debug)]
+pub(crate) enum Operation {
+    /// With the base IRI that was in force for it.
+    Algebra(GraphUpdateOperation, Option<Arc<Iri<String>>>),
+    /// `spargebra` rewrites these to drops and inserts, which would empty the destination when the
+    /// source does not exist.
+    Transfer(Transfer),
 }
 
-pub(crate) fn parse_query(text: &str, base: Option<&str>) -> Result<spargebra::Query, SyntaxError> {
-    parser(base)?.parse_query(text).map_err(|e| SyntaxError(e.to_string()))
+/// `ADD`, `COPY` or `MOVE`.
+#[derive(Clone, Debug)]
+pub(crate) struct Transfer {
+    pub from: GraphName,
+    pub to: GraphName,
+    pub silent: bool,
+    pub clears_destination: bool,
+    pub drops_source: bool,
 }
 
-pub(crate) fn parse_update(text: &str, base: Option<&str>) -> Result<spargebra::Update, SyntaxError> {
-    parser(base)?.parse_update(text).map_err(|e| SyntaxError(e.to_string()))
+pub(crate) fn parse_query(text: &str, base: Option<&str>) -> Result<Query, SyntaxError> {
+    parse(text, base, |mut scanner| {
+        let (plain, columns) = scanner.query()?;
+        build(&plain, |text| {
+            let mut query = SparqlParser::new().parse_query(text)?;
+            let (Query::Select { pattern, base_iri, .. }
+            | Query::Construct { pattern, base_iri, .. }
+            | Query::Describe { pattern, base_iri, .. }
+            | Query::Ask { pattern, base_iri, .. }) = &mut query;
+            *base_iri = plain.base.as_deref().cloned();
+            mend::mend(pattern);
+            mend::order_columns(pattern, &columns);
+            Ok(query)
+        })
+    })
+}
+
+pub(crate) fn parse_update(text: &str, base: Option<&str>) -> Result<Vec<Operation>, SyntaxError> {
+    parse(text, base, |mut scanner| {
+        let mut operations = Vec::new();
+        for scanned in scanner.update()? {
+            match scanned {
+                Scanned::Transfer(transfer) => operations.push(Operation::Transfer(transfer)),
+                Scanned::Plain(plain) => build(&plain, |text| {
+                    for mut operation in SparqlParser::new().parse_update(text)?.operations {
+                        if let GraphUpdateOperation::DeleteInsert { pattern, .. } = &mut operation {
+                            mend::mend(pattern);
+                        }
+                        operations.push(Operation::Algebra(operation, plain.base.clone()));
+                    }
+                    Ok(())
+                })?,
+            }
+        }
+        Ok(operations)
+    })
+}
+
+fn parse<T>(
+    text: &str,
+    base: Option<&str>,
+    read: impl Fn(Scanner<'_>) -> Result<T, Fault>,
+) -> Result<T, SyntaxError> {
+    let text = text.trim_start_matches('\u{feff}');
+    let base = base.map(|base| Iri::parse(base.to_owned()).map(Arc::new)).transpose().map_err(
+        |cause| Fault::new(0..0, format!("the base IRI is not valid: {cause}")).locate(""),
+    )?;
+    read(Scanner::new(text, base.clone())).or_else(|fault| {
+        // SPARQL 1.1 allows \u escapes anywhere, and not only in strings and IRIs.
+        match lexer::without_escapes(text, fault.offset()) {
+            Some(text) => read(Scanner::new(&text, base)).map_err(|fault| fault.locate(&text)),
+            None => Err(fault.locate(text)),
+        }
+    })
+}
+
+/// Runs `spargebra` on a stack that is large enough.
+fn build<T>(
+    plain: &Plain,
+    read: impl FnOnce(&str) -> Result<T, spargebra::SparqlSyntaxError>,
+) -> Result<T, Fault> {
+    stacker::maybe_grow(plain.stack, plain.stack, || read(&plain.text)).map_err(|cause| {
+        let cause: String = cause.to_string().chars().take(200).collect();
+        Fault::new(
+            plain.offset..plain.offset,
+            format!("what starts here uses a form that is not supported ({cause})"),
+        )
+    })
 }

@@ -1,0 +1,163 @@
+//! Groups and what they hold.
+
+use super::terms::name;
+use super::triples::Place;
+use super::{Scan, Scanner};
+use crate::syntax::error::{Fault, brief};
+use crate::syntax::lexer::Kind;
+
+impl Scanner<'_> {
+    /// A group in braces. Its variables are left in scope.
+    pub(super) fn group(&mut self) -> Scan {
+        self.block += 1;
+        let outer = std::mem::take(&mut self.clause);
+        self.bracketed(["{", "}"], "", |s| {
+            if s.at("SELECT") { s.select(false) } else { s.group_elements() }
+        })?;
+        self.clause = outer;
+        self.block += 1;
+        Ok(())
+    }
+
+    /// A group whose variables are not seen outside it.
+    pub(super) fn hidden_group(&mut self) -> Scan {
+        let scope = self.scope.len();
+        self.group()?;
+        self.scope.truncate(scope);
+        Ok(())
+    }
+
+    fn group_elements(&mut self) -> Scan {
+        let scope = self.scope.len();
+        let mut filters = 0_usize;
+        loop {
+            let has_triples = self.at_triples();
+            let lacks_dot = self.triples(Place::Pattern, 0)?;
+            self.links(usize::from(has_triples))?;
+            if self.eat("FILTER") {
+                filters += 1;
+                self.part()?;
+                self.subtree(Self::constraint)?;
+            } else if self.element(scope)? {
+                self.link()?;
+            } else if self.at("}") || self.token.kind == Kind::End {
+                // The filters become one balanced conjunction.
+                return self.links((2 * filters).checked_ilog2().unwrap_or(0) as usize + 1);
+            } else if self.at("SELECT") {
+                return self.fail("a subquery needs braces of its own: { SELECT ... }");
+            } else if self.at("UNION") {
+                return self.fail("UNION needs a group in braces on each side");
+            } else if ["GROUP", "HAVING", "ORDER", "LIMIT", "OFFSET"]
+                .iter()
+                .any(|keyword| self.at(keyword))
+            {
+                return self.expected("the '}' that ends the WHERE clause");
+            } else if lacks_dot {
+                return self.expected("'.', ';', ',' or '}' after the triple");
+            } else {
+                return self.expected("a triple, a keyword such as FILTER or OPTIONAL, or '}'");
+            }
+            self.eat(".");
+        }
+    }
+
+    /// Reads a member of a group other than triples or a filter, if one comes next. The group's
+    /// variables start at `scope`.
+    fn element(&mut self, scope: usize) -> Scan<bool> {
+        if self.at("{") {
+            self.subtree(|s| s.balanced("UNION", Self::group))?;
+        } else if self.eat("OPTIONAL") {
+            self.group()?;
+        } else if self.eat("MINUS") {
+            self.hidden_group()?;
+        } else if self.eat("GRAPH") {
+            let graph = self.variable_or_iri()?;
+            self.scope.extend(graph.as_ref().map(name));
+            self.group()?;
+        } else if self.eat("SERVICE") {
+            self.eat("SILENT");
+            self.variable_or_iri()?;
+            self.group()?;
+        } else if self.eat("BIND") {
+            self.bind(scope)?;
+        } else if self.eat("VALUES") {
+            self.values()?;
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    fn bind(&mut self, scope: usize) -> Scan {
+        let variable = self.bracketed(["(", ")"], "", |s| {
+            s.expression()?;
+            s.expect("AS")?;
+            s.variable()
+        })?;
+        self.scope_checks(self.scope.len() - scope)?;
+        if self.scope[scope..].contains(&name(&variable)) {
+            let message = format!(
+                "{} is already in use in this group; BIND needs a new variable",
+                brief(variable.text)
+            );
+            return Err(Fault::new(variable.span(), message));
+        }
+        self.scope.push(name(&variable));
+        Ok(())
+    }
+
+    /// What follows the keyword `VALUES`.
+    pub(super) fn values(&mut self) -> Scan {
+        const VALUE: &str = "an IRI, a literal, UNDEF";
+        let scope = self.scope.len();
+        let column = |s: &mut Self| {
+            s.scope_checks(s.scope.len() - scope)?;
+            if s.scope[scope..].contains(&name(&s.token)) {
+                return s.fail(format!("{} is listed twice", brief(s.token.text)));
+            }
+            s.variable().map(|variable| s.scope.push(name(&variable)))
+        };
+        if self.token.kind == Kind::Variable {
+            column(self)?;
+            return self.bracketed(["{", "}"], VALUE, Self::row).map(|_| ());
+        }
+        if !self.at("(") {
+            return self.expected("a variable, or variables in brackets");
+        }
+        self.bracketed(["(", ")"], "a variable", |s| {
+            while s.token.kind == Kind::Variable {
+                column(s)?;
+            }
+            Ok(())
+        })?;
+        let wanted = self.scope.len() - scope;
+        self.bracketed(["{", "}"], "a row in brackets", |s| {
+            while s.at("(") {
+                let opening = s.token;
+                let found = s.bracketed(["(", ")"], VALUE, Self::row)?;
+                if found != wanted {
+                    let message = format!(
+                        "this row needs {wanted} values, one for each variable, but has {found}; write UNDEF for none"
+                    );
+                    return Err(Fault::new(opening.span(), message));
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Reads values, and counts them.
+    fn row(&mut self) -> Scan<usize> {
+        let mut count = 0;
+        loop {
+            if self.token.is_iri() {
+                self.iri()?;
+            } else if self.token.is_literal() {
+                self.literal()?;
+            } else if !self.eat("UNDEF") {
+                return self.grow(0).map(|()| count);
+            }
+            count += 1;
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The prologue, IRIs, literals and variables.
+
+use std::sync::Arc;
+
+use oxiri::Iri;
+use oxrdf::Literal;
+use oxrdf::vocab::xsd;
+
+use super::{Scan, Scanner};
+use crate::syntax::error::brief;
+use crate::syntax::lexer::{Kind, Token, unescape};
+
+/// A variable's name, without its `?` or `$`.
+pub(super) fn name<'a>(variable: &Token<'a>) -> &'a str {
+    &variable.text[1..]
+}
+
+impl<'a> Scanner<'a> {
+    /// Nothing of it is copied. That also allows one before each operation of an update.
+    pub(super) fn prologue(&mut self) -> Scan {
+        loop {
+            if self.at("BASE") {
+                self.skip();
+                self.base = Some(Arc::new(self.declared_iri()?));
+            } else if self.at("PREFIX") {
+                self.skip();
+                let prefix =
+                    self.token.text.strip_suffix(':').filter(|prefix| !prefix.contains(':'));
+                let Some(prefix) = prefix.filter(|_| self.token.kind == Kind::PrefixedName) else {
+                    return self.expected("a prefix that ends with a colon, such as ex:");
+                };
+                self.skip();
+                let iri = self.declared_iri()?;
+                self.prefixes.insert(prefix, iri.into_inner());
+            } else if self.token.text == "@prefix" || self.token.text == "@base" {
+                return self.fail("this is Turtle's form; SPARQL has PREFIX and BASE, with no '@' and no final '.'");
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
+    fn declared_iri(&mut self) -> Scan<Iri<String>> {
+        if self.token.kind != Kind::Iri {
+            return self.expected("an IRI in <angle brackets>");
+        }
+        self.resolve()
+    }
+
+    /// Accepts an IRI or a prefixed name without copying it.
+    pub(super) fn resolve(&mut self) -> Scan<Iri<String>> {
+        let text = self.token.text;
+        let resolved = match (self.token.kind, text.split_once(':')) {
+            (Kind::Iri, _) => {
+                let written = unescape(&text[1..text.len() - 1]);
+                let resolved = match &self.base {
+                    Some(base) => base.resolve(&written),
+                    None => Iri::parse(written.to_string()),
+                };
+                if resolved.is_err()
+                    && oxiri::IriRef::parse(&*written).is_ok()
+                    && self.base.is_none()
+                {
+                    return self.fail(format!(
+                        "{} is a relative IRI, and there is no BASE to resolve it",
+                        brief(text)
+                    ));
+                }
+                resolved
+            }
+            (Kind::PrefixedName, Some((prefix, local))) => {
+                let Some(namespace) = self.prefixes.get(prefix) else {
+                    let prefix = brief(prefix);
+                    return self.fail(if local.is_empty() && self.lexer.clone().next().is("/") {
+                        "an IRI that is written in full needs <angle brackets>".into()
+                    } else {
+                        format!("the prefix {prefix}: is not declared; add PREFIX {prefix}: <...> before it")
+                    });
+                };
+                let mut iri = String::with_capacity(namespace.len() + local.len());
+                iri.push_str(namespace);
+                iri.extend(local.split('\\'));
+                Iri::parse(iri)
+            }
+            _ => return self.expected("an IRI"),
+        };
+        let iri = resolved
+            .or_else(|cause| self.fail(format!("{} is not a valid IRI: {cause}", brief(text))))?;
+        self.grow(iri.len())?;
+        self.skip();
+        Ok(iri)
+    }
+
+    /// Written in full, since `spargebra` refuses a name with two dots apart, such as
+    /// `dbr:J.R.R._Tolkien`, and takes the start of `silent:x` for a keyword.
+    pub(super) fn iri(&mut self) -> Scan {
+        let iri = self.resolve()?;
+        self.out.extend(["<", iri.as_str(), "> "]);
+        Ok(())
+    }
+
+    pub(super) fn variable(&mut self) -> Scan<Token<'a>> {
+        if self.token.kind != Kind::Variable {
+            return self.expected("a variable");
+        }
+        if self.token.text.chars().any(|c| c > '\u{FFFF}') {
+            return self
+                .fail("characters beyond U+FFFF are not supported in the names of variables");
+        }
+        self.grow(self.token.text.len())?;
+        Ok(self.copy())
+    }
+
+    /// Gives the variable, if it is one.
+    pub(super) fn variable_or_iri(&mut self) -> Scan<Option<Token<'a>>> {
+        match self.token.kind {
+            Kind::Variable => self.variable().map(Some),
+            Kind::Iri | Kind::PrefixedName => self.iri().map(|()| None),
+            _ => self.expected("a variable or an IRI"),
+        }
+    }
+
+    /// The token must start a literal.
+    pub(super) fn literal(&mut self) -> Scan {
+        self.grow(self.token.text.len() + xsd::INTEGER.as_str().len())?;
+        let token = self.skip();
+        let datatype = match token.kind {
+            Kind::Integer => xsd::INTEGER,
+            Kind::Decimal => xsd::DECIMAL,
+            Kind::Double => xsd::DOUBLE,
+            Kind::String => {
+                self.write(token.text);
+                return self.string_suffix();
+            }
+            // `spargebra` knows these in lower case only.
+            _ => {
+                self.write(if token.is("true") { "true" } else { "false" });
+                return Ok(());
+            }
+        };
+        if token.is_signed_number() {
+            // `spargebra` would take the sign for an operator: `?s :p +1` for a path, and `-01` in an
+            // expression for a negation, which loses its spelling.
+            self.out.extend(["\"", token.text, "\"^^<", datatype.as_str(), "> "]);
+        } else {
+            self.write(token.text);
+        }
+        Ok(())
+    }
+
+    fn string_suffix(&mut self) -> Scan {
+        if self.token.kind == Kind::Language {
+            if let Err(cause) = Literal::new_language_tagged_literal("", &self.token.text[1..]) {
+                return self.fail(format!(
+                    "{} is not a valid language tag: {cause}",
+                    brief(self.token.text)
+                ));
+            }
+            self.copy();
+        } else if self.eat("^^") {
+            self.iri()?;
+        }
+        Ok(())
+    }
+}
