@@ -1,0 +1,193 @@
+//! The update language. A request is one transaction, whose later operations see its earlier ones.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `writer` | the transaction, held to the request's limits |
+//! | `modify` | `DELETE` and `INSERT` with a WHERE clause |
+//! | `graphs` | `LOAD`, and the operations on whole graphs |
+
+mod graphs;
+mod modify;
+mod writer;
+
+use std::time::Instant;
+
+use foldhash::HashMap;
+use hopgrid_storage::Store;
+use oxrdf::{
+    BlankNode, BlankNodeRef, GraphNameRef, NamedNode, NamedOrBlankNodeRef, QuadRef, TermRef,
+};
+use oxsdatatypes::DateTime;
+use spargebra::GraphUpdateOperation as Algebra;
+use spargebra::algebra::QueryDataset;
+use spargebra::term::{GraphName, GroundQuad, GroundTerm, Quad};
+
+use self::graphs::Document;
+use self::writer::Writer;
+use crate::engine::Engine;
+use crate::syntax::{self, Operation};
+use crate::{Control, Options, Outcome, QueryError, Report, SyntaxError};
+
+/// A SPARQL 1.1 update request.
+///
+/// ```
+/// use hopgrid_query::{Control, Options, Update};
+/// use hopgrid_storage::{Store, StoreOptions};
+///
+/// # let directory = tempfile::tempdir()?;
+/// let store = Store::open(directory.path(), StoreOptions::default())?;
+/// let update = Update::parse("INSERT DATA { <a> <knows> <b> }", Some("http://example.org/"))?;
+/// update.run(&store, &Options::default(), &Control::default()).result?;
+/// assert_eq!(store.snapshot().len(), 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Update(Vec<Operation>);
+
+impl Update {
+    /// Parses a request. Relative IRIs resolve against `base`, unless it declares its own.
+    pub fn parse(text: &str, base: Option<&str>) -> Result<Self, SyntaxError> {
+        syntax::parse_update(text, base).map(Self)
+    }
+
+    /// Sets the dataset of each WHERE clause, as the SPARQL Protocol's parameters do. It fails
+    /// if the request has USING or WITH of its own.
+    pub fn set_dataset(
+        &mut self,
+        default: Vec<NamedNode>,
+        named: Vec<NamedNode>,
+    ) -> Result<(), QueryError> {
+        let clauses = self.0.iter_mut().filter_map(|operation| match operation {
+            Operation::Algebra(Algebra::DeleteInsert { using, .. }, _) => Some(using),
+            _ => None,
+        });
+        let clauses: Vec<_> = clauses.collect();
+        if clauses.iter().any(|using| using.is_some()) {
+            return Err(QueryError::Invalid(
+                "the update has USING or WITH, so its dataset cannot also be given beside it; remove one of them".into(),
+            ));
+        }
+        let dataset = QueryDataset { default, named: Some(named) };
+        clauses.into_iter().for_each(|using| *using = Some(dataset.clone()));
+        Ok(())
+    }
+
+    /// Applies the request, wholly or not at all, and gives the sequence number of its commit.
+    /// The report's `rows` are the quads that were added or removed.
+    pub fn run(&self, store: &Store, options: &Options, control: &Control) -> Outcome<u64> {
+        let started = Instant::now();
+        let mut report = Report::default();
+        let result = self.commit(store, options, control, &mut report);
+        report.elapsed_ms = started.elapsed().as_secs_f64() * 1e3;
+        report.peak_memory_bytes = control.peak_memory() as u64;
+        Outcome { report, result }
+    }
+
+    fn commit(
+        &self,
+        store: &Store,
+        options: &Options,
+        control: &Control,
+        report: &mut Report,
+    ) -> Result<u64, QueryError> {
+        // Documents are fetched first, so that a slow host does not hold up other writers.
+        let mut documents = Vec::new();
+        for operation in &self.0 {
+            if let Operation::Algebra(Algebra::Load { silent, source, .. }, _) = operation {
+                documents.push(Document::fetch(source, *silent, options, control)?);
+            }
+        }
+        let now = DateTime::now();
+        let committed =
+            store.write(|transaction| {
+                // A replica runs this again when another node has committed first.
+                *report = Report::default();
+                let mut writer = Writer::new(transaction, control);
+                let mut documents = documents.iter().map(Option::as_ref);
+                for operation in &self.0 {
+                    control.check()?;
+                    let (algebra, base) = match operation {
+                        Operation::Algebra(algebra, base) => (algebra, base.as_deref()),
+                        Operation::Transfer(transfer) => {
+                            graphs::transfer(&mut writer, transfer)?;
+                            continue;
+                        }
+                    };
+                    match algebra {
+                        Algebra::InsertData { data } => insert_data(&mut writer, data)?,
+                        Algebra::DeleteData { data } => delete_data(&mut writer, data)?,
+                        Algebra::DeleteInsert { delete, insert, using, pattern } => {
+                            let engine =
+                                Engine::new(writer.snapshot(), options, control, base, now);
+                            modify::Modify { delete, insert, using: using.as_ref(), pattern }
+                                .apply(&engine, &mut writer, report)?;
+                        }
+                        Algebra::Load { destination, .. } => {
+                            if let Some(document) = documents.next().flatten() {
+                                document.insert(&mut writer, graph_name(destination))?;
+                            }
+                        }
+                        Algebra::Create { silent, graph } => {
+                            graphs::create(&mut writer, graph, *silent)?
+                        }
+                        Algebra::Clear { silent, graph } => {
+                            graphs::empty(&mut writer, graph, *silent, Writer::clear)?
+                        }
+                        Algebra::Drop { silent, graph } => {
+                            graphs::empty(&mut writer, graph, *silent, Writer::drop_graph)?
+                        }
+                    }
+                }
+                report.rows = writer.changes();
+                control.check()
+            })?;
+        Ok(committed.sequence)
+    }
+}
+
+fn graph_name(name: &GraphName) -> GraphNameRef<'_> {
+    match name {
+        GraphName::NamedNode(iri) => iri.into(),
+        GraphName::DefaultGraph => GraphNameRef::DefaultGraph,
+    }
+}
+
+/// A label in a request names a new node, never one that the store has.
+fn insert_data(writer: &mut Writer<'_>, data: &[Quad]) -> Result<(), QueryError> {
+    let mut nodes = HashMap::<BlankNode, BlankNode>::default();
+    let mut fresh = |label: BlankNodeRef<'_>| nodes.entry(label.into_owned()).or_default().clone();
+    for quad in data {
+        let (subject, object);
+        let mut quad = QuadRef::new(
+            &quad.subject,
+            &quad.predicate,
+            &quad.object,
+            graph_name(&quad.graph_name),
+        );
+        if let NamedOrBlankNodeRef::BlankNode(label) = quad.subject {
+            subject = fresh(label);
+            quad.subject = subject.as_ref().into();
+        }
+        if let TermRef::BlankNode(label) = quad.object {
+            object = fresh(label);
+            quad.object = object.as_ref().into();
+        }
+        writer.insert(quad)?;
+    }
+    Ok(())
+}
+
+fn delete_data(writer: &mut Writer<'_>, data: &[GroundQuad]) -> Result<(), QueryError> {
+    data.iter().try_for_each(|quad| {
+        let object: TermRef<'_> = match &quad.object {
+            GroundTerm::NamedNode(iri) => iri.into(),
+            GroundTerm::Literal(literal) => literal.into(),
+        };
+        writer.remove(QuadRef::new(
+            &quad.subject,
+            &quad.predicate,
+            object,
+            graph_name(&quad.graph_name),
+        ))
+    })
+}
