@@ -1,7 +1,8 @@
-//! A layout as bytes. All numbers are little-endian `u32`, but for the three marked `u64`.
+//! A layout as bytes. All numbers are little-endian `u32`, but for the two marked `u64`.
 //!
 //! ```text
-//! dimensions, side, optimized (0 or 1), links (u64), cost (u64), drift (u64)
+//! dimensions, side, optimized (0 or 1), links (u64), drift (u64)
+//! count, then for each length that links have, ascending: length, number of links
 //! count, then for each node number: packed cell (the top bit marks a hub), or 0xffffffff
 //! count, then for each relay: hub, parent relay or 0xffffffff for the hub, packed cell
 //! count, then for each port: node, relay
@@ -22,13 +23,14 @@ impl Layout {
         for word in [grid.axes() as u32, grid.side(), u32::from(self.wear.optimized)] {
             out.extend(word.to_le_bytes());
         }
-        for long in [self.links as u64, self.cost, self.wear.drift] {
+        for long in [self.links as u64, self.wear.drift] {
             out.extend(long.to_le_bytes());
         }
         let relay = |relay: &Relay| match relay.parent {
             Site::Node(_) => [relay.hub.0, ABSENT, grid.pack(relay.cell)],
             Site::Relay(parent) => [relay.hub.0, parent.0, grid.pack(relay.cell)],
         };
+        write_rows(out, self.lengths.iter().map(Into::into));
         write_rows(out, self.places.iter().map(|&place| [place]));
         write_rows(out, self.relays().iter().map(relay));
         write_rows(out, self.forest.ports().map(|port| [port.node.0, port.relay.0]));
@@ -45,7 +47,8 @@ impl Layout {
         let axes = u8::try_from(reader.word()?).unwrap_or(0);
         let grid = Grid::new(Dimensions::try_from(axes)?, reader.word()?);
         let optimized = reader.word()? != 0;
-        let (links, cost, drift) = (reader.long()?, reader.long()?, reader.long()?);
+        let (links, drift) = (reader.long()?, reader.long()?);
+        let lengths = reader.rows()?.map(Into::into).collect();
         let places = reader.rows()?.map(|[place]| place).collect();
         let bare = Self::new(grid, places, Forest::default(), Wear::default());
         let node = |node| match bare.cell(NodeId(node)) {
@@ -81,7 +84,7 @@ impl Layout {
 
         let wear = Wear { optimized, arrivals, touched, drift };
         let mut layout = Self::new(grid, bare.places, Forest::new(relays, ports), wear);
-        (layout.links, layout.cost) = (links as usize, cost);
+        (layout.links, layout.lengths) = (links as usize, lengths);
         layout.check_cells().map(|()| layout)
     }
 }

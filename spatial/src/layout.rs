@@ -2,9 +2,8 @@
 
 use std::sync::OnceLock;
 
-use rayon::prelude::*;
-
 use crate::forest::Forest;
+use crate::lengths::Lengths;
 use crate::{Cell, Dimensions, Graph, Grid, NodeId, Relay, RelayId, Site, SpatialError, curve};
 
 /// Marks a packed cell whose node has relays.
@@ -33,7 +32,7 @@ pub struct Layout {
     pub(crate) forest: Forest,
     pub(crate) nodes: usize,
     pub(crate) links: usize,
-    pub(crate) cost: u64,
+    pub(crate) lengths: Lengths,
     pub(crate) wear: Wear,
     /// The packed free cells, the most central first.
     spare: OnceLock<Vec<u32>>,
@@ -104,9 +103,9 @@ impl Layout {
     }
 
     pub(crate) fn measured(mut self, graph: &Graph) -> Self {
-        let length = |[a, b]: [NodeId; 2]| self.link_length(a, b).map_or(0, u64::from);
-        let trees: u64 = self.relays().iter().map(|relay| u64::from(relay.length)).sum();
-        self.cost = graph.par_links().map(length).sum::<u64>() + trees;
+        let links = graph.links().filter_map(|[a, b]| self.link_length(a, b));
+        let trees = self.relays().iter().map(|relay| relay.length);
+        self.lengths = Lengths::count(links.chain(trees));
         self.links = graph.link_count();
         self
     }
@@ -128,17 +127,22 @@ impl Layout {
 
     /// The sum of the lengths of all links as laid out, those of relay trees included.
     pub fn cost(&self) -> u64 {
-        self.cost
+        self.lengths.sum()
     }
 
     /// The expected cost of a random placement on the smallest grid that holds the nodes.
     pub fn random_cost(&self) -> f64 {
-        self.links as f64 * Grid::smallest(self.grid.dimensions(), self.nodes).random_length()
+        self.summary().random_cost
     }
 
     /// Cost over random cost; 0 for a graph without links.
     pub fn ratio(&self) -> f64 {
-        if self.links == 0 { 0.0 } else { self.cost as f64 / self.random_cost() }
+        self.summary().ratio
+    }
+
+    /// Whether a whole schedule has run.
+    pub fn is_optimized(&self) -> bool {
+        self.wear.optimized
     }
 
     /// Whether a whole schedule has run, and the graph has not changed since.
@@ -146,10 +150,11 @@ impl Layout {
         self.wear.optimized && self.wear.arrivals.is_empty() && self.wear.touched.is_empty()
     }
 
-    /// The same layout, but due for a whole schedule again.
+    /// The nodes of `graph` where they are, with no relays, and due for a whole schedule again.
     #[must_use]
-    pub fn unsettled(&self) -> Self {
-        Self { wear: Wear::default(), ..self.clone() }
+    pub fn without_relays(&self, graph: &Graph) -> Self {
+        Self::new(self.grid, self.places.clone(), Forest::default(), Wear::default())
+            .measured(graph)
     }
 
     /// Where `node` is.
@@ -218,6 +223,17 @@ impl Layout {
             Some([(relay.parent, above), (Site::Relay(id), relay.cell)])
         });
         links.chain(trees)
+    }
+
+    /// How many links end at each of the [`Layout::sites`], those of relay trees included.
+    pub fn loads(&self, graph: &Graph) -> impl Iterator<Item = u32> + '_ {
+        let slot = |site| match site {
+            Site::Node(node) => node.index(),
+            Site::Relay(relay) => self.places.len() + relay.0 as usize,
+        };
+        let mut loads = vec![0; self.places.len() + self.relays().len()];
+        self.laid_links(graph).flatten().for_each(|(site, _)| loads[slot(site)] += 1);
+        self.sites().map(move |(site, _)| loads[slot(site)])
     }
 
     /// The nodes in the order in which a Hilbert curve through the grid meets them.

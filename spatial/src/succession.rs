@@ -1,10 +1,11 @@
 //! How a layout follows its graph through changes and renumbering, with nothing moved.
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use crate::layout::{ABSENT, Wear};
-use crate::{Graph, Layout, NodeId};
+use crate::lengths::Lengths;
+use crate::{Cell, Graph, Layout, NodeId};
 
 /// The whole difference between two states of a graph, for [`Layout::amended`].
 #[derive(Clone, Debug, Default)]
@@ -37,16 +38,25 @@ impl Layout {
             |a, b| !unlinked.contains(&[a, b]),
             wear,
         );
-
-        let length = |layout: &Self, links: &[[NodeId; 2]]| -> u64 {
-            links.iter().filter_map(|&[a, b]| layout.link_length(a, b)).map(u64::from).sum()
-        };
-        let felled = departures.iter().flat_map(|&hub| self.relays_of(hub));
-        let felled: u64 = felled.map(|relay| u64::from(relay.length)).sum();
-        next.cost = (self.cost + length(&next, &changes.linked))
-            .saturating_sub(length(self, &changes.unlinked) + felled);
-        next.links = (self.links + changes.linked.len()).saturating_sub(changes.unlinked.len());
+        (next.links, next.lengths) = self.lengths_after(changes);
         next
+    }
+
+    /// The number of links after `changes`, and the lengths of all as laid out.
+    pub(crate) fn lengths_after(&self, changes: &Changes) -> (usize, Lengths) {
+        let spare = (0..).map_while(|n| self.spare_cell(n));
+        let arrivals: HashMap<&NodeId, Cell> = changes.arrivals.iter().zip(spare).collect();
+        let end = |node, other| {
+            self.end(node, other).map(|(_, cell)| cell).or_else(|| arrivals.get(&node).copied())
+        };
+        let length = |&[a, b]: &[NodeId; 2]| Some(end(a, b)?.distance(end(b, a)?));
+        let felled = changes.departures.iter().flat_map(|&hub| self.relays_of(hub));
+        let removed = changes.unlinked.iter().filter_map(length);
+        let lengths = self.lengths.changed(
+            changes.linked.iter().filter_map(length),
+            removed.chain(felled.map(|relay| relay.length)),
+        );
+        ((self.links + changes.linked.len()).saturating_sub(changes.unlinked.len()), lengths)
     }
 
     /// The layout of `graph`, a later state of this layout's graph, when the changes are not
@@ -57,7 +67,7 @@ impl Layout {
         let (present, linked) = (|node| graph.contains(node), |a, b| graph.has_link(a, b));
         let mut next =
             self.succeeded(&arrivals, present, linked, self.wear.clone()).measured(graph);
-        if next.wear.optimized && (next.links, next.cost) != (self.links, self.cost) {
+        if next.wear.optimized && next.lengths != self.lengths {
             next.wear.touched = graph.nodes().collect();
             next.wear.drift += next.links.abs_diff(self.links) as u64;
         }
@@ -110,7 +120,7 @@ impl Layout {
         let number = |node: NodeId| *numbers.get(node.index())?;
         let forest = self.forest.renumbered(number, |_| true);
         let mut next = Self::new(self.grid, places, forest, self.wear.renumbered(number));
-        (next.links, next.cost) = (self.links, self.cost);
+        (next.links, next.lengths) = (self.links, self.lengths.clone());
         next
     }
 }

@@ -1,0 +1,89 @@
+//! Lays out a coarse version of the graph, and unfolds it level by level. Each level is the same
+//! problem on a grid of its own, and starts from the solution of the level above.
+
+use super::anneal::{self, Annealer};
+use super::coarsen::{Level, coarsen};
+use super::relax;
+use crate::Grid;
+use crate::run::{Run, Stopped};
+use crate::work::{Board, Link, Net, Packing, Placement};
+
+/// Coarsening ends at this many sites.
+const COARSEST: usize = 100;
+/// A hub's link that is eased below this weight is set aside altogether.
+const NEGLIGIBLE: f32 = 0.04;
+
+pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stopped> {
+    placement.retain_relays(|_, _| false);
+    let dimensions = placement.board.grid.dimensions();
+    let finest = without_hubs(placement, run.settings.threshold);
+    let budget = anneal::sweeps(&finest, run.settings.effort) as f32 * finest.size() as f32;
+
+    let masses = vec![1; finest.sites()];
+    let mut levels = vec![Level { net: finest, masses, parents: Vec::new() }];
+    while let Some(last) = levels.last().filter(|level| level.net.sites() > COARSEST) {
+        let next = coarsen(&last.net, &last.masses, &mut run.rng);
+        if next.net.sites() > last.net.sites() * 9 / 10 {
+            break;
+        }
+        levels.push(next);
+        run.step(0, None)?;
+    }
+
+    // Every level gets the same work, so the coarse ones, which decide most, get most sweeps.
+    let share = 1.5 * budget / levels.len() as f32;
+    let mut above: Option<(Board, Vec<u32>)> = None;
+    while let Some(Level { mut net, parents, .. }) = levels.pop() {
+        let mut wishes: Vec<[f32; 3]> =
+            (0..net.sites()).map(|_| [(); 3].map(|()| run.rng.f32())).collect();
+        if let Some((board, parents)) = &above {
+            for (wish, &parent) in wishes.iter_mut().zip(parents) {
+                let cell = board.points[parent as usize].cell();
+                (0..3).for_each(|axis| wish[axis] += cell.0[axis] as f32);
+            }
+        }
+        let sweeps = ((share / net.size() as f32) as u32).clamp(4, 1000);
+        if levels.is_empty() {
+            let grid = Board::roomy_grid(dimensions, net.sites());
+            placement.board = Board::spread(grid, wishes, Packing::Even);
+            placement.renumber();
+            drop(net);
+            net = without_hubs(placement, run.settings.threshold);
+            let mut board = std::mem::take(&mut placement.board);
+            let relaxed = relax::run(&mut board, &net, sweeps, run);
+            placement.board = board;
+            relaxed?;
+            placement.renumber();
+            return run.step(0, Some(placement));
+        }
+        let mut board =
+            Board::spread(Grid::smallest(dimensions, net.sites()), wishes, Packing::Even);
+        relax::run(&mut board, &net, sweeps / 2, run)?;
+        // The coarsest level starts molten.
+        let heat = if above.is_none() { 2.0 } else { 0.6 };
+        let mut annealer = Annealer::new(&board, &net, heat, sweeps / 2);
+        while let Some(moves) = annealer.sweep(&mut board, &net, None, run) {
+            run.step(moves, None)?;
+        }
+        above = Some((board, parents));
+    }
+    Ok(())
+}
+
+/// The net in which hubs pull only as hard as their relays will. At full weight, a class with
+/// many members would draw everything to the centre.
+fn without_hubs(placement: &Placement, threshold: u32) -> Net {
+    // A tree's relays close in on their links as the root of their number, and are then also
+    // free to follow them.
+    let exponent = 1.5 / placement.board.grid.axes() as f32;
+    let grip = |degree: u32| match threshold {
+        1.. if degree > threshold => (threshold as f32 / degree as f32).powf(exponent),
+        _ => 1.0,
+    };
+    let grips: Vec<f32> = placement.degrees().into_iter().map(grip).collect();
+    let eased = |&Link { ends, weight }: &Link| Link {
+        ends,
+        weight: weight * grips[ends[0] as usize] * grips[ends[1] as usize],
+    };
+    Net::new(grips.len(), placement.links.iter().map(eased).filter(|link| link.weight > NEGLIGIBLE))
+}

@@ -1,0 +1,58 @@
+//! Neighbour averaging: all sites give way to their links at once, and are then spread back
+//! onto cells. Whole regions can slide and turn this way, which single swaps cannot do.
+
+use rayon::prelude::*;
+use wide::f32x4;
+
+use crate::run::{Run, Stopped};
+use crate::work::{Board, Net, Packing};
+
+/// More steps than this gain nothing that annealing does not.
+const MOST_STEPS: u32 = 200;
+/// The share of its last move that a site repeats.
+const MOMENTUM: f32 = 0.6;
+
+/// Takes `steps` steps, from bold to timid. Their scale is the mean length of a link.
+pub(super) fn run(board: &mut Board, net: &Net, steps: u32, run: &mut Run) -> Result<(), Stopped> {
+    let steps = steps.min(MOST_STEPS);
+    let weight = net.weight().max(1.0);
+    let length = (net.cost(&board.points) / weight / board.grid.axes() as f64) as f32;
+    let pull = (2.0 * weight / net.sites() as f64) as f32;
+    let mut last = board.points.clone();
+    for step in 0..steps {
+        let scale = length * (1.0 - step as f32 / steps as f32);
+        let moving = board.points.iter().zip(&last);
+        let ahead = moving.map(|(&now, &last)| now.floats() + (now - last).floats() * MOMENTUM);
+        let wishes = give_way(ahead.collect(), net, (10.0 * scale + 1.0) / pull, 0.3 * scale + 1.0);
+        last.clone_from(&board.points);
+        run.step(board.respread(wishes, Packing::Even), None)?;
+        if run.is_late() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Where the sites would go if cells could be shared: about `stride` cells from their anchors
+/// for each unit of net pull. Links shorter than `slack` pull less than the others.
+fn give_way(anchors: Vec<f32x4>, net: &Net, stride: f32, slack: f32) -> Vec<[f32; 3]> {
+    let (inertia, slack) = (f32x4::splat(1.0 / stride), f32x4::splat(slack));
+    let mut now = anchors.clone();
+    for _ in 0..3 {
+        let pulled = |(site, &at): (usize, &f32x4)| {
+            // Weiszfeld's iteration: links weigh inversely to their length, so the average
+            // tends to the median, which is where Manhattan distances are least.
+            let (mut pull, mut grip) = ((anchors[site] - at) * inertia, inertia);
+            for arc in net.arcs(site as u32) {
+                let way = now[arc.to as usize] - at;
+                let stiffness = f32x4::splat(arc.weight) / (way.abs() + slack);
+                pull += stiffness * way;
+                grip += stiffness;
+            }
+            // Going all the way would let two neighbours change places for ever.
+            at + pull / grip * 0.8
+        };
+        now = now.par_iter().with_min_len(1 << 10).enumerate().map(pulled).collect();
+    }
+    now.into_iter().map(f32x4::to_array).map(|[x, y, z, _]| [x, y, z]).collect()
+}

@@ -1,0 +1,282 @@
+//! Runs methods one after another, and lets the caller watch, pace and stop them.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+
+use crate::layout::Wear;
+use crate::methods::{anneal, decompose, local, midpoint, multilevel, nbody, settle};
+use crate::work::Placement;
+use crate::{Graph, Layout, Method, Weights};
+
+/// What an optimization aims for, and what it may spend. With no time limit, the same settings
+/// and the same start give the same layout.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The most links that a node or relay may keep; 0 turns Decomposition off. A tree needs
+    /// [`Settings::LEAST_THRESHOLD`], so less counts as that.
+    pub threshold: u32,
+    /// Seeds every random choice.
+    pub seed: u64,
+    /// Into how many parts the work is cut. They run on the current rayon pool.
+    pub threads: usize,
+    /// Scales the number of steps of `multilevel` and `anneal`.
+    pub effort: f32,
+    /// Methods take fewer steps, as far as they must to end by then.
+    pub time_limit: Option<Duration>,
+    /// Extra weight on some links. The objective is the cost plus their surcharge.
+    pub weights: Weights,
+}
+
+impl Settings {
+    /// The lowest threshold but 0: a relay has a parent and at least two links beneath it.
+    pub const LEAST_THRESHOLD: u32 = 3;
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            threshold: 200,
+            seed: 0,
+            threads: rayon::current_num_threads(),
+            effort: 1.0,
+            time_limit: None,
+            weights: Weights::default(),
+        }
+    }
+}
+
+/// What one method of a schedule did.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Phase {
+    /// Which method.
+    pub method: Method,
+    /// Its passes over the graph.
+    pub steps: u64,
+    /// The swaps and other changes that it made.
+    pub moves: u64,
+    /// The plain cost after it.
+    pub cost: u64,
+    /// The number of relays after it.
+    pub relays: usize,
+    /// How long it took.
+    pub elapsed: Duration,
+}
+
+/// The end of an optimization.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The resulting layout. It is no worse by the objective than the start or any layout that
+    /// [`Step::improvement`] gave, unless those have a site above the threshold and it has none.
+    pub layout: Arc<Layout>,
+    /// The methods that ran to their end.
+    pub phases: Vec<Phase>,
+}
+
+/// A pause between two steps of a method.
+pub struct Step<'a> {
+    method: Method,
+    moves: u64,
+    placement: Option<&'a Placement>,
+    best: &'a mut Best,
+    weights: &'a Weights,
+}
+
+impl Step<'_> {
+    /// The method at work.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// The moves that it made in this step.
+    pub fn moves(&self) -> u64 {
+        self.moves
+    }
+
+    /// The plain cost of the layout being worked on, unless that is a coarse stand-in. This takes
+    /// a pass over the links.
+    pub fn cost(&self) -> Option<u64> {
+        self.placement.map(Placement::cost)
+    }
+
+    /// The layout being worked on, if it is better by the objective than any before. This takes a
+    /// few passes over the links.
+    pub fn improvement(&mut self) -> Option<Arc<Layout>> {
+        let placement = self.placement.filter(|now| (now.cost() as f64) < self.best.objective)?;
+        let wear = Wear { arrivals: Vec::new(), ..self.best.layout.wear.clone() };
+        let next = Best::new(Arc::new(placement.layout(wear)), self.weights);
+        (next.objective < self.best.objective).then(|| {
+            *self.best = next;
+            Arc::clone(&self.best.layout)
+        })
+    }
+}
+
+struct Best {
+    layout: Arc<Layout>,
+    objective: f64,
+}
+
+impl Best {
+    fn new(layout: Arc<Layout>, weights: &Weights) -> Self {
+        Self { objective: layout.cost() as f64 + weights.surcharge(&layout), layout }
+    }
+}
+
+/// The caller asked to stop.
+pub(crate) struct Stopped;
+
+/// What a method has besides the placement.
+pub(crate) struct Run<'a> {
+    pub settings: Settings,
+    pub rng: Rng,
+    observer: &'a mut dyn FnMut(&mut Step) -> ControlFlow<()>,
+    start: Arc<Layout>,
+    best: Best,
+    phase: Phase,
+    /// When the method began, and how long it may take.
+    allowance: (Instant, Option<Duration>),
+}
+
+impl Run<'_> {
+    /// Reports a step. `placement` is left out while the method works on something else.
+    pub(crate) fn step(
+        &mut self,
+        moves: u64,
+        placement: Option<&Placement>,
+    ) -> Result<(), Stopped> {
+        self.phase.steps += 1;
+        self.phase.moves += moves;
+        let (method, best, weights) = (self.phase.method, &mut self.best, &self.settings.weights);
+        match (self.observer)(&mut Step { method, moves, placement, best, weights }) {
+            ControlFlow::Continue(()) => Ok(()),
+            ControlFlow::Break(()) => Err(Stopped),
+        }
+    }
+
+    /// How much of its time the method has used; always 0 without a limit.
+    pub(crate) fn lateness(&self) -> f32 {
+        let (began, allowed) = self.allowance;
+        allowed.map_or(0.0, |allowed| began.elapsed().div_duration_f32(allowed).min(1.0))
+    }
+
+    pub(crate) fn is_late(&self) -> bool {
+        self.lateness() >= 1.0
+    }
+
+    /// What had changed when the optimization began.
+    pub(crate) fn wear(&self) -> &Wear {
+        &self.start.wear
+    }
+}
+
+impl Layout {
+    /// The schedule that this layout calls for: none if it is settled, `settle` after changes,
+    /// and the whole schedule at first or once half of the links are new.
+    pub fn due(&self) -> &'static [Method] {
+        if self.is_settled() {
+            &[]
+        } else if self.wear.optimized && self.wear.drift <= self.links as u64 / 2 {
+            &[Method::Settle]
+        } else {
+            Method::SCHEDULE
+        }
+    }
+}
+
+/// Improves `start`, a layout of `graph`, with each of `methods` in turn. `observer` is called
+/// after every step, and may take its time. If it breaks, the best layout so far is the result.
+///
+/// ```
+/// use std::{ops::ControlFlow, sync::Arc};
+/// use hopgrid_spatial::{Dimensions, Graph, Layout, Method, Settings, optimize};
+///
+/// let ring = Graph::from_links((0..16).map(|node| (node, (node + 1) % 16)));
+/// let start = Arc::new(Layout::random(&ring, Dimensions::Two, 1));
+/// let settings = Settings::default();
+/// let outcome = optimize(&ring, &start, Method::SCHEDULE, &settings, |_| ControlFlow::Continue(()));
+/// assert!(outcome.layout.cost() <= 18);
+/// ```
+pub fn optimize(
+    graph: &Graph,
+    start: &Arc<Layout>,
+    methods: &[Method],
+    settings: &Settings,
+    mut observer: impl FnMut(&mut Step) -> ControlFlow<()>,
+) -> Outcome {
+    let began = Instant::now();
+    let mut settings = settings.clone();
+    if settings.threshold > 0 {
+        settings.threshold = settings.threshold.max(Settings::LEAST_THRESHOLD);
+    }
+    let fits = start.node_count() == graph.node_count()
+        && start.link_count() == graph.link_count()
+        && graph.nodes().all(|node| start.cell(node).is_some());
+    let start = if fits { Arc::clone(start) } else { Arc::new(start.adapted(graph)) };
+    let mut placement = Placement::new(graph, &start, &settings.weights);
+    let phase =
+        |method| Phase { method, steps: 0, moves: 0, cost: 0, relays: 0, elapsed: Duration::ZERO };
+    let mut run = Run {
+        rng: Rng::with_seed(settings.seed),
+        observer: &mut observer,
+        best: Best::new(Arc::clone(&start), &settings.weights),
+        start,
+        phase: phase(Method::Settle),
+        allowance: (began, None),
+        settings,
+    };
+
+    let mut phases = Vec::new();
+    for (index, &method) in methods.iter().enumerate() {
+        let share =
+            time_share(method) / methods[index..].iter().copied().map(time_share).sum::<f32>();
+        let left = run.settings.time_limit.map(|limit| limit.saturating_sub(began.elapsed()));
+        run.allowance = (Instant::now(), left.map(|left| left.mul_f32(share.min(0.9))));
+        run.phase = phase(method);
+        let perform = match method {
+            Method::Midpoint => midpoint::run,
+            Method::Local => local::run,
+            Method::Decompose => decompose::run,
+            Method::NBody => nbody::run,
+            Method::Multilevel => multilevel::run,
+            Method::Anneal => anneal::run,
+            Method::Settle => settle::run,
+        };
+        if graph.node_count() > 0 && perform(&mut placement, &mut run).is_err() {
+            return Outcome { layout: run.best.layout, phases };
+        }
+        let (cost, relays) = (placement.cost(), placement.branches.len());
+        phases.push(Phase { cost, relays, elapsed: run.allowance.0.elapsed(), ..run.phase });
+    }
+
+    let Run { settings, best, start, .. } = run;
+    let drift = if methods.contains(&Method::Multilevel) { 0 } else { start.wear.drift };
+    // After a choice of methods other than the server's own, it still has its work to do.
+    let whole = Method::SCHEDULE.iter().all(|method| methods.contains(method));
+    let wear = Wear { optimized: whole || start.wear.optimized, drift, ..Wear::default() };
+    let last = Best::new(Arc::new(placement.layout(wear.clone())), &settings.weights);
+    let within = |layout: &Layout| match settings.threshold {
+        0 => layout.relays().is_empty(),
+        threshold => layout.loads(graph).all(|load| load <= threshold),
+    };
+    if last.objective <= best.objective || !within(&best.layout) && within(&last.layout) {
+        return Outcome { layout: last.layout, phases };
+    }
+    let mut layout = Arc::unwrap_or_clone(best.layout);
+    layout.wear = wear;
+    Outcome { layout: Arc::new(layout), phases }
+}
+
+/// A method's claim on a time limit, relative to the others'.
+fn time_share(method: Method) -> f32 {
+    match method {
+        Method::Decompose | Method::Local => 1.0,
+        Method::Multilevel => 5.0,
+        Method::Midpoint | Method::NBody | Method::Anneal | Method::Settle => 10.0,
+    }
+}
