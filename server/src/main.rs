@@ -35,6 +35,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Load RDF files or edge lists into a store
+    Load(commands::load::Args),
     /// Write a made-up graph of any size as N-Triples
     Generate(commands::generate::Args),
     /// Print a completion script for a shell
@@ -44,6 +46,7 @@ enum Command {
 fn main() -> ExitCode {
     let cli = Cli::parse();
     let outcome = logging::start(&cli.logging).and_then(|()| match cli.command {
+        Command::Load(args) => commands::load::run(args),
         Command::Generate(args) => commands::generate::run(args),
         Command::Completions(args) => commands::completions::run(args),
     });

@@ -3,8 +3,6 @@
 use std::fmt;
 use std::str::FromStr;
 
-use oxrdfio::{JsonLdProfileSet, RdfFormat};
-
 use super::InputError;
 
 /// The syntax of a document.
@@ -78,19 +76,6 @@ impl Format {
             "ld+json" | "json" => Self::JsonLd,
             "csv" | "tab-separated-values" => Self::Edges,
             _ => return None,
-        })
-    }
-
-    /// The same format as `oxrdfio` knows it, for writing. Edge lists are only read.
-    pub fn rdf_format(self) -> Option<RdfFormat> {
-        Some(match self {
-            Self::NTriples => RdfFormat::NTriples,
-            Self::NQuads => RdfFormat::NQuads,
-            Self::Turtle => RdfFormat::Turtle,
-            Self::TriG => RdfFormat::TriG,
-            Self::RdfXml => RdfFormat::RdfXml,
-            Self::JsonLd => RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() },
-            Self::Edges => return None,
         })
     }
 }

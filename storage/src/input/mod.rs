@@ -98,6 +98,9 @@ pub fn read<'a, E: From<InputError>>(
         read_document(source, options, &mut deliver)?;
         report.documents += 1;
     }
+    if let Some(progress) = &options.progress {
+        progress.finished.store(true, Relaxed);
+    }
     Ok(report)
 }
 

@@ -1,7 +1,7 @@
 //! How to read, how far the reading has come, and what it found.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::SyntaxError;
 
@@ -45,6 +45,7 @@ pub struct Progress {
     pub(super) bytes: AtomicU64,
     pub(super) total_bytes: AtomicU64,
     pub(super) statements: AtomicU64,
+    pub(super) finished: AtomicBool,
 }
 
 impl Progress {
@@ -61,6 +62,11 @@ impl Progress {
     /// The statements handed over so far.
     pub fn statements(&self) -> u64 {
         self.statements.load(Relaxed)
+    }
+
+    /// Whether all sources have been read.
+    pub fn is_finished(&self) -> bool {
+        self.finished.load(Relaxed)
     }
 }
 

@@ -53,6 +53,8 @@ impl Store {
         }
         let server = Server::start_in(folder.path(), &[&["--optimizer", "paused"], args].concat());
         if placement == Placement::Delta {
+            // The first load into a store that was never written would become a generation.
+            server.update("INSERT DATA { <urn:first> <urn:first> <urn:first> }");
             fill(&server, n_quads);
         }
         Self { server, _folder: folder }

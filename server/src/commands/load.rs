@@ -1,0 +1,181 @@
+//! `hopgrid load`: files into a store, all or nothing.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use anyhow::anyhow;
+use hopgrid_storage::input::{Format, InputError, Progress, ReadOptions, Source};
+use hopgrid_storage::{LoadOptions, LoadReport, StorageError, Store, StoreOptions};
+use indicatif::{HumanCount, ProgressBar, ProgressStyle};
+use oxrdf::NamedNode;
+
+use crate::flags::{Data, parse_bytes};
+
+const EXAMPLES: &str = "\
+Examples:
+  hopgrid load dump.nt.gz ontology.owl               formats and compression are detected
+  hopgrid load --graph http://example.org/g data/    a folder, into a named graph
+  hopgrid load --lenient wikidata.ttl.bz2            skip and list bad statements
+  hopgrid load --base http://example.org/ edges.csv  an edge list
+  xzcat dump.nq.xz | hopgrid load -                  standard input";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    data: Data,
+    /// Files or folders, plain or compressed with gzip, zstd or bzip2; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The graph for statements that name none [default: the default graph]
+    #[arg(long, value_name = "IRI", value_parser = parse_iri)]
+    graph: Option<NamedNode>,
+    /// nt, nq, ttl, trig, rdf, jsonld, edges, or a media type [default: by extension or content]
+    #[arg(long, value_name = "F")]
+    format: Option<Format>,
+    /// What relative IRIs resolve against [default: the file], and the namespace of the names in
+    /// an edge list [default: http://example.org/]
+    #[arg(long, value_name = "IRI")]
+    base: Option<String>,
+    /// The character encoding of files that do not show their own, such as windows-1252
+    /// [default: utf-8]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// Whether edge lists start with a header: yes or no [default: by their first row]
+    #[arg(long, value_name = "yes|no", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(hide_possible_values = true)]
+    header: Option<bool>,
+    /// Skip, count and list bad statements, in place of stopping at the first
+    #[arg(long)]
+    lenient: bool,
+    /// How deep a document may nest brackets, elements or objects
+    #[arg(long, value_name = "N", default_value_t = ReadOptions::default().max_depth as u16)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=4096))]
+    max_depth: u16,
+    /// The memory that the load may use, such as 8GiB; beyond it, work spills to disk
+    #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
+    memory: Option<u64>,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let sources = args.files.iter().map(|file| args.source(file)).collect::<Result<_, _>>()?;
+    let mut options = StoreOptions::default();
+    options.memory = args.memory;
+    options.maintenance = false;
+    let store = Store::open(&args.data.dir, options)?;
+
+    let start = Instant::now();
+    let mut read = ReadOptions::default();
+    (read.lenient, read.max_depth) = (args.lenient, args.max_depth.into());
+    let report = load(&store, sources, read)?;
+    let (seconds, total) = (start.elapsed().as_secs_f64(), store.snapshot().len());
+    store.close()?;
+
+    let mut summary = format!("Read {}", count(report.read.statements, "statement"));
+    if report.read.documents > 1 {
+        summary += &format!(" from {}", count(report.read.documents, "file"));
+    }
+    if args.lenient {
+        summary += &format!(", skipped {}", HumanCount(report.read.skipped));
+    }
+    let (added, total) = (HumanCount(report.added), HumanCount(total));
+    eprintln!("{summary} and added {added} in {seconds:.1} s; the store holds {total}.");
+    Ok(())
+}
+
+/// Reads an absolute IRI, with or without its angle brackets.
+pub(crate) fn parse_iri(text: &str) -> Result<NamedNode, String> {
+    let iri = text.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')).unwrap_or(text);
+    NamedNode::new(iri).map_err(|error| format!("{text:?} is not an absolute IRI: {error}"))
+}
+
+fn count(number: u64, thing: &str) -> String {
+    format!("{} {thing}{}", HumanCount(number), if number == 1 { "" } else { "s" })
+}
+
+impl Args {
+    fn source(&self, file: &Path) -> Result<Source<'static>, InputError> {
+        let mut source = if file.as_os_str() == "-" { Source::stdin() } else { Source::path(file) };
+        if let Some(format) = self.format {
+            source = source.with_format(format);
+        }
+        if let Some(graph) = &self.graph {
+            source = source.with_graph(graph.clone());
+        }
+        if let Some(header) = self.header {
+            source = source.with_header(header);
+        }
+        if let Some(base) = &self.base {
+            source = source.with_base(base)?;
+        }
+        match &self.encoding {
+            Some(encoding) => source.with_encoding(encoding),
+            None => Ok(source),
+        }
+    }
+}
+
+/// Loads with a progress bar on a terminal, and then says what was skipped or assumed.
+pub(crate) fn load(
+    store: &Store,
+    sources: Vec<Source<'_>>,
+    read: ReadOptions,
+) -> anyhow::Result<LoadReport> {
+    let progress = Arc::new(Progress::default());
+    let mut options = LoadOptions::default();
+    options.read = read;
+    options.read.progress = Some(Arc::clone(&progress));
+    let outcome = std::thread::scope(|scope| {
+        let (_running, ended) = mpsc::channel();
+        if io::stderr().is_terminal() {
+            scope.spawn(move || show(&progress, &ended));
+        }
+        store.load(sources, &options)
+    });
+    let report = outcome.map_err(|error| match error {
+        StorageError::Input(InputError::Syntax(fault)) if fault.skippable => anyhow!(
+            "{fault}\nNothing was stored. `hopgrid load --lenient` skips bad statements and lists them."
+        ),
+        StorageError::Input(error) => anyhow!("{error}\nNothing was stored."),
+        error => error.into(),
+    })?;
+    for note in &report.read.notes {
+        eprintln!("note: {note}");
+    }
+    for fault in &report.read.skipped_statements {
+        eprintln!("skipped: {fault}");
+    }
+    let unlisted = report.read.skipped - report.read.skipped_statements.len() as u64;
+    if unlisted > 0 {
+        eprintln!("skipped: {} more", HumanCount(unlisted));
+    }
+    Ok(report)
+}
+
+/// Draws the progress until the other end of the channel is dropped.
+fn show(progress: &Progress, ended: &mpsc::Receiver<()>) {
+    const BAR: &str = "{spinner} reading {wide_bar} {percent:>3}%  {msg}  {eta} left";
+    const SPINNER: &str = "{spinner} reading  {bytes}  {msg}  {elapsed}";
+    const INDEXING: &str = "{spinner} indexing {msg}  {elapsed}";
+    let bar = ProgressBar::no_length();
+    while ended.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
+        let template = match progress.total_bytes() {
+            _ if progress.is_finished() => INDEXING,
+            Some(total) => {
+                bar.set_length(total);
+                BAR
+            }
+            None => SPINNER,
+        };
+        if let Ok(style) = ProgressStyle::with_template(template) {
+            bar.set_style(style);
+        }
+        bar.set_position(progress.bytes());
+        bar.set_message(count(progress.statements(), "statement"));
+        bar.tick();
+    }
+    bar.finish_and_clear();
+}
