@@ -50,6 +50,13 @@ pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
         .ok_or_else(|| "expected a duration such as 500ms, 60s or 5m".to_owned())
 }
 
+/// Reads a small text file that a flag names. It is UTF-8, or the UTF-16 with a byte-order mark
+/// that Notepad and PowerShell write.
+pub(crate) fn decode(bytes: &[u8]) -> Option<String> {
+    let (text, _encoding, is_malformed) = encoding_rs::UTF_8.decode(bytes);
+    (!is_malformed).then(|| text.into_owned())
+}
+
 /// A number times what `factor` makes of the lower-cased unit after it.
 fn scaled(text: &str, factor: impl Fn(&str) -> Option<u64>) -> Option<u64> {
     let text = text.trim().replace('_', "").to_ascii_lowercase();

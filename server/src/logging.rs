@@ -1,5 +1,6 @@
 //! The log: one event a line on standard error, as text or as JSON.
 
+use std::backtrace::{Backtrace, BacktraceStatus};
 use std::io::{self, IsTerminal};
 
 use anyhow::Context;
@@ -35,6 +36,18 @@ pub(crate) fn start(flags: &Flags) -> anyhow::Result<()> {
         Format::Json => log.json().flatten_event(true).init(),
     }
     Ok(())
+}
+
+/// Sends panics to the log, as one line each, since a server outlives them.
+pub(crate) fn log_panics() {
+    std::panic::set_hook(Box::new(|panic| {
+        let place = panic.location().map(ToString::to_string);
+        let backtrace = Some(Backtrace::capture())
+            .filter(|backtrace| backtrace.status() == BacktraceStatus::Captured)
+            .map(|backtrace| backtrace.to_string());
+        let (thread, cause) = (std::thread::current(), panic.payload_as_str());
+        tracing::error!(thread = thread.name(), place, cause, backtrace, "panic");
+    }));
 }
 
 fn wants_colour() -> bool {

@@ -13,7 +13,7 @@ mod logging;
 use std::io;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -37,6 +37,10 @@ struct Cli {
 enum Command {
     /// Load RDF files or edge lists into a store
     Load(commands::load::Args),
+    /// Serve a store over HTTP, and keep improving its layout
+    Serve(Box<commands::serve::Args>),
+    /// Answer one query from a store that no server has open
+    Query(commands::query::Args),
     /// Write a made-up graph of any size as N-Triples
     Generate(commands::generate::Args),
     /// Print a completion script for a shell
@@ -44,9 +48,12 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let matches = ignore_empty_variables(Cli::command()).get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let outcome = logging::start(&cli.logging).and_then(|()| match cli.command {
         Command::Load(args) => commands::load::run(args),
+        Command::Serve(args) => commands::serve::run(*args),
+        Command::Query(args) => commands::query::run(args),
         Command::Generate(args) => commands::generate::run(args),
         Command::Completions(args) => commands::completions::run(args),
     });
@@ -58,6 +65,15 @@ fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+/// Compose files and service units set a variable to nothing when they mean to leave it unset.
+fn ignore_empty_variables(command: clap::Command) -> clap::Command {
+    let command = command.mut_subcommands(ignore_empty_variables);
+    command.mut_args(|arg| match arg.get_env().and_then(std::env::var_os) {
+        Some(value) if value.is_empty() => arg.env(None),
+        _ => arg,
+    })
 }
 
 /// `hopgrid dump | head` is not a failure.

@@ -3,3 +3,5 @@
 pub(crate) mod completions;
 pub(crate) mod generate;
 pub(crate) mod load;
+pub(crate) mod query;
+pub(crate) mod serve;

@@ -1,0 +1,151 @@
+//! One client's connection: HTTP/1.1 with a limit on how long the client may stall.
+
+use std::future::Future;
+use std::io::{self, IoSlice};
+use std::pin::{Pin, pin};
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::sync::watch;
+use tokio::time::{Sleep, sleep, timeout};
+
+use crate::config::Limit;
+use crate::error::ApiError;
+use crate::state::App;
+
+/// How long a closing connection goes on reading what the client had already begun to send.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// Answers requests until the client leaves or stalls, or `stopping` changes.
+pub(crate) async fn serve(
+    app: &App,
+    router: Router,
+    mut stream: TcpStream,
+    mut stopping: watch::Receiver<()>,
+) {
+    let _ = stream.set_nodelay(true);
+    let patience = app.config.client_timeout;
+    let mut socket = Socket { stream: &mut stream, patience, stall: None, stalled: false };
+    let outcome = {
+        let mut connection = pin!(
+            http1::Builder::new()
+                .timer(TokioTimer::new())
+                .header_read_timeout(patience)
+                .title_case_headers(true)
+                .serve_connection(TokioIo::new(&mut socket), TowerToHyperService::new(router))
+        );
+        tokio::select! {
+            biased;
+            outcome = &mut connection => outcome,
+            _ = stopping.changed() => {
+                connection.as_mut().graceful_shutdown();
+                connection.await
+            }
+        }
+    };
+    drop(stopping);
+    if socket.stalled {
+        app.metrics.exceeded(Limit::ClientTimeout);
+    }
+    match outcome {
+        // Over HTTP/1.0, which proxies speak, only a reset tells a cut response from a whole one.
+        Err(error) if socket.stalled || error.is_user() => drop(stream.set_zero_linger()),
+        Err(error) if error.is_timeout() => {}
+        _ => drain(&stream).await,
+    }
+}
+
+/// Turns away a connection for which there is no room, without reading its request.
+pub(crate) async fn refuse(app: &App, stream: TcpStream) {
+    let error = ApiError::over(Limit::Connections, "the server has too many open connections");
+    app.metrics.note(&error);
+    let response = format!(
+        "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nConnection: close\r\n\
+         Content-Type: text/plain; charset=utf-8\r\nContent-Length: {}\r\n\r\n{error}\n",
+        error.message.len() + 1
+    );
+    // A client that is answered before it has asked may take the answer for a fault.
+    let _ = timeout(LINGER / 2, stream.readable()).await;
+    if stream.writable().await.is_ok() && stream.try_write(response.as_bytes()).is_ok() {
+        drain(&stream).await;
+    }
+}
+
+/// Closing a socket with unread input resets it, and the client may then lose the response that
+/// says why its request was refused. So the rest of the request is read and dropped.
+async fn drain(stream: &TcpStream) {
+    let _ = timeout(LINGER, async {
+        let mut unread = vec![0; 16 << 10];
+        while stream.readable().await.is_ok() {
+            match stream.try_read(&mut unread) {
+                Ok(1..) => tokio::task::consume_budget().await,
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                _ => break,
+            }
+        }
+    })
+    .await;
+}
+
+/// A socket whose writes fail once the client has taken nothing for `patience`.
+struct Socket<'a> {
+    stream: &'a mut TcpStream,
+    patience: Duration,
+    /// Runs while a write is waiting.
+    stall: Option<Pin<Box<Sleep>>>,
+    stalled: bool,
+}
+
+impl AsyncRead for Socket<'_> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut *self.stream).poll_read(context, buffer)
+    }
+}
+
+impl AsyncWrite for Socket<'_> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.poll_write_vectored(context, &[IoSlice::new(bytes)])
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        pieces: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut *self.stream).poll_write_vectored(context, pieces);
+        if written.is_ready() {
+            self.stall = None;
+            return written;
+        }
+        let patience = self.patience;
+        ready!(self.stall.get_or_insert_with(|| Box::pin(sleep(patience))).as_mut().poll(context));
+        self.stalled = true;
+        Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut *self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut *self.stream).poll_shutdown(context)
+    }
+}

@@ -1,0 +1,260 @@
+//! The queries and updates that are under way or lately finished, and the `/queries` routes.
+//!
+//! Ids cannot be guessed, so knowing one shows that the query was one's own: its report needs only
+//! the right to read. The list of all queries, and their texts, need the right to administer.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::fmt;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::time::{Duration, Instant, SystemTime};
+
+use axum::extract::{Path, State};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use axum::routing::get;
+use axum::{Json, Router};
+use hopgrid_query::{Control, Report};
+use hopgrid_storage::Trace;
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+
+use crate::access::Need;
+use crate::config::Limit;
+use crate::error::{ApiError, Cause};
+use crate::state::App;
+
+/// How many finished queries are remembered, and how much of each one's text.
+const REMEMBERED: usize = 500;
+const REMEMBERED_TEXT: usize = 16 << 10;
+
+pub(crate) fn routes() -> Router<App> {
+    Router::new().route("/queries", get(list)).route("/queries/{id}", get(show).delete(cancel))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Query,
+    Update,
+}
+
+/// How a query ended: its `state`, and its label in the metrics.
+pub(crate) const OUTCOMES: [&str; 7] =
+    ["ok", "invalid", "timeout", "memory", "cancelled", "rejected", "error"];
+
+fn outcome(error: Option<&ApiError>) -> &'static str {
+    let Some(error) = error else { return "ok" };
+    match error.cause {
+        Cause::Limit(Limit::QueryTimeout) => "timeout",
+        Cause::Limit(Limit::QueryMemory | Limit::TotalQueryMemory) => "memory",
+        Cause::Cancelled => "cancelled",
+        _ if error.status == StatusCode::SERVICE_UNAVAILABLE => "rejected",
+        _ if error.status.is_client_error() => "invalid",
+        _ => "error",
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct QueryId(u64);
+
+impl QueryId {
+    pub(crate) fn header(self) -> (HeaderName, HeaderValue) {
+        let value = HeaderValue::try_from(self.to_string()).unwrap_or(HeaderValue::from(self.0));
+        (HeaderName::from_static("hopgrid-query-id"), value)
+    }
+}
+
+impl fmt::Display for QueryId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+struct Entry {
+    id: QueryId,
+    kind: Kind,
+    text: String,
+    arrived: Instant,
+    control: Control,
+    running: AtomicBool,
+}
+
+struct Ending {
+    duration: Duration,
+    report: Option<Report>,
+    error: Option<ApiError>,
+}
+
+/// A query, and how it ended if it has.
+#[derive(Clone)]
+struct Record(Arc<Entry>, Option<Arc<Ending>>);
+
+#[derive(Default)]
+pub(crate) struct Queries {
+    arrivals: AtomicU64,
+    /// A keyed hash turns arrival numbers into ids.
+    key: RandomState,
+    records: Mutex<Records>,
+}
+
+#[derive(Default)]
+struct Records {
+    /// By arrival number.
+    active: BTreeMap<u64, Record>,
+    /// The latest first.
+    finished: VecDeque<Record>,
+}
+
+impl Queries {
+    pub(crate) fn cancel_all(&self) {
+        self.records.lock().active.values().for_each(|record| record.0.control.cancel());
+    }
+
+    /// The links that a finished query's agents traversed.
+    pub(crate) fn trace(&self, id: &str) -> Option<Trace> {
+        Some(self.find(id).ok()?.1?.report.as_ref()?.trace.clone())
+    }
+
+    fn find(&self, id: &str) -> Result<Record, ApiError> {
+        let id = u64::from_str_radix(id, 16).ok().map(QueryId);
+        let records = self.records.lock();
+        let mut all = records.active.values().chain(&records.finished);
+        all.find(|record| Some(record.0.id) == id).cloned().ok_or_else(|| {
+            ApiError::not_found(format!("no query has this id; the last {REMEMBERED} are kept"))
+        })
+    }
+}
+
+/// A query's place in the list. One that is dropped unfinished was abandoned, or has panicked.
+pub(crate) struct Ticket {
+    app: App,
+    arrival: u64,
+    entry: Arc<Entry>,
+    ending: Option<(Option<Report>, Option<ApiError>)>,
+}
+
+impl Ticket {
+    pub(crate) fn new(app: &App, kind: Kind, text: &str, control: &Control) -> Self {
+        let queries = &app.queries;
+        let arrival = queries.arrivals.fetch_add(1, Relaxed);
+        let entry = Arc::new(Entry {
+            id: QueryId(queries.key.hash_one(arrival)),
+            kind,
+            text: text[..text.floor_char_boundary(REMEMBERED_TEXT)].to_owned(),
+            arrived: Instant::now(),
+            control: control.clone(),
+            running: AtomicBool::new(false),
+        });
+        queries.records.lock().active.insert(arrival, Record(entry.clone(), None));
+        Self { app: app.clone(), arrival, entry, ending: None }
+    }
+
+    pub(crate) fn id(&self) -> QueryId {
+        self.entry.id
+    }
+
+    pub(crate) fn start(&self) {
+        self.entry.running.store(true, Relaxed);
+    }
+
+    /// What `/queries/{id}` will say of the query if it ends now with this report.
+    pub(crate) fn explain(&self, report: &Report) -> Value {
+        let duration = self.entry.arrived.elapsed();
+        let ending = Ending { duration, report: Some(report.clone()), error: None };
+        Record(self.entry.clone(), Some(Arc::new(ending))).describe(true)
+    }
+
+    /// Records the end, and passes the result on.
+    pub(crate) fn finish<T>(
+        mut self,
+        report: Option<Report>,
+        result: Result<T, ApiError>,
+    ) -> Result<T, ApiError> {
+        self.ending = Some((report, result.as_ref().err().cloned()));
+        result
+    }
+}
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        let (report, error) = self.ending.take().unwrap_or_else(|| {
+            let panicked = std::thread::panicking();
+            (None, Some(if panicked { ApiError::panicked() } else { ApiError::cancelled() }))
+        });
+        let duration = self.entry.arrived.elapsed();
+        let hops = report.as_ref().filter(|_| error.is_none());
+        self.app.metrics.finished(self.entry.kind, outcome(error.as_ref()), duration, hops);
+        let record = Record(self.entry.clone(), Some(Arc::new(Ending { duration, report, error })));
+        // The oldest record is freed after the lock is.
+        let _forgotten;
+        let mut records = self.app.queries.records.lock();
+        records.active.remove(&self.arrival);
+        records.finished.push_front(record);
+        _forgotten = (records.finished.len() > REMEMBERED).then(|| records.finished.pop_back());
+    }
+}
+
+impl Record {
+    fn describe(&self, with_plan: bool) -> Value {
+        let (entry, ending) = (&self.0, self.1.as_deref());
+        let report = ending.and_then(|ending| ending.report.as_ref());
+        let error = ending.and_then(|ending| ending.error.as_ref());
+        let age = entry.arrived.elapsed();
+        let mut value = match report {
+            Some(report) if with_plan => json!(report),
+            Some(Report { rows, hops, traversals, random_hops, .. }) => json!({
+                "rows": rows, "hops": hops, "traversals": traversals, "random_hops": random_hops,
+            }),
+            None => json!({}),
+        };
+        value["id"] = json!(entry.id.to_string());
+        value["kind"] = json!(if entry.kind == Kind::Query { "query" } else { "update" });
+        value["state"] = json!(match ending {
+            Some(_) => outcome(error),
+            None if entry.running.load(Relaxed) => "running",
+            None => "queued",
+        });
+        let arrived = humantime::format_rfc3339_millis(SystemTime::now() - age);
+        value["started"] = json!(arrived.to_string());
+        value["duration_ms"] = json!(ending.map_or(age, |e| e.duration).as_micros() as f64 / 1e3);
+        value["query"] = json!(entry.text);
+        if let Some(error) = error {
+            value["error"] = json!(error.message);
+        }
+        value
+    }
+}
+
+async fn list(State(app): State<App>) -> Result<Json<Value>, ApiError> {
+    let (running, recent) = {
+        let records = app.queries.records.lock();
+        (records.active.values().cloned().collect(), records.finished.iter().cloned().collect())
+    };
+    let describe = |records: Vec<Record>| -> Value {
+        records.iter().map(|record| record.describe(false)).collect()
+    };
+    // Outside admission: this is how an operator finds the queries that fill the slots.
+    let list = move || json!({ "running": describe(running), "recent": describe(recent) });
+    Ok(Json(tokio::task::spawn_blocking(list).await?))
+}
+
+async fn show(
+    State(app): State<App>,
+    Path(id): Path<String>,
+    headers: HeaderMap,
+) -> Result<Json<Value>, ApiError> {
+    let mut value = app.queries.find(&id)?.describe(true);
+    if let (Err(_), Some(members)) =
+        (app.access.check(Need::Administer, &headers), value.as_object_mut())
+    {
+        members.remove("query");
+    }
+    Ok(Json(value))
+}
+
+/// Cancelling a query that has just ended is no fault of the caller's, so it succeeds too.
+async fn cancel(State(app): State<App>, Path(id): Path<String>) -> Result<StatusCode, ApiError> {
+    app.queries.find(&id)?.0.control.cancel();
+    Ok(StatusCode::NO_CONTENT)
+}

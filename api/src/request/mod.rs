@@ -1,0 +1,30 @@
+//! Reading requests: their parameters, their bodies, and the formats that they accept.
+
+mod accept;
+mod body;
+mod parameters;
+
+pub(crate) use accept::{accepts_gzip, negotiate};
+use axum::http::HeaderMap;
+use axum::http::header::{AsHeaderName, HOST};
+pub(crate) use body::{Text, TextBudget, Upload};
+use oxrdf::NamedNodeRef;
+pub(crate) use parameters::Parameters;
+
+/// A header's text, or nothing if it is absent or not ASCII.
+pub(crate) fn header(headers: &HeaderMap, name: impl AsHeaderName) -> &str {
+    headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default().trim()
+}
+
+/// The absolute IRI of `path` on this server, as the client names the server.
+pub(crate) fn own_iri(headers: &HeaderMap, path: &str) -> String {
+    let scheme = if header(headers, "x-forwarded-proto") == "https" { "https" } else { "http" };
+    let host = header(headers, HOST);
+    let iri = [scheme, "://", host, path].concat();
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte);
+    if !host.is_empty() && host.bytes().all(is_plain) && NamedNodeRef::new(&iri).is_ok() {
+        iri
+    } else {
+        [scheme, "://localhost", path].concat()
+    }
+}

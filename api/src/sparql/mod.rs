@@ -1,0 +1,175 @@
+//! The SPARQL 1.1 Protocol, at `/sparql`, `/query` and `/update`.
+//!
+//! This module works out what a request asks for; [`query`], [`update`] and [`description`] answer.
+
+mod description;
+mod query;
+mod update;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::header::CONTENT_TYPE;
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodRouter, get};
+use hopgrid_query::{Control, Limits, Report};
+
+use crate::access::Need;
+use crate::error::{ApiError, Cause};
+use crate::queries::{Kind, Ticket};
+use crate::request::{Parameters, Text, header, own_iri};
+use crate::state::{App, Phase};
+
+pub(crate) fn routes() -> Router<App> {
+    Router::new()
+        .route("/sparql", endpoint(None))
+        .route("/sparql/", endpoint(None))
+        .route("/query", endpoint(Some(Kind::Query)))
+        .route("/update", endpoint(Some(Kind::Update)))
+}
+
+/// An endpoint for `only` one kind of operation, or for both.
+fn endpoint(only: Option<Kind>) -> MethodRouter<App> {
+    let handler = move |State(app): State<App>, request: Request| answer(app, only, request);
+    get(handler).post(handler)
+}
+
+/// A query or an update as it was sent, with everything that says how to run it.
+struct Operation {
+    text: String,
+    /// The endpoint's own IRI, against which relative IRIs resolve.
+    base: String,
+    parameters: Parameters,
+    headers: HeaderMap,
+    /// Keeps the text's share of the memory for large requests.
+    _body: Option<Text>,
+}
+
+async fn answer(app: App, only: Option<Kind>, request: Request) -> Result<Response, ApiError> {
+    let (request, body) = request.into_parts();
+    let (mut parameters, body) = read(&app, &request, body).await?;
+    let is_post = request.method == Method::POST;
+    let (kind, text) = match (parameters.take("query")?, parameters.take("update")?, only) {
+        (Some(_), Some(_), _) => Err("send a `query` or an `update`, not both"),
+        (Some(_), _, Some(Kind::Update)) => Err("send queries to /query or /sparql"),
+        (_, Some(_), Some(Kind::Query)) => Err("send updates to /update or /sparql"),
+        (_, Some(_), _) if !is_post => Err("an update must be sent with POST"),
+        (Some(text), ..) => Ok((Kind::Query, text)),
+        (_, Some(text), _) => Ok((Kind::Update, text)),
+        (None, None, _) if !is_post => {
+            return description::answer(&app, only, &request, &parameters).await;
+        }
+        (None, None, _) => {
+            Err("the form has no `query` or `update`; to send bare SPARQL, set Content-Type to \
+             application/sparql-query or application/sparql-update")
+        }
+    }
+    .map_err(ApiError::bad_request)?;
+    if kind == Kind::Update {
+        app.access.check(Need::Write, &request.headers)?;
+    }
+
+    let limits = limits(&app, &parameters)?;
+    let control = Control::new(limits.clone());
+    let ticket = Ticket::new(&app, kind, &text, &control);
+    let id = ticket.id();
+    let base = own_iri(&request.headers, request.uri.path());
+    let operation = Operation { text, base, parameters, headers: request.headers, _body: body };
+    let response = match kind {
+        Kind::Query => query::answer(&app, operation, limits, control, ticket).await,
+        Kind::Update => update::answer(&app, operation, control, ticket).await,
+    };
+    let mut response = response.unwrap_or_else(|error| match error.cause {
+        Cause::Cancelled if *app.phase.borrow() == Phase::Stopping => {
+            ApiError::stopping().into_response()
+        }
+        _ => error.into_response(),
+    });
+    response.headers_mut().extend([id.header()]);
+    Ok(response)
+}
+
+/// Gathers the parameters of the URL and of the body, whichever way the body carries them.
+async fn read(
+    app: &App,
+    request: &Parts,
+    body: Body,
+) -> Result<(Parameters, Option<Text>), ApiError> {
+    let mut parameters = Parameters::of(&request.uri)?;
+    if request.method != Method::POST {
+        return Ok((parameters, None));
+    }
+    let name = body_parameter(&request.headers)?;
+    if name == Some("update") {
+        app.access.check(Need::Write, &request.headers)?;
+    }
+    let mut text = Text::read(&app.config, &app.texts, &request.headers, body).await?;
+    let is_large = text.is_large();
+    let decode = move || {
+        let bytes = std::mem::take(&mut text.bytes);
+        match name {
+            None => parameters.add(&bytes)?,
+            Some(name) => parameters.push(name, utf8(bytes)?),
+        }
+        Ok((parameters, Some(text)))
+    };
+    if is_large { tokio::task::spawn_blocking(decode).await? } else { decode() }
+}
+
+/// The parameter that the whole body stands for, or `None` if the body is a form.
+fn body_parameter(headers: &HeaderMap) -> Result<Option<&'static str>, ApiError> {
+    let unsupported = |message| Err(ApiError::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, message));
+    let content_type = header(headers, CONTENT_TYPE).to_ascii_lowercase();
+    let mut parts = content_type.split(';').map(str::trim);
+    let name = match parts.next().unwrap_or_default() {
+        // Some clients label every form ISO-8859-1, whatever they percent-encode in it.
+        "application/x-www-form-urlencoded" => return Ok(None),
+        "application/sparql-query" => "query",
+        "application/sparql-update" => "update",
+        _ => {
+            return unsupported(
+                "set Content-Type to application/sparql-query, application/sparql-update or \
+                 application/x-www-form-urlencoded",
+            );
+        }
+    };
+    match parts.find_map(|part| part.strip_prefix("charset=")).map(|c| c.trim_matches('"')) {
+        None | Some("utf-8" | "utf8" | "us-ascii") => Ok(Some(name)),
+        Some(_) => unsupported("the SPARQL Protocol allows no other charset than UTF-8"),
+    }
+}
+
+fn utf8(bytes: Vec<u8>) -> Result<String, ApiError> {
+    String::from_utf8(bytes).map_err(|error| {
+        let at = error.utf8_error().valid_up_to() + 1;
+        ApiError::bad_request(format!("the body is not UTF-8 at byte {at}; save it as UTF-8"))
+    })
+}
+
+/// The server's limits, with the time shortened if the request asks for that.
+fn limits(app: &App, parameters: &Parameters) -> Result<Limits, ApiError> {
+    let mut limits = app.limits();
+    if let Some(text) = parameters.one("timeout")?.filter(|text| !text.is_empty()) {
+        let seconds =
+            text.parse().ok().and_then(|s| std::time::Duration::try_from_secs_f64(s).ok());
+        let time = seconds.or_else(|| humantime::parse_duration(text).ok()).ok_or_else(|| {
+            ApiError::bad_request("`timeout` must be seconds, or a duration such as 500ms")
+        })?;
+        if !time.is_zero() {
+            limits.time = Some(limits.time.map_or(time, |most| most.min(time)));
+        }
+    }
+    Ok(limits)
+}
+
+fn add_hop_headers(headers: &mut HeaderMap, report: &Report) {
+    let mut add = |name, value: u64| headers.insert(HeaderName::from_static(name), value.into());
+    add("hopgrid-hops", report.hops);
+    add("hopgrid-traversals", report.traversals);
+    // Spelled as in `meta`, so that the two agree.
+    if let Ok(value) = HeaderValue::try_from(report.random_hops.to_string()) {
+        headers.insert(HeaderName::from_static("hopgrid-random-hops"), value);
+    }
+}

@@ -1,0 +1,147 @@
+//! Answers a query.
+//!
+//! Handing a query to another thread and back takes longer than answering a lookup does. So a short
+//! query is first tried where it arrived, on the I/O thread, under limits so tight that it cannot
+//! hold up the thread's other connections. The planner turns down anything costly before it starts;
+//! what is turned down, or overruns all the same, starts afresh on a blocking thread.
+
+use std::io;
+use std::time::Duration;
+
+use axum::http::HeaderValue;
+use axum::http::header::{CONTENT_DISPOSITION, VARY};
+use axum::response::Response;
+use hopgrid_query::{Control, Limits, Query, QueryError, Report, Rows, Sink};
+use oxrdf::Variable;
+
+use super::{Operation, add_hop_headers};
+use crate::error::ApiError;
+use crate::queries::Ticket;
+use crate::reply::Output;
+use crate::request::negotiate;
+use crate::results::{ResultFormat, ResultWriter};
+use crate::state::App;
+
+/// The longest text, the most rows by the planner's estimate, and the most time, on an I/O thread.
+const INLINE_TEXT: usize = 1024;
+const INLINE_WORK: u64 = 2000;
+const INLINE_TIME: Duration = Duration::from_millis(2);
+
+pub(super) async fn answer(
+    app: &App,
+    operation: Operation,
+    mut limits: Limits,
+    control: Control,
+    ticket: Ticket,
+) -> Result<Response, ApiError> {
+    let mut output = match app.reads.enter(&control).await {
+        Ok(slot) => Output::new(app, &operation.headers, slot, control.clone()),
+        Err(error) => return ticket.finish(None, Err(error)),
+    };
+    ticket.start();
+
+    let mut parsed = None;
+    if operation.text.len() <= INLINE_TEXT {
+        let job = match Job::new(&operation) {
+            Ok(job) => job,
+            Err(error) => return ticket.finish(None, Err(error)),
+        };
+        limits.time = Some(limits.time.map_or(INLINE_TIME, |time| time.min(INLINE_TIME)));
+        limits.estimated_work = Some(INLINE_WORK);
+        if let (report, Ok(())) = job.run(app, &Control::new(limits), &ticket, &mut output) {
+            return ticket.finish(Some(report), output.into_response());
+        }
+        output.clear();
+        parsed = Some(job);
+    }
+
+    let app = app.clone();
+    let work = move |output: &mut Output| match parsed.map_or_else(|| Job::new(&operation), Ok) {
+        Ok(job) => {
+            let (report, result) = job.run(&app, &control, &ticket, output);
+            drop(operation);
+            ticket.finish(Some(report), result.map_err(ApiError::from))
+        }
+        Err(error) => ticket.finish(None, Err(error)),
+    };
+    output.run(work).await
+}
+
+/// A parsed query, and the format of its results or `None` for its report.
+struct Job {
+    query: Query,
+    format: Option<ResultFormat>,
+}
+
+impl Job {
+    fn new(
+        Operation { text, base, parameters, headers, .. }: &Operation,
+    ) -> Result<Self, ApiError> {
+        let mut query = Query::parse(text, Some(base))?;
+        let default = parameters.iris("default-graph-uri")?;
+        let named = parameters.iris("named-graph-uri")?;
+        if !default.is_empty() || !named.is_empty() {
+            query.set_dataset(default, named);
+        }
+        let offers = ResultFormat::for_form(query.form());
+        let explains = parameters.switch("explain")?;
+        let format = if explains { None } else { Some(negotiate(headers, parameters, offers)?) };
+        Ok(Self { query, format })
+    }
+
+    fn run(
+        &self,
+        app: &App,
+        control: &Control,
+        ticket: &Ticket,
+        output: &mut Output,
+    ) -> (Report, Result<(), QueryError>) {
+        output.set_content_type(self.format.map_or("application/json", |f| f.content_type()));
+        output.headers.insert(VARY, HeaderValue::from_static("Accept, Accept-Encoding"));
+        if self.format == Some(ResultFormat::Spreadsheet) {
+            let download = HeaderValue::from_static("attachment; filename=\"results.csv\"");
+            output.headers.insert(CONTENT_DISPOSITION, download);
+        }
+        let run = |sink: &mut dyn Sink| {
+            let outcome = self.query.run(&app.store.snapshot(), &app.options, control, sink);
+            (outcome.report, outcome.result)
+        };
+        let (report, result) = match self.format {
+            Some(format) => {
+                let mut writer = ResultWriter::new(format, &mut *output);
+                let (report, result) = run(&mut writer);
+                let written = result.map(|()| writer.finish(Some(&report)));
+                (report, written)
+            }
+            None => {
+                let (report, result) = run(&mut Discard);
+                let explain = |()| serde_json::to_writer(&mut *output, &ticket.explain(&report));
+                let written = result.map(explain).map(|written| written.map_err(io::Error::from));
+                (report, written)
+            }
+        };
+        let result = result.and_then(|written| written.map_err(QueryError::Output));
+        if result.is_ok() {
+            add_hop_headers(&mut output.headers, &report);
+            app.store.optimizer().observe(&report.trace);
+        }
+        (report, result)
+    }
+}
+
+/// Lets a query run to its end for the sake of its report.
+struct Discard;
+
+impl Sink for Discard {
+    fn start(&mut self, _variables: &[Variable]) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn rows(&mut self, _rows: &Rows<'_>) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn boolean(&mut self, _value: bool) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,52 @@
+//! Applies an update.
+
+use axum::http::StatusCode;
+use axum::response::Response;
+use hopgrid_query::{Control, Update};
+
+use super::{Operation, add_hop_headers};
+use crate::error::ApiError;
+use crate::queries::Ticket;
+use crate::reply::{Output, SEQUENCE};
+use crate::state::App;
+
+pub(super) async fn answer(
+    app: &App,
+    operation: Operation,
+    control: Control,
+    ticket: Ticket,
+) -> Result<Response, ApiError> {
+    let output = match app.writes.enter(&control).await {
+        Ok(slot) => Output::new(app, &operation.headers, slot, control.clone()),
+        Err(error) => return ticket.finish(None, Err(error)),
+    };
+    ticket.start();
+    let app = app.clone();
+    let work = move |output: &mut Output| {
+        let outcome = match parse(&operation) {
+            Ok(update) => update.run(&app.store, &app.options, &control),
+            Err(error) => return ticket.finish(None, Err(error)),
+        };
+        output.status = StatusCode::NO_CONTENT;
+        add_hop_headers(&mut output.headers, &outcome.report);
+        let sequence = ticket.finish(Some(outcome.report), outcome.result.map_err(Into::into))?;
+        output.headers.insert(SEQUENCE, sequence.into());
+        Ok(())
+    };
+    output.run(work).await
+}
+
+fn parse(Operation { text, base, parameters, .. }: &Operation) -> Result<Update, ApiError> {
+    if parameters.switch("explain")? {
+        return Err(ApiError::bad_request(
+            "an update cannot be explained without applying it; explain its WHERE as a query",
+        ));
+    }
+    let mut update = Update::parse(text, Some(base))?;
+    let default = parameters.iris("using-graph-uri")?;
+    let named = parameters.iris("using-named-graph-uri")?;
+    if !default.is_empty() || !named.is_empty() {
+        update.set_dataset(default, named)?;
+    }
+    Ok(update)
+}

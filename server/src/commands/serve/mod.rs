@@ -1,0 +1,155 @@
+//! `hopgrid serve`: opens the store, fills it if asked to, and serves it until told to stop.
+
+mod settings;
+mod signals;
+mod token;
+
+use std::io::{self, Write};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener};
+use std::path::PathBuf;
+
+use anyhow::Context;
+use hopgrid_api::Server;
+use hopgrid_storage::input::{Format, Source};
+use hopgrid_storage::{Store, StoreOptions};
+use tracing::info;
+
+use self::signals::Signals;
+use crate::demo::Demo;
+use crate::flags::{Data, parse_count};
+
+const EXAMPLES: &str = "\
+Every flag can also be set as HOPGRID_<FLAG>, with commas between several values.
+
+Examples:
+  hopgrid serve --demo                        a made-up graph, at http://127.0.0.1:7878
+  hopgrid serve --data db --load dump.ttl.gz  your own data, loaded on the first start
+  hopgrid serve --bind 0.0.0.0:7878 --token-file /run/secrets/hopgrid
+  hopgrid serve --read-only --cors-origin '*' --query-timeout 10s";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    data: Data,
+    /// The address to listen on; with port 0 the system picks one
+    #[arg(long, env = "HOPGRID_BIND", value_name = "ADDRESS", default_value = "127.0.0.1:7878")]
+    bind: String,
+    /// Fill an empty store with a made-up graph of films and art, placed at random
+    #[arg(long, env = "HOPGRID_DEMO", value_parser = settings::switch())]
+    demo: bool,
+    /// About how many triples the demo graph has
+    #[arg(long, env = "HOPGRID_DEMO_TRIPLES", value_name = "N", default_value = "200k")]
+    #[arg(value_parser = parse_count)]
+    demo_triples: u64,
+    /// Fill an empty store from these files or folders, in place of the demo
+    #[arg(long, env = "HOPGRID_LOAD", value_name = "FILE", num_args = 1..)]
+    #[arg(value_parser = clap::builder::OsStringValueParser::new())]
+    load: Vec<std::ffi::OsString>,
+    #[command(flatten)]
+    settings: settings::Settings,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let listener = TcpListener::bind(&args.bind).with_context(|| {
+        format!("cannot listen on {}; give another HOST:PORT with --bind", args.bind)
+    })?;
+    let address = listener.local_addr()?;
+    let mut config = args.settings.config(&args.data.dir)?;
+    let store = Store::open(&args.data.dir, StoreOptions::default())?;
+    let is_exposed = !address.ip().to_canonical().is_loopback();
+    if config.token.is_none() && (is_exposed || config.protect_reads) {
+        config.token = Some(token::kept_in(&args.data.dir)?);
+    }
+    config.max_connections = connections_that_fit(config.max_connections);
+    crate::logging::log_panics();
+
+    let server = Server::new(listener, store.clone(), config)?;
+    let loading = server.loading();
+    let filling = {
+        let store = store.clone();
+        move || fill(&store, &args)
+    };
+    server.run(async {
+        let mut signals = Signals::new().context("cannot listen for signals")?;
+        tokio::select! {
+            filled = tokio::task::spawn_blocking(filling) => filled??,
+            // A load is all or nothing, so it is safe to leave it unfinished.
+            () = signals.next() => anyhow::bail!("stopped before the load had finished"),
+        }
+        drop(loading);
+        greet(address, store.snapshot().len());
+        signals.next().await;
+        info!("stopping");
+        signals.exit_on_next();
+        Ok(())
+    })?;
+    store.close()?;
+    info!("stopped");
+    Ok(())
+}
+
+/// Carries out `--load` or `--demo`.
+fn fill(store: &Store, args: &Args) -> anyhow::Result<()> {
+    let files = args.files();
+    let flag = match (files.is_empty(), args.demo) {
+        (false, _) => "--load",
+        (true, true) => "--demo",
+        (true, false) => return Ok(()),
+    };
+    let triples = store.snapshot().len();
+    if triples > 0 {
+        info!(triples, "the store is not empty, so {flag} leaves it as it is");
+    } else if files.is_empty() {
+        info!("making the demo graph, in which everything is synthetic");
+        let demo = Source::reader("the demo graph", Demo::new(args.demo_triples, 0));
+        store.load(vec![demo.with_format(Format::NTriples)], &Default::default())?;
+    } else {
+        store.load(files.into_iter().map(Source::path).collect::<Vec<_>>(), &Default::default())?;
+    }
+    Ok(())
+}
+
+impl Args {
+    /// The files of `--load`. Commas part several, unless a file has that very name.
+    fn files(&self) -> Vec<PathBuf> {
+        let split = |value: &std::ffi::OsString| match value.to_str() {
+            Some(list) if !PathBuf::from(list).exists() => {
+                list.split(',').filter(|name| !name.is_empty()).map(PathBuf::from).collect()
+            }
+            _ => vec![PathBuf::from(value)],
+        };
+        self.load.iter().flat_map(split).collect()
+    }
+}
+
+/// Raises the limit on open files, and keeps enough of it free for the store's own files.
+fn connections_that_fit(wanted: usize) -> usize {
+    const RESERVED: u64 = 256;
+    let needed = (wanted as u64).saturating_mul(2).saturating_add(RESERVED);
+    // A connection may have an upload's file open besides its socket.
+    let fitting = match rlimit::increase_nofile_limit(needed) {
+        Ok(files) if files < needed => (files.saturating_sub(RESERVED) / 2).max(16) as usize,
+        _ => wanted,
+    };
+    if fitting < wanted {
+        tracing::warn!("the limit on open files leaves room for only {fitting} connections");
+    }
+    fitting.min(wanted)
+}
+
+fn greet(mut address: SocketAddr, triples: u64) {
+    info!(%address, triples, version = env!("CARGO_PKG_VERSION"), "ready");
+    match address {
+        _ if !address.ip().is_unspecified() => {}
+        SocketAddr::V4(_) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
+        SocketAddr::V6(_) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
+    }
+    // Nobody has to be reading.
+    let _ = writeln!(
+        io::stdout(),
+        "Hopgrid is listening on http://{address}\n\
+         Open that address in a browser, or try:\n\n  \
+         curl http://{address}/sparql --data-urlencode 'query=SELECT * {{ ?s a ?class }} LIMIT 3'\n"
+    );
+}

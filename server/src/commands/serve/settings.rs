@@ -1,0 +1,142 @@
+//! The flags of `serve` that become the HTTP server's [`Config`].
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::builder::{BoolishValueParser, TypedValueParser};
+use hopgrid_api::Config;
+
+use super::token;
+use crate::flags::{parse_bytes, parse_duration};
+
+/// Reads a switch, which in the environment may be `1`, `true`, `yes`, `on` or their opposites.
+pub(super) fn switch() -> impl TypedValueParser<Value = bool> {
+    BoolishValueParser::new()
+}
+
+#[derive(clap::Args)]
+pub(super) struct Settings {
+    /// Make the default graph the merge of all graphs, for queries that name no dataset
+    #[arg(long, env = "HOPGRID_UNION_DEFAULT_GRAPH", value_parser = switch())]
+    union_default_graph: bool,
+    #[command(flatten)]
+    access: Access,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Access")]
+struct Access {
+    /// A file with the token that writes and administration need [default beyond loopback: one is
+    /// made, in DIR/token]
+    #[arg(long, env = "HOPGRID_TOKEN_FILE", value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// Make reads and /metrics need the token too
+    #[arg(long, env = "HOPGRID_PROTECT_READS", value_parser = switch())]
+    protect_reads: bool,
+    /// Refuse every write
+    #[arg(long, env = "HOPGRID_READ_ONLY", value_parser = switch())]
+    read_only: bool,
+    /// Let web pages of this origin use the server; `*` lets any page read
+    #[arg(long, env = "HOPGRID_CORS_ORIGIN", value_name = "ORIGIN", value_delimiter = ',')]
+    cors_origin: Vec<String>,
+    /// Answer to this name besides localhost and IP addresses, as behind a proxy
+    #[arg(long, env = "HOPGRID_ALLOW_HOST", value_name = "NAME", value_delimiter = ',')]
+    allow_host: Vec<String>,
+    /// Let SERVICE and LOAD reach this HOST, HOST:PORT or *.DOMAIN
+    #[arg(long, env = "HOPGRID_REMOTE_HOST", value_name = "HOST", value_delimiter = ',')]
+    remote_host: Vec<hopgrid_api::RemoteHost>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+struct Limits {
+    /// The time that a query or an update may work for; 0 is no limit
+    #[arg(long, env = "HOPGRID_QUERY_TIMEOUT", value_name = "TIME", default_value = "60s")]
+    #[arg(value_parser = parse_duration)]
+    query_timeout: Duration,
+    /// The memory that a query or an update may hold
+    #[arg(long, env = "HOPGRID_QUERY_MEMORY", value_name = "SIZE", default_value = "2GiB")]
+    #[arg(value_parser = parse_bytes)]
+    query_memory: u64,
+    /// The memory that all of them together may hold [default: twice --query-memory, and at least
+    /// 4GiB]
+    #[arg(long, env = "HOPGRID_TOTAL_QUERY_MEMORY", value_name = "SIZE")]
+    #[arg(value_parser = parse_bytes)]
+    total_query_memory: Option<u64>,
+    /// The queries that run at once [default: two for each core, and at least 16]
+    #[arg(long, env = "HOPGRID_MAX_QUERIES", value_name = "N")]
+    max_queries: Option<NonZeroUsize>,
+    /// The updates and uploads that run at once
+    #[arg(long, env = "HOPGRID_MAX_UPDATES", value_name = "N", default_value = "64")]
+    max_updates: NonZeroUsize,
+    /// The queries that may wait for their turn, and likewise the updates
+    #[arg(long, env = "HOPGRID_MAX_QUEUED", value_name = "N", default_value = "256")]
+    max_queued: usize,
+    /// How long a request may wait for its turn
+    #[arg(long, env = "HOPGRID_QUEUE_TIMEOUT", value_name = "TIME", default_value = "30s")]
+    #[arg(value_parser = parse_duration)]
+    queue_timeout: Duration,
+    /// The size of a query, an update or a form, after decompression
+    #[arg(long, env = "HOPGRID_MAX_QUERY_SIZE", value_name = "SIZE", default_value = "64MiB")]
+    #[arg(value_parser = parse_bytes)]
+    max_query_size: u64,
+    /// The size of an uploaded or fetched document, after decompression
+    #[arg(long, env = "HOPGRID_MAX_UPLOAD_SIZE", value_name = "SIZE", default_value = "4GiB")]
+    #[arg(value_parser = parse_bytes)]
+    max_upload_size: u64,
+    /// How deep such a document may nest its brackets, elements or objects
+    #[arg(long, env = "HOPGRID_MAX_UPLOAD_DEPTH", value_name = "N", default_value = "256")]
+    max_upload_depth: usize,
+    /// The open connections
+    #[arg(long, env = "HOPGRID_MAX_CONNECTIONS", value_name = "N", default_value = "4096")]
+    max_connections: NonZeroUsize,
+    /// The results that may be waiting for slow clients; beyond it, the longest wait is cut off
+    #[arg(long, env = "HOPGRID_MAX_SLOW_CLIENTS", value_name = "N", default_value = "256")]
+    max_slow_clients: NonZeroUsize,
+    /// How long a client may send nothing, or read nothing, before it is cut off
+    #[arg(long, env = "HOPGRID_CLIENT_TIMEOUT", value_name = "TIME", default_value = "60s")]
+    #[arg(value_parser = parse_duration)]
+    client_timeout: Duration,
+    /// How long requests under way may take to finish when the server stops
+    #[arg(long, env = "HOPGRID_STOP_TIMEOUT", value_name = "TIME", default_value = "5s")]
+    #[arg(value_parser = parse_duration)]
+    stop_timeout: Duration,
+}
+
+impl Settings {
+    pub(super) fn config(&self, data: &Path) -> anyhow::Result<Config> {
+        let Self { union_default_graph, access, limits } = self;
+        anyhow::ensure!(!limits.client_timeout.is_zero(), "--client-timeout must be above 0");
+        let bytes = |bytes: u64| usize::try_from(bytes).unwrap_or(usize::MAX);
+        let mut config = Config::default();
+        config.union_default_graph = *union_default_graph;
+        config.upload_dir = data.to_owned();
+
+        config.token = access.token_file.as_deref().map(token::read).transpose()?;
+        config.protect_reads = access.protect_reads;
+        config.read_only = access.read_only;
+        config.cors_origins = access.cors_origin.clone();
+        config.allowed_hosts = access.allow_host.clone();
+        config.remote_hosts = access.remote_host.clone();
+
+        config.query_timeout = Some(limits.query_timeout).filter(|time| !time.is_zero());
+        config.query_memory = bytes(limits.query_memory);
+        let enough = config.query_memory.saturating_mul(2).max(config.total_query_memory);
+        config.total_query_memory = limits.total_query_memory.map_or(enough, bytes);
+        config.max_queries = limits.max_queries.map_or(config.max_queries, usize::from);
+        config.max_updates = limits.max_updates.get();
+        config.max_queued = limits.max_queued;
+        config.queue_timeout = limits.queue_timeout;
+        config.max_query_size = bytes(limits.max_query_size);
+        config.max_upload_size = limits.max_upload_size;
+        config.max_upload_depth = limits.max_upload_depth;
+        config.max_connections = limits.max_connections.get();
+        config.max_slow_clients = limits.max_slow_clients.get();
+        config.client_timeout = limits.client_timeout;
+        config.stop_timeout = limits.stop_timeout;
+        Ok(config)
+    }
+}
