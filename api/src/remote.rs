@@ -218,7 +218,12 @@ impl Remote for Client {
             return Err(failed(&url, "it sent a boolean, not solutions").into());
         };
         for solution in solutions {
-            let solution = solution.map_err(unreadable)?;
+            let solution = match solution {
+                // The format allows members after the results, such as our own `meta`, but the
+                // parser does not. It has read every solution by then.
+                Err(error) if error.to_string().contains("after the end of the bindings") => break,
+                solution => solution.map_err(unreadable)?,
+            };
             each(solution.iter().map(|(name, term)| (name.clone(), term.clone())).collect())?;
         }
         Ok(())

@@ -9,7 +9,7 @@ use std::io;
 use std::time::Duration;
 
 use axum::http::HeaderValue;
-use axum::http::header::{CONTENT_DISPOSITION, VARY};
+use axum::http::header::{CONTENT_DISPOSITION, USER_AGENT, VARY};
 use axum::response::Response;
 use hopgrid_query::{Control, Limits, Query, QueryError, Report, Rows, Sink};
 use oxrdf::Variable;
@@ -18,7 +18,7 @@ use super::{Operation, add_hop_headers};
 use crate::error::ApiError;
 use crate::queries::Ticket;
 use crate::reply::Output;
-use crate::request::negotiate;
+use crate::request::{header, negotiate};
 use crate::results::{ResultFormat, ResultWriter};
 use crate::state::App;
 
@@ -71,6 +71,7 @@ pub(super) async fn answer(
 struct Job {
     query: Query,
     format: Option<ResultFormat>,
+    with_meta: bool,
 }
 
 impl Job {
@@ -86,7 +87,12 @@ impl Job {
         let offers = ResultFormat::for_form(query.form());
         let explains = parameters.switch("explain")?;
         let format = if explains { None } else { Some(negotiate(headers, parameters, offers)?) };
-        Ok(Self { query, format })
+        // Oxigraph's parser refuses a member after the results.
+        let with_meta = match parameters.has("meta") {
+            true => parameters.switch("meta")?,
+            false => !header(headers, USER_AGENT).starts_with("Oxigraph"),
+        };
+        Ok(Self { query, format, with_meta })
     }
 
     fn run(
@@ -110,7 +116,7 @@ impl Job {
             Some(format) => {
                 let mut writer = ResultWriter::new(format, &mut *output);
                 let (report, result) = run(&mut writer);
-                let written = result.map(|()| writer.finish(Some(&report)));
+                let written = result.map(|()| writer.finish(self.with_meta.then_some(&report)));
                 (report, written)
             }
             None => {
