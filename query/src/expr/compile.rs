@@ -162,7 +162,9 @@ impl<'t> Compiler<'_, 't> {
                         )));
                     }
                     (None, _) => {
-                        return Err(QueryError::Invalid(format!("the function {iri} is not known")));
+                        return Err(QueryError::Invalid(format!(
+                            "the function {iri} is not known"
+                        )));
                     }
                 }
             }

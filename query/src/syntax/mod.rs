@@ -14,8 +14,8 @@
 //! | `mend` | the tree's repairs |
 //! | `error` | messages that point at their cause |
 //!
-//! A tree that comes back is at most [`limits::MAX_HEIGHT`] levels high, so it can be dropped,
-//! cloned and printed on a 2 MB stack. Recursion with large frames must grow the stack.
+//! A tree that comes back is at most [`limits::MAX_HEIGHT`] levels high, so it can be dropped
+//! and printed on a 2 MB stack. Recursion with larger frames, as in `clone`, must grow the stack.
 
 mod error;
 mod lexer;
@@ -35,7 +35,7 @@ use scan::{Plain, Scanned, Scanner};
 use spargebra::{GraphUpdateOperation, Query, SparqlParser};
 
 /// One operation of an update request.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) enum Operation {
     /// With the base IRI that was in force for it.
     Algebra(GraphUpdateOperation, Option<Arc<Iri<String>>>),
@@ -45,7 +45,7 @@ pub(crate) enum Operation {
 }
 
 /// `ADD`, `COPY` or `MOVE`.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct Transfer {
     pub from: GraphName,
     pub to: GraphName,

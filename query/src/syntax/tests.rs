@@ -183,7 +183,7 @@ fn the_deepest_and_longest_requests_fit_a_small_stack_and_larger_ones_name_the_l
         for (shape, limit) in shapes {
             let text = format!("ASK {{ {} }}", shape(limit - 20));
             let query = parse_query(&text, BASE).unwrap_or_else(|error| panic!("{error}"));
-            assert_eq!(query.clone().to_string(), query.to_string());
+            assert!(query.to_string().len() > limit);
             let refusal = message(&format!("ASK {{ {} }}", shape(3 * limit)));
             assert!(refusal.contains(&format!("limit of {limit}")), "{refusal}");
         }

@@ -10,6 +10,7 @@ mod graphs;
 mod modify;
 mod writer;
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use foldhash::HashMap;
@@ -42,12 +43,16 @@ use crate::{Control, Options, Outcome, QueryError, Report, SyntaxError};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Update(Vec<Operation>);
+pub struct Update {
+    operations: Arc<[Operation]>,
+    /// The dataset that was given beside the request.
+    dataset: Option<QueryDataset>,
+}
 
 impl Update {
     /// Parses a request. Relative IRIs resolve against `base`, unless it declares its own.
     pub fn parse(text: &str, base: Option<&str>) -> Result<Self, SyntaxError> {
-        syntax::parse_update(text, base).map(Self)
+        Ok(Self { operations: syntax::parse_update(text, base)?.into(), dataset: None })
     }
 
     /// Sets the dataset of each WHERE clause, as the SPARQL Protocol's parameters do. It fails
@@ -57,18 +62,15 @@ impl Update {
         default: Vec<NamedNode>,
         named: Vec<NamedNode>,
     ) -> Result<(), QueryError> {
-        let clauses = self.0.iter_mut().filter_map(|operation| match operation {
-            Operation::Algebra(Algebra::DeleteInsert { using, .. }, _) => Some(using),
-            _ => None,
-        });
-        let clauses: Vec<_> = clauses.collect();
-        if clauses.iter().any(|using| using.is_some()) {
+        let has_dataset = |operation: &Operation| {
+            matches!(operation, Operation::Algebra(Algebra::DeleteInsert { using: Some(_), .. }, _))
+        };
+        if self.operations.iter().any(has_dataset) {
             return Err(QueryError::Invalid(
                 "the update has USING or WITH, so its dataset cannot also be given beside it; remove one of them".into(),
             ));
         }
-        let dataset = QueryDataset { default, named: Some(named) };
-        clauses.into_iter().for_each(|using| *using = Some(dataset.clone()));
+        self.dataset = Some(QueryDataset { default, named: Some(named) });
         Ok(())
     }
 
@@ -92,55 +94,58 @@ impl Update {
     ) -> Result<u64, QueryError> {
         // Documents are fetched first, so that a slow host does not hold up other writers.
         let mut documents = Vec::new();
-        for operation in &self.0 {
+        for operation in self.operations.iter() {
             if let Operation::Algebra(Algebra::Load { silent, source, .. }, _) = operation {
                 documents.push(Document::fetch(source, *silent, options, control)?);
             }
         }
         let now = DateTime::now();
-        let committed =
-            store.write(|transaction| {
-                // A replica runs this again when another node has committed first.
-                *report = Report::default();
-                let mut writer = Writer::new(transaction, control);
-                let mut documents = documents.iter().map(Option::as_ref);
-                for operation in &self.0 {
-                    control.check()?;
-                    let (algebra, base) = match operation {
-                        Operation::Algebra(algebra, base) => (algebra, base.as_deref()),
-                        Operation::Transfer(transfer) => {
-                            graphs::transfer(&mut writer, transfer)?;
-                            continue;
+        let committed = store.write(|transaction| {
+            // A replica runs this again when another node has committed first.
+            *report = Report::default();
+            let mut writer = Writer::new(transaction, control);
+            let mut documents = documents.iter().map(Option::as_ref);
+            for operation in self.operations.iter() {
+                control.check()?;
+                let (algebra, base) = match operation {
+                    Operation::Algebra(algebra, base) => (algebra, base.as_deref()),
+                    Operation::Transfer(transfer) => {
+                        graphs::transfer(&mut writer, transfer)?;
+                        continue;
+                    }
+                };
+                match algebra {
+                    Algebra::InsertData { data } => insert_data(&mut writer, data)?,
+                    Algebra::DeleteData { data } => delete_data(&mut writer, data)?,
+                    Algebra::DeleteInsert { delete, insert, using, pattern } => {
+                        let engine = Engine::new(writer.snapshot(), options, control, base, now);
+                        modify::Modify {
+                            delete,
+                            insert,
+                            using: using.as_ref().or(self.dataset.as_ref()),
+                            pattern,
                         }
-                    };
-                    match algebra {
-                        Algebra::InsertData { data } => insert_data(&mut writer, data)?,
-                        Algebra::DeleteData { data } => delete_data(&mut writer, data)?,
-                        Algebra::DeleteInsert { delete, insert, using, pattern } => {
-                            let engine =
-                                Engine::new(writer.snapshot(), options, control, base, now);
-                            modify::Modify { delete, insert, using: using.as_ref(), pattern }
-                                .apply(&engine, &mut writer, report)?;
-                        }
-                        Algebra::Load { destination, .. } => {
-                            if let Some(document) = documents.next().flatten() {
-                                document.insert(&mut writer, graph_name(destination))?;
-                            }
-                        }
-                        Algebra::Create { silent, graph } => {
-                            graphs::create(&mut writer, graph, *silent)?
-                        }
-                        Algebra::Clear { silent, graph } => {
-                            graphs::empty(&mut writer, graph, *silent, Writer::clear)?
-                        }
-                        Algebra::Drop { silent, graph } => {
-                            graphs::empty(&mut writer, graph, *silent, Writer::drop_graph)?
+                        .apply(&engine, &mut writer, report)?;
+                    }
+                    Algebra::Load { destination, .. } => {
+                        if let Some(document) = documents.next().flatten() {
+                            document.insert(&mut writer, graph_name(destination))?;
                         }
                     }
+                    Algebra::Create { silent, graph } => {
+                        graphs::create(&mut writer, graph, *silent)?
+                    }
+                    Algebra::Clear { silent, graph } => {
+                        graphs::empty(&mut writer, graph, *silent, Writer::clear)?
+                    }
+                    Algebra::Drop { silent, graph } => {
+                        graphs::empty(&mut writer, graph, *silent, Writer::drop_graph)?
+                    }
                 }
-                report.rows = writer.changes();
-                control.check()
-            })?;
+            }
+            report.rows = writer.changes();
+            control.check()
+        })?;
         Ok(committed.sequence)
     }
 }
