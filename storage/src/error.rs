@@ -52,6 +52,12 @@ pub enum StorageError {
         /// The folder.
         path: PathBuf,
     },
+    /// What was to be restored is something else.
+    #[error("{} is not a Hopgrid backup; `hopgrid backup` makes one", path.display())]
+    NotABackup {
+        /// The file.
+        path: PathBuf,
+    },
     /// A backup was to be restored over something else.
     #[error("{} is not empty; restore into a new or empty folder", path.display())]
     NotEmpty {

@@ -2,9 +2,10 @@
 //!
 //! It is a folder of four files in one [container](file): [`dictionary`], [`adjacency`], [`scans`]
 //! and [`graphs`]. The last two are made of [`table`]s. Checksums catch damage when a generation
-//! is opened; the readers are nevertheless safe on any bytes at all.
+//! is opened; the readers are nevertheless safe on any bytes at all. [`audit`] checks the rest.
 
 pub(crate) mod adjacency;
+pub(crate) mod audit;
 pub(crate) mod dictionary;
 pub(crate) mod file;
 pub(crate) mod graphs;
@@ -28,6 +29,7 @@ pub(crate) const TERMS: &str = "terms";
 pub(crate) const EDGES: &str = "edges";
 pub(crate) const SCANS: &str = "scans";
 pub(crate) const GRAPHS: &str = "graphs";
+pub(crate) const FILES: [&str; 4] = [TERMS, EDGES, SCANS, GRAPHS];
 
 /// A record is searched group by group. Past this many, the predicate's table is quicker.
 const GROUPS_WORTH_WALKING: usize = 64;
@@ -40,7 +42,8 @@ pub(crate) struct Generation {
     pub(crate) graphs: Graphs,
     /// The triples in the default graph.
     pub(crate) triples: u64,
-    pub(crate) files: [(&'static str, Mapping); 4],
+    /// In the order of [`FILES`].
+    pub(crate) files: [Mapping; 4],
 }
 
 /// The outcome of looking for a predicate in a record.
@@ -54,8 +57,11 @@ impl Generation {
     /// Maps and verifies the files in `folder`.
     pub(crate) fn open(folder: &Path, number: u64, stamp: u64) -> Result<Self> {
         let open = |name| FileReader::open(&folder.join(name), stamp);
-        let (mut terms, mut edges) = (open(TERMS)?, open(EDGES)?);
-        let (mut by_predicate, mut named) = (open(SCANS)?, open(GRAPHS)?);
+        Self::read([open(TERMS)?, open(EDGES)?, open(SCANS)?, open(GRAPHS)?], number, stamp)
+    }
+
+    pub(crate) fn read(files: [FileReader; 4], number: u64, stamp: u64) -> Result<Self> {
+        let [mut terms, mut edges, mut by_predicate, mut named] = files;
         let dictionary = Dictionary::read(&mut terms, stamp)?;
         let limits = dictionary.limits;
         let scans = Scans::read(&mut by_predicate)?;
@@ -66,14 +72,13 @@ impl Generation {
             triples: scans.predicates().iter().map(|entry| u64::from(entry.triples)).sum(),
             scans,
             graphs: Graphs::read(&mut named)?,
-            files: [(TERMS, terms), (EDGES, edges), (SCANS, by_predicate), (GRAPHS, named)]
-                .map(|(name, file)| (name, file.mapping())),
+            files: [terms, edges, by_predicate, named].map(|file| file.mapping()),
         })
     }
 
     /// The bytes in its files.
     pub(crate) fn size(&self) -> u64 {
-        self.files.iter().map(|(_, file)| file.bytes().len() as u64).sum()
+        self.files.iter().map(|file| file.bytes().len() as u64).sum()
     }
 
     /// The quads in the named graphs.

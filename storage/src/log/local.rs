@@ -19,6 +19,7 @@ use std::fs::{self, File};
 use std::io::{self, Seek, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::{AppendError, CommitLog, Head, Record};
 use crate::disk;
@@ -32,6 +33,7 @@ const LARGEST_VALUE: usize = 4096;
 const MOST_UNSYNCED: usize = 32 << 10;
 
 const DATABASE: &str = "db";
+const SEALED: &str = "sealed-";
 const ACKNOWLEDGED: &str = "acknowledged";
 
 pub(crate) struct LocalLog {
@@ -61,31 +63,16 @@ impl LocalLog {
     pub(crate) fn open(folder: PathBuf, base: Head) -> Result<(Self, Vec<Record>)> {
         let database = folder.join(DATABASE);
         fs::metadata(&database).during("open", &database)?;
-        let acknowledged = read_acknowledged(&folder).unwrap_or_else(|error| {
-            tracing::warn!("{error}; the log's length is taken on trust");
-            0
-        });
         let mut log = Self::attach(folder)?;
-        let records = shield(&database, || log.read(base))?;
-        let reached = records.last().map_or(base, |record| record.head).sequence;
-        if reached < acknowledged {
-            let reason = format!(
-                "it ends at commit {reached}, but commit {acknowledged} was acknowledged; restore \
-                 a backup, or remove {} to go on without the lost commits",
-                log.folder.join(ACKNOWLEDGED).display()
-            );
-            return Err(StorageError::damaged(&database, reason));
-        }
+        let records = read(log.tree()?, &log.folder, base)?;
         // A process that was killed may have left records that are readable but not yet durable.
         log.sync()?;
-        log.acknowledge(reached);
+        log.acknowledge(records.last().map_or(base, |record| record.head).sequence);
         Ok((log, records))
     }
 
     fn attach(folder: PathBuf) -> Result<Self> {
-        let config = sled::Config::new().path(&folder).flush_every_ms(None).cache_capacity(1 << 22);
-        let path = folder.join(DATABASE);
-        let tree = shield(&folder, || open_when_released(&config).map_err(|e| failed(&folder, e)))?;
+        let (tree, path) = (open_sled(&folder, &folder)?, folder.join(DATABASE));
         let database = File::open(&path).during("open", &path)?;
         let path = folder.join(ACKNOWLEDGED);
         let acknowledged = File::options().write(true).create(true).truncate(false).open(&path);
@@ -97,37 +84,10 @@ impl LocalLog {
         self.tree.as_ref().ok_or(StorageError::Closed)
     }
 
-    fn sealed(&self, sequence: u64) -> PathBuf {
-        self.folder.join(format!("sealed-{sequence}"))
-    }
-
-    fn read(&self, mut head: Head) -> Result<Vec<Record>> {
-        let mut records = Vec::new();
-        for entry in self.tree()?.iter() {
-            let mut path = self.folder.join(DATABASE);
-            let (key, value) = entry.map_err(|error| failed(&path, error))?;
-            let (hash, inline) = value.split_at_checked(32).unwrap_or_default();
-            let operations = if inline.is_empty() && !hash.is_empty() {
-                path = self.sealed(head.sequence.wrapping_add(1));
-                fs::read(&path).during("read", &path)?.into()
-            } else {
-                std::sync::Arc::<[u8]>::from(inline)
-            };
-            head = head.after(&operations);
-            if key != head.sequence.to_be_bytes() || hash != head.hash {
-                let reason =
-                    format!("commit {} is missing or altered; restore a backup", head.sequence);
-                return Err(StorageError::damaged(&path, reason));
-            }
-            records.push(Record { head, operations });
-        }
-        Ok(records)
-    }
-
     fn put(&self, Record { head, operations }: &Record) -> Result<()> {
         let mut value = head.hash.to_vec();
         if operations.len() > LARGEST_VALUE {
-            disk::write_synced(&self.sealed(head.sequence), operations)?;
+            disk::write_synced(&sealed(&self.folder, head.sequence), operations)?;
             disk::sync_folder(&self.folder)?;
         } else {
             value.extend_from_slice(operations);
@@ -185,6 +145,60 @@ impl Drop for LocalLog {
     }
 }
 
+/// Verifies and returns a log's records. Opening changes sled's files, so it opens a copy.
+pub(crate) fn inspect(folder: &Path, base: Head) -> Result<Vec<Record>> {
+    let copy = tempfile::tempdir().during("create a folder in", &std::env::temp_dir())?;
+    let database = folder.join(DATABASE);
+    fs::metadata(&database).during("open", &database)?;
+    for entry in fs::read_dir(folder).during("read", folder)? {
+        let name = entry.during("read", folder)?.file_name();
+        let path = folder.join(&name);
+        if path.is_file() && !name.to_string_lossy().starts_with(SEALED) {
+            fs::copy(&path, copy.path().join(name)).during("copy", &path)?;
+        }
+    }
+    read(&open_sled(copy.path(), folder)?, folder, base)
+}
+
+fn sealed(folder: &Path, sequence: u64) -> PathBuf {
+    folder.join(format!("{SEALED}{sequence}"))
+}
+
+/// The records after `head`, if they form a chain that reaches all that was acknowledged.
+fn read(tree: &sled::Db, folder: &Path, mut head: Head) -> Result<Vec<Record>> {
+    let (database, mut records) = (folder.join(DATABASE), Vec::new());
+    let mut entries = tree.iter();
+    let mut next = || entries.next().transpose().map_err(|error| failed(&database, error));
+    while let Some((key, value)) = shield(&database, &mut next)? {
+        let (hash, inline) = value.split_at_checked(32).unwrap_or_default();
+        let file = (value.len() == 32).then(|| sealed(folder, head.sequence.wrapping_add(1)));
+        let operations: Arc<[u8]> = match &file {
+            Some(file) => fs::read(file).during("read", file)?.into(),
+            None => inline.into(),
+        };
+        head = head.after(&operations);
+        if key != head.sequence.to_be_bytes() || hash != head.hash {
+            let reason = format!("commit {} is missing or altered; restore a backup", head.sequence);
+            return Err(StorageError::damaged(&file.unwrap_or(database), reason));
+        }
+        records.push(Record { head, operations });
+    }
+    let acknowledged = read_acknowledged(folder).unwrap_or_else(|error| {
+        tracing::warn!("{error}; the log's length is taken on trust");
+        0
+    });
+    if head.sequence < acknowledged {
+        let reason = format!(
+            "it ends at commit {}, but commit {acknowledged} was acknowledged; restore a backup, \
+             or remove {} to go on without the lost commits",
+            head.sequence,
+            folder.join(ACKNOWLEDGED).display()
+        );
+        return Err(StorageError::damaged(&database, reason));
+    }
+    Ok(records)
+}
+
 /// The last sequence that was noted as durable. A crash may leave the file absent or empty.
 pub(crate) fn read_acknowledged(folder: &Path) -> Result<u64> {
     let path = folder.join(ACKNOWLEDGED);
@@ -201,18 +215,22 @@ pub(crate) fn read_acknowledged(folder: &Path) -> Result<u64> {
     }
 }
 
-/// sled's own threads may hold its lock for a moment after it was dropped. The store's lock has
-/// already ruled out any other holder.
-fn open_when_released(config: &sled::Config) -> sled::Result<sled::Db> {
-    for _ in 0..500 {
-        match config.open() {
-            Err(sled::Error::Io(error)) if error.to_string().contains("could not acquire lock") => {
-                std::thread::sleep(std::time::Duration::from_millis(10));
+/// Opens sled's files in `place`, and blames `folder` for what is wrong with them.
+fn open_sled(place: &Path, folder: &Path) -> Result<sled::Db> {
+    let config = sled::Config::new().path(place).flush_every_ms(None).cache_capacity(1 << 22);
+    shield(folder, || {
+        // sled's threads may hold its lock for a moment after it was dropped. The store's own lock
+        // has ruled out any other holder.
+        for _ in 0..500 {
+            match config.open() {
+                Err(sled::Error::Io(error)) if error.to_string().contains("acquire lock") => {
+                    std::thread::sleep(std::time::Duration::from_millis(10));
+                }
+                opened => return opened.map_err(|error| failed(folder, error)),
             }
-            opened => return opened,
         }
-    }
-    config.open()
+        Err(StorageError::Locked { path: folder.into() })
+    })
 }
 
 /// Turns a panic, which is how sled meets some damage, into an error.

@@ -184,7 +184,7 @@ impl Core {
     }
 
     /// The writer's turn, with no commit on its way to the disk.
-    fn settled_tip(&self) -> MutexGuard<'_, Tip> {
+    pub(super) fn settled_tip(&self) -> MutexGuard<'_, Tip> {
         let tip = self.tip.lock();
         // A failure is its own writers' to report, and stays in the queue for the next.
         let _ = self.wait(&tip.outcome);

@@ -5,6 +5,8 @@
 //!
 //! Locks are taken in this order: `rewriting`, `tip`, `checkpointing`, `journal`, `queue`.
 
+mod backup;
+mod check;
 mod checkpoint;
 mod commit;
 mod compactor;
@@ -20,6 +22,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use arc_swap::ArcSwap;
+pub use check::CheckReport;
 pub use commit::Committed;
 use commit::{Queue, Tip};
 use compactor::{Compactor, Signal};

@@ -1,0 +1,177 @@
+//! A whole store as one stream of bytes.
+//!
+//! ```text
+//! backup  "HOPGRIDB", then parts: the catalog, the generation's four files, the layout,
+//!         the number of records (u64), and each record (its hash, then its operations)
+//! part    length: u64, bytes, their CRC-32: u32
+//! ```
+
+use std::fs::{self, File};
+use std::io::{self, BufReader, Read, Write};
+use std::path::Path;
+
+use super::{Store, checkpoint, journal};
+use crate::catalog::{self, Catalog};
+use crate::error::{During, Result, StorageError};
+use crate::generation::{FILES, Generation};
+use crate::log::Record;
+use crate::log::local::LocalLog;
+use crate::{Snapshot, bits, disk};
+
+const MAGIC: &[u8; 8] = b"HOPGRIDB";
+
+impl Store {
+    /// Writes a copy of the data and the layout as of the last commit. Reads, writes and
+    /// compaction go on meanwhile.
+    ///
+    /// ```
+    /// use hopgrid_storage::{Store, StoreOptions};
+    ///
+    /// # let (folder, elsewhere) = (tempfile::tempdir()?, tempfile::tempdir()?);
+    /// let mut backup = Vec::new();
+    /// Store::open(folder.path(), StoreOptions::default())?.backup(&mut backup)?;
+    /// Store::restore(&backup[..], "the backup", elsewhere.path())?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn backup(&self, mut out: impl Write) -> io::Result<()> {
+        let (snapshot, catalog, records) = {
+            let _tip = self.core().settled_tip();
+            let journal = self.core().journal.lock();
+            (self.snapshot(), journal.catalog, journal.records.clone())
+        };
+        out.write_all(MAGIC)?;
+        let mut part = |pieces: &[&[u8]]| {
+            let length: usize = pieces.iter().map(|piece| piece.len()).sum();
+            out.write_all(&(length as u64).to_le_bytes())?;
+            let mut checksum = crc32fast::Hasher::new();
+            for block in pieces.iter().flat_map(|piece| piece.chunks(1 << 16)) {
+                checksum.update(block);
+                out.write_all(block)?;
+            }
+            out.write_all(&checksum.finalize().to_le_bytes())
+        };
+        part(&[&catalog.encode()])?;
+        snapshot.0.generation.files.iter().try_for_each(|file| part(&[file.bytes()]))?;
+        part(&[&snapshot.layout().checkpoint(&snapshot)])?;
+        part(&[&(records.len() as u64).to_le_bytes()])?;
+        records.iter().try_for_each(|record| part(&[&record.head.hash, &record.operations]))?;
+        out.flush()
+    }
+
+    /// Makes a store from a backup, in a folder that is new or empty, and returns the number of
+    /// its quads. A backup that is cut or damaged is refused by `name`, and leaves no store.
+    pub fn restore(
+        backup: impl Read,
+        name: impl AsRef<Path>,
+        folder: impl AsRef<Path>,
+    ) -> Result<u64> {
+        let (name, folder) = (name.as_ref(), folder.as_ref());
+        let mut parts = Parts { input: BufReader::with_capacity(1 << 18, backup), name };
+        let catalog = parts.catalog()?;
+        disk::create_folder(folder)?;
+        ensure_empty(folder)?;
+        let _lock = catalog::lock(folder)?;
+        ensure_empty(folder)?;
+        let quads = unpack(parts, catalog, folder).inspect_err(|_| {
+            disk::discard(&catalog.generation_folder(folder));
+            disk::discard(&catalog.log_folder(folder));
+        })?;
+        catalog.prepare(folder)?;
+        Catalog::switch(folder)?;
+        Ok(quads)
+    }
+}
+
+/// The root of a fresh file system counts as empty, and so does what a failed restore leaves.
+fn ensure_empty(folder: &Path) -> Result<()> {
+    for entry in fs::read_dir(folder).during("read", folder)? {
+        let name = entry.during("read", folder)?.file_name();
+        if name != catalog::LOCK && name != "lost+found" {
+            return Err(StorageError::NotEmpty { path: folder.into() });
+        }
+    }
+    Ok(())
+}
+
+fn unpack(mut parts: Parts<'_, impl Read>, catalog: Catalog, folder: &Path) -> Result<u64> {
+    let files = catalog.generation_folder(folder);
+    fs::create_dir(&files).during("create", &files)?;
+    for path in FILES.map(|name| files.join(name)) {
+        let mut file = File::create(&path).during("create", &path)?;
+        parts.copy(|block| file.write_all(block).during("write", &path))?;
+        file.sync_data().during("sync", &path)?;
+    }
+    checkpoint::write(&files, parts.next()?)?;
+    disk::sync_folder(&files)?;
+
+    let (mut head, mut records) = (catalog.base, Vec::new());
+    for _ in 0..bits::word(&parts.next()?, 0) {
+        let part = parts.next()?;
+        let (hash, operations) = part.split_at_checked(32).unwrap_or_default();
+        head = head.after(operations);
+        if hash != head.hash {
+            return Err(parts.damaged("its commits do not follow from each other"));
+        }
+        records.push(Record { head, operations: operations.into() });
+    }
+    let generation = Generation::open(&files, catalog.generation, catalog.stamp)?;
+    let snapshot = journal::replay(parts.name, Snapshot::of(generation, catalog.base), &records)?;
+    LocalLog::create(catalog.log_folder(folder), &records)?;
+    Ok(snapshot.len())
+}
+
+struct Parts<'a, R> {
+    input: BufReader<R>,
+    name: &'a Path,
+}
+
+impl<R: Read> Parts<'_, R> {
+    fn damaged(&self, reason: &str) -> StorageError {
+        StorageError::damaged(self.name, reason)
+    }
+
+    fn fill(&mut self, bytes: &mut [u8]) -> Result<()> {
+        self.input.read_exact(bytes).map_err(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => self.damaged("it ends too soon"),
+            _ => StorageError::io("read", self.name, error),
+        })
+    }
+
+    fn catalog(&mut self) -> Result<Catalog> {
+        let mut magic = [0; 8];
+        match self.fill(&mut magic) {
+            Err(error @ StorageError::Io { .. }) => Err(error),
+            _ if magic != *MAGIC => Err(StorageError::NotABackup { path: self.name.into() }),
+            _ => Ok(Catalog { log: 1, ..Catalog::decode(&self.next()?, self.name)? }),
+        }
+    }
+
+    /// Hands over the next part in blocks. They may be trusted only once this has succeeded.
+    fn copy(&mut self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let (mut length, mut expected) = ([0; 8], [0; 4]);
+        self.fill(&mut length)?;
+        let mut left = u64::from_le_bytes(length);
+        let (mut block, mut checksum) = (Vec::new(), crc32fast::Hasher::new());
+        while left > 0 {
+            block.resize(left.min(1 << 20) as usize, 0);
+            self.fill(&mut block)?;
+            checksum.update(&block);
+            take(&block)?;
+            left -= block.len() as u64;
+        }
+        self.fill(&mut expected)?;
+        if checksum.finalize() != u32::from_le_bytes(expected) {
+            return Err(self.damaged("a part of it fails its checksum"));
+        }
+        Ok(())
+    }
+
+    fn next(&mut self) -> Result<Vec<u8>> {
+        let mut part = Vec::new();
+        self.copy(|block| {
+            part.extend_from_slice(block);
+            Ok(())
+        })?;
+        Ok(part)
+    }
+}

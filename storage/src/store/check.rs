@@ -1,0 +1,60 @@
+//! Verifying a store without changing it.
+
+use std::path::Path;
+
+use super::{Store, checkpoint, journal};
+use crate::Snapshot;
+use crate::catalog::{self, Catalog};
+use crate::error::{Result, StorageError};
+use crate::generation::file::FileReader;
+use crate::generation::{FILES, Generation, audit};
+use crate::log::local;
+
+/// What [`Store::check`] found.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct CheckReport {
+    /// One error for each file that is not as it should be. A sound store has none.
+    pub faults: Vec<StorageError>,
+    /// The quads and the number of the last commit, unless a fault keeps the store from opening.
+    pub contents: Option<(u64, u64)>,
+}
+
+impl Store {
+    /// Verifies the store in a folder, which must not be open: every checksum, the log's chain,
+    /// and that the dictionary and all indexes agree. It changes nothing.
+    pub fn check(folder: impl AsRef<Path>) -> Result<CheckReport> {
+        let folder = folder.as_ref();
+        let absent = || StorageError::NotAStore { path: folder.into() };
+        Catalog::read(folder)?.ok_or_else(absent)?;
+        let _lock = catalog::lock(folder)?;
+        let catalog = Catalog::read(folder)?.ok_or_else(absent)?;
+        let (files, log) = (catalog.generation_folder(folder), catalog.log_folder(folder));
+
+        let mut report = CheckReport::default();
+        let opened = FILES.map(|name| report.note(FileReader::open(&files.join(name), catalog.stamp)));
+        let generation = match opened {
+            [Some(a), Some(b), Some(c), Some(d)] => {
+                report.note(Generation::read([a, b, c, d], catalog.generation, catalog.stamp))
+            }
+            _ => None,
+        };
+        for (name, reason) in generation.iter().flat_map(audit::faults) {
+            report.faults.push(StorageError::damaged(&files.join(name), reason));
+        }
+        let records = report.note(local::inspect(&log, catalog.base));
+        if let (Some(generation), Some(records)) = (generation, records) {
+            let snapshot = journal::replay(&log, Snapshot::of(generation, catalog.base), &records);
+            report.contents = report.note(snapshot).map(|all| (all.len(), all.sequence()));
+        }
+        report.note(local::read_acknowledged(&log));
+        report.note(checkpoint::read(&files));
+        Ok(report)
+    }
+}
+
+impl CheckReport {
+    fn note<T>(&mut self, outcome: Result<T>) -> Option<T> {
+        outcome.map_err(|fault| self.faults.push(fault)).ok()
+    }
+}
