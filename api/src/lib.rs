@@ -14,11 +14,12 @@
 //! | `sparql`, `graph_store` | the two W3C protocols |
 //! | [`results`] | the result and graph formats |
 //! | `remote` | SERVICE and LOAD |
-//! | `queries`, `layout`, `metrics` | watching and controlling the server |
+//! | `queries`, `layout`, `metrics`, `backup` | watching and controlling the server |
 //! | `config`, `state` | the settings, and what requests share |
 
 mod access;
 mod admission;
+mod backup;
 mod config;
 mod connection;
 mod error;

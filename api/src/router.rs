@@ -14,13 +14,14 @@ use tower_http::catch_panic::CatchPanicLayer;
 use crate::access::{self, Need};
 use crate::error::{ApiError, Cause};
 use crate::state::{App, Phase};
-use crate::{graph_store, metrics, queries, sparql};
+use crate::{backup, graph_store, metrics, queries, sparql};
 
 pub(crate) fn router(app: &App) -> Router {
     let routes = Router::new()
         .merge(sparql::routes())
         .merge(graph_store::routes())
         .merge(queries::routes())
+        .merge(backup::routes())
         .route("/metrics", get(metrics::serve))
         .route("/health", get(async || "ok\n"))
         .route("/ready", get(ready))

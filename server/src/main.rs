@@ -41,6 +41,12 @@ enum Command {
     Serve(Box<commands::serve::Args>),
     /// Answer one query from a store that no server has open
     Query(commands::query::Args),
+    /// Copy a store, or a running server's, into one file
+    Backup(commands::backup::Args),
+    /// Make a store from a backup
+    Restore(commands::restore::Args),
+    /// Verify a store's files
+    Check(commands::check::Args),
     /// Write a made-up graph of any size as N-Triples
     Generate(commands::generate::Args),
     /// Print a completion script for a shell
@@ -54,6 +60,9 @@ fn main() -> ExitCode {
         Command::Load(args) => commands::load::run(args),
         Command::Serve(args) => commands::serve::run(*args),
         Command::Query(args) => commands::query::run(args),
+        Command::Backup(args) => commands::backup::run(args),
+        Command::Restore(args) => commands::restore::run(args),
+        Command::Check(args) => commands::check::run(args),
         Command::Generate(args) => commands::generate::run(args),
         Command::Completions(args) => commands::completions::run(args),
     });

@@ -36,6 +36,8 @@ mod transaction;
 pub use error::StorageError;
 pub use layout::{HopCounter, HopTotals, LayoutOptions, LayoutView, Optimizer, Trace};
 pub use snapshot::{PredicateStats, Scan, Snapshot};
-pub use store::{CheckReport, Committed, LoadOptions, LoadReport, Replace, Store, StoreOptions, StoreStats};
+pub use store::{
+    CheckReport, Committed, LoadOptions, LoadReport, Replace, Store, StoreOptions, StoreStats,
+};
 pub use term::{Direction, GraphScope, TermId, TermView};
 pub use transaction::Transaction;

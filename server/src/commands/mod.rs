@@ -1,7 +1,10 @@
 //! One module for each subcommand: its flags in `Args`, and its work in `run`.
 
+pub(crate) mod backup;
+pub(crate) mod check;
 pub(crate) mod completions;
 pub(crate) mod generate;
 pub(crate) mod load;
 pub(crate) mod query;
+pub(crate) mod restore;
 pub(crate) mod serve;

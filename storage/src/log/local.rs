@@ -178,7 +178,8 @@ fn read(tree: &sled::Db, folder: &Path, mut head: Head) -> Result<Vec<Record>> {
         };
         head = head.after(&operations);
         if key != head.sequence.to_be_bytes() || hash != head.hash {
-            let reason = format!("commit {} is missing or altered; restore a backup", head.sequence);
+            let reason =
+                format!("commit {} is missing or altered; restore a backup", head.sequence);
             return Err(StorageError::damaged(&file.unwrap_or(database), reason));
         }
         records.push(Record { head, operations });

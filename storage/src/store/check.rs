@@ -32,7 +32,8 @@ impl Store {
         let (files, log) = (catalog.generation_folder(folder), catalog.log_folder(folder));
 
         let mut report = CheckReport::default();
-        let opened = FILES.map(|name| report.note(FileReader::open(&files.join(name), catalog.stamp)));
+        let opened =
+            FILES.map(|name| report.note(FileReader::open(&files.join(name), catalog.stamp)));
         let generation = match opened {
             [Some(a), Some(b), Some(c), Some(d)] => {
                 report.note(Generation::read([a, b, c, d], catalog.generation, catalog.stamp))

@@ -16,7 +16,7 @@ use tracing::info;
 
 use self::signals::Signals;
 use crate::demo::Demo;
-use crate::flags::{Data, parse_count};
+use crate::flags::{Data, parse_bytes, parse_count};
 
 const EXAMPLES: &str = "\
 Every flag can also be set as HOPGRID_<FLAG>, with commas between several values.
@@ -46,6 +46,12 @@ pub(crate) struct Args {
     #[arg(long, env = "HOPGRID_LOAD", value_name = "FILE", num_args = 1..)]
     #[arg(value_parser = clap::builder::OsStringValueParser::new())]
     load: Vec<std::ffi::OsString>,
+    /// Compact after this many changes [default: an eighth of the store, from 20k to 1M]
+    #[arg(long, env = "HOPGRID_COMPACT_AFTER", value_name = "N", value_parser = parse_count)]
+    compact_after: Option<u64>,
+    /// The memory that a load or a compaction may use; beyond it, work spills to disk
+    #[arg(long, env = "HOPGRID_LOAD_MEMORY", value_name = "SIZE", value_parser = parse_bytes)]
+    load_memory: Option<u64>,
     #[command(flatten)]
     settings: settings::Settings,
 }
@@ -56,7 +62,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     })?;
     let address = listener.local_addr()?;
     let mut config = args.settings.config(&args.data.dir)?;
-    let store = Store::open(&args.data.dir, StoreOptions::default())?;
+    let mut options = StoreOptions::default();
+    (options.compact_after, options.memory) = (args.compact_after, args.load_memory);
+    let store = Store::open(&args.data.dir, options)?;
     let is_exposed = !address.ip().to_canonical().is_loopback();
     if config.token.is_none() && (is_exposed || config.protect_reads) {
         config.token = Some(token::kept_in(&args.data.dir)?);

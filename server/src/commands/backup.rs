@@ -1,0 +1,103 @@
+//! `hopgrid backup`
+
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Read, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use hopgrid_storage::{StorageError, Store, StoreOptions};
+
+use crate::flags::Data;
+
+const EXAMPLES: &str = "\
+A backup is one file that holds the data and the layout as of one commit.
+
+Examples:
+  hopgrid backup --data ./hopgrid-data monday.backup          a store that no server has open
+  hopgrid backup --server http://127.0.0.1:7878 monday.backup a running server
+  hopgrid backup - | zstd > monday.backup.zst";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    data: Data,
+    /// Take the backup from the server at this address, in place of --data
+    #[arg(long, value_name = "URL")]
+    server: Option<String>,
+    /// A file with that server's token
+    #[arg(long, env = "HOPGRID_TOKEN_FILE", value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// The file to write, or - for standard output; an old one is replaced once the new is whole
+    file: PathBuf,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    if args.file.as_os_str() == "-" {
+        ensure!(!io::stdout().is_terminal(), "a backup is not text; name a file, or redirect it");
+        // A reader that leaves early has no backup, so here a closed pipe is a failure too.
+        return copy(&args, &mut io::stdout().lock()).map_err(|error| anyhow::anyhow!("{error:#}"));
+    }
+    let context = || format!("cannot write {}", args.file.display());
+    let folder = args.file.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let folder = folder.unwrap_or(Path::new("."));
+    let mut draft =
+        tempfile::NamedTempFile::with_prefix_in(".backup", folder).with_context(context)?;
+    copy(&args, &mut draft)?;
+    draft.as_file().sync_all().with_context(context)?;
+    let size = draft.persist(&args.file).with_context(context)?.metadata()?.len();
+    File::open(folder).and_then(|folder| folder.sync_all()).with_context(context)?;
+    eprintln!("wrote {} to {}", indicatif::HumanBytes(size), args.file.display());
+    Ok(())
+}
+
+fn copy(args: &Args, out: &mut dyn Write) -> Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 18, out);
+    if let Some(server) = &args.server {
+        let mut backup = fetch(server, args.token_file.as_deref())?;
+        io::copy(&mut backup, &mut out).context("the backup broke off")?;
+        return Ok(out.flush()?);
+    }
+    let mut options = StoreOptions::default();
+    (options.create, options.maintenance) = (false, false);
+    match Store::open(&args.data.dir, options) {
+        Err(StorageError::Locked { path }) => bail!(
+            "the store in {} is in use; to back up a running server, give its address with --server",
+            path.display()
+        ),
+        store => store?.backup(out).context("cannot write the backup"),
+    }
+}
+
+fn fetch(server: &str, token_file: Option<&Path>) -> Result<impl Read> {
+    let scheme = if server.contains("://") { "" } else { "http://" };
+    let url = format!("{scheme}{}/backup", server.trim_end_matches('/'));
+    #[allow(deprecated, reason = "only for lacking post-quantum key exchange")]
+    let ring = Arc::new(rustls::crypto::ring::default_provider());
+    let config = ureq::Agent::config_builder()
+        .tls_config(
+            ureq::tls::TlsConfig::builder().unversioned_rustls_crypto_provider(ring).build(),
+        )
+        .timeout_connect(Some(Duration::from_secs(30)))
+        // The files are packed already, and compressing them would take the server's time.
+        .accept_encoding("identity")
+        .http_status_as_error(false);
+    let mut request = ureq::Agent::from(config.build()).get(&url);
+    if let Some(path) = token_file {
+        let context = || format!("cannot use the token file {}", path.display());
+        let bytes = std::fs::read(path).with_context(context)?;
+        let token = crate::flags::decode(&bytes).context("it is not text").with_context(context)?;
+        request = request.header("Authorization", format!("Bearer {}", token.trim()));
+    }
+    let response = request.call().with_context(|| format!("cannot get {url}"))?;
+    let (status, mut body) = (response.status(), response.into_body());
+    if !status.is_success() {
+        let reason = body.read_to_string().unwrap_or_default();
+        let reason = reason.lines().next().unwrap_or_default().escape_debug();
+        bail!("{url} answered {status}: {reason}");
+    }
+    ensure!(body.mime_type() == Some("application/octet-stream"), "{url} did not send a backup");
+    Ok(body.into_reader())
+}

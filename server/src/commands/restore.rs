@@ -1,0 +1,38 @@
+//! `hopgrid restore`
+
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use hopgrid_storage::Store;
+
+use crate::flags::Data;
+
+const EXAMPLES: &str = "\
+The directory must be new or empty, so that nothing is overwritten.
+
+Examples:
+  hopgrid restore --data ./restored monday.backup
+  zstd -dc monday.backup.zst | hopgrid restore --data ./restored -";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    data: Data,
+    /// The backup, or - for standard input
+    file: PathBuf,
+}
+
+pub(crate) fn run(Args { data, file }: Args) -> Result<()> {
+    let quads = if file.as_os_str() == "-" {
+        Store::restore(io::stdin().lock(), "standard input", &data.dir)?
+    } else {
+        let backup =
+            File::open(&file).with_context(|| format!("cannot open {}", file.display()))?;
+        Store::restore(backup, &file, &data.dir)?
+    };
+    eprintln!("restored {quads} quads into {}", data.dir.display());
+    Ok(())
+}
