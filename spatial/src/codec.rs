@@ -1,7 +1,7 @@
 //! A layout as bytes. All numbers are little-endian `u32`, but for the two marked `u64`.
 //!
 //! ```text
-//! dimensions, side, optimized (0 or 1), links (u64), drift (u64)
+//! dimensions, side, stage (0 raw, 1 shaped, 2 optimized), links (u64), drift (u64)
 //! count, then for each length that links have, ascending: length, number of links
 //! count, then for each node number: packed cell (the top bit marks a hub), or 0xffffffff
 //! count, then for each relay: hub, parent relay or 0xffffffff for the hub, packed cell
@@ -13,14 +13,14 @@
 //! There is no checksum and no version: both belong to the file that holds these bytes.
 
 use crate::forest::{Forest, Port};
-use crate::layout::{ABSENT, Wear};
+use crate::layout::{ABSENT, Stage, Wear};
 use crate::{Dimensions, Grid, Layout, NodeId, Relay, RelayId, Site, SpatialError};
 
 impl Layout {
     /// Appends the bytes that [`Layout::decode`] reads.
     pub fn encode(&self, out: &mut Vec<u8>) {
         let grid = self.grid;
-        for word in [grid.axes() as u32, grid.side(), u32::from(self.wear.optimized)] {
+        for word in [grid.axes() as u32, grid.side(), self.wear.stage as u32] {
             out.extend(word.to_le_bytes());
         }
         for long in [self.links as u64, self.wear.drift] {
@@ -46,7 +46,11 @@ impl Layout {
         let mut reader = Reader(bytes);
         let axes = u8::try_from(reader.word()?).unwrap_or(0);
         let grid = Grid::new(Dimensions::try_from(axes)?, reader.word()?);
-        let optimized = reader.word()? != 0;
+        let stage = match reader.word()? {
+            0 => Stage::Raw,
+            1 => Stage::Shaped,
+            _ => Stage::Optimized,
+        };
         let (links, drift) = (reader.long()?, reader.long()?);
         let lengths = reader.rows()?.map(Into::into).collect();
         let places = reader.rows()?.map(|[place]| place).collect();
@@ -82,7 +86,7 @@ impl Layout {
             return Err(SpatialError::Invalid("bytes follow its end"));
         }
 
-        let wear = Wear { optimized, arrivals, touched, drift };
+        let wear = Wear { stage, arrivals, touched, drift };
         let mut layout = Self::new(grid, bare.places, Forest::new(relays, ports), wear);
         (layout.links, layout.lengths) = (links as usize, lengths);
         layout.check_cells().map(|()| layout)

@@ -42,14 +42,23 @@ pub struct Layout {
 /// where it stopped.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Wear {
-    /// Whether a whole schedule has run.
-    pub optimized: bool,
+    pub stage: Stage,
     /// Nodes that were given a spare cell and have not been moved to their neighbours.
     pub arrivals: Vec<NodeId>,
     /// Nodes whose links have changed since they were last worked on.
     pub touched: Vec<NodeId>,
-    /// Links added or removed since the whole layout was last worked on.
+    /// Links added or removed since the layout was given its shape.
     pub drift: u64,
+}
+
+/// How far a layout has come through the schedule.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Stage {
+    #[default]
+    Raw = 0,
+    /// `multilevel` has given it its shape.
+    Shaped = 1,
+    Optimized = 2,
 }
 
 impl Layout {
@@ -142,12 +151,18 @@ impl Layout {
 
     /// Whether a whole schedule has run.
     pub fn is_optimized(&self) -> bool {
-        self.wear.optimized
+        self.wear.stage == Stage::Optimized
     }
 
     /// Whether a whole schedule has run, and the graph has not changed since.
     pub fn is_settled(&self) -> bool {
-        self.wear.optimized && self.wear.arrivals.is_empty() && self.wear.touched.is_empty()
+        self.is_optimized() && self.wear.arrivals.is_empty() && self.wear.touched.is_empty()
+    }
+
+    /// The same layout, due for a whole schedule again.
+    #[must_use]
+    pub fn reopened(&self) -> Self {
+        Self { wear: Wear::default(), ..self.clone() }
     }
 
     /// The nodes of `graph` where they are, with no relays, and due for a whole schedule again.

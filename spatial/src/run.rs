@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use crate::layout::Wear;
+use crate::layout::{Stage, Wear};
 use crate::methods::{anneal, decompose, local, midpoint, multilevel, nbody, settle};
 use crate::work::Placement;
 use crate::{Graph, Layout, Method, Weights};
@@ -85,6 +85,7 @@ pub struct Step<'a> {
     placement: Option<&'a Placement>,
     best: &'a mut Best,
     weights: &'a Weights,
+    wear: &'a Wear,
 }
 
 impl Step<'_> {
@@ -98,18 +99,16 @@ impl Step<'_> {
         self.moves
     }
 
-    /// The plain cost of the layout being worked on, unless that is a coarse stand-in. This takes
-    /// a pass over the links.
-    pub fn cost(&self) -> Option<u64> {
-        self.placement.map(Placement::cost)
+    /// Whether the method is working on the layout itself, not on a coarse stand-in.
+    pub fn has_layout(&self) -> bool {
+        self.placement.is_some()
     }
 
     /// The layout being worked on, if it is better by the objective than any before. This takes a
     /// few passes over the links.
     pub fn improvement(&mut self) -> Option<Arc<Layout>> {
         let placement = self.placement.filter(|now| (now.cost() as f64) < self.best.objective)?;
-        let wear = Wear { arrivals: Vec::new(), ..self.best.layout.wear.clone() };
-        let next = Best::new(Arc::new(placement.layout(wear)), self.weights);
+        let next = Best::new(Arc::new(placement.layout(self.wear.clone())), self.weights);
         (next.objective < self.best.objective).then(|| {
             *self.best = next;
             Arc::clone(&self.best.layout)
@@ -138,6 +137,8 @@ pub(crate) struct Run<'a> {
     observer: &'a mut dyn FnMut(&mut Step) -> ControlFlow<()>,
     start: Arc<Layout>,
     best: Best,
+    /// What is left to do for the layout being worked on.
+    wear: Wear,
     phase: Phase,
     /// When the method began, and how long it may take.
     allowance: (Instant, Option<Duration>),
@@ -153,7 +154,14 @@ impl Run<'_> {
         self.phase.steps += 1;
         self.phase.moves += moves;
         let (method, best, weights) = (self.phase.method, &mut self.best, &self.settings.weights);
-        match (self.observer)(&mut Step { method, moves, placement, best, weights }) {
+        match (self.observer)(&mut Step {
+            method,
+            moves,
+            placement,
+            best,
+            weights,
+            wear: &self.wear,
+        }) {
             ControlFlow::Continue(()) => Ok(()),
             ControlFlow::Break(()) => Err(Stopped),
         }
@@ -170,21 +178,21 @@ impl Run<'_> {
     }
 
     /// What had changed when the optimization began.
-    pub(crate) fn wear(&self) -> &Wear {
+    pub(crate) fn changes(&self) -> &Wear {
         &self.start.wear
     }
 }
 
 impl Layout {
     /// The schedule that this layout calls for: none if it is settled, `settle` after changes,
-    /// and the whole schedule at first or once half of the links are new.
+    /// the rest of one that was interrupted, and the whole at first or once half the links are new.
     pub fn due(&self) -> &'static [Method] {
-        if self.is_settled() {
-            &[]
-        } else if self.wear.optimized && self.wear.drift <= self.links as u64 / 2 {
-            &[Method::Settle]
-        } else {
-            Method::SCHEDULE
+        let drift = |share: u64| self.wear.drift <= self.links as u64 / share;
+        match self.wear.stage {
+            _ if self.is_settled() => &[],
+            Stage::Optimized if drift(2) => &[Method::Settle],
+            Stage::Shaped if drift(16) => &Method::SCHEDULE[1..],
+            _ => Method::SCHEDULE,
         }
     }
 }
@@ -225,6 +233,7 @@ pub fn optimize(
         rng: Rng::with_seed(settings.seed),
         observer: &mut observer,
         best: Best::new(Arc::clone(&start), &settings.weights),
+        wear: Wear { arrivals: Vec::new(), ..start.wear.clone() },
         start,
         phase: phase(Method::Settle),
         allowance: (began, None),
@@ -250,15 +259,19 @@ pub fn optimize(
         if graph.node_count() > 0 && perform(&mut placement, &mut run).is_err() {
             return Outcome { layout: run.best.layout, phases };
         }
+        if method == Method::Multilevel {
+            run.wear = Wear { stage: Stage::Shaped, ..Wear::default() };
+        }
         let (cost, relays) = (placement.cost(), placement.branches.len());
         phases.push(Phase { cost, relays, elapsed: run.allowance.0.elapsed(), ..run.phase });
     }
 
-    let Run { settings, best, start, .. } = run;
-    let drift = if methods.contains(&Method::Multilevel) { 0 } else { start.wear.drift };
-    // After a choice of methods other than the server's own, it still has its work to do.
-    let whole = Method::SCHEDULE.iter().all(|method| methods.contains(method));
-    let wear = Wear { optimized: whole || start.wear.optimized, drift, ..Wear::default() };
+    let Run { settings, best, mut wear, .. } = run;
+    // After a choice of methods other than the usual one, the usual one is still due.
+    if wear.stage == Stage::Shaped && Method::SCHEDULE[1..].iter().all(|m| methods.contains(m)) {
+        wear.stage = Stage::Optimized;
+    }
+    wear.touched.clear();
     let last = Best::new(Arc::new(placement.layout(wear.clone())), &settings.weights);
     let within = |layout: &Layout| match settings.threshold {
         0 => layout.relays().is_empty(),

@@ -3,7 +3,7 @@
 use hashbrown::{HashMap, HashSet};
 use rayon::prelude::*;
 
-use crate::layout::{ABSENT, Wear};
+use crate::layout::{ABSENT, Stage, Wear};
 use crate::lengths::Lengths;
 use crate::{Cell, Graph, Layout, NodeId};
 
@@ -67,9 +67,11 @@ impl Layout {
         let (present, linked) = (|node| graph.contains(node), |a, b| graph.has_link(a, b));
         let mut next =
             self.succeeded(&arrivals, present, linked, self.wear.clone()).measured(graph);
-        if next.wear.optimized && next.lengths != self.lengths {
+        if next.wear.stage != Stage::Raw && next.lengths != self.lengths {
             next.wear.touched = graph.nodes().collect();
-            next.wear.drift += next.links.abs_diff(self.links) as u64;
+            let is_new = |link: &[NodeId; 2]| link.iter().any(|&node| self.cell(node).is_none());
+            let new = graph.links().filter(is_new).count();
+            next.wear.drift += new.max(next.links.abs_diff(self.links)) as u64;
         }
         next
     }
@@ -128,7 +130,7 @@ impl Layout {
 impl Wear {
     fn renumbered(&self, number: impl Fn(NodeId) -> Option<NodeId>) -> Self {
         // A whole schedule will rework every node anyway.
-        if !self.optimized {
+        if self.stage == Stage::Raw {
             return Self::default();
         }
         let set = |nodes: &[NodeId]| {

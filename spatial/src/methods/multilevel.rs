@@ -4,9 +4,9 @@
 use super::anneal::{self, Annealer};
 use super::coarsen::{Level, coarsen};
 use super::relax;
-use crate::Grid;
 use crate::run::{Run, Stopped};
 use crate::work::{Board, Link, Net, Packing, Placement};
+use crate::{Cell, Grid};
 
 /// Coarsening ends at this many sites.
 const COARSEST: usize = 100;
@@ -65,9 +65,28 @@ pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stoppe
         while let Some(moves) = annealer.sweep(&mut board, &net, None, run) {
             run.step(moves, None)?;
         }
+        let ancestry = levels[1..].iter().map(|level| &level.parents).chain([&parents]);
+        preview(placement, &board, ancestry);
+        run.step(0, Some(placement))?;
         above = Some((board, parents));
     }
     Ok(())
+}
+
+/// Puts every node about where its ancestor is on a coarse `board`, so that there is a better
+/// layout to publish long before the finest level is reached.
+fn preview<'a>(
+    placement: &mut Placement,
+    board: &Board,
+    ancestry: impl Iterator<Item = &'a Vec<u32>> + Clone,
+) {
+    let wish = |node: u32| {
+        let site = ancestry.clone().fold(node, |site, parents| parents[site as usize]);
+        let Cell([x, y, z]) = board.points[site as usize].cell();
+        [x as f32, y as f32, z as f32]
+    };
+    let wishes = (0..placement.nodes.len() as u32).map(wish).collect();
+    placement.board.respread(wishes, Packing::Even);
 }
 
 /// The net in which hubs pull only as hard as their relays will. At full weight, a class with

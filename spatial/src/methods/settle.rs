@@ -12,7 +12,7 @@ pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stoppe
     let nodes = placement.nodes.len();
     let mut restless = vec![false; nodes];
     let mut arrivals = Vec::new();
-    let wear = run.wear();
+    let wear = run.changes();
     for (site, node) in (0..).zip(&placement.nodes) {
         restless[site as usize] = wear.touched.binary_search(node).is_ok();
         if wear.arrivals.binary_search(node).is_ok() {

@@ -1,0 +1,94 @@
+//! A bounded, even sample of the links that a query's agents traversed.
+
+use hopgrid_spatial::{Cell, DensityMap, Grid, NodeId};
+
+/// A sample of traversed links: all of them up to about 2,000, and a random share beyond.
+#[derive(Clone, Debug, Default)]
+pub struct Trace {
+    pub(super) samples: Vec<Sample>,
+    /// Each sample stands for two to the power of this many traversals.
+    halvings: u32,
+    /// How many pairs to pass over before the next sample.
+    pub(super) skip: usize,
+    /// The generation whose numbers the samples use.
+    pub(super) generation: u64,
+    version: u64,
+    grid: Grid,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sample {
+    /// The lower number first.
+    pub link: [NodeId; 2],
+    pub cells: [Cell; 2],
+}
+
+impl Trace {
+    const CAPACITY: usize = 2048;
+
+    /// Adds another sample from the same snapshot.
+    pub fn merge(&mut self, mut other: Self) {
+        if self.samples.is_empty() {
+            *self = other;
+        } else if !other.samples.is_empty() {
+            while self.halvings != other.halvings {
+                if self.halvings < other.halvings { self.halve() } else { other.halve() }
+            }
+            self.samples.append(&mut other.samples);
+            if self.samples.len() > Self::CAPACITY {
+                self.halve();
+                self.samples.shrink_to(Self::CAPACITY);
+            }
+        }
+    }
+
+    /// The version of the layout that the agents moved on.
+    pub fn version(&self) -> u64 {
+        self.version
+    }
+
+    /// The grid that they moved on.
+    pub fn grid(&self) -> Grid {
+        self.samples.iter().flat_map(|sample| sample.cells).fold(self.grid, Grid::including)
+    }
+
+    /// Where they went, on maps at most `size` wide. Relay trees are not drawn.
+    pub fn density(&self, size: usize) -> Vec<DensityMap> {
+        let links = self.samples.iter().map(|sample| sample.cells);
+        DensityMap::draw(self.grid(), links, self.weight(), size)
+    }
+
+    /// The traversals that each sample stands for.
+    pub(super) fn weight(&self) -> u64 {
+        1 << self.halvings
+    }
+
+    pub(super) fn labelled(self, generation: u64, version: u64, grid: Grid) -> Self {
+        Self { generation, version, grid, ..self }
+    }
+
+    /// Takes the samples that fall among the next `pairs` pairs.
+    pub(super) fn sample(&mut self, pairs: usize, sample: impl Fn(usize) -> Option<Sample>) {
+        while self.skip < pairs {
+            self.samples.extend(sample(self.skip));
+            if self.samples.len() >= Self::CAPACITY {
+                self.halve();
+            }
+            // Random gaps, so that a query that is repeated shows other links each time.
+            let gap = self.weight() as usize;
+            self.skip += if gap == 1 { 1 } else { fastrand::usize(1..2 * gap) };
+        }
+        self.skip -= pairs;
+    }
+
+    fn halve(&mut self) {
+        let mut rng = fastrand::Rng::new();
+        let half = self.samples.len().div_ceil(2);
+        for kept in 0..half {
+            let drawn = (2 * kept + usize::from(rng.bool())).min(self.samples.len() - 1);
+            self.samples[kept] = self.samples[drawn];
+        }
+        self.samples.truncate(half);
+        self.halvings += 1;
+    }
+}
