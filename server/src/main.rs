@@ -47,6 +47,8 @@ enum Command {
     Restore(commands::restore::Args),
     /// Verify a store's files
     Check(commands::check::Args),
+    /// Write a store, or one of its graphs, as RDF
+    Dump(commands::dump::Args),
     /// Write a made-up graph of any size as N-Triples
     Generate(commands::generate::Args),
     /// Print a completion script for a shell
@@ -63,6 +65,7 @@ fn main() -> ExitCode {
         Command::Backup(args) => commands::backup::run(args),
         Command::Restore(args) => commands::restore::run(args),
         Command::Check(args) => commands::check::run(args),
+        Command::Dump(args) => commands::dump::run(args),
         Command::Generate(args) => commands::generate::run(args),
         Command::Completions(args) => commands::completions::run(args),
     });

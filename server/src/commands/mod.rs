@@ -3,6 +3,7 @@
 pub(crate) mod backup;
 pub(crate) mod check;
 pub(crate) mod completions;
+pub(crate) mod dump;
 pub(crate) mod generate;
 pub(crate) mod load;
 pub(crate) mod query;

@@ -2,4 +2,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail it by panicking")]
 
+mod clients;
+mod loading;
+mod real_data;
 mod w3c;

@@ -113,7 +113,11 @@ fn fill(store: &Store, args: &Args) -> anyhow::Result<()> {
         let demo = Source::reader("the demo graph", Demo::new(args.demo_triples, 0));
         store.load(vec![demo.with_format(Format::NTriples)], &Default::default())?;
     } else {
-        store.load(files.into_iter().map(Source::path).collect::<Vec<_>>(), &Default::default())?;
+        super::load::load(
+            store,
+            files.into_iter().map(Source::path).collect(),
+            Default::default(),
+        )?;
     }
     Ok(())
 }

@@ -1,0 +1,76 @@
+//! Real clients work unchanged. Their programs are in `tests/clients/`, and make their own checks.
+
+use std::path::Path;
+use std::process::Command;
+
+use hopgrid_tests::{Server, run, test_data};
+
+/// The jars of Debian's `libapache-jena-java` and of what it depends on.
+const JARS: &str = "jena-arq jena-base jena-core jena-iri jena-rdfconnection commons-codec \
+    commons-compress commons-csv commons-io commons-lang3 dexx.collection gson guava httpclient \
+    httpclient-cache httpcore jackson-annotations jackson-core jackson-databind jakarta.json-api \
+    jsonld-java protobuf slf4j-api slf4j-nop thrift titanium-json-ld commons-logging";
+
+/// Runs a client's program, whose last act is to write that it is done.
+fn check(command: &mut Command, program: &str) {
+    if test_data("").is_none() {
+        return;
+    }
+    let server = Server::start(&[]);
+    let program = Path::new(env!("CARGO_MANIFEST_DIR")).join("clients").join(program);
+    run(command.arg(program).arg(server.url("")).env("no_proxy", "*")).ok();
+    assert_eq!(server.select("SELECT ?o { <urn:client> <urn:is> ?o }"), [["\"done\""]]);
+}
+
+#[test]
+fn sparqlwrapper_works() {
+    check(&mut Command::new("python3"), "with_sparqlwrapper.py");
+}
+
+#[test]
+fn rdflib_works() {
+    check(&mut Command::new("python3"), "with_rdflib.py");
+}
+
+#[test]
+fn jena_works() {
+    let jars: Vec<String> =
+        JARS.split(' ').map(|jar| format!("/usr/share/java/{jar}.jar")).collect();
+    check(
+        Command::new("java").args(["-XX:TieredStopAtLevel=1", "-cp", &jars.join(":")]),
+        "WithJena.java",
+    );
+}
+
+#[test]
+fn curl_works() {
+    if test_data("").is_none() {
+        return;
+    }
+    let server = Server::start(&[]);
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("a.ttl"), "<urn:a> <urn:p> 'é' .\n").unwrap();
+    let curl = |path: &str, args: &[&str]| {
+        let mut command = Command::new("curl");
+        command.current_dir(&folder).args(["-sS", "--noproxy", "*", "--fail-with-body"]);
+        run(command.args(args).arg(server.url(path)))
+    };
+    let turtle = "Content-Type: text/turtle";
+    curl("/store?default", &["-H", turtle, "--data-binary", "@a.ttl"]).ok();
+    curl("/store?graph=urn:put", &["-H", turtle, "-T", "a.ttl"]).ok();
+    curl("/store?graph=urn:form", &["-F", "file=@a.ttl"]).ok();
+    curl("/update", &["--data-urlencode", "update=INSERT DATA { <urn:a> <urn:p> 2 }"]).ok();
+
+    let query = "query=SELECT ?o { ?s ?p ?o } ORDER BY STR(?o)";
+    for style in ["--get", "--compressed"] {
+        let csv = curl("/sparql", &[style, "-H", "Accept: text/csv", "--data-urlencode", query]);
+        assert_eq!(csv.ok().stdout, "o\r\n2\r\né\r\n");
+    }
+    let json = curl("/sparql", &["-d", "query=ASK {}"]).ok().stdout;
+    assert_eq!(serde_json::from_str::<serde_json::Value>(&json).unwrap()["boolean"], true);
+    for graph in ["/store?graph=urn:put", "/store?graph=urn:form"] {
+        assert_eq!(curl(graph, &[]).ok().stdout, "<urn:a> <urn:p> \"é\" .\n");
+    }
+    let refusal = curl("/sparql", &["-d", "query=ASK {"]);
+    assert!(refusal.code == Some(22) && refusal.stdout.contains("line 1"), "{refusal:?}");
+}
