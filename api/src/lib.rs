@@ -15,6 +15,7 @@
 //! | [`results`] | the result and graph formats |
 //! | `remote` | SERVICE and LOAD |
 //! | `queries`, `layout`, `metrics`, `backup` | watching and controlling the server |
+//! | `console` | the web page at `/` |
 //! | `config`, `state` | the settings, and what requests share |
 
 mod access;
@@ -22,6 +23,7 @@ mod admission;
 mod backup;
 mod config;
 mod connection;
+mod console;
 mod error;
 mod graph_store;
 mod metrics;

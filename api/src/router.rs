@@ -14,7 +14,7 @@ use tower_http::catch_panic::CatchPanicLayer;
 use crate::access::{self, Need};
 use crate::error::{ApiError, Cause};
 use crate::state::{App, Phase};
-use crate::{backup, graph_store, metrics, queries, sparql};
+use crate::{backup, console, graph_store, metrics, queries, sparql};
 
 pub(crate) fn router(app: &App) -> Router {
     let routes = Router::new()
@@ -22,6 +22,7 @@ pub(crate) fn router(app: &App) -> Router {
         .merge(graph_store::routes())
         .merge(queries::routes())
         .merge(backup::routes())
+        .merge(console::routes())
         .route("/metrics", get(metrics::serve))
         .route("/health", get(async || "ok\n"))
         .route("/ready", get(ready))

@@ -1,0 +1,124 @@
+// Completes prefixes, the store's predicates, variables and keywords. A prefix that a completion
+// needs is declared with it.
+
+import { dataset } from "../dataset.js";
+import { html, part } from "../dom.js";
+import { compact } from "../format.js";
+import { declaration, prefixes, shorten } from "../prefixes.js";
+import { input, placeOf, replace } from "./editor.js";
+import { KEYWORDS, declaredPrefixes, tokenize } from "./tokens.js";
+
+const MOST = 8;
+
+/** @typedef {{text: string, note?: string, prefix?: string}} Offer */
+
+const list = part("completions");
+/** @type {Offer[]} */
+let offers = [];
+/** The offset of the word being completed, and the chosen offer: none until an arrow is pressed. */
+let [start, chosen] = [0, -1];
+
+/**
+ * @param {string} typed the start of a token
+ * @param {import("./tokens.js").Token[]} before the tokens before it
+ * @returns {Offer[]}
+ */
+function offersFor(typed, before) {
+  const declared = declaredPrefixes(input.value);
+  /** @param {string} text */
+  const fits = (text) => text.toLowerCase().startsWith(typed.toLowerCase());
+  const unused = [...prefixes].filter(([prefix]) => !declared.has(prefix));
+  if (before.filter(({ kind }) => kind !== "space").pop()?.text.toUpperCase() === "PREFIX") {
+    return unused.map(([prefix, iri]) => `${prefix}: <${iri}>`).filter(fits)
+      .map((text) => ({ text }));
+  }
+  if (/^[?$]/.test(typed)) {
+    const variables = tokenize(input.value).filter(({ kind }) => kind === "variable");
+    return [...new Set(variables.map(({ text }) => text))].filter(fits).map((text) => ({ text }));
+  }
+  const predicates = dataset.predicates.flatMap(({ name, triples }) => {
+    const short = shorten(name.value, declared);
+    const text = short ?? `<${name.value}>`;
+    if (!fits(text) && !fits(name.value.replace(/^.*[#/:]/, ""))) return [];
+    return [{ text, note: `${compact(triples)} triples`, prefix: short?.split(":")[0] }];
+  });
+  const namespaces = [...declared, ...unused]
+    .map(([prefix, iri]) => ({ text: `${prefix}:`, note: iri, prefix }));
+  const words = [...KEYWORDS.map((text) => ({ text })), ...namespaces];
+  return [...predicates, ...words.filter(({ text }) => fits(text))];
+}
+
+function show() {
+  list.hidden = offers.length === 0;
+  list.replaceChildren(...offers.map(({ text, note }, number) => {
+    const state = { id: `offer-${number}`, "aria-selected": String(number === chosen) };
+    const item = html("li", { role: "option", ...state }, text, note && html("small", {}, note));
+    item.onmousedown = (event) => {
+      event.preventDefault();
+      accept(number);
+    };
+    return item;
+  }));
+  input.setAttribute("aria-activedescendant", chosen < 0 ? "" : `offer-${chosen}`);
+  if (list.hidden) return;
+  const { left, bottom } = placeOf(start);
+  list.style.left = `${Math.max(0, Math.min(left - 8, innerWidth - list.offsetWidth - 8))}px`;
+  list.style.top = `${bottom + 4}px`;
+}
+
+function close() {
+  [offers, chosen] = [[], -1];
+  show();
+}
+
+/** @param {boolean} isAsked whether to make offers before two letters are typed */
+function open(isAsked) {
+  const before = tokenize(input.value.slice(0, input.selectionStart));
+  const last = before[before.length - 1];
+  if (["comment", "string"].includes(last?.kind)) return close();
+  const typed = ["word", "name", "variable"].includes(last?.kind) ? before.pop()?.text ?? "" : "";
+  if (typed.length < 2 && !isAsked) return close();
+  start = input.selectionStart - typed.length;
+  chosen = isAsked ? 0 : -1;
+  offers = offersFor(typed, before).filter(({ text }) => text !== typed).slice(0, MOST);
+  return show();
+}
+
+/** @param {number} number */
+function accept(number) {
+  const { text, prefix } = offers[number];
+  replace(start, input.selectionStart, text);
+  if (prefix !== undefined && !declaredPrefixes(input.value).has(prefix)) {
+    const caret = input.selectionStart + declaration(prefix).length;
+    replace(0, 0, declaration(prefix));
+    input.setSelectionRange(caret, caret);
+  }
+  if (text.endsWith(":")) open(false);
+  else close();
+}
+
+input.addEventListener("input", (event) => {
+  const isTyping = event instanceof InputEvent && /^insertText|Backward$/.test(event.inputType);
+  if (isTyping) open(false);
+  else close();
+});
+input.addEventListener("keydown", (event) => {
+  const { key } = event;
+  const isChord = event.ctrlKey || event.metaKey || event.shiftKey;
+  if (event.ctrlKey && key === " ") open(true);
+  else if (offers.length === 0) return;
+  else if (key === "ArrowDown" || key === "ArrowUp") {
+    const last = offers.length - 1;
+    chosen = key === "ArrowDown" ? (chosen + 1) % offers.length : chosen > 0 ? chosen - 1 : last;
+    show();
+  } else if (!isChord && (key === "Tab" || (key === "Enter" && chosen >= 0))) {
+    accept(Math.max(chosen, 0));
+  } else {
+    if (/^(Escape|Enter|Arrow|Home|End|Page)/.test(key)) close();
+    return;
+  }
+  event.preventDefault();
+});
+input.addEventListener("blur", close);
+input.addEventListener("click", close);
+addEventListener("wheel", close, { passive: true });

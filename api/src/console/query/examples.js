@@ -1,0 +1,94 @@
+// Example queries that have answers in the loaded data.
+
+import { dataset } from "../dataset.js";
+import { withPrefixes, written } from "../prefixes.js";
+
+/** @typedef {[label: string, query: string]} Example */
+
+/**
+ * After the first come the four query shapes that the papers measure.
+ * @type {Example[]}
+ */
+const DEMO = [
+  ["Actors, their films and their home towns", `SELECT ?name ?film ?town {
+  ?film s:starring ?actor .
+  ?actor rdfs:label ?name ;
+         s:birthPlace ?town .
+}`],
+  ["Paper's shape 1: all about a class", `SELECT ?province ?property ?value {
+  ?province a s:Province .
+  ?province ?property ?value .
+}`],
+  ["Paper's shape 2: two constants", `SELECT ?museum {
+  ?museum s:locatedIn demo:city0 .
+  ?museum s:movement demo:movement0 .
+}`],
+  ["Paper's shape 3: an unconstrained chain", `SELECT ?artist ?artwork ?museum ?director {
+  ?artwork s:artist ?artist .
+  ?artwork s:museum ?museum .
+  ?museum s:director ?director .
+}`],
+  ["Paper's shape 4: two degrees of separation", `SELECT ?film1 ?actor1 ?film2 ?actor2 {
+  ?film1 s:starring demo:actor0 .
+  ?film1 s:starring ?actor1 .
+  ?film2 s:starring ?actor1 .
+  ?film2 s:starring ?actor2 .
+}`],
+  ["Genres by rating", `SELECT ?genre (COUNT(*) AS ?films) (ROUND(AVG(?r) * 100) / 100 AS ?rating) {
+  ?film s:genre/rdfs:label ?genre ;
+        s:rating ?r .
+}
+GROUP BY ?genre
+ORDER BY DESC(?rating)`],
+  ["A path: the museums of a country", `SELECT ?museum ?name {
+  ?museum s:locatedIn+ demo:country0 ;
+          a s:Museum ;
+          rdfs:label ?name .
+}`],
+];
+
+/**
+ * @param {string} predicate
+ * @returns {Example[]}
+ */
+const about = (predicate) => [
+  [`Everything with ${predicate}`, `SELECT ?subject ?value {
+  ?subject ${predicate} ?value .
+}
+LIMIT 10000`],
+  [`The commonest values of ${predicate}`, `SELECT ?value (COUNT(*) AS ?subjects) {
+  ?subject ${predicate} ?value .
+}
+GROUP BY ?value
+ORDER BY DESC(?subjects)
+LIMIT 100`],
+];
+
+/** @returns {Example[]} */
+function fitting() {
+  const predicates = dataset.predicates.map(({ name }) => written(name.value));
+  const isDemo = predicates.includes("s:starring") && predicates.includes("s:notice");
+  const commonest = predicates.filter((name) => name !== "rdf:type").slice(0, 3);
+  const examples = isDemo ? [...DEMO] : commonest.flatMap(about);
+  if (predicates.includes("rdf:type")) {
+    examples.push(["Classes by size", `SELECT ?class (COUNT(*) AS ?members) {
+  ?member a ?class .
+}
+GROUP BY ?class
+ORDER BY DESC(?members)`]);
+  }
+  if (predicates.length > 0) {
+    examples.push(["Some triples", "CONSTRUCT WHERE { ?s ?p ?o }\nLIMIT 100"]);
+  }
+  if (dataset.graphs.length > 0) {
+    examples.push(["Inside the named graphs", "SELECT * { GRAPH ?graph { ?s ?p ?o } }\nLIMIT 100"]);
+  }
+  examples.push(["Add two triples", `INSERT DATA {
+  <http://example.org/ada> foaf:name "Ada" ;
+                           foaf:knows <http://example.org/charles> .
+}`]);
+  return examples;
+}
+
+export const examples = () =>
+  fitting().map(([label, query]) => ({ label, query: withPrefixes(query) }));
