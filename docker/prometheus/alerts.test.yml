@@ -1,0 +1,178 @@
+# promtool test rules docker/prometheus/alerts.test.yml
+# In each test the alert must fire for the instance `ill`, and for no other. A sample is a minute.
+rule_files: [alerts.yml]
+
+tests:
+  - name: one missed scrape is no outage
+    interval: 1m
+    input_series:
+      - series: up{job="hopgrid",instance="ill"}
+        values: 1 1 0x10
+      - series: up{job="hopgrid",instance="well"}
+        values: 1 1 1 1 0 1x10
+      - series: up{job="other",instance="well"}
+        values: 0x10
+    alert_rule_test:
+      - alertname: HopgridDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: critical, job: hopgrid}
+            exp_annotations:
+              summary: The server does not answer scrapes. See whether it runs, and read its log.
+
+  - name: a halted store is reported at once
+    interval: 1m
+    input_series:
+      - series: hopgrid_store_halted{instance="ill"}
+        values: 0 1
+      - series: hopgrid_store_halted{instance="well"}
+        values: 0 0
+    alert_rule_test:
+      - alertname: HopgridStoreHalted
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: critical}
+            exp_annotations:
+              summary: A sync failed, so the store takes no writes. Check the disk, then restart.
+
+  - name: an optimizer that rests or steps has not stalled
+    interval: 1m
+    input_series:
+      - series: hopgrid_optimizer_phase{instance="ill",phase="anneal"}
+        values: 1x30
+      - series: hopgrid_optimizer_steps_total{instance="ill",method="anneal"}
+        values: 40x30
+      - series: hopgrid_optimizer_phase{instance="busy",phase="anneal"}
+        values: 1x30
+      - series: hopgrid_optimizer_steps_total{instance="busy",method="anneal"}
+        values: 0+1x30
+      - series: hopgrid_optimizer_steps_total{instance="busy",method="local"}
+        values: 0x30
+      - series: hopgrid_optimizer_phase{instance="resting",phase="idle"}
+        values: 1x30
+      - series: hopgrid_optimizer_phase{instance="resting",phase="anneal"}
+        values: 0x30
+      - series: hopgrid_optimizer_steps_total{instance="resting",method="anneal"}
+        values: 40x30
+    alert_rule_test:
+      - alertname: HopgridOptimizerStalled
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: warning}
+            exp_annotations:
+              summary: The optimizer is in a method but has made no step. Answers are not affected.
+
+  - name: a ratio that is recovering, or only a little worse, is left alone
+    interval: 1m
+    input_series:
+      - series: hopgrid_layout_cost_ratio{instance="ill"}
+        values: 0.1x10 0.1+0.002x80
+      - series: hopgrid_layout_cost_ratio{instance="restarted"}
+        values: 0.1x10 1-0.01x80
+      - series: hopgrid_layout_cost_ratio{instance="well"}
+        values: 0.1x10 0.11x80
+    alert_rule_test:
+      - alertname: HopgridRatioWorsening
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: warning}
+            exp_annotations:
+              summary: The ratio is a quarter above its recent best and not falling. Is the optimizer paused?
+
+  - name: neither clients' mistakes nor probes count
+    interval: 1m
+    input_series:
+      - series: hopgrid_http_requests_total{instance="ill",route="/sparql",status="200"}
+        values: 0+9x20
+      - series: hopgrid_http_requests_total{instance="ill",route="/sparql",status="500"}
+        values: 0+1x20
+      - series: hopgrid_http_requests_total{instance="ill",route="/metrics",status="200"}
+        values: 0+30x20
+      - series: hopgrid_http_requests_total{instance="well",route="/sparql",status="400"}
+        values: 0+99x20
+      - series: hopgrid_http_requests_total{instance="well",route="/sparql",status="500"}
+        values: 0+1x20
+      - series: hopgrid_http_requests_total{instance="well",route="/ready",status="503"}
+        values: 0+12x20
+    alert_rule_test:
+      - alertname: HopgridErrors
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: warning}
+            exp_annotations:
+              summary: Over 5% of requests end in a 5xx status. See the log and /queries.
+
+  - name: a queue is full when it nearly is, or when it turns requests away
+    interval: 1m
+    input_series:
+      - series: hopgrid_admission_queued{instance="ill",lane="query"}
+        values: 250x20
+      - series: hopgrid_admission_queue_capacity{instance="ill",lane="query"}
+        values: 256x20
+      - series: hopgrid_limit_exceeded_total{instance="ill",limit="max-queued"}
+        values: 0+5x20
+      - series: hopgrid_admission_queued{instance="well",lane="query"}
+        values: 100x20
+      - series: hopgrid_admission_queue_capacity{instance="well",lane="query"}
+        values: 256x20
+      - series: hopgrid_limit_exceeded_total{instance="well",limit="query-timeout"}
+        values: 0+5x20
+    alert_rule_test:
+      - alertname: HopgridQueueFull
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: warning, lane: query}
+            exp_annotations:
+              summary: Requests are being turned away, or soon will be. Look for slow ones in /queries.
+          - exp_labels: {instance: ill, severity: warning, limit: max-queued}
+            exp_annotations:
+              summary: Requests are being turned away, or soon will be. Look for slow ones in /queries.
+
+  - name: the room needed grows with the store
+    interval: 1m
+    input_series:
+      - series: hopgrid_disk_available_bytes{instance="ill"}
+        values: 5e9x10
+      - series: hopgrid_generation_bytes{instance="ill"}
+        values: 3e9x10
+      - series: hopgrid_disk_available_bytes{instance="well"}
+        values: 5e9x10
+      - series: hopgrid_generation_bytes{instance="well"}
+        values: 1e8x10
+    alert_rule_test:
+      - alertname: HopgridDiskLow
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: warning}
+            exp_annotations:
+              summary: There may be no room to write the next generation beside this one.
+
+  - name: a disk that fills in days can wait
+    interval: 1m
+    input_series:
+      - series: hopgrid_disk_available_bytes{instance="ill"}
+        values: 20e9-1e8x60
+      - series: hopgrid_disk_available_bytes{instance="well"}
+        values: 20e9-1e6x60
+    alert_rule_test:
+      - alertname: HopgridDiskFilling
+        eval_time: 45m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: warning}
+            exp_annotations:
+              summary: At this rate the disk is full within four hours.
+
+  - name: one failed compaction is only tried again
+    interval: 1m
+    input_series:
+      - series: hopgrid_compaction_failures_total{instance="ill"}
+        values: 0+1x20
+      - series: hopgrid_compaction_failures_total{instance="well"}
+        values: 0x5 1x15
+    alert_rule_test:
+      - alertname: HopgridCompactionFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: warning}
+            exp_annotations:
+              summary: Compaction keeps failing, so the delta grows. The log has the cause.

@@ -1,0 +1,72 @@
+groups:
+  - name: hopgrid
+    rules:
+      - alert: HopgridDown
+        expr: up{job="hopgrid"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The server does not answer scrapes. See whether it runs, and read its log.
+
+      - alert: HopgridStoreHalted
+        expr: hopgrid_store_halted == 1
+        labels: {severity: critical}
+        annotations:
+          summary: A sync failed, so the store takes no writes. Check the disk, then restart.
+
+      - alert: HopgridOptimizerStalled
+        expr: |
+          sum without (phase) (hopgrid_optimizer_phase{phase!~"idle|paused"}) > 0
+          and sum without (method) (increase(hopgrid_optimizer_steps_total[10m])) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The optimizer is in a method but has made no step. Answers are not affected.
+
+      - alert: HopgridRatioWorsening
+        expr: |
+          hopgrid_layout_cost_ratio > 1.25 * min_over_time(hopgrid_layout_cost_ratio[6h])
+          and delta(hopgrid_layout_cost_ratio[15m]) >= 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The ratio is a quarter above its recent best and not falling. Is the optimizer paused?
+
+      - alert: HopgridErrors
+        expr: |
+          sum without (route, method, status) (rate(hopgrid_http_requests_total{status=~"5..",route!="/ready"}[5m]))
+          > 0.05 * sum without (route, method, status)
+            (rate(hopgrid_http_requests_total{route!~"/metrics|/health|/ready"}[5m]))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 5% of requests end in a 5xx status. See the log and /queries.
+
+      - alert: HopgridQueueFull
+        expr: |
+          hopgrid_admission_queued > 0.9 * hopgrid_admission_queue_capacity
+          or rate(hopgrid_limit_exceeded_total{limit=~"max-queued|queue-timeout"}[2m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Requests are being turned away, or soon will be. Look for slow ones in /queries.
+
+      - alert: HopgridDiskLow
+        expr: hopgrid_disk_available_bytes < 2 * hopgrid_generation_bytes + 1024^3
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: There may be no room to write the next generation beside this one.
+
+      - alert: HopgridDiskFilling
+        expr: predict_linear(hopgrid_disk_available_bytes[1h], 4 * 3600) < 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: At this rate the disk is full within four hours.
+
+      - alert: HopgridCompactionFailing
+        expr: increase(hopgrid_compaction_failures_total[30m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: Compaction keeps failing, so the delta grows. The log has the cause.
