@@ -63,5 +63,5 @@ pub use query::{Query, QueryForm};
 pub use remote::{Remote, RemoteError, RemoteSolution};
 pub use report::{Outcome, Report, StepReport};
 pub use results::{Collected, Rows, Sink};
-pub use syntax::SyntaxError;
+pub use syntax::{SyntaxError, SyntaxLimits};
 pub use update::Update;

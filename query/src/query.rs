@@ -8,7 +8,7 @@ use spargebra::algebra::{GraphPattern, QueryDataset};
 use crate::construct::Template;
 use crate::engine::Engine;
 use crate::plan::Goal;
-use crate::{Control, Options, Outcome, QueryError, Report, Rows, Sink, SyntaxError, syntax};
+use crate::{Control, Options, Outcome, QueryError, Report, Rows, Sink, SyntaxError, SyntaxLimits, syntax};
 
 /// The four kinds of query.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +30,12 @@ pub struct Query(spargebra::Query);
 impl Query {
     /// Parses a query. Relative IRIs resolve against `base`, unless the query declares its own.
     pub fn parse(text: &str, base: Option<&str>) -> Result<Self, SyntaxError> {
-        syntax::parse_query(text, base).map(Self)
+        Self::parse_with(text, base, SyntaxLimits::default())
+    }
+
+    /// Like [`Self::parse`], within other limits than the default ones.
+    pub fn parse_with(text: &str, base: Option<&str>, limits: SyntaxLimits) -> Result<Self, SyntaxError> {
+        syntax::parse_query(text, base, limits).map(Self)
     }
 
     /// Which kind of query this is.

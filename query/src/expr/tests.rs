@@ -19,7 +19,11 @@ struct Fixture {
 }
 
 fn parse(text: &str) -> Expression {
-    let query = syntax::parse_query(&format!("PREFIX : <{XSD}> ASK {{ FILTER({text}) }}"), None);
+    let query = syntax::parse_query(
+        &format!("PREFIX : <{XSD}> ASK {{ FILTER({text}) }}"),
+        None,
+        Default::default(),
+    );
     match query.unwrap_or_else(|error| panic!("{error}")) {
         spargebra::Query::Ask { pattern: GraphPattern::Project { inner, .. }, .. } => {
             match *inner {

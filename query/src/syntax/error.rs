@@ -19,6 +19,7 @@ pub struct SyntaxError {
     column: usize,
     message: String,
     excerpt: String,
+    is_over_limit: bool,
 }
 
 impl SyntaxError {
@@ -30,6 +31,11 @@ impl SyntaxError {
     /// Its column in characters, from 1.
     pub fn column(&self) -> usize {
         self.column
+    }
+
+    /// Whether the request was refused for its size or depth, and not for its grammar.
+    pub fn is_over_limit(&self) -> bool {
+        self.is_over_limit
     }
 
     /// What is wrong, without the place.
@@ -53,19 +59,30 @@ impl std::error::Error for SyntaxError {}
 
 /// An error whose place is still a range of bytes. It is boxed to keep the scanner's results small.
 #[derive(Debug)]
-pub(super) struct Fault(Box<(Range<usize>, String)>);
+pub(super) struct Fault(Box<Details>);
+
+#[derive(Debug)]
+struct Details {
+    span: Range<usize>,
+    message: String,
+    is_over_limit: bool,
+}
 
 impl Fault {
     pub(super) fn new(span: Range<usize>, message: impl Into<String>) -> Self {
-        Self(Box::new((span, message.into())))
+        Self(Box::new(Details { span, message: message.into(), is_over_limit: false }))
+    }
+
+    pub(super) fn over_limit(span: Range<usize>, message: String) -> Self {
+        Self(Box::new(Details { span, message, is_over_limit: true }))
     }
 
     pub(super) fn offset(&self) -> usize {
-        self.0.0.start
+        self.0.span.start
     }
 
     pub(super) fn locate(self, text: &str) -> SyntaxError {
-        let (span, message) = *self.0;
+        let Details { span, message, is_over_limit } = *self.0;
         let (before, after) = text.split_at(text.floor_char_boundary(span.start));
         let line = 1 + before.matches(['\n', '\r']).count() - before.matches("\r\n").count();
         let before = before.rsplit(['\n', '\r']).next().unwrap_or_default();
@@ -84,7 +101,13 @@ impl Fault {
             .take_while(|&(offset, _)| offset < span.len())
             .count();
         let excerpt = format!("{shown}\n{indent}{}", "^".repeat(width.max(1)));
-        SyntaxError { line, column, message: message.chars().map(printable).collect(), excerpt }
+        SyntaxError {
+            line,
+            column,
+            message: message.chars().map(printable).collect(),
+            excerpt,
+            is_over_limit,
+        }
     }
 }
 

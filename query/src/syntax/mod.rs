@@ -29,6 +29,7 @@ use std::sync::Arc;
 
 use error::Fault;
 pub use error::SyntaxError;
+pub use limits::SyntaxLimits;
 use oxiri::Iri;
 use oxrdf::GraphName;
 use scan::{Plain, Scanned, Scanner};
@@ -54,8 +55,12 @@ pub(crate) struct Transfer {
     pub drops_source: bool,
 }
 
-pub(crate) fn parse_query(text: &str, base: Option<&str>) -> Result<Query, SyntaxError> {
-    parse(text, base, |mut scanner| {
+pub(crate) fn parse_query(
+    text: &str,
+    base: Option<&str>,
+    limits: SyntaxLimits,
+) -> Result<Query, SyntaxError> {
+    parse(text, base, limits, |mut scanner| {
         let (plain, columns) = scanner.query()?;
         build(&plain, |text| {
             let mut query = SparqlParser::new().parse_query(text)?;
@@ -71,8 +76,12 @@ pub(crate) fn parse_query(text: &str, base: Option<&str>) -> Result<Query, Synta
     })
 }
 
-pub(crate) fn parse_update(text: &str, base: Option<&str>) -> Result<Vec<Operation>, SyntaxError> {
-    parse(text, base, |mut scanner| {
+pub(crate) fn parse_update(
+    text: &str,
+    base: Option<&str>,
+    limits: SyntaxLimits,
+) -> Result<Vec<Operation>, SyntaxError> {
+    parse(text, base, limits, |mut scanner| {
         let mut operations = Vec::new();
         for scanned in scanner.update()? {
             match scanned {
@@ -95,16 +104,19 @@ pub(crate) fn parse_update(text: &str, base: Option<&str>) -> Result<Vec<Operati
 fn parse<T>(
     text: &str,
     base: Option<&str>,
+    limits: SyntaxLimits,
     read: impl Fn(Scanner<'_>) -> Result<T, Fault>,
 ) -> Result<T, SyntaxError> {
     let text = text.trim_start_matches('\u{feff}');
     let base = base.map(|base| Iri::parse(base.to_owned()).map(Arc::new)).transpose().map_err(
         |cause| Fault::new(0..0, format!("the base IRI is not valid: {cause}")).locate(""),
     )?;
-    read(Scanner::new(text, base.clone())).or_else(|fault| {
+    read(Scanner::new(text, base.clone(), limits)).or_else(|fault| {
         // SPARQL 1.1 allows \u escapes anywhere, and not only in strings and IRIs.
         match lexer::without_escapes(text, fault.offset()) {
-            Some(text) => read(Scanner::new(&text, base)).map_err(|fault| fault.locate(&text)),
+            Some(text) => {
+                read(Scanner::new(&text, base, limits)).map_err(|fault| fault.locate(&text))
+            }
             None => Err(fault.locate(text)),
         }
     })

@@ -1,9 +1,18 @@
 //! Messages as a person reads them, the traps of `spargebra`, and the limits.
 
-use super::limits::{MAX_HEIGHT, MAX_NESTING, MAX_PARTS};
+use super::limits::{MAX_HEIGHT, MAX_PARTS};
 use super::*;
 
+const MAX_NESTING: usize = 500;
 const BASE: Option<&str> = Some("x:/");
+
+fn parse_query(text: &str, base: Option<&str>) -> Result<Query, SyntaxError> {
+    super::parse_query(text, base, SyntaxLimits::default())
+}
+
+fn parse_update(text: &str, base: Option<&str>) -> Result<Vec<Operation>, SyntaxError> {
+    super::parse_update(text, base, SyntaxLimits::default())
+}
 
 /// The tree of `text` is the one that `spargebra` itself makes of `equivalent`.
 fn assert_reads_as(text: &str, equivalent: &str) {
@@ -194,5 +203,15 @@ fn the_deepest_and_longest_requests_fit_a_small_stack_and_larger_ones_name_the_l
 #[test]
 fn a_short_text_that_would_expand_without_bound_is_refused() {
     let text = format!("INSERT DATA {{ <{}> a 1 {} }}", "s".repeat(1 << 20), ", 1".repeat(1000));
-    assert!(parse_update(&text, BASE).unwrap_err().message().contains("limit of 256 MiB"));
+    assert!(parse_update(&text, BASE).unwrap_err().is_over_limit());
+}
+
+#[test]
+fn the_limit_on_nesting_can_be_moved_but_not_removed() {
+    let parses = |depth, nesting| {
+        let text = format!("ASK {{ FILTER {} }}", nested("(", "1", ")", depth));
+        super::parse_query(&text, None, SyntaxLimits { nesting }).is_ok()
+    };
+    assert!(parses(2, 3) && !parses(3, 3));
+    assert!(parses(1900, usize::MAX) && !parses(100_000, usize::MAX));
 }

@@ -27,7 +27,7 @@ use self::graphs::Document;
 use self::writer::Writer;
 use crate::engine::Engine;
 use crate::syntax::{self, Operation};
-use crate::{Control, Options, Outcome, QueryError, Report, SyntaxError};
+use crate::{Control, Options, Outcome, QueryError, Report, SyntaxError, SyntaxLimits};
 
 /// A SPARQL 1.1 update request.
 ///
@@ -52,7 +52,16 @@ pub struct Update {
 impl Update {
     /// Parses a request. Relative IRIs resolve against `base`, unless it declares its own.
     pub fn parse(text: &str, base: Option<&str>) -> Result<Self, SyntaxError> {
-        Ok(Self { operations: syntax::parse_update(text, base)?.into(), dataset: None })
+        Self::parse_with(text, base, SyntaxLimits::default())
+    }
+
+    /// Like [`Self::parse`], within other limits than the default ones.
+    pub fn parse_with(
+        text: &str,
+        base: Option<&str>,
+        limits: SyntaxLimits,
+    ) -> Result<Self, SyntaxError> {
+        Ok(Self { operations: syntax::parse_update(text, base, limits)?.into(), dataset: None })
     }
 
     /// Sets the dataset of each WHERE clause, as the SPARQL Protocol's parameters do. It fails

@@ -19,9 +19,7 @@ use oxiri::Iri;
 pub(super) use self::updates::Scanned;
 use super::error::{Fault, brief};
 use super::lexer::{Kind, Lexer, Token};
-use super::limits::{
-    self, MAX_HEIGHT, MAX_NESTING, MAX_PARTS, MAX_SCOPE_CHECKS, MAX_SIZE, TOKEN_BYTES,
-};
+use super::limits::{self, MAX_HEIGHT, MAX_PARTS, MAX_SCOPE_CHECKS, SyntaxLimits, TOKEN_BYTES};
 
 type Scan<T = ()> = Result<T, Fault>;
 
@@ -49,6 +47,8 @@ pub(super) struct Scanner<'a> {
     block: usize,
     clause: expressions::Clause<'a>,
     measure: Measure,
+    max_nesting: usize,
+    max_size: usize,
 }
 
 /// The request so far, against the limits.
@@ -65,7 +65,7 @@ struct Measure {
 }
 
 impl<'a> Scanner<'a> {
-    pub(super) fn new(text: &'a str, base: Option<Arc<Iri<String>>>) -> Self {
+    pub(super) fn new(text: &'a str, base: Option<Arc<Iri<String>>>, chosen: SyntaxLimits) -> Self {
         let mut lexer = Lexer::new(text);
         Self {
             token: lexer.next(),
@@ -78,6 +78,8 @@ impl<'a> Scanner<'a> {
             block: 0,
             clause: expressions::Clause::default(),
             measure: Measure::default(),
+            max_nesting: chosen.nesting.min(MAX_HEIGHT),
+            max_size: limits::max_size(text.len()),
         }
     }
 
@@ -174,6 +176,10 @@ impl<'a> Scanner<'a> {
         self.fail(format!("expected {what}, but found {found}{hint}"))
     }
 
+    fn refuse<T>(&self, message: String) -> Scan<T> {
+        Err(Fault::over_limit(self.token.span(), message))
+    }
+
     /// Reads `open`, what `inside` reads, and `close`. `more` is what else could have come before
     /// `close`, for the message if it is missing.
     fn bracketed<T>(
@@ -183,9 +189,11 @@ impl<'a> Scanner<'a> {
         inside: impl FnOnce(&mut Self) -> Scan<T>,
     ) -> Scan<T> {
         let opening = self.token;
-        if self.measure.nesting == MAX_NESTING {
-            return self
-                .fail(format!("brackets are nested past the limit of {MAX_NESTING} levels"));
+        if self.measure.nesting == self.max_nesting {
+            return self.refuse(format!(
+                "brackets are nested past the limit of {} levels",
+                self.max_nesting
+            ));
         }
         self.expect(open)?;
         self.measure.nesting += 1;
@@ -233,8 +241,9 @@ impl<'a> Scanner<'a> {
     fn links(&mut self, count: usize) -> Scan {
         self.measure.links += count;
         if self.measure.links + self.measure.tallest_child > MAX_HEIGHT {
-            return self
-                .fail(format!("operators or clauses are chained past the limit of {MAX_HEIGHT}"));
+            return self.refuse(format!(
+                "operators or clauses are chained past the limit of {MAX_HEIGHT}"
+            ));
         }
         Ok(())
     }
@@ -242,7 +251,7 @@ impl<'a> Scanner<'a> {
     fn part(&mut self) -> Scan {
         self.measure.parts += 1;
         if self.measure.parts > MAX_PARTS {
-            return self.fail(format!(
+            return self.refuse(format!(
                 "the request is past the limit of {MAX_PARTS} patterns and operators; put long lists in VALUES or IN"
             ));
         }
@@ -252,10 +261,10 @@ impl<'a> Scanner<'a> {
     /// Counts bytes of the tree.
     fn grow(&mut self, bytes: usize) -> Scan {
         self.measure.size += bytes;
-        if self.measure.size > MAX_SIZE {
-            return self.fail(format!(
+        if self.measure.size > self.max_size {
+            return self.refuse(format!(
                 "written out in full, the request is past the limit of {} MiB; split it, or upload data as a file",
-                MAX_SIZE >> 20
+                self.max_size >> 20
             ));
         }
         Ok(())
@@ -264,7 +273,7 @@ impl<'a> Scanner<'a> {
     fn scope_checks(&mut self, count: usize) -> Scan {
         self.measure.scope_checks = self.measure.scope_checks.saturating_add(count);
         if self.measure.scope_checks > MAX_SCOPE_CHECKS {
-            return self.fail(format!(
+            return self.refuse(format!(
                 "the request has so many variables that checking their scope is past the limit of \
                  {MAX_SCOPE_CHECKS} comparisons"
             ));
