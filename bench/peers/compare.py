@@ -1,0 +1,199 @@
+"""The servers side by side. They run one after another, so that each has the whole machine."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import geometric_mean
+
+import programs
+import workloads
+from client import BenchmarkError, Timing
+from programs import note
+from servers import Hopgrid, Server
+from tables import figure, megabytes, milliseconds, table, times
+
+DATA_SETS = ("wordnet", "dbpedia", "wikidata")
+
+
+@dataclass
+class Result:
+    server: Server
+    load_seconds: float = 0
+    layout_seconds: float = 0
+    disk_bytes: float = 0
+    queries: dict[str, Timing] = field(default_factory=dict)
+    lookups: float = 0
+    updates: float = 0
+
+
+class Comparison:
+    def __init__(self, options: argparse.Namespace, test_data: Path) -> None:
+        self.options = options
+        self.sections = set(options.sections)
+        self.files = [test_data / "data" / f"{name}.nt.gz" for name in DATA_SETS]
+        paths = sorted((options.queries or test_data / "queries").glob(f"{options.only}.rq"))
+        self.texts = {path.stem: path.read_text(encoding="utf-8") for path in paths}
+        if missing := [str(file) for file in self.files if not file.is_file()]:
+            raise BenchmarkError(f"missing: {', '.join(missing)}")
+        if not self.texts:
+            raise BenchmarkError(f"no query file matches {options.only}.rq")
+        if self.sections & {"lookups", "updates"}:
+            programs.debian("wrk", "wrk")
+        needs_sample = self.sections & {"lookups", "delta"}
+        self.sample = workloads.sample(self.files, workloads.DELTA_CHANGES) if needs_sample else []
+
+    def run(self, hopgrid: Hopgrid, peers: list[Server]) -> bool:
+        """Prints the tables, and tells whether Hopgrid gave every answer right."""
+        results = [self.measure(server) for server in (hopgrid, *peers)]
+        print(", ".join(f"{result.server.name} {result.server.version()}" for result in results))
+        if "load" in self.sections:
+            print_loading(results)
+        agrees = "queries" not in self.sections or print_queries(results, list(self.texts))
+        if self.sections & {"lookups", "updates"}:
+            print_rates(results)
+        return ("delta" not in self.sections or self.delta(hopgrid)) and agrees
+
+    def measure(self, server: Server) -> Result:
+        note(f"{server.name}: loading")
+        result = Result(server, load_seconds=server.load(self.files))
+        if isinstance(server, Hopgrid):
+            result.layout_seconds = server.optimize(
+                "--time-limit", self.options.layout_time
+            ).seconds
+        result.disk_bytes = server.disk_bytes()
+        server.start()
+        note(f"{server.name}: measuring")
+        if "queries" in self.sections:
+            result.queries = workloads.queries(server, self.texts, self.options.budget)
+        if "lookups" in self.sections:
+            result.lookups = workloads.lookups(server, self.sample, self.options.seconds)
+        if "updates" in self.sections:
+            result.updates = workloads.updates(server, self.options.seconds)
+        server.stop()
+        return result
+
+    def delta(self, server: Hopgrid) -> bool:
+        """Times the same data twice: with its last changes in the delta, and compacted."""
+
+        def compact() -> None:
+            server.stop()
+            server.optimize("--time-limit", "1s")
+            server.start()
+
+        def measure(changes: int) -> dict[str, Timing]:
+            timings = workloads.queries(server, self.texts, self.options.budget / 2)
+            if (found := server.metric("hopgrid_delta_changes")) != changes:
+                raise BenchmarkError(
+                    f"the delta has {found:.0f} changes, where {changes} were meant"
+                )
+            if len(timings) < len(self.texts):
+                raise BenchmarkError("a query failed")
+            return timings
+
+        note("Hopgrid: filling the delta")
+        compact()
+        workloads.fill_delta(server, self.sample)
+        pending = measure(len(self.sample))
+        compact()
+        compacted = measure(0)
+        ratios = {name: pending[name].seconds / compacted[name].seconds for name in self.texts}
+        differing = [name for name in self.texts if pending[name].rows != compacted[name].rows]
+        rows = [
+            [
+                f"`{name}`",
+                milliseconds(compacted[name].seconds),
+                milliseconds(pending[name].seconds),
+                times(ratio),
+            ]
+            for name, ratio in ratios.items()
+        ]
+        table(
+            f"With {len(self.sample):,} changes in the delta",
+            ["query", "compacted, ms", "with the delta, ms", "slower by"],
+            [*rows, ["geometric mean", "", "", times(geometric_mean(ratios.values()))]],
+            f"The answers differ for {', '.join(differing)}."
+            if differing
+            else "The answers are the same.",
+        )
+        return not differing
+
+
+def ratio_row(
+    label: str, values: list[float], show: Callable[[float], str], is_rate: bool = False
+) -> list[str]:
+    """Hopgrid's value, the peers', and how many times better it is than the better of them."""
+    ours, *theirs = values
+    ratio = (ours / max(theirs) if is_rate else min(theirs) / ours) if theirs else None
+    return [label, *map(show, values), times(ratio) if ratio else ""]
+
+
+def header(first: str, results: list[Result]) -> list[str]:
+    return [first, *(result.server.name for result in results), "against the better peer"]
+
+
+def print_loading(results: list[Result]) -> None:
+    rows = [
+        ratio_row("load, s", [result.load_seconds for result in results], figure),
+        ratio_row("disk, MB", [result.disk_bytes for result in results], megabytes),
+    ]
+    layout = figure(results[0].layout_seconds)
+    remark = f"Hopgrid then took {layout} s for its layout, which a server makes in the background."
+    table("Loading", header("", results), rows, remark + " Its size on disk includes the layout.")
+
+
+def print_rates(results: list[Result]) -> None:
+    rates = {
+        "lookups per second": [result.lookups for result in results],
+        "one-triple updates per second": [result.updates for result in results],
+    }
+    rows = [
+        ratio_row(label, values, figure, is_rate=True)
+        for label, values in rates.items()
+        if values[0]
+    ]
+    if results[0].updates:
+        rows.append(
+            ["syncs before it answers", *("yes" if r.server.syncs else "no" for r in results), ""]
+        )
+    table("From 16 connections", header("", results), rows)
+
+
+def print_queries(results: list[Result], names: list[str]) -> bool:
+    """The first peer's rows are the reference. A time counts even if its rows differ."""
+    rows, ratios, agrees = [], [], True
+    for name in names:
+        timings = [result.queries.get(name) for result in results]
+        ours, theirs = timings[0], [timing for timing in timings[1:] if timing]
+        reference = next(iter(theirs), ours)
+        cells = [
+            milliseconds(timing.seconds)
+            + ("" if timing.rows == reference.rows else " (other rows)")
+            if timing and reference
+            else "failed"
+            for timing in timings
+        ]
+        agrees &= bool(ours and reference and ours.rows == reference.rows)
+        ratio = min(timing.seconds for timing in theirs) / ours.seconds if ours and theirs else None
+        ratios += [ratio] if ratio else []
+        rows.append(
+            [
+                f"`{name}`",
+                *cells,
+                times(ratio) if ratio else "",
+                f"{ours.rows.total():,}" if ours else "",
+            ]
+        )
+    means = [[timing.seconds for timing in result.queries.values()] for result in results]
+    cells = [
+        milliseconds(geometric_mean(mean)) if len(mean) == len(names) else "" for mean in means
+    ]
+    rows.append(["geometric mean", *cells, times(geometric_mean(ratios)) if ratios else "", ""])
+    verdict = f"Hopgrid is slower on {sum(ratio < 1 for ratio in ratios)} of {len(ratios)}. "
+    verdict += (
+        f"Its rows {'are' if agrees else 'are NOT'} those of {results[1].server.name}."
+        if ratios
+        else ""
+    )
+    table("Queries, in ms", [*header("query", results), "rows"], rows, verdict if ratios else "")
+    return agrees

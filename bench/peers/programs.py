@@ -1,0 +1,70 @@
+"""Finding or installing the programs that the benchmark runs, and running them."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from client import BenchmarkError
+
+ROOT = Path(__file__).resolve().parents[2]
+OXIGRAPH = "oxigraph==0.5.13"
+
+
+@dataclass
+class Run:
+    seconds: float
+    peak_bytes: int
+    output: str
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def run(*command: str | Path, stdin: IO[bytes] | None = None) -> Run:
+    """Runs a command to its end, and measures it."""
+    with tempfile.TemporaryFile("w+", errors="replace") as log:
+        started = time.perf_counter()
+        with subprocess.Popen(
+            command, stdin=stdin or subprocess.DEVNULL, stdout=log, stderr=log
+        ) as child:
+            _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - started
+        log.seek(0)
+        output = log.read()
+    if status != 0:
+        raise BenchmarkError(f"{' '.join(map(str, command))} failed:\n{output[-2000:]}")
+    return Run(seconds, usage.ru_maxrss * 1024, output)
+
+
+def hopgrid() -> str:
+    note("building Hopgrid")
+    run("cargo", "build", "--release", "--manifest-path", ROOT / "Cargo.toml")
+    return str(Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release" / "hopgrid")
+
+
+def oxigraph() -> str:
+    environment = ROOT / "target" / "peers"
+    if found := shutil.which("oxigraph") or shutil.which("oxigraph", path=environment / "bin"):
+        return found
+    note(f"installing {OXIGRAPH} in {environment}")
+    run(sys.executable, "-m", "venv", environment)
+    run(environment / "bin" / "pip", "install", OXIGRAPH)
+    return str(environment / "bin" / "oxigraph")
+
+
+def debian(program: str, package: str) -> str:
+    """The path of a program, whose Debian package is installed first if need be."""
+    if not shutil.which(program):
+        if os.geteuid() != 0 or not shutil.which("apt-get"):
+            raise BenchmarkError(f"{program} is missing: sudo apt-get install {package}")
+        note(f"installing {package}")
+        run("apt-get", "update")
+        run("apt-get", "install", "--yes", "--no-install-recommends", package)
+    return shutil.which(program) or program

@@ -1,0 +1,89 @@
+"""Hopgrid alone, on generated data of growing size."""
+
+import argparse
+import shutil
+import statistics
+import subprocess
+
+from client import time_query
+from programs import Run, note, run
+from servers import Hopgrid
+from tables import figure, megabytes, milliseconds, table, times
+
+SCAN = "SELECT (COUNT(*) AS ?n) { ?s ?p ?o FILTER(?s != ?o) }"
+EXPORT = "SELECT * { ?s ?p ?o } LIMIT 10000000"
+LOOKUPS = 500
+
+
+def load(server: Hopgrid, size: str, memory: str | None) -> Run:
+    """The data is piped in, so the generator shares the machine and no file has to fit on disk."""
+    flags = ["--format", "nt", *(["--memory", memory] if memory else [])]
+    with subprocess.Popen(
+        [server.binary, "generate", "--triples", size], stdout=subprocess.PIPE
+    ) as source:
+        return run(server.binary, "load", "--data", server.data, *flags, "-", stdin=source.stdout)
+
+
+def lookup_seconds(server: Hopgrid, triples: float) -> float:
+    """The median over films from all through the data, each asked for once."""
+    films = max(LOOKUPS, int(triples) // 100)
+    subjects = (f"<http://example.org/demo/film{n * films // LOOKUPS}>" for n in range(LOOKUPS))
+    answers = [server.connection.send(server.query(f"SELECT * {{ {s} ?p ?o }}")) for s in subjects]
+    return statistics.median(seconds for seconds, body in answers if b'"value"' in body)
+
+
+def measure(
+    server: Hopgrid, size: str, options: argparse.Namespace
+) -> dict[str, tuple[float, str]]:
+    note(f"{size}: loading")
+    loading = load(server, size, options.load_memory)
+    figures = {
+        "load, s": (loading.seconds, figure),
+        "load, peak MB": (loading.peak_bytes, megabytes),
+    }
+    if not options.no_layout:
+        note(f"{size}: optimizing")
+        layout = server.optimize()
+        figures |= {
+            "optimize, s": (layout.seconds, figure),
+            "optimize, peak MB": (layout.peak_bytes, megabytes),
+        }
+    figures |= {
+        "disk, MB": (server.disk_bytes(), megabytes),
+        "open, ms": (server.start(), milliseconds),
+    }
+    triples = server.metric("hopgrid_triples")
+    figures = {
+        "triples": (triples, figure),
+        "nodes": (server.metric("hopgrid_layout_nodes"), figure),
+        "links": (server.metric("hopgrid_layout_links"), figure),
+        **figures,
+        "scan, ms": (
+            time_query(server.connection, server.query(SCAN), options.budget).seconds,
+            milliseconds,
+        ),
+        "lookup, ms": (lookup_seconds(server, triples), milliseconds),
+        "heap, MB": (server.heap_bytes(), megabytes),
+        "export of up to 10 million rows, s": (
+            server.connection.send(server.query(EXPORT), keep=False)[0],
+            figure,
+        ),
+        "heap after the export, MB": (server.heap_bytes(), megabytes),
+    }
+    server.stop()
+    shutil.rmtree(server.data)
+    return {label: (value, show(value)) for label, (value, show) in figures.items()}
+
+
+def scale(server: Hopgrid, options: argparse.Namespace) -> None:
+    columns = [measure(server, size, options) for size in options.scale]
+    rows = [
+        [
+            label,
+            *(column[label][1] for column in columns),
+            times(columns[-1][label][0] / first) if first else "",
+        ]
+        for label, (first, _) in columns[0].items()
+    ]
+    remark = "Peaks are resident memory, mapped files included; the heap leaves those out."
+    table("Scale", ["", *options.scale, "last over first"], rows, remark)

@@ -1,0 +1,223 @@
+"""The three servers: how each loads, starts and is spoken to. All listen on loopback only."""
+
+import re
+import socket
+import subprocess
+import time
+from abc import ABC, abstractmethod
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import programs
+from client import BenchmarkError, Connection, form
+from programs import run
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+class Server(ABC):
+    name: str
+    # Whether it syncs a commit to disk before it answers, as `strace` shows.
+    syncs: bool
+    query_path = "/query"
+    update_path = "/update"
+
+    def __init__(self, directory: Path) -> None:
+        self.data = directory / self.name.lower()
+        self.log = directory / f"{self.name.lower()}.log"
+        self.port = free_port()
+        self.connection = Connection(self.port)
+        self.process: subprocess.Popen[bytes] | None = None
+
+    @abstractmethod
+    def version(self) -> str: ...
+
+    @abstractmethod
+    def load(self, files: list[Path]) -> float:
+        """Fills an empty store, and gives the seconds until it is on disk and fit to query."""
+
+    @abstractmethod
+    def command(self) -> list[str | Path]: ...
+
+    def query(self, text: str) -> bytes:
+        return form(self.port, self.query_path, {"query": text})
+
+    def update(self, text: str) -> bytes:
+        return form(self.port, self.update_path, {"update": text})
+
+    def insertion(self, triples: str) -> str:
+        return f"INSERT DATA {{ {triples} }}"
+
+    def disk_bytes(self) -> int:
+        return sum(path.stat().st_blocks * 512 for path in self.data.rglob("*") if path.is_file())
+
+    def start(self) -> float:
+        """Gives the seconds until it answers a query."""
+        started = time.perf_counter()
+        if self.process is None:
+            with self.log.open("ab") as log:
+                self.process = subprocess.Popen(self.command(), stdout=log, stderr=log)
+        while self.process.poll() is None and time.perf_counter() < started + 120:
+            try:
+                self.connection.send(self.query("ASK {}"))
+                return time.perf_counter() - started
+            except (OSError, BenchmarkError):
+                self.connection.close()
+                time.sleep(0.01)
+        raise BenchmarkError(f"{self.name} did not start:\n{self.log.read_text()[-2000:]}")
+
+    def stop(self) -> None:
+        self.connection.close()
+        if self.process:
+            self.process.terminate()
+            try:
+                self.process.wait(30)
+            except subprocess.TimeoutExpired:
+                self.process.kill()
+                self.process.wait()
+        self.process = None
+
+
+class Hopgrid(Server):
+    name = "Hopgrid"
+    syncs = True
+
+    def __init__(self, directory: Path, binary: str) -> None:
+        super().__init__(directory)
+        self.binary = binary
+
+    def version(self) -> str:
+        return run(self.binary, "--version").output.split()[-1]
+
+    def load(self, files: list[Path]) -> float:
+        return run(self.binary, "load", "--data", self.data, *files).seconds
+
+    def optimize(self, *flags: str) -> programs.Run:
+        """Lays the graph out, and compacts the store in that order."""
+        return run(self.binary, "optimize", "--data", self.data, *flags)
+
+    def command(self) -> list[str | Path]:
+        # The layout is made beforehand, so that nothing competes with the queries.
+        flags = ["--bind", f"127.0.0.1:{self.port}", "--optimizer", "paused"]
+        return [self.binary, "serve", "--data", self.data, "--query-timeout", "10m", *flags]
+
+    def metric(self, name: str) -> float:
+        request = f"GET /metrics HTTP/1.1\r\nHost: 127.0.0.1:{self.port}\r\n\r\n".encode()
+        text = self.connection.send(request)[1].decode()
+        if found := re.search(rf"^{name} (\S+)$", text, re.MULTILINE):
+            return float(found[1])
+        raise BenchmarkError(f"Hopgrid has no metric {name}")
+
+    def heap_bytes(self) -> int:
+        """Its resident memory, without the files that it maps."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text() if self.process else ""
+        return 1024 * int(status.partition("RssAnon:")[2].split()[0])
+
+
+class Oxigraph(Server):
+    name = "Oxigraph"
+    syncs = False
+
+    def __init__(self, directory: Path) -> None:
+        super().__init__(directory)
+        self.binary = programs.oxigraph()
+
+    def version(self) -> str:
+        return run(self.binary, "--version").output.split()[-1]
+
+    def load(self, files: list[Path]) -> float:
+        loading = run(self.binary, "load", "--location", self.data, "--file", *files)
+        return loading.seconds + run(self.binary, "optimize", "--location", self.data).seconds
+
+    def command(self) -> list[str | Path]:
+        return [self.binary, "serve", "--location", self.data, "--bind", f"127.0.0.1:{self.port}"]
+
+
+VIRTUOSO_INI = """\
+[Database]
+DatabaseFile = {data}/virtuoso.db
+ErrorLogFile = {log}.errors
+LockFile = {data}/virtuoso.lck
+TransactionFile = {data}/virtuoso.trx
+xa_persistent_file = {data}/virtuoso.pxa
+TempStorage = TempDatabase
+
+[TempDatabase]
+DatabaseFile = {log}.temp.db
+TransactionFile = {log}.temp.trx
+
+[Parameters]
+ServerPort = 127.0.0.1:{sql_port}
+DisableUnixSocket = 1
+DirsAllowed = {allowed}
+NumberOfBuffers = 340000
+MaxDirtyBuffers = 250000
+MaxQueryMem = 2G
+MaxClientConnections = 10
+CheckpointInterval = 0
+ThreadsPerQuery = 4
+AsyncQueueMaxThreads = 10
+
+[HTTPServer]
+ServerPort = 127.0.0.1:{port}
+ServerRoot = {data}
+MaxClientConnections = 20
+MaxKeepAlives = 32
+KeepAliveTimeout = 60
+
+[SPARQL]
+ResultSetMaxRows = 100000000
+MaxQueryExecutionTime = 0
+MaxQueryCostEstimationTime = 0
+"""
+
+
+class Virtuoso(Server):
+    name = "Virtuoso"
+    syncs = False
+    query_path = update_path = "/sparql"
+    # It has no default graph of its own, and keeps system data in other graphs.
+    graph = "urn:benchmark"
+
+    def __init__(self, directory: Path) -> None:
+        super().__init__(directory)
+        self.binary = programs.debian("virtuoso-t", "virtuoso-opensource-7-bin")
+        self.sql_port = free_port()
+
+    def version(self) -> str:
+        usage = subprocess.run([self.binary, "-?"], check=False, capture_output=True, text=True)
+        return ".".join((usage.stdout + usage.stderr).partition("Version ")[2].split(".")[:3])
+
+    def sql(self, statements: str) -> None:
+        # dba is the account that a new database starts with.
+        output = run(
+            "isql-vt", f"127.0.0.1:{self.sql_port}", "dba", "dba", f"exec={statements}"
+        ).output
+        if "*** Error" in output:
+            raise BenchmarkError(f"Virtuoso refused {statements}\n{output}")
+
+    def load(self, files: list[Path]) -> float:
+        self.data.mkdir()
+        allowed = ", ".join({str(file.parent) for file in files})
+        (self.data / "virtuoso.ini").write_text(VIRTUOSO_INI.format(allowed=allowed, **vars(self)))
+        self.start()
+        self.sql('GRANT SPARQL_UPDATE TO "SPARQL";')
+        self.sql("".join(f"ld_add('{file}', '{self.graph}');" for file in files))
+        started = time.perf_counter()
+        with ThreadPoolExecutor() as loaders:
+            list(loaders.map(self.sql, ["rdf_loader_run();"] * 2))
+        self.sql("checkpoint;")
+        return time.perf_counter() - started
+
+    def command(self) -> list[str | Path]:
+        return [self.binary, "+foreground", "+configfile", self.data / "virtuoso.ini"]
+
+    def query(self, text: str) -> bytes:
+        return form(self.port, self.query_path, {"query": text, "default-graph-uri": self.graph})
+
+    def insertion(self, triples: str) -> str:
+        return f"INSERT DATA {{ GRAPH <{self.graph}> {{ {triples} }} }}"

@@ -1,0 +1,85 @@
+"""What is done to one running server."""
+
+import gzip
+import json
+import random
+from pathlib import Path
+
+from client import BenchmarkError, Timing, rate, rows, time_query
+from programs import note
+from servers import Hopgrid, Server
+
+DELTA_CHANGES = 100_000
+
+LOOKUP_SCRIPT = """
+local requests = {{ {requests} }}
+local sent = 0
+request = function() sent = sent + 1; return requests[sent % #requests + 1] end
+"""
+
+# The number has a fixed width, so that the request's length stays right.
+UPDATE_SCRIPT = """
+local sent = 0
+request = function()
+  sent = sent + 1
+  return (string.gsub({request}, "NUMBER000", string.format("%09d", sent)))
+end
+"""
+
+
+def sample(files: list[Path], count: int) -> list[str]:
+    """The same `count` lines of the data on every run."""
+    lines = []
+    for file in files:
+        with gzip.open(file, "rt", encoding="utf-8", newline="\n") as text:
+            lines += [line for line in text if line.startswith("<")]
+    return random.Random(0).sample(lines, min(count, len(lines)))
+
+
+def lua(request: bytes) -> str:
+    # An encoded form is ASCII, and JSON escapes its line ends as Lua does.
+    return json.dumps(request.decode())
+
+
+def queries(server: Server, texts: dict[str, str], budget: float) -> dict[str, Timing]:
+    """Leaves out those that fail."""
+    timings = {}
+    for name, text in texts.items():
+        try:
+            timings[name] = time_query(server.connection, server.query(text), budget)
+        except (BenchmarkError, OSError) as error:
+            server.connection.close()
+            note(f"{server.name} failed {name}: {error}")
+    return timings
+
+
+def lookups(server: Server, triples: list[str], seconds: int) -> float:
+    """The rate of queries for all about one subject, over 10,000 subjects of `triples`."""
+    subjects = (triple.split()[0] for triple in triples[:10_000])
+    requests = (lua(server.query(f"SELECT ?p ?o {{ {subject} ?p ?o }}")) for subject in subjects)
+    script = LOOKUP_SCRIPT.format(requests=",\n".join(requests))
+    return rate(server.port, script, seconds, server.log.parent)[0]
+
+
+def updates(server: Server, seconds: int) -> float:
+    """The rate of insertions of one new triple each."""
+    request = server.update(server.insertion('<urn:new:NUMBER000> <urn:new:value> "new"'))
+    script = UPDATE_SCRIPT.format(request=lua(request))
+    per_second, acknowledged = rate(server.port, script, seconds, server.log.parent)
+    count = server.query("SELECT (COUNT(*) AS ?n) { ?s <urn:new:value> ?o }")
+    (((*_, stored),),) = rows(server.connection.send(count)[1])
+    if int(stored) < acknowledged:
+        raise BenchmarkError(f"{server.name} acknowledged {acknowledged} triples, and has {stored}")
+    return per_second
+
+
+def fill_delta(server: Hopgrid, triples: list[str]) -> None:
+    """Removes half of `triples`, and adds the other half again under new subjects."""
+    for start in range(0, len(triples), 1000):
+        removed = "".join(triples[start : start + 500])
+        added = "".join(
+            line.replace(">", "-new>", 1) for line in triples[start + 500 : start + 1000]
+        )
+        server.connection.send(
+            server.update(f"DELETE DATA {{ {removed} }}; INSERT DATA {{ {added} }}")
+        )
