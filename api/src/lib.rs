@@ -26,6 +26,7 @@ mod connection;
 mod console;
 mod error;
 mod graph_store;
+mod layout;
 mod metrics;
 mod queries;
 mod remote;

@@ -14,13 +14,14 @@ use tower_http::catch_panic::CatchPanicLayer;
 use crate::access::{self, Need};
 use crate::error::{ApiError, Cause};
 use crate::state::{App, Phase};
-use crate::{backup, console, graph_store, metrics, queries, sparql};
+use crate::{backup, console, graph_store, layout, metrics, queries, sparql};
 
 pub(crate) fn router(app: &App) -> Router {
     let routes = Router::new()
         .merge(sparql::routes())
         .merge(graph_store::routes())
         .merge(queries::routes())
+        .merge(layout::routes())
         .merge(backup::routes())
         .merge(console::routes())
         .route("/metrics", get(metrics::serve))

@@ -12,6 +12,7 @@ use crate::access::Access;
 use crate::admission::{Lane, SlowClients};
 use crate::config::Config;
 use crate::error::ApiError;
+use crate::layout::Figures;
 use crate::metrics::Metrics;
 use crate::queries::Queries;
 use crate::remote::Client;
@@ -33,6 +34,7 @@ pub(crate) struct Shared {
     pub(crate) texts: TextBudget,
     pub(crate) memory: MemoryPool,
     pub(crate) queries: Queries,
+    pub(crate) figures: Figures,
     pub(crate) metrics: Metrics,
     pub(crate) phase: watch::Sender<Phase>,
 }
@@ -67,6 +69,7 @@ impl App {
             texts: TextBudget::new(&config),
             memory: MemoryPool::new(config.total_query_memory),
             queries: Queries::default(),
+            figures: Figures::default(),
             phase: watch::Sender::new(Phase::Ready),
             store,
             config,

@@ -1,13 +1,15 @@
 //! The `hopgrid` binary: an RDF database server that keeps linked nodes close together on a grid.
 //!
 //! - [`commands`] has one module for each subcommand: its flags (`Args`) and what it does (`run`).
-//! - [`flags`] has the flags and value parsers that several commands share.
+//! - [`flags`] has the flags and value parsers that several commands share,
+//!   and [`layout_flags`] those for the grid and its optimizer.
 //! - [`logging`] sets up the log, which goes to standard error; results go to standard output.
 //! - [`demo`] makes up the film and art graph behind `serve --demo` and `generate`.
 
 mod commands;
 mod demo;
 mod flags;
+mod layout_flags;
 mod logging;
 
 use std::io;
@@ -49,6 +51,10 @@ enum Command {
     Check(commands::check::Args),
     /// Write a store, or one of its graphs, as RDF
     Dump(commands::dump::Args),
+    /// Improve the layout of a store that no server has open
+    Optimize(commands::optimize::Args),
+    /// Cut a store's layout into balanced regions, and export them
+    Partition(commands::partition::Args),
     /// Write a made-up graph of any size as N-Triples
     Generate(commands::generate::Args),
     /// Print a completion script for a shell
@@ -66,6 +72,8 @@ fn main() -> ExitCode {
         Command::Restore(args) => commands::restore::run(args),
         Command::Check(args) => commands::check::run(args),
         Command::Dump(args) => commands::dump::run(args),
+        Command::Optimize(args) => commands::optimize::run(args),
+        Command::Partition(args) => commands::partition::run(args),
         Command::Generate(args) => commands::generate::run(args),
         Command::Completions(args) => commands::completions::run(args),
     });

@@ -44,6 +44,9 @@ pub struct Partition {
 }
 
 impl Partition {
+    /// The most regions that the server and its commands offer.
+    pub const MOST_REGIONS: NonZeroU16 = NonZeroU16::new(1000).expect("it is not zero");
+
     /// The number of the region that has `node`.
     pub fn region_of(&self, node: NodeId) -> Option<u16> {
         *self.members.get(node.index())?

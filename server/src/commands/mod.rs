@@ -6,6 +6,8 @@ pub(crate) mod completions;
 pub(crate) mod dump;
 pub(crate) mod generate;
 pub(crate) mod load;
+pub(crate) mod optimize;
+pub(crate) mod partition;
 pub(crate) mod query;
 pub(crate) mod restore;
 pub(crate) mod serve;

@@ -1,10 +1,11 @@
 //! A snapshot's graph together with its layout, for whatever needs every link.
 
+use std::fmt;
 use std::sync::Arc;
 
-use hopgrid_spatial::{Graph, Layout, NodeId};
+use hopgrid_spatial::{Graph, Layout, NodeId, Partition};
 
-use crate::{Snapshot, TermId};
+use crate::{GraphScope, Snapshot, TermId};
 
 /// The graph and the layout of a snapshot, in the terms of [`hopgrid_spatial`], whose statistics
 /// and partitioning apply to them.
@@ -55,6 +56,23 @@ impl Survey {
     /// The term that a node is.
     pub fn term(&self, node: NodeId) -> TermId {
         self.snapshot.layout().base().numbering.term(node)
+    }
+
+    /// Every quad, as a line of N-Quads without its end, with the region of its subject.
+    /// `partition` must be of this survey's layout.
+    pub fn quads_by_region<'a>(
+        &'a self,
+        partition: &'a Partition,
+    ) -> impl Iterator<Item = (u16, impl fmt::Display + 'a)> + 'a {
+        let scopes = [GraphScope::Default, GraphScope::AnyNamed].into_iter();
+        scopes.flat_map(|scope| self.snapshot.quads([None; 3], scope)).filter_map(move |quad| {
+            let line = fmt::from_fn(move |f| {
+                let mut terms = quad.into_iter().filter(|term| !term.is_none());
+                terms.try_for_each(|term| write!(f, "{} ", self.snapshot.view(term)))?;
+                f.write_str(".")
+            });
+            Some((partition.region_of(self.node(quad[0])?)?, line))
+        })
     }
 
     /// The node that a term is, if it is one.

@@ -24,31 +24,4 @@ impl Snapshot {
         self.named_len() > 0
             && patterns.iter().any(|&spo| self.quads(spo, GraphScope::AnyNamed).next().is_some())
     }
-
-    /// Calls `visit` with the subject and object of each quad that makes a link. A link that
-    /// several quads make is visited as often.
-    pub(crate) fn for_each_link(&self, mut visit: impl FnMut(TermId, TermId)) {
-        for scope in [GraphScope::Default, GraphScope::AnyNamed] {
-            for [subject, _, object, _] in self.quads([None; 3], scope) {
-                if subject != object && !self.is_literal(object) {
-                    visit(subject, object);
-                }
-            }
-        }
-    }
-
-    /// Replaces `out` with the nodes that a node is linked to, ascending.
-    pub(crate) fn adjacent(&self, node: TermId, out: &mut Vec<TermId>) {
-        out.clear();
-        let mut predicates = Vec::new();
-        self.edges(node, Direction::Out, &mut predicates, out);
-        self.edges(node, Direction::In, &mut predicates, out);
-        if self.named_len() > 0 {
-            out.extend(self.quads([Some(node), None, None], GraphScope::AnyNamed).map(|q| q[2]));
-            out.extend(self.quads([None, None, Some(node)], GraphScope::AnyNamed).map(|q| q[0]));
-        }
-        out.retain(|&other| other != node && !self.is_literal(other));
-        out.sort_unstable();
-        out.dedup();
-    }
 }

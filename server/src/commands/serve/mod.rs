@@ -11,6 +11,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use hopgrid_api::Server;
 use hopgrid_storage::input::{Format, Source};
+use hopgrid_storage::layout::Restart;
 use hopgrid_storage::{Store, StoreOptions};
 use tracing::info;
 
@@ -54,6 +55,8 @@ pub(crate) struct Args {
     load_memory: Option<u64>,
     #[command(flatten)]
     settings: settings::Settings,
+    #[command(flatten)]
+    layout: crate::layout_flags::Background,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
@@ -63,6 +66,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let address = listener.local_addr()?;
     let mut config = args.settings.config(&args.data.dir)?;
     let mut options = StoreOptions::default();
+    options.layout = args.layout.options();
     (options.compact_after, options.memory) = (args.compact_after, args.load_memory);
     let store = Store::open(&args.data.dir, options)?;
     let is_exposed = !address.ip().to_canonical().is_loopback();
@@ -112,6 +116,7 @@ fn fill(store: &Store, args: &Args) -> anyhow::Result<()> {
         info!("making the demo graph, in which everything is synthetic");
         let demo = Source::reader("the demo graph", Demo::new(args.demo_triples, 0));
         store.load(vec![demo.with_format(Format::NTriples)], &Default::default())?;
+        store.optimizer().restart(&Restart::from_random());
     } else {
         super::load::load(
             store,

@@ -1,0 +1,82 @@
+//! Every cell and every link as TSV, and the layout cut into regions.
+
+use std::io::{self, Write};
+use std::num::NonZeroU16;
+
+use axum::Router;
+use axum::extract::State;
+use axum::http::{HeaderMap, Uri};
+use axum::response::Response;
+use axum::routing::get;
+use hopgrid_spatial::{Cell, Partition, Site};
+use hopgrid_storage::layout::Survey;
+
+use super::number;
+use super::statistics::{self, Figure};
+use crate::error::ApiError;
+use crate::reply;
+use crate::request::Parameters;
+use crate::state::App;
+
+const TSV: &str = "text/tab-separated-values; charset=utf-8";
+
+pub(super) fn routes() -> Router<App> {
+    Router::new()
+        .route("/layout/cells", get(|app, headers| stream(app, headers, TSV, cells)))
+        .route("/layout/links", get(|app, headers| stream(app, headers, TSV, links)))
+        .route("/layout/partition", get(partition))
+}
+
+/// Streams what `write` makes of the current layout, and says which version that is.
+async fn stream(
+    State(app): State<App>,
+    headers: HeaderMap,
+    content_type: &'static str,
+    write: impl FnOnce(&Survey, &mut dyn Write) -> io::Result<()> + Send + 'static,
+) -> Result<Response, ApiError> {
+    let snapshot = app.store.snapshot();
+    let version = snapshot.layout().version();
+    let write = move |out: &mut dyn Write| write(&snapshot.survey(), out);
+    let mut response = reply::stream(&app, &headers, content_type, write).await?;
+    response.headers_mut().insert("hopgrid-layout-version", version.into());
+    Ok(response)
+}
+
+fn name(survey: &Survey, site: Site, out: &mut dyn Write) -> io::Result<()> {
+    match site {
+        Site::Node(node) => write!(out, "{}", survey.snapshot().view(survey.term(node))),
+        Site::Relay(relay) => write!(out, "relay:{}", relay.0),
+    }
+}
+
+fn cells(survey: &Survey, out: &mut dyn Write) -> io::Result<()> {
+    survey.layout().sites().try_for_each(|(site, Cell([x, y, z]))| {
+        name(survey, site, out)?;
+        writeln!(out, "\t{x}\t{y}\t{z}")
+    })
+}
+
+fn links(survey: &Survey, out: &mut dyn Write) -> io::Result<()> {
+    survey.layout().laid_links(survey.graph()).try_for_each(|[(a, _), (b, _)]| {
+        name(survey, a, out)?;
+        out.write_all(b"\t")?;
+        name(survey, b, out)?;
+        out.write_all(b"\n")
+    })
+}
+
+/// The report on a split into `regions`, or with `region` that one's data.
+async fn partition(app: State<App>, headers: HeaderMap, uri: Uri) -> Result<Response, ApiError> {
+    let parameters = Parameters::of(&uri)?;
+    let regions = number(&parameters, "regions", NonZeroU16::MIN..=Partition::MOST_REGIONS)?
+        .ok_or_else(|| ApiError::bad_request("say how many regions to make, as in `regions=4`"))?;
+    let Some(region) = number(&parameters, "region", 0..=regions.get() - 1)? else {
+        return statistics::serve(app, headers, Figure::Partition(regions)).await;
+    };
+    stream(app, headers, "application/n-quads", move |survey, out| {
+        let partition = survey.layout().partition(survey.graph(), regions);
+        let mut quads = survey.quads_by_region(&partition).filter(|quad| quad.0 == region);
+        quads.try_for_each(|(_, quad)| writeln!(out, "{quad}"))
+    })
+    .await
+}

@@ -1,0 +1,122 @@
+//! The statistics behind the papers' figures, as JSON of bounded size.
+
+use std::collections::VecDeque;
+use std::num::NonZeroU16;
+
+use axum::extract::State;
+use axum::http::{HeaderMap, Uri};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Json, Router};
+use bytes::Bytes;
+use hopgrid_spatial::Grid;
+use hopgrid_storage::layout::Survey;
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+
+use super::number;
+use crate::error::ApiError;
+use crate::reply;
+use crate::request::Parameters;
+use crate::state::App;
+
+pub(super) fn routes() -> Router<App> {
+    let sized = |figure: fn(usize) -> Figure| {
+        get(move |app, headers, uri: Uri| async move {
+            serve(app, headers, figure(size(&Parameters::of(&uri)?)?)).await
+        })
+    };
+    Router::new()
+        .route("/layout/lengths", get(|app, headers| serve(app, headers, Figure::Lengths)))
+        .route("/layout/degrees", get(|app, headers| serve(app, headers, Figure::Degrees)))
+        .route("/layout/longest", sized(Figure::Longest))
+        .route("/layout/crossings", sized(Figure::Crossings))
+        .route("/layout/density", get(density))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Figure {
+    Lengths,
+    Degrees,
+    Longest(usize),
+    Crossings(usize),
+    Density(usize),
+    Partition(NonZeroU16),
+}
+
+impl Figure {
+    fn compute(self, survey: &Survey) -> Value {
+        let (graph, layout, view) = (survey.graph(), survey.layout(), survey.snapshot().layout());
+        let members = match self {
+            Self::Lengths => json!(layout.length_histogram(graph)),
+            Self::Degrees => {
+                let degrees = layout.degree_histogram(graph, view.threshold());
+                json!({ "threshold": view.threshold(), "before": degrees.before, "after": degrees.after })
+            }
+            Self::Longest(size) => json!(layout.longest_links(graph, size)),
+            Self::Crossings(size) => json!({ "axes": layout.crossings(graph, size) }),
+            Self::Density(size) => json!({ "maps": layout.density(graph, size) }),
+            Self::Partition(regions) => json!(layout.partition(graph, regions)),
+        };
+        labelled(members, view.version(), layout.grid())
+    }
+}
+
+fn labelled(mut members: Value, version: u64, grid: Grid) -> Value {
+    members["version"] = version.into();
+    members["dimensions"] = grid.dimensions().get().into();
+    members["side"] = grid.side().into();
+    members
+}
+
+/// The figures last asked for, with their versions. Each takes a pass over every link, and
+/// consoles ask for them again and again.
+#[derive(Default)]
+pub(crate) struct Figures(Mutex<VecDeque<(Figure, u64, Bytes)>>);
+
+impl Figures {
+    const CAPACITY: usize = 16;
+
+    fn get(&self, figure: Figure, version: u64, compute: impl FnOnce() -> Bytes) -> Bytes {
+        if let Some(kept) = self.0.lock().iter().find(|kept| (kept.0, kept.1) == (figure, version))
+        {
+            return kept.2.clone();
+        }
+        let json = compute();
+        let mut kept = self.0.lock();
+        kept.truncate(Self::CAPACITY - 1);
+        kept.push_front((figure, version, json.clone()));
+        json
+    }
+}
+
+pub(super) async fn serve(
+    State(app): State<App>,
+    headers: HeaderMap,
+    figure: Figure,
+) -> Result<Response, ApiError> {
+    reply::stream(&app.clone(), &headers, "application/json", move |out| {
+        let snapshot = app.store.snapshot();
+        let compute = || figure.compute(&snapshot.survey()).to_string().into();
+        out.write_all(&app.figures.get(figure, snapshot.layout().version(), compute))
+    })
+    .await
+}
+
+async fn density(app: State<App>, headers: HeaderMap, uri: Uri) -> Result<Response, ApiError> {
+    let parameters = Parameters::of(&uri)?;
+    let size = size(&parameters)?;
+    let Some(id) = parameters.one("query")? else {
+        return serve(app, headers, Figure::Density(size)).await;
+    };
+    let trace = app.queries.trace(id).ok_or_else(|| {
+        ApiError::not_found("no recent query that has finished has this id; see /queries")
+    })?;
+    let draw =
+        move || labelled(json!({ "maps": trace.density(size) }), trace.version(), trace.grid());
+    Ok(Json(app.compute(draw).await?).into_response())
+}
+
+fn size(parameters: &Parameters) -> Result<usize, ApiError> {
+    Ok(number(parameters, "size", 1..=512)?.unwrap_or(128))
+}

@@ -1,0 +1,80 @@
+//! The flags for the grid and its optimizer.
+
+use clap::ValueEnum;
+use clap::builder::BoolishValueParser;
+use hopgrid_spatial::{Dimensions, Settings};
+use hopgrid_storage::LayoutOptions;
+
+/// What kind of layout to make, for `serve` and `optimize`.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Layout")]
+pub(crate) struct Shape {
+    /// The grid's axes: 1, 2 or 3 [default: what the store had last, at first 3]
+    #[arg(long, env = "HOPGRID_DIMENSIONS", value_name = "D")]
+    dimensions: Option<Dimensions>,
+    /// Split nodes with more links than this into relays; 0 turns that off [default: what the
+    /// store had last, at first 200]
+    #[arg(long, env = "HOPGRID_DECOMPOSE_THRESHOLD", value_name = "N")]
+    #[arg(value_parser = parse_threshold)]
+    decompose_threshold: Option<u32>,
+    /// Seeds the optimizer's random choices
+    #[arg(long, env = "HOPGRID_SEED", value_name = "N", default_value_t = 0)]
+    seed: u64,
+}
+
+/// How the optimizer runs inside `serve`.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Layout")]
+pub(crate) struct Background {
+    #[command(flatten)]
+    shape: Shape,
+    /// Whether the optimizer starts at once, or waits for POST /layout/resume
+    #[arg(long, env = "HOPGRID_OPTIMIZER", value_name = "STATE", default_value = "running")]
+    optimizer: Start,
+    /// How many cores' worth of time it may use [default: a quarter of them, at least 0.5]
+    #[arg(long, env = "HOPGRID_OPTIMIZER_CPU", value_name = "CORES", value_parser = parse_cores)]
+    optimizer_cpu: Option<f64>,
+    /// Whether links that queries keep traversing are made shorter than the others
+    #[arg(long, env = "HOPGRID_QUERY_WEIGHTING", value_name = "on|off", default_value = "on")]
+    #[arg(value_parser = BoolishValueParser::new(), action = clap::ArgAction::Set)]
+    #[arg(hide_possible_values = true)]
+    query_weighting: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Start {
+    Running,
+    Paused,
+}
+
+impl Shape {
+    pub(crate) fn options(&self) -> LayoutOptions {
+        let mut options = LayoutOptions::default();
+        options.dimensions = self.dimensions;
+        options.threshold = self.decompose_threshold;
+        options.seed = self.seed;
+        options
+    }
+}
+
+impl Background {
+    pub(crate) fn options(&self) -> LayoutOptions {
+        let mut options = self.shape.options();
+        options.paused = self.optimizer == Start::Paused;
+        options.cpu = self.optimizer_cpu.unwrap_or(options.cpu);
+        options.query_weighting = self.query_weighting;
+        options
+    }
+}
+
+fn parse_threshold(text: &str) -> Result<u32, String> {
+    const LEAST: u32 = Settings::LEAST_THRESHOLD;
+    text.trim().parse().ok().filter(|&links| links == 0 || links >= LEAST).ok_or_else(|| {
+        format!("expected 0, or at least {LEAST}: a relay has a parent and two links beneath it")
+    })
+}
+
+fn parse_cores(text: &str) -> Result<f64, String> {
+    let cores = text.trim().parse().ok().filter(|cores: &f64| cores.is_finite() && *cores >= 0.01);
+    cores.ok_or_else(|| "expected a number of cores such as 0.25 or 2, at least 0.01".to_owned())
+}
