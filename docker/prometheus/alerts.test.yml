@@ -176,3 +176,67 @@ tests:
           - exp_labels: {instance: ill, severity: warning}
             exp_annotations:
               summary: Compaction keeps failing, so the delta grows. The log has the cause.
+
+  - name: a node may lose the log for a moment
+    interval: 1m
+    input_series:
+      - series: hopgrid_cluster_connected{instance="ill"}
+        values: 1 0x5
+      - series: hopgrid_cluster_connected{instance="well"}
+        values: 1 1 1 0 1
+    alert_rule_test:
+      - alertname: HopgridClusterDisconnected
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: critical}
+            exp_annotations:
+              summary: The node cannot reach the shared log. See docs/cluster.md.
+
+  - name: a stopped node is reported at once
+    interval: 1m
+    input_series:
+      - series: hopgrid_cluster_stopped{instance="ill"}
+        values: 0 1
+      - series: hopgrid_cluster_stopped{instance="well"}
+        values: 0 0
+    alert_rule_test:
+      - alertname: HopgridClusterStopped
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: critical}
+            exp_annotations:
+              summary: The node has stopped following the log, and needs an operator. See docs/cluster.md.
+
+  - name: a disconnected node is not also reported as lagging
+    interval: 1m
+    input_series:
+      - series: hopgrid_cluster_lag_seconds{instance="ill"}
+        values: 60x5
+      - series: hopgrid_cluster_connected{instance="ill"}
+        values: 1x5
+      - series: hopgrid_cluster_lag_seconds{instance="cut"}
+        values: 60x5
+      - series: hopgrid_cluster_connected{instance="cut"}
+        values: 0x5
+    alert_rule_test:
+      - alertname: HopgridClusterLagging
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: warning}
+            exp_annotations:
+              summary: The node serves data that is over 30 seconds old.
+
+  - name: one failed snapshot is only tried again
+    interval: 1m
+    input_series:
+      - series: hopgrid_cluster_snapshot_failures_total{instance="ill"}
+        values: 0+1x20
+      - series: hopgrid_cluster_snapshot_failures_total{instance="well"}
+        values: 0x5 1x15
+    alert_rule_test:
+      - alertname: HopgridClusterSnapshotsFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: warning}
+            exp_annotations:
+              summary: Shared snapshots keep failing. The node's log has the cause.

@@ -70,3 +70,32 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Compaction keeps failing, so the delta grows. The log has the cause.
+
+  # Only a server that runs with --nats has these metrics.
+  - name: hopgrid-cluster
+    rules:
+      - alert: HopgridClusterDisconnected
+        expr: hopgrid_cluster_connected == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The node cannot reach the shared log. See docs/cluster.md.
+
+      - alert: HopgridClusterStopped
+        expr: hopgrid_cluster_stopped == 1
+        labels: {severity: critical}
+        annotations:
+          summary: The node has stopped following the log, and needs an operator. See docs/cluster.md.
+
+      - alert: HopgridClusterLagging
+        expr: hopgrid_cluster_lag_seconds > 30 and hopgrid_cluster_connected == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The node serves data that is over 30 seconds old.
+
+      - alert: HopgridClusterSnapshotsFailing
+        expr: increase(hopgrid_cluster_snapshot_failures_total[1h]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: Shared snapshots keep failing. The node's log has the cause.
