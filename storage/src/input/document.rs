@@ -11,6 +11,8 @@ use super::position::{excerpt, printable};
 use super::source::Settings;
 use super::{InputError, Position, ReadOptions, SyntaxError};
 
+const TOO_DEEP: &str = "the document is nested deeper than the limit of";
+
 pub(super) struct Document<'a> {
     pub(super) name: &'a str,
     pub(super) settings: &'a Settings,
@@ -37,6 +39,7 @@ impl Document<'_> {
             position: at.map(|(span, offset)| span.start.after(&span.text[..offset])),
             message: printable(message, 400),
             skippable: false,
+            too_deep: message.starts_with(TOO_DEEP),
             excerpt: at.map(|(span, offset)| excerpt(span.text, offset)).unwrap_or_default(),
         }
     }
@@ -67,7 +70,7 @@ impl Document<'_> {
     }
 
     pub(super) fn too_deep(&self) -> String {
-        format!("the document is nested deeper than the limit of {}", self.options.max_depth)
+        format!("{TOO_DEEP} {}", self.options.max_depth)
     }
 }
 

@@ -85,6 +85,8 @@ pub struct SyntaxError {
     pub message: String,
     /// Whether a [lenient](super::ReadOptions::lenient) read skips the statement and goes on.
     pub skippable: bool,
+    /// Whether the fault is nesting beyond [`max_depth`](super::ReadOptions::max_depth).
+    pub too_deep: bool,
     pub(super) excerpt: String,
 }
 

@@ -22,7 +22,17 @@ use self::manifest::Case;
 use self::stores::{Placement, Stores};
 
 /// The cases that may fail, each with the reason that the standard allows our answer.
-const WAIVED: &[(&str, &str)] = &[];
+const WAIVED: &[(&str, &str)] = &[
+    (
+        "sparql11/cast/cast-decimal",
+        "It expects the data's 0E1 and 1E0 back as 0.0 and 1.0. A pattern binds the term that is \
+         in the graph, and in RDF 1.1 (Concepts, 3.3) another lexical form is another term.",
+    ),
+    (
+        "sparql11/csv-tsv-res/tsv03",
+        "For the same reason: it expects the data's 1.0E6 back as 1.0e6.",
+    ),
+];
 
 const _: () = assert!(WAIVED.len() <= 10);
 
@@ -51,7 +61,10 @@ fn suite<R: FnMut(&Case) -> Verdict>(
         let verdicts = cases.map(|case| {
             let verdict = catch_unwind(AssertUnwindSafe(|| run(case))).unwrap_or_else(|panic| {
                 run = runner();
-                Err(panic.downcast_ref::<String>().cloned().unwrap_or_default())
+                Err(panic
+                    .downcast_ref::<String>()
+                    .map_or("the runner panicked", |why| why)
+                    .to_owned())
             });
             (&*case.name, verdict)
         });

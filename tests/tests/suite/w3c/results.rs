@@ -4,6 +4,7 @@ use hopgrid_tests::Response;
 use oxrdf::vocab::xsd;
 use oxrdf::{BlankNode, Literal, Quad, Term};
 use oxrdfio::{RdfFormat, RdfParser};
+use serde_json::{Map, Value};
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
 
 use super::compare::Row;
@@ -70,7 +71,14 @@ impl Answer {
         if format == QueryResultsFormat::Csv {
             return Ok(Self::csv(text));
         }
-        match QueryResultsParser::from_format(format).for_slice(text).map_err(|e| e.to_string())? {
+        let mut text = text.to_owned();
+        if format == QueryResultsFormat::Json {
+            // The format allows further members, such as our `meta`, but this parser does not.
+            let mut members: Map<_, _> = serde_json::from_str(&text).map_err(|e| e.to_string())?;
+            members.remove("meta");
+            text = Value::Object(members).to_string();
+        }
+        match QueryResultsParser::from_format(format).for_slice(&text).map_err(|e| e.to_string())? {
             SliceQueryResultsParserOutput::Boolean(value) => Ok(Self::Boolean(value)),
             SliceQueryResultsParserOutput::Solutions(solutions) => {
                 let variables = solutions.variables().iter().map(|v| v.as_str().into()).collect();

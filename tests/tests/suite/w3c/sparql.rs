@@ -110,7 +110,7 @@ fn outside_braces(query: &str) -> String {
     characters
         .filter(|&c| {
             depth += i32::from(c == '{') - i32::from(c == '}');
-            depth == 0
+            depth == 0 && c != '}'
         })
         .collect()
 }
