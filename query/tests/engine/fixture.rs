@@ -1,0 +1,81 @@
+//! A store in a temporary directory, asked with `:` as the one prefix.
+
+use hopgrid_query::{Collected, Control, Options, Outcome, Query, Report, StepReport, Update};
+use hopgrid_storage::{Store, StoreOptions};
+use oxrdf::Term;
+use tempfile::TempDir;
+
+const PREFIX: &str = "PREFIX : <x:> ";
+
+pub(crate) struct Fixture {
+    pub(crate) store: Store,
+    _directory: TempDir,
+}
+
+impl Fixture {
+    /// A compacted store of what INSERT DATA makes of `data`.
+    pub(crate) fn new(data: &str) -> Self {
+        let directory = tempfile::tempdir().unwrap();
+        let store = Store::open(directory.path(), StoreOptions::default()).unwrap();
+        let fixture = Self { store, _directory: directory };
+        fixture.update(&format!("INSERT DATA {{ {data} }}"));
+        fixture.store.compact().unwrap();
+        fixture
+    }
+
+    /// A store with the statements that `each` gives for `0..count`.
+    pub(crate) fn generated(count: usize, each: impl Fn(usize) -> String) -> Self {
+        Self::new(&(0..count).map(each).collect::<Vec<_>>().join(" "))
+    }
+
+    pub(crate) fn update(&self, text: &str) {
+        let update = Update::parse(&format!("{PREFIX}{text}"), None).unwrap();
+        update.run(&self.store, &Options::default(), &Control::default()).result.unwrap();
+    }
+
+    pub(crate) fn run(&self, text: &str, control: &Control) -> (Collected, Outcome) {
+        let query = Query::parse(&format!("{PREFIX}{text}"), None).unwrap();
+        let mut answer = Collected::default();
+        let outcome = query.run(&self.store.snapshot(), &Options::default(), control, &mut answer);
+        (answer, outcome)
+    }
+
+    pub(crate) fn report(&self, text: &str) -> Report {
+        let (_, outcome) = self.run(text, &Control::default());
+        outcome.result.unwrap();
+        outcome.report
+    }
+
+    /// Each row as its local names and values with spaces between, and `-` for unbound.
+    pub(crate) fn rows(&self, text: &str) -> Vec<String> {
+        let (answer, outcome) = self.run(text, &Control::default());
+        outcome.result.unwrap();
+        let word = |term: &Option<Term>| match term {
+            Some(Term::NamedNode(iri)) => iri.as_str().trim_start_matches("x:").to_owned(),
+            Some(Term::Literal(literal)) => literal.value().to_owned(),
+            Some(_) => "_".to_owned(),
+            None => "-".to_owned(),
+        };
+        answer.rows.iter().map(|row| row.iter().map(word).collect::<Vec<_>>().join(" ")).collect()
+    }
+
+    pub(crate) fn sorted(&self, text: &str) -> Vec<String> {
+        let mut rows = self.rows(text);
+        rows.sort();
+        rows
+    }
+
+    /// A line for each step, with inner plans indented below their step.
+    pub(crate) fn plan(&self, text: &str) -> Vec<String> {
+        fn outline(steps: &[StepReport], depth: usize, lines: &mut Vec<String>) {
+            for step in steps {
+                let detail = step.detail.replace("<x:", ":").replace('>', "");
+                lines.push(format!("{}{} {detail}", "  ".repeat(depth), step.operator).trim_end().into());
+                step.branches.iter().for_each(|branch| outline(branch, depth + 1, lines));
+            }
+        }
+        let mut lines = Vec::new();
+        outline(&self.report(text).plan, 0, &mut lines);
+        lines
+    }
+}

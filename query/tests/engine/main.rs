@@ -1,0 +1,10 @@
+//! The planner and the operators, on data whose answers can be worked out by hand.
+
+#![allow(clippy::unwrap_used, reason = "a failed step fails the test")]
+
+mod fixture;
+mod large;
+mod limits;
+mod plans;
+mod scoping;
+mod traversals;

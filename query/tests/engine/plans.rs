@@ -1,0 +1,76 @@
+//! The plans that carelessly written queries get.
+
+use crate::fixture::Fixture;
+
+/// 400 people in 10 towns. Each knows the next three; two of them paint.
+fn people() -> Fixture {
+    Fixture::generated(400, |n| {
+        let knows = (1..=3).map(|step| format!(":p{}", (n + step) % 400)).collect::<Vec<_>>().join(", ");
+        let job = if n < 2 { ":painter" } else { ":clerk" };
+        format!(":p{n} a :Person ; :town :t{} ; :job {job} ; :name 'name {n}' ; :knows {knows} .", n % 10)
+    })
+}
+
+#[test]
+fn agents_start_at_the_rarest_constant() {
+    assert_eq!(
+        people().plan("SELECT * { ?p :knows ?q . ?p :town :t1 . ?p :job :painter }"),
+        ["expand ?p :job :painter", "check ?p :town :t1", "expand ?p :knows ?q"]
+    );
+}
+
+#[test]
+fn a_cycle_is_closed_by_intersection() {
+    let plan = people().plan("SELECT * { ?a :knows ?b . ?b :knows ?c . ?a :knows ?c }");
+    let operators: Vec<_> = plan.iter().map(|step| step.split(' ').next().unwrap()).collect();
+    assert_eq!(operators, ["scan", "intersect"]);
+}
+
+#[test]
+fn a_filter_that_names_a_node_starts_there() {
+    assert_eq!(
+        people().plan("SELECT * { ?p :name ?name FILTER(?p = :p7 || ?p = :p8) }"),
+        ["values ?p", "expand ?p :name ?name"]
+    );
+}
+
+#[test]
+fn a_selective_pattern_moves_before_an_optional() {
+    assert_eq!(
+        people().plan("SELECT * { ?p :town ?t OPTIONAL { ?p :knows ?q } ?p :job :painter }"),
+        ["expand ?p :job :painter", "expand ?p :town ?t", "optional", "  expand ?p :knows ?q"]
+    );
+}
+
+#[test]
+fn a_prefix_filter_reads_only_the_strings_with_that_prefix() {
+    let report = people().report("SELECT * { ?p :name ?name FILTER STRSTARTS(?name, 'name 39') }");
+    // 39, and 390 to 399.
+    assert_eq!((report.plan[0].operator, report.plan[0].rows), ("scan", 11));
+}
+
+#[test]
+fn minus_on_bound_variables_is_walked() {
+    assert_eq!(
+        people().plan("SELECT * { ?p :job :painter MINUS { ?p :town :t0 } }"),
+        ["expand ?p :job :painter", "not exists ?p", "  check ?p :town :t0"]
+    );
+}
+
+#[test]
+fn unconnected_parts_are_each_walked_once() {
+    let people = people();
+    let query = "SELECT * { ?a :job :painter . ?b :town :t3 }";
+    assert_eq!(people.plan(query), ["expand ?a :job :painter", "join", "  expand ?b :town :t3"]);
+    let report = people.report(query);
+    assert_eq!((report.rows, report.traversals), (2 * 40, 2 + 40));
+}
+
+#[test]
+fn counts_of_one_pattern_come_from_the_index() {
+    let people = people();
+    let query = "SELECT ?p (COUNT(*) AS ?n) { ?s ?p ?o } GROUP BY ?p";
+    assert!(people.plan(query)[0].starts_with("count from index"));
+    people.update("DELETE WHERE { ?s :name ?o } ; INSERT DATA { :p0 :knows :p9 }");
+    assert_eq!(people.sorted(query)[1..], ["job 400", "knows 1201", "town 400"]);
+}
