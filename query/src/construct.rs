@@ -38,7 +38,10 @@ fn place_in<T: Clone + PartialEq>(list: &mut Vec<T>, value: &T) -> usize {
 
 impl<'a> Template<'a> {
     /// The template, and the variables whose columns it wants.
-    pub(crate) fn new(env: Environment<'a>, patterns: &[TriplePattern]) -> Result<(Self, Vec<Variable>), QueryError> {
+    pub(crate) fn new(
+        env: Environment<'a>,
+        patterns: &[TriplePattern],
+    ) -> Result<(Self, Vec<Variable>), QueryError> {
         let (mut variables, mut blanks, mut triples) = (Vec::new(), Vec::new(), Vec::new());
         let mut part = |term: &TermPattern| match term {
             TermPattern::NamedNode(iri) => env.terms.intern(iri.into()).map(Part::Term),
@@ -65,12 +68,15 @@ impl<'a> Template<'a> {
         for start in (0..rows).step_by(together) {
             self.env.control.check()?;
             let count = together.min(rows - start);
-            let fresh: Vec<String> = (0..count * self.blanks).map(|_| BlankNode::default().into_string()).collect();
+            let fresh: Vec<String> =
+                (0..count * self.blanks).map(|_| BlankNode::default().into_string()).collect();
             // Triples with a new blank node can only repeat within their own solution.
             let (mut lasting, mut passing) = (Triples::default(), Triples::default());
             for row in 0..count {
                 for parts in &self.triples {
-                    let Some(triple) = self.triple(*parts, columns, start + row, row) else { continue };
+                    let Some(triple) = self.triple(*parts, columns, start + row, row) else {
+                        continue;
+                    };
                     let has_blank = parts.iter().any(|part| matches!(part, Part::Blank(_)));
                     if has_blank { &mut passing } else { &mut lasting }.push(triple);
                 }
@@ -81,16 +87,29 @@ impl<'a> Template<'a> {
             let mut new = Triples::default();
             lasting.sift(&mut self.seen, &mut new)?;
             passing.sift(&mut KeyTable::new(&self.env, 3), &mut new)?;
-            each(&Rows { terms: self.env.terms, columns: new.columns(), len: new.0[0].len(), fresh: &fresh })?;
+            each(&Rows {
+                terms: self.env.terms,
+                columns: new.columns(),
+                len: new.0[0].len(),
+                fresh: &fresh,
+            })?;
         }
         Ok(())
     }
 
     /// `nth` is the solution's place among those that share one list of fresh labels.
-    fn triple(&self, parts: [Part; 3], columns: &[&[TermId]], row: usize, nth: usize) -> Option<[TermId; 3]> {
+    fn triple(
+        &self,
+        parts: [Part; 3],
+        columns: &[&[TermId]],
+        row: usize,
+        nth: usize,
+    ) -> Option<[TermId; 3]> {
         let stored = |part| match part {
             Part::Term(term) => Some(term),
-            Part::Column(column) => columns[column].get(row).copied().filter(|term| !term.is_none()),
+            Part::Column(column) => {
+                columns[column].get(row).copied().filter(|term| !term.is_none())
+            }
             Part::Blank(_) => None,
         };
         let term = |part| match part {
@@ -120,7 +139,9 @@ impl Triples {
     fn sift(&self, seen: &mut KeyTable, new: &mut Self) -> Result<(), QueryError> {
         let mut fresh = Vec::new();
         seen.admit(&self.columns(), self.0[0].len(), &mut Vec::new(), &mut fresh)?;
-        fresh.into_iter().for_each(|row| new.push([0, 1, 2].map(|column| self.0[column][row as usize])));
+        fresh
+            .into_iter()
+            .for_each(|row| new.push([0, 1, 2].map(|column| self.0[column][row as usize])));
         Ok(())
     }
 }

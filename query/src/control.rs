@@ -224,7 +224,8 @@ mod tests {
     #[test]
     fn a_refused_claim_takes_nothing_and_a_dropped_one_frees_the_pool() {
         let pool = MemoryPool::new(3 * MIB);
-        let limits = Limits { memory: Some(2 * MIB), pool: Some(pool.clone()), ..Limits::default() };
+        let limits =
+            Limits { memory: Some(2 * MIB), pool: Some(pool.clone()), ..Limits::default() };
         let mut first = Control::new(limits.clone()).reserve();
         let mut second = Control::new(limits).reserve();
         first.grow(2 * MIB).unwrap();

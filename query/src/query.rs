@@ -75,7 +75,12 @@ impl Query {
         Outcome { report, result }
     }
 
-    fn answer(&self, engine: &Engine<'_>, report: &mut Report, sink: &mut dyn Sink) -> Result<(), QueryError> {
+    fn answer(
+        &self,
+        engine: &Engine<'_>,
+        report: &mut Report,
+        sink: &mut dyn Sink,
+    ) -> Result<(), QueryError> {
         use spargebra::Query as Form;
         let (Form::Select { pattern, dataset, .. }
         | Form::Ask { pattern, dataset, .. }
@@ -102,9 +107,15 @@ impl Query {
                 })
             }
             Form::Select { .. } | Form::Describe { .. } => {
-                let goal = if self.form() == QueryForm::Select { Goal::Rows } else { Goal::Description };
+                let goal =
+                    if self.form() == QueryForm::Select { Goal::Rows } else { Goal::Description };
                 engine.run(pattern, dataset, (goal, projected), report, &mut |columns, len| {
-                    delivery.send(&Rows { terms: engine.terms(), columns: columns.to_vec(), len, fresh: &[] })
+                    delivery.send(&Rows {
+                        terms: engine.terms(),
+                        columns: columns.to_vec(),
+                        len,
+                        fresh: &[],
+                    })
                 })
             }
         };
@@ -118,7 +129,9 @@ fn projection(mut pattern: &GraphPattern) -> &[Variable] {
     loop {
         pattern = match pattern {
             GraphPattern::Project { variables, .. } => return variables,
-            GraphPattern::Slice { inner, .. } | GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } => inner,
+            GraphPattern::Slice { inner, .. }
+            | GraphPattern::Distinct { inner }
+            | GraphPattern::Reduced { inner } => inner,
             _ => return &[],
         };
     }
@@ -133,7 +146,10 @@ struct Delivery<'a> {
 
 impl Delivery<'_> {
     fn start(&mut self) -> Result<(), QueryError> {
-        self.header.take().map_or(Ok(()), |header| self.sink.start(&header)).map_err(QueryError::Output)
+        self.header
+            .take()
+            .map_or(Ok(()), |header| self.sink.start(&header))
+            .map_err(QueryError::Output)
     }
 
     fn send(&mut self, rows: &Rows<'_>) -> Result<(), QueryError> {

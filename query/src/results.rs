@@ -76,7 +76,8 @@ impl Sink for Collected {
 
     fn rows(&mut self, rows: &Rows<'_>) -> io::Result<()> {
         let width = self.variables.len();
-        let row = |row| (0..width).map(|column| rows.get(row, column).map(TermView::to_term)).collect();
+        let row =
+            |row| (0..width).map(|column| rows.get(row, column).map(TermView::to_term)).collect();
         self.rows.extend((0..rows.len()).map(row));
         Ok(())
     }

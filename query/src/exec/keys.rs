@@ -7,8 +7,8 @@ use hashbrown::HashTable;
 use hopgrid_storage::TermId;
 
 use crate::QueryError;
-use crate::expr::Environment;
 use crate::control::Reservation;
+use crate::expr::Environment;
 
 /// Gives each distinct key the next number, from 0.
 pub(crate) struct KeyTable {
@@ -150,7 +150,8 @@ impl KeyTable {
         let same_key = |number: u32| {
             columns.iter().zip(&self.columns).all(|(new, old)| new[row] == old[number as usize])
         };
-        let same = |entry: &(u64, u32)| entry.0 == print && (columns.len() <= 2 || same_key(entry.1));
+        let same =
+            |entry: &(u64, u32)| entry.0 == print && (columns.len() <= 2 || same_key(entry.1));
         self.hashed.find(self.hasher.hash_one(print), same).map(|entry| entry.1)
     }
 

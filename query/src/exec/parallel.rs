@@ -81,7 +81,8 @@ impl Pipeline {
         };
         let crew = &crew;
         let mut backlog = cx.control().reserve();
-        backlog.resize(crew.size * BACKLOG * super::BATCH_ROWS * self.live.len() * size_of::<u32>())?;
+        backlog
+            .resize(crew.size * BACKLOG * super::BATCH_ROWS * self.live.len() * size_of::<u32>())?;
         // The morsels go round the threads in turn, this one first.
         crew.helpers.pool.in_place_scope(|scope| {
             let inboxes: Vec<Receiver<Message>> = (1..=crew.size as u64)
@@ -96,7 +97,9 @@ impl Pipeline {
                     None => runner.push_part(&mut seed.clone(), Some(part), sink)?,
                     // A closed inbox means that the helper panicked, which the scope passes on.
                     Some(helper) => {
-                        while let Some(mut batch) = inboxes[helper].recv().map_err(|_| Stop::Enough)?? {
+                        while let Some(mut batch) =
+                            inboxes[helper].recv().map_err(|_| Stop::Enough)??
+                        {
                             sink(&mut batch)?;
                         }
                     }
@@ -158,7 +161,8 @@ impl Pipeline {
         let (next, states) = (AtomicU64::new(0), Mutex::new(Vec::new()));
         let share = || {
             lap();
-            let state = work(&mut std::iter::from_fn(|| crew.part(next.fetch_add(1, Relaxed))).map(Some));
+            let state =
+                work(&mut std::iter::from_fn(|| crew.part(next.fetch_add(1, Relaxed))).map(Some));
             // After a failure, the others find no more morsels.
             next.fetch_max(crew.positions, Relaxed);
             states.lock().push(state);

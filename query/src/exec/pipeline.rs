@@ -110,14 +110,22 @@ struct Stage<'q> {
 
 impl<'q> Runner<'q> {
     pub(crate) fn new(cx: &'q Context<'q>, pipeline: &'q Pipeline) -> Self {
-        let stage =
-            |step| Stage { step, task: None, meter: Meter::default(), memory: cx.control().reserve() };
+        let stage = |step| Stage {
+            step,
+            task: None,
+            meter: Meter::default(),
+            memory: cx.control().reserve(),
+        };
         let stages = pipeline.steps.iter().map(stage).collect();
         Self { cx, pipeline, stages, owner_time: Duration::ZERO }
     }
 
     /// Pushes `input`, which may be overwritten, through the steps and into `sink`.
-    pub(crate) fn push(&mut self, input: &mut Batch, sink: &mut dyn FnMut(&mut Batch) -> Flow) -> Flow {
+    pub(crate) fn push(
+        &mut self,
+        input: &mut Batch,
+        sink: &mut dyn FnMut(&mut Batch) -> Flow,
+    ) -> Flow {
         self.push_part(input, None, sink)
     }
 

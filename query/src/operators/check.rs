@@ -22,7 +22,14 @@ impl Operator for Check {
 
     fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
         let memory = cx.control().reserve();
-        Box::new(CheckTask { check: self, cx, seen: 0, members: Vec::new(), keep: Vec::new(), memory })
+        Box::new(CheckTask {
+            check: self,
+            cx,
+            seen: 0,
+            members: Vec::new(),
+            keep: Vec::new(),
+            memory,
+        })
     }
 }
 

@@ -38,7 +38,8 @@ impl Task for DescribeTask<'_> {
     fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
         let Describe { described, spo, graph } = self.describe;
         let columns = input.select(described);
-        let nodes = (0..input.len).rev().flat_map(|row| columns.iter().map(move |column| column[row]));
+        let nodes =
+            (0..input.len).rev().flat_map(|row| columns.iter().map(move |column| column[row]));
         let mut waiting: Vec<TermId> = nodes.filter(|node| !node.is_none()).collect();
         while let Some(node) = waiting.pop() {
             if !self.done.insert(node) {
@@ -51,7 +52,9 @@ impl Task for DescribeTask<'_> {
                     waiting.push(quad[2]);
                 }
                 self.fanout.parents.push(0);
-                spo.iter().zip(quad).for_each(|(&slot, term)| self.fanout.batch.columns[slot].push(term));
+                spo.iter()
+                    .zip(quad)
+                    .for_each(|(&slot, term)| self.fanout.batch.columns[slot].push(term));
                 if self.fanout.is_full(out) { self.fanout.flush(input, out) } else { Ok(()) }
             })?;
         }

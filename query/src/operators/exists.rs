@@ -79,7 +79,8 @@ impl ExistsTask<'_> {
             let (answers, mut open) = (&mut self.answers[first..], party.len());
             settle(self.inner.push(&mut self.scouts, &mut |batch| {
                 for scout in &batch.columns[*row_number] {
-                    open -= usize::from(!std::mem::replace(&mut answers[scout.get() as usize], true));
+                    open -=
+                        usize::from(!std::mem::replace(&mut answers[scout.get() as usize], true));
                 }
                 if open == 0 { Err(Stop::Enough) } else { Ok(()) }
             }))?;
@@ -98,7 +99,12 @@ impl Task for ExistsTask<'_> {
         let mut questions: Vec<u32> = (0..input.len as u32).collect();
         let mut unanswered = questions.clone();
         if *remember {
-            self.asked.admit(&input.select(correlated), input.len, &mut questions, &mut unanswered)?;
+            self.asked.admit(
+                &input.select(correlated),
+                input.len,
+                &mut questions,
+                &mut unanswered,
+            )?;
         }
         self.scout(input, &unanswered)?;
         let answers = questions.iter().map(|&question| self.answers[question as usize]);

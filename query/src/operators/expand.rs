@@ -70,9 +70,13 @@ impl Moves {
         while !nodes.is_empty() {
             let room = out.room().saturating_sub(self.fanout.parents.len());
             let (now, later) = nodes.split_at(nodes.len().min(room));
-            // Most lists are too short to repay a call to `memcpy`.
-            self.fanout.batch.columns[self.to].extend(now.iter().map(|&node| node));
-            self.fanout.parents.extend(now.iter().map(|_| row as u32));
+            if let [node] = now {
+                self.fanout.batch.columns[self.to].push(*node);
+                self.fanout.parents.push(row as u32);
+            } else {
+                self.fanout.batch.columns[self.to].extend_from_slice(now);
+                self.fanout.parents.extend(now.iter().map(|_| row as u32));
+            }
             if now.len() == room {
                 self.flush(input, out)?;
             }

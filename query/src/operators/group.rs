@@ -62,14 +62,23 @@ impl Totals {
     }
 
     /// Takes a value for each entry of `groups`, or none when rows are counted.
-    fn add(&mut self, cx: &Context<'_>, groups: &[u32], values: Option<&[TermId]>) -> Result<(), QueryError> {
+    fn add(
+        &mut self,
+        cx: &Context<'_>,
+        groups: &[u32],
+        values: Option<&[TermId]>,
+    ) -> Result<(), QueryError> {
         match (self, values) {
-            (Self::Values(totals), values) => return totals.add(&cx.env, groups, values.unwrap_or(&[])),
+            (Self::Values(totals), values) => {
+                return totals.add(&cx.env, groups, values.unwrap_or(&[]));
+            }
             (Self::Counts(counts), None) if counts.len() == 1 => counts[0] += groups.len() as u64,
             (Self::Counts(counts), Some(values)) if counts.len() == 1 => {
                 counts[0] += values.iter().filter(|value| !value.is_none()).count() as u64;
             }
-            (Self::Counts(counts), None) => groups.iter().for_each(|&group| counts[group as usize] += 1),
+            (Self::Counts(counts), None) => {
+                groups.iter().for_each(|&group| counts[group as usize] += 1)
+            }
             (Self::Counts(counts), Some(values)) => {
                 for (&group, value) in groups.iter().zip(values) {
                     counts[group as usize] += u64::from(!value.is_none());
@@ -125,7 +134,11 @@ impl<'q> Groups<'q> {
                 Some(function) => Totals::Values(Accumulators::new(function)?),
             };
             let width = measure.arguments.len() + usize::from(!group.keys.is_empty());
-            Ok(Tally { measure, totals, seen: measure.distinct.then(|| KeyTable::new(&cx.env, width)) })
+            Ok(Tally {
+                measure,
+                totals,
+                seen: measure.distinct.then(|| KeyTable::new(&cx.env, width)),
+            })
         };
         Ok(Self {
             group,
@@ -154,7 +167,8 @@ impl<'q> Groups<'q> {
                 totals.add(self.cx, &self.numbers, arguments.pop())?;
                 continue;
             };
-            let groups: Vec<TermId> = self.numbers.iter().map(|&group| TermId::new(group)).collect();
+            let groups: Vec<TermId> =
+                self.numbers.iter().map(|&group| TermId::new(group)).collect();
             arguments.extend((!self.group.keys.is_empty()).then_some(groups.as_slice()));
             seen.number(&arguments, batch.len, &mut self.scratch)?;
         }
@@ -170,9 +184,14 @@ impl<'q> Groups<'q> {
         }
         for (own, theirs) in self.tallies.iter_mut().zip(other.tallies) {
             match (&mut own.totals, theirs.totals) {
-                (Totals::Values(own), Totals::Values(more)) => own.merge(&self.cx.env, more, &own_group)?,
+                (Totals::Values(own), Totals::Values(more)) => {
+                    own.merge(&self.cx.env, more, &own_group)?
+                }
                 (Totals::Counts(own), Totals::Counts(more)) => {
-                    own_group.iter().zip(more).for_each(|(&group, count)| own[group as usize] += count);
+                    own_group
+                        .iter()
+                        .zip(more)
+                        .for_each(|(&group, count)| own[group as usize] += count);
                 }
                 _ => unreachable!("both threads total the same measure"),
             }
@@ -182,7 +201,10 @@ impl<'q> Groups<'q> {
                 let mut columns = more.keys(part.clone());
                 let groups: Vec<TermId>;
                 if let Some(last) = columns.last_mut().filter(|_| !self.group.keys.is_empty()) {
-                    groups = last.iter().map(|group| TermId::new(own_group[group.get() as usize])).collect();
+                    groups = last
+                        .iter()
+                        .map(|group| TermId::new(own_group[group.get() as usize]))
+                        .collect();
                     *last = &groups;
                 }
                 seen.number(&columns, part.len(), &mut self.scratch)?;
@@ -198,7 +220,9 @@ impl<'q> Groups<'q> {
         }
         let mut results = Vec::new();
         for Tally { measure, mut totals, seen } in self.tallies.drain(..) {
-            for (seen, part) in seen.iter().flat_map(|seen| batches(seen.len()).map(move |part| (seen, part))) {
+            for (seen, part) in
+                seen.iter().flat_map(|seen| batches(seen.len()).map(move |part| (seen, part)))
+            {
                 self.cx.control().check()?;
                 let columns = seen.keys(part.clone());
                 self.numbers.clear();
@@ -206,7 +230,11 @@ impl<'q> Groups<'q> {
                     Some(groups) => self.numbers.extend(groups.iter().map(|group| group.get())),
                     None => self.numbers.resize(part.len(), 0),
                 }
-                totals.add(self.cx, &self.numbers, measure.function.as_ref().map(|_| columns[0]))?;
+                totals.add(
+                    self.cx,
+                    &self.numbers,
+                    measure.function.as_ref().map(|_| columns[0]),
+                )?;
             }
             results.push(totals.finish(self.cx)?);
         }
@@ -222,7 +250,12 @@ struct GroupTask<'q> {
 impl Task for GroupTask<'_> {
     fn push(&mut self, seed: &mut Batch, out: &mut Output<'_>) -> Flow {
         let (group, cx) = (self.group, self.cx);
-        let mut shares = group.input.fold(cx, seed, || Groups::new(group, cx), |share, batch| share.add(batch))?;
+        let mut shares = group.input.fold(
+            cx,
+            seed,
+            || Groups::new(group, cx),
+            |share, batch| share.add(batch),
+        )?;
         shares.sort_by_key(|share| share.keys.len());
         let Some(mut groups) = shares.pop() else { return Ok(()) };
         shares.into_iter().try_for_each(|share| groups.merge(share))?;
@@ -233,7 +266,9 @@ impl Task for GroupTask<'_> {
         for part in batches(groups.keys.len()) {
             batch.len = part.len();
             let totals = results.iter().map(|column| &column[part.clone()]);
-            for (&slot, column) in written.iter().zip(groups.keys.keys(part.clone()).into_iter().chain(totals)) {
+            for (&slot, column) in
+                written.iter().zip(groups.keys.keys(part.clone()).into_iter().chain(totals))
+            {
                 column.clone_into(&mut batch.columns[slot]);
             }
             out.emit_under((seed, 0), &mut batch, &written)?;

@@ -26,7 +26,8 @@ impl Operator for Intersect {
     }
 
     fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
-        let side = |link| Side { link, node: TermId::NONE, degree: 0, read: false, ends: Vec::new() };
+        let side =
+            |link| Side { link, node: TermId::NONE, degree: 0, read: false, ends: Vec::new() };
         Box::new(IntersectTask {
             cx,
             sides: self.links.iter().map(side).collect(),

@@ -35,7 +35,12 @@ pub(crate) struct Join {
 }
 
 impl Join {
-    pub(crate) fn new(kind: JoinKind, table: Pipeline, shared: Vec<Slot>, parameters: Vec<Slot>) -> Self {
+    pub(crate) fn new(
+        kind: JoinKind,
+        table: Pipeline,
+        shared: Vec<Slot>,
+        parameters: Vec<Slot>,
+    ) -> Self {
         Self { kind, table, shared, parameters, built: Mutex::new(None) }
     }
 }
@@ -107,11 +112,17 @@ impl Table {
     }
 
     /// The stretch of `order` that may match a row, and the columns still to compare there.
-    fn candidates<'a>(&'a self, join: &'a Join, keys: &[&[TermId]], row: usize) -> (Range<usize>, &'a [Slot]) {
+    fn candidates<'a>(
+        &'a self,
+        join: &'a Join,
+        keys: &[&[TermId]],
+        row: usize,
+    ) -> (Range<usize>, &'a [Slot]) {
         if keys.iter().any(|column| column[row].is_none()) {
             return (0..self.order.len(), &join.shared);
         }
-        let stretch = |number: usize| self.starts[number] as usize..self.starts[number + 1] as usize;
+        let stretch =
+            |number: usize| self.starts[number] as usize..self.starts[number + 1] as usize;
         (self.numbers.find(keys, row).map_or(0..0, |number| stretch(number as usize)), &self.loose)
     }
 }
@@ -129,7 +140,8 @@ struct JoinTask<'q> {
 impl JoinTask<'_> {
     fn table_for(&mut self, input: &Batch, row: u32) -> Result<Arc<Table>, QueryError> {
         let Join { parameters, built, .. } = self.join;
-        let values: Vec<TermId> = parameters.iter().map(|&slot| input.columns[slot][row as usize]).collect();
+        let values: Vec<TermId> =
+            parameters.iter().map(|&slot| input.columns[slot][row as usize]).collect();
         if let Some((_, table)) = self.current.as_ref().filter(|(last, _)| *last == values) {
             return Ok(table.clone());
         }
@@ -169,7 +181,12 @@ impl JoinTask<'_> {
                     if self.fanout.is_full(out) {
                         self.flush(table, input, out)?;
                     }
-                } else if join.shared.iter().map(|&slot| pair(slot, partner)).any(|(a, b)| a == b && !a.is_none()) {
+                } else if join
+                    .shared
+                    .iter()
+                    .map(|&slot| pair(slot, partner))
+                    .any(|(a, b)| a == b && !a.is_none())
+                {
                     excluded = true;
                     break;
                 }
@@ -187,7 +204,10 @@ impl JoinTask<'_> {
             batch.gather(&table.rows, &self.join.table.live, &self.partners);
             self.partners.clear();
             for &slot in &table.loose {
-                let unbound = batch.columns[slot].iter_mut().zip(&*parents).filter(|(term, _)| term.is_none());
+                let unbound = batch.columns[slot]
+                    .iter_mut()
+                    .zip(&*parents)
+                    .filter(|(term, _)| term.is_none());
                 unbound.for_each(|(term, &parent)| *term = input.columns[slot][parent as usize]);
             }
         }

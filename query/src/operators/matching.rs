@@ -153,8 +153,12 @@ impl MatchTask<'_> {
         let each = &mut |quad| self.found.add((input, row), known, quad, out);
         let mut edges = self.predicates.iter().zip(&self.ends);
         match (start, &self.pattern.source) {
-            (Some((s, Direction::Out)), _) => edges.try_for_each(|(&p, &o)| each([s, p, o, TermId::NONE])),
-            (Some((o, Direction::In)), _) => edges.try_for_each(|(&p, &s)| each([s, p, o, TermId::NONE])),
+            (Some((s, Direction::Out)), _) => {
+                edges.try_for_each(|(&p, &o)| each([s, p, o, TermId::NONE]))
+            }
+            (Some((o, Direction::In)), _) => {
+                edges.try_for_each(|(&p, &s)| each([s, p, o, TermId::NONE]))
+            }
             (None, Source::Graph(graph)) => graph.each_triple(cx, known, each),
             (None, Source::Variable(position)) => match position.value(input, row) {
                 None => cx.named.each_quad(cx, known, each),

@@ -12,7 +12,6 @@ pub(crate) struct Stretch {
     predicate: TermId,
     pairs: hopgrid_storage::Scan,
     positions: Range<u64>,
-    keys: Option<Range<u32>>,
 }
 
 impl Stretch {
@@ -24,8 +23,8 @@ impl Stretch {
         keys: Option<Range<u32>>,
     ) -> Self {
         let pairs = snapshot.scan(predicate, direction);
-        let positions = keys.clone().map_or(0..pairs.len(), |keys| pairs.positions(keys));
-        Self { predicate, pairs, positions, keys }
+        let positions = keys.map_or(0..pairs.len(), |keys| pairs.positions(keys));
+        Self { predicate, pairs, positions }
     }
 
     pub(crate) fn len(&self) -> u64 {
@@ -38,14 +37,6 @@ impl Stretch {
         values.clear();
         let start = self.positions.start;
         self.pairs.read(start + part.start..start + part.end, keys, values);
-        if let Some(wanted) = &self.keys {
-            let first = keys.partition_point(|key| key.get() < wanted.start);
-            let end = keys.partition_point(|key| key.get() < wanted.end);
-            for column in [keys, values] {
-                column.truncate(end);
-                column.drain(..first);
-            }
-        }
     }
 }
 

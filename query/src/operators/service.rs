@@ -36,7 +36,11 @@ impl ServiceTask<'_> {
         let (Service { endpoint, query, variables, .. }, cx) = (self.service, self.cx);
         let endpoint = match endpoint.value(seed, 0).map(|id| cx.env.terms.view(id)) {
             Some(TermView::Iri { namespace, local }) => [namespace, local].concat(),
-            _ => return Err(QueryError::Invalid("the variable of a SERVICE must be bound to an IRI".into())),
+            _ => {
+                return Err(QueryError::Invalid(
+                    "the variable of a SERVICE must be bound to an IRI".into(),
+                ));
+            }
         };
         let mut memory = cx.control().reserve();
         // The other endpoint's blank nodes are its own, whatever their labels.

@@ -37,7 +37,8 @@ impl Task for UnionTask<'_> {
         for (branch, runner) in self.union.branches.iter().zip(&mut self.runners) {
             self.copy.copy(input, out.inputs());
             let sink = &mut |batch: &mut Batch| {
-                let unbound = out.live().iter().filter(|slot| branch.live.binary_search(slot).is_err());
+                let unbound =
+                    out.live().iter().filter(|slot| branch.live.binary_search(slot).is_err());
                 unbound.for_each(|&slot| batch.fill(slot, TermId::NONE));
                 out.emit(batch)
             };

@@ -72,7 +72,8 @@ impl Builder {
 
     /// Joins a block with what is here, as part of this block where that means the same.
     pub(super) fn join(&mut self, block: Block) {
-        let is_first = self.closed.is_empty() && self.open.joined.is_empty() && self.filters.is_empty();
+        let is_first =
+            self.closed.is_empty() && self.open.joined.is_empty() && self.filters.is_empty();
         let movable = |filter: &Formula| filter.is_movable(&block.scope.certain);
         if is_first || block.items.iter().all(Item::commutes) && block.filters.iter().all(movable) {
             block.items.into_iter().for_each(|item| self.push_item(item));
@@ -109,7 +110,8 @@ impl Builder {
 
     pub(super) fn finish(self) -> Block {
         let segments = self.closed.into_iter().chain([self.open]);
-        let items: Vec<Item> = segments.flat_map(|segment| segment.joined.into_iter().chain(segment.end)).collect();
+        let items: Vec<Item> =
+            segments.flat_map(|segment| segment.joined.into_iter().chain(segment.end)).collect();
         let (mut scope, mut exposed) = (Scope::default(), Slots::default());
         for item in &items {
             match &item.kind {

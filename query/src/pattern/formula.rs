@@ -70,7 +70,8 @@ impl Formula {
                 }
                 Expression::In(variable, list) => {
                     slots.push(self.slot_of(variable)?);
-                    terms.extend(list.iter().map(only_equal_to_itself).collect::<Option<Vec<_>>>()?);
+                    terms
+                        .extend(list.iter().map(only_equal_to_itself).collect::<Option<Vec<_>>>()?);
                 }
                 _ => return None,
             }
@@ -103,7 +104,8 @@ pub(super) fn constant(expression: &Expression) -> Option<TermRef<'_>> {
 /// An IRI or a string. Other literals have several spellings of one value.
 fn only_equal_to_itself(expression: &Expression) -> Option<TermRef<'_>> {
     let is_string = |text: &Literal| text.language().is_some() || text.datatype() == xsd::STRING;
-    constant(expression).filter(|_| !matches!(expression, Expression::Literal(text) if !is_string(text)))
+    constant(expression)
+        .filter(|_| !matches!(expression, Expression::Literal(text) if !is_string(text)))
 }
 
 /// The plain characters that every match of a regular expression with `^` starts with.

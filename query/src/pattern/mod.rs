@@ -123,11 +123,21 @@ pub(crate) struct Aggregate {
 /// What a subquery does with all the solutions of its block.
 pub(crate) enum Modifier {
     /// `visible` is what `COUNT(DISTINCT *)` compares.
-    Group { keys: Vec<Slot>, aggregates: Vec<Aggregate>, visible: Slots },
+    Group {
+        keys: Vec<Slot>,
+        aggregates: Vec<Aggregate>,
+        visible: Slots,
+    },
     /// Each criterion with whether it descends, and how many of the first rows are wanted.
-    Order { criteria: Vec<(Formula, bool)>, limit: Option<usize> },
+    Order {
+        criteria: Vec<(Formula, bool)>,
+        limit: Option<usize>,
+    },
     Distinct(Slots),
-    Slice { offset: usize, limit: Option<usize> },
+    Slice {
+        offset: usize,
+        limit: Option<usize>,
+    },
 }
 
 pub(crate) enum Kind {
@@ -138,7 +148,11 @@ pub(crate) enum Kind {
     /// Binds a slot to each named graph.
     Graphs(Slot),
     /// `GRAPH ?name`. Inside, the graph is in a hidden `slot`, because `?name` is not bound there.
-    Graph { name: Slot, slot: Slot, block: Block },
+    Graph {
+        name: Slot,
+        slot: Slot,
+        block: Block,
+    },
     Nested(Block),
     Union(Vec<Block>),
     Subquery(Block, Modifier),
@@ -190,14 +204,18 @@ impl Kind {
                 Scope::binding(spo.iter().filter_map(|place| place.slot()).chain(graph.slot()))
             }
             Self::Path(path) => {
-                let mut scope = Scope::binding([path.subject.slot(), path.object.slot()].into_iter().flatten());
+                let mut scope =
+                    Scope::binding([path.subject.slot(), path.object.slot()].into_iter().flatten());
                 scope.mentions.extend(path.graph.slot());
                 scope
             }
             Self::Values(table) => {
                 let columns = table.slots.iter().zip(&table.columns);
                 let full = columns.filter(|(_, column)| !column.contains(&TermId::NONE));
-                Scope { certain: full.map(|(&slot, _)| slot).collect(), ..Scope::binding(table.slots.clone()) }
+                Scope {
+                    certain: full.map(|(&slot, _)| slot).collect(),
+                    ..Scope::binding(table.slots.clone())
+                }
             }
             Self::Service(service) => {
                 let mut scope = Scope::binding(service.variables.iter().map(|&(_, slot)| slot));
@@ -215,7 +233,9 @@ impl Kind {
             Self::Union(blocks) => {
                 let mut scope = Scope::default();
                 blocks.iter().for_each(|block| scope.join(&block.scope));
-                blocks.iter().for_each(|block| scope.certain = &scope.certain & &block.scope.certain);
+                blocks
+                    .iter()
+                    .for_each(|block| scope.certain = &scope.certain & &block.scope.certain);
                 scope
             }
             Self::Subquery(block, modifier) => modifier.scope(&block.scope),
@@ -241,7 +261,10 @@ impl Modifier {
                 for aggregate in aggregates {
                     scope.maybe.insert(aggregate.result);
                     scope.mentions.insert(aggregate.result);
-                    aggregate.call.iter().for_each(|(_, formula)| scope.mentions |= &formula.mentions);
+                    aggregate
+                        .call
+                        .iter()
+                        .for_each(|(_, formula)| scope.mentions |= &formula.mentions);
                 }
             }
             Self::Order { criteria, .. } => {

@@ -16,14 +16,20 @@ pub(crate) enum Route {
     Sequence(Vec<Route>),
     Either(Vec<Route>),
     /// The set of nodes that one walk reaches, with those of `zero` and of `many` walks if asked.
-    Closure { route: Box<Route>, zero: bool, many: bool },
+    Closure {
+        route: Box<Route>,
+        zero: bool,
+        many: bool,
+    },
 }
 
 impl Route {
     pub(super) fn new(path: &Syntax, terms: &Terms) -> Result<Self, QueryError> {
         let id = |iri: &NamedNode| terms.intern(iri.into());
         let inner = |path: &Syntax| with_stack(|| Self::new(path, terms));
-        let closure = |path, zero, many| inner(path).map(|route| Self::Closure { route: route.into(), zero, many });
+        let closure = |path, zero, many| {
+            inner(path).map(|route| Self::Closure { route: route.into(), zero, many })
+        };
         Ok(match path {
             Syntax::NamedNode(iri) => Self::Link(id(iri)?, Direction::Out),
             Syntax::NegatedPropertySet(iris) => {
@@ -53,7 +59,9 @@ impl Route {
     pub(crate) fn reversed(&self) -> Self {
         with_stack(|| match self {
             Self::Link(predicate, direction) => Self::Link(*predicate, direction.reverse()),
-            Self::Except(predicates, direction) => Self::Except(predicates.clone(), direction.reverse()),
+            Self::Except(predicates, direction) => {
+                Self::Except(predicates.clone(), direction.reverse())
+            }
             Self::Sequence(legs) => Self::Sequence(legs.iter().rev().map(Self::reversed).collect()),
             Self::Either(routes) => Self::Either(routes.iter().map(Self::reversed).collect()),
             Self::Closure { route, zero, many } => {
@@ -75,7 +83,9 @@ impl Route {
                 false
             }
             Self::Sequence(legs) => legs.iter().all(|leg| leg.first_links(links)),
-            Self::Either(routes) => routes.iter().filter(|route| route.first_links(links)).count() > 0,
+            Self::Either(routes) => {
+                routes.iter().filter(|route| route.first_links(links)).count() > 0
+            }
             Self::Closure { route, zero, .. } => route.first_links(links) || *zero,
         })
     }

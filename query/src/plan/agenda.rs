@@ -42,13 +42,17 @@ impl<'a> Agenda<'a> {
     fn ready_filter(&mut self, draft: &Draft) -> Option<&'a Formula> {
         let next = self.entries.front();
         // A pattern that drops rows is cheaper than most expressions, so it goes first.
-        if self.filters.is_empty() || next.is_some_and(|next| next.fanout.is_some_and(|fanout| fanout < 1.0)) {
+        if self.filters.is_empty()
+            || next.is_some_and(|next| next.fanout.is_some_and(|fanout| fanout < 1.0))
+        {
             return None;
         }
         let mut unsettled = Slots::default();
         self.entries.iter().for_each(|entry| unsettled |= &entry.item.scope.maybe);
         let unsettled = &unsettled - &draft.certain;
-        let ready = |filter: &Formula| next.is_none() || filter.is_pure && !filter.mentions.intersects(&unsettled);
+        let ready = |filter: &Formula| {
+            next.is_none() || filter.is_pure && !filter.mentions.intersects(&unsettled)
+        };
         let candidates = self.filters.iter().enumerate().filter(|(_, filter)| ready(filter));
         let (index, _) = candidates.min_by_key(|(_, filter)| filter.exists.len())?;
         Some(self.filters.remove(index))
@@ -71,15 +75,19 @@ impl<'a> Agenda<'a> {
             scope.join(&item.scope);
             members.push(index);
         }
-        let is_own = |filter: &&Formula| filter.is_pure && filter.mentions.is_subset(&scope.certain);
-        let streams = matches!(first.kind, Kind::Triple(_)) && (draft.limit.is_some() || draft.existence);
+        let is_own =
+            |filter: &&Formula| filter.is_pure && filter.mentions.is_subset(&scope.certain);
+        let streams =
+            matches!(first.kind, Kind::Triple(_)) && (draft.limit.is_some() || draft.existence);
         let is_lone = members.len() == 1 && !self.filters.iter().any(is_own);
-        let is_table = matches!(first.kind, Kind::Values(_) | Kind::Subquery(..) | Kind::Service(_));
+        let is_table =
+            matches!(first.kind, Kind::Values(_) | Kind::Subquery(..) | Kind::Service(_));
         if scope.mentions.intersects(&draft.maybe) || is_lone && (streams || is_table) {
             return None;
         }
         members.sort_unstable();
-        let mut entries: VecDeque<_> = members.iter().rev().filter_map(|&index| self.entries.remove(index)).collect();
+        let mut entries: VecDeque<_> =
+            members.iter().rev().filter_map(|&index| self.entries.remove(index)).collect();
         entries.make_contiguous().reverse();
         let filters = self.filters.extract_if(.., |filter| is_own(filter)).collect();
         Some(Self { entries, filters, outer: &self.needed() & &scope.maybe })
@@ -88,18 +96,32 @@ impl<'a> Agenda<'a> {
 
 impl Planner<'_> {
     /// Plans a block whose expressions see all that `draft` binds.
-    pub(super) fn block(&mut self, draft: &mut Draft, block: &Block, needed: &Slots) -> Result<(), QueryError> {
+    pub(super) fn block(
+        &mut self,
+        draft: &mut Draft,
+        block: &Block,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
         let entries = block.items.iter().map(|item| Entry { item, fanout: None }).collect();
-        let agenda = Agenda { entries, filters: block.filters.iter().collect(), outer: needed.clone() };
+        let agenda =
+            Agenda { entries, filters: block.filters.iter().collect(), outer: needed.clone() };
         with_stack(|| self.work_through(draft, agenda))
     }
 
-    fn work_through(&mut self, draft: &mut Draft, mut agenda: Agenda<'_>) -> Result<(), QueryError> {
+    fn work_through(
+        &mut self,
+        draft: &mut Draft,
+        mut agenda: Agenda<'_>,
+    ) -> Result<(), QueryError> {
         // What the block itself has bound so far, which is all that its MINUS may compare.
         let mut own = Slots::default();
         loop {
             self.env.control.check()?;
-            if agenda.entries.front().is_some_and(|entry| entry.fanout.is_none() && entry.item.commutes()) {
+            if agenda
+                .entries
+                .front()
+                .is_some_and(|entry| entry.fanout.is_none() && entry.item.commutes())
+            {
                 let items: Vec<&Item> = agenda.commuting().collect();
                 let chosen = order::choose(self.env, &items, &agenda.filters, draft)?;
                 for (entry, (index, fanout)) in agenda.entries.iter_mut().zip(chosen) {
@@ -135,20 +157,26 @@ impl Planner<'_> {
             Kind::Triple(triple) => self.triple(draft, triple, &item.scope, fanout, agenda),
             Kind::Path(path) => self.path(draft, path, &item.scope, fanout, needed),
             Kind::Graphs(slot) => self.graphs(draft, *slot, fanout, needed),
-            Kind::Graph { name, slot, block } => self.graph(draft, (*name, *slot), block, needed)?,
+            Kind::Graph { name, slot, block } => {
+                self.graph(draft, (*name, *slot), block, needed)?
+            }
             Kind::Nested(block) => self.nested(draft, block, needed)?,
             Kind::Union(blocks) => self.union(draft, blocks, needed)?,
             Kind::Optional(block) => self.optional(draft, block, needed)?,
             Kind::Minus(block) => self.minus(draft, block, own, needed)?,
             Kind::Bind(slot, formula) => self.bind(draft, formula, *slot, needed)?,
-            Kind::Values(table) => self.source(draft, item, &Slots::default(), needed, |planner, draft, needed| {
-                planner.values(draft, "values", table.clone(), &item.scope.certain, needed);
-                Ok(())
-            })?,
-            Kind::Service(service) => self.source(draft, item, &item.requires, needed, |planner, draft, needed| {
-                planner.service(draft, service, &item.scope, needed);
-                Ok(())
-            })?,
+            Kind::Values(table) => {
+                self.source(draft, item, &Slots::default(), needed, |planner, draft, needed| {
+                    planner.values(draft, "values", table.clone(), &item.scope.certain, needed);
+                    Ok(())
+                })?
+            }
+            Kind::Service(service) => {
+                self.source(draft, item, &item.requires, needed, |planner, draft, needed| {
+                    planner.service(draft, service, &item.scope, needed);
+                    Ok(())
+                })?
+            }
             Kind::Subquery(block, modifier) => {
                 let parameters = &draft.fixed & &item.scope.mentions;
                 self.source(draft, item, &parameters, needed, |planner, draft, needed| {

@@ -96,7 +96,13 @@ impl Draft {
     }
 
     /// Adds a step that turns each row into `fanout` rows. What it binds is already noted.
-    pub(super) fn push(&mut self, operator: impl Operator + 'static, mut detail: String, fanout: f64, needed: &Slots) {
+    pub(super) fn push(
+        &mut self,
+        operator: impl Operator + 'static,
+        mut detail: String,
+        fanout: f64,
+        needed: &Slots,
+    ) {
         if let Some((end, _)) = detail.char_indices().nth(MOST_DETAIL) {
             detail.replace_range(end.., "…");
         }

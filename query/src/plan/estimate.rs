@@ -23,7 +23,10 @@ const FEW: f64 = 16.0;
 /// What is known of an item's solutions before its place in the plan is chosen.
 pub(super) enum Shape {
     /// Their number, and for each slot the number of values that they are spread over.
-    Table { rows: f64, values: Vec<(Slot, f64)> },
+    Table {
+        rows: f64,
+        values: Vec<(Slot, f64)>,
+    },
     /// As many as the most selective of these has.
     Least(Vec<Shape>),
     Sum(Vec<Shape>),
@@ -43,7 +46,9 @@ impl Shape {
             Kind::Values(values) => table(values.rows as f64),
             Kind::Service(_) => table(SERVICE_ROWS),
             Kind::Graphs(_) => table(FEW),
-            Kind::Union(blocks) => Self::Sum(blocks.iter().map(|block| of_block(snapshot, block)).collect()),
+            Kind::Union(blocks) => {
+                Self::Sum(blocks.iter().map(|block| of_block(snapshot, block)).collect())
+            }
             Kind::Nested(block) | Kind::Graph { block, .. } => of_block(snapshot, block),
             Kind::Subquery(block, modifier) => {
                 let rows = of_block(snapshot, block).fanout(&Slots::default());
@@ -74,7 +79,9 @@ impl Shape {
 fn of_block(snapshot: &Snapshot, block: &Block) -> Shape {
     let filters: Vec<&Formula> = block.filters.iter().collect();
     let leading = block.items.iter().take_while(|item| item.commutes());
-    let shapes = leading.filter(|item| !item.scope.maybe.is_empty()).map(|item| Shape::of(snapshot, item, &filters));
+    let shapes = leading
+        .filter(|item| !item.scope.maybe.is_empty())
+        .map(|item| Shape::of(snapshot, item, &filters));
     Shape::Least(shapes.collect())
 }
 
@@ -94,9 +101,8 @@ fn of_triple(snapshot: &Snapshot, triple: &Triple, filters: &[&Formula]) -> Shap
             (Place::Term(s), Place::Term(o)) => u64::from(snapshot.has_edge(s, predicate, o)),
             (Place::Term(s), _) => snapshot.degree(s, predicate, Direction::Out),
             (_, Place::Term(o)) => snapshot.degree(o, predicate, Direction::In),
-            (_, Place::Slot(o)) => {
-                prefix_ranges(snapshot, filters, o).map_or(stats.triples, |ranges| ranges.map(within).iter().sum())
-            }
+            (_, Place::Slot(o)) => prefix_ranges(snapshot, filters, o)
+                .map_or(stats.triples, |ranges| ranges.map(within).iter().sum()),
         };
         (rows as f64, stats.subjects as f64, stats.objects as f64)
     } else {
@@ -104,8 +110,12 @@ fn of_triple(snapshot: &Snapshot, triple: &Triple, filters: &[&Formula]) -> Shap
         let nodes = if p.term().is_some() { all / 2.0 } else { all / TRIPLES_PER_NODE };
         (matches(snapshot, &triple.graph, triple.spo.map(Place::term)), nodes, nodes / 2.0)
     };
-    let values = [(s.slot(), subjects), (p.slot(), FEW), (o.slot(), objects), (triple.graph.slot(), FEW)];
-    Shape::Table { rows, values: values.into_iter().filter_map(|(slot, values)| Some((slot?, values))).collect() }
+    let values =
+        [(s.slot(), subjects), (p.slot(), FEW), (o.slot(), objects), (triple.graph.slot(), FEW)];
+    Shape::Table {
+        rows,
+        values: values.into_iter().filter_map(|(slot, values)| Some((slot?, values))).collect(),
+    }
 }
 
 fn of_path(snapshot: &Snapshot, path: &PathPattern) -> Shape {
@@ -113,7 +123,8 @@ fn of_path(snapshot: &Snapshot, path: &PathPattern) -> Shape {
     if path.route.first_links(&mut firsts) {
         firsts = vec![(None, Direction::Out)];
     }
-    let starts: f64 = firsts.iter().map(|&(p, _)| matches(snapshot, &path.graph, [None, p, None])).sum();
+    let starts: f64 =
+        firsts.iter().map(|&(p, _)| matches(snapshot, &path.graph, [None, p, None])).sum();
     let starts = starts.max(1.0);
     let (rows, values) = match (path.subject.slot(), path.object.slot()) {
         (None, None) => (0.5, Vec::new()),

@@ -18,16 +18,33 @@ const EXPRESSION_WORK: f64 = 4.0;
 const WORTH_REMEMBERING: f64 = 12.0;
 
 impl Planner<'_> {
-    pub(super) fn filter(&mut self, draft: &mut Draft, formula: &Formula, needed: &Slots) -> Result<(), QueryError> {
+    pub(super) fn filter(
+        &mut self,
+        draft: &mut Draft,
+        formula: &Formula,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
         if let Some((block, wanted)) = formula.as_exists() {
-            return self.exists(draft, block, (&block.scope.mentions, true), Verdict::Keep(wanted), needed);
+            return self.exists(
+                draft,
+                block,
+                (&block.scope.mentions, true),
+                Verdict::Keep(wanted),
+                needed,
+            );
         }
         let expr = self.compile(draft, formula, needed)?;
         draft.push(Filter(expr), self.label_formula(formula), FILTER_SHARE, needed);
         Ok(())
     }
 
-    pub(super) fn bind(&mut self, draft: &mut Draft, formula: &Formula, slot: Slot, needed: &Slots) -> Result<(), QueryError> {
+    pub(super) fn bind(
+        &mut self,
+        draft: &mut Draft,
+        formula: &Formula,
+        slot: Slot,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
         if let Some(from) = formula.as_variable().filter(|&from| draft.maybe.contains(from)) {
             self.unify(draft, from, slot, needed);
             return Ok(());
@@ -48,18 +65,37 @@ impl Planner<'_> {
     pub(super) fn unify(&mut self, draft: &mut Draft, from: Slot, to: Slot, needed: &Slots) {
         let unify = Unify { from, to, given: draft.maybe.contains(to) };
         draft.bind(&Slots::from_iter([to]), draft.certain.contains(from));
-        draft.push(unify, format!("{} AS {}", self.label_slots([from]), self.label_slots([to])), 1.0, needed);
+        draft.push(
+            unify,
+            format!("{} AS {}", self.label_slots([from]), self.label_slots([to])),
+            1.0,
+            needed,
+        );
     }
 
     /// Compiles an expression for the rows at the end of `draft`, after steps for its EXISTS.
-    pub(super) fn compile(&mut self, draft: &mut Draft, formula: &Formula, needed: &Slots) -> Result<Expr, QueryError> {
+    pub(super) fn compile(
+        &mut self,
+        draft: &mut Draft,
+        formula: &Formula,
+        needed: &Slots,
+    ) -> Result<Expr, QueryError> {
         for (slot, block) in &formula.exists {
-            let [no, yes] = [false, true].map(|answer| self.env.terms.intern(Literal::from(answer).as_ref().into()));
+            let [no, yes] = [false, true]
+                .map(|answer| self.env.terms.intern(Literal::from(answer).as_ref().into()));
             let verdict = Verdict::Mark(*slot, [no?, yes?]);
-            self.exists(draft, block, (&block.scope.mentions, true), verdict, &(needed | &formula.mentions))?;
+            self.exists(
+                draft,
+                block,
+                (&block.scope.mentions, true),
+                verdict,
+                &(needed | &formula.mentions),
+            )?;
         }
         draft.work += draft.rows * EXPRESSION_WORK;
-        let column = |variable: &_| formula.slots.get(variable).copied().filter(|&slot| draft.live.contains(slot));
+        let column = |variable: &_| {
+            formula.slots.get(variable).copied().filter(|&slot| draft.live.contains(slot))
+        };
         Expr::compile(&formula.expression, &column, self.env)
     }
 
@@ -79,7 +115,8 @@ impl Planner<'_> {
         if substituted {
             inner.fixed |= &correlated;
         }
-        (inner.rows, inner.is_seed, inner.existence, inner.limit) = (draft.rows, false, true, Some(1));
+        (inner.rows, inner.is_seed, inner.existence, inner.limit) =
+            (draft.rows, false, true, Some(1));
         inner.carry(row_number);
         self.nested(&mut inner, block, &Slots::from_iter([row_number]))?;
         let work_per_scout = draft.fanout_to(inner.work);
@@ -88,7 +125,8 @@ impl Planner<'_> {
             row_number,
             verdict,
             remember: work_per_scout > WORTH_REMEMBERING,
-            party: ((16 * BATCH_ROWS) as f64 / work_per_scout.powi(2)).clamp(1.0, BATCH_ROWS as f64) as usize,
+            party: ((16 * BATCH_ROWS) as f64 / work_per_scout.powi(2)).clamp(1.0, BATCH_ROWS as f64)
+                as usize,
             inner: draft.adopt(inner),
         };
         let fanout = match verdict {

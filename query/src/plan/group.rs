@@ -16,7 +16,8 @@ use crate::slots::{Place, Slot, Slots};
 fn counts_rows(aggregate: &Aggregate, certain: &Slots) -> bool {
     !aggregate.distinct
         && aggregate.call.as_ref().is_none_or(|(function, argument)| {
-            *function == AggregateFunction::Count && argument.as_variable().is_some_and(|slot| certain.contains(slot))
+            *function == AggregateFunction::Count
+                && argument.as_variable().is_some_and(|slot| certain.contains(slot))
         })
 }
 
@@ -27,10 +28,16 @@ fn stored_counts(snapshot: &Snapshot, triple: &Triple) -> Option<Vec<(TermId, u6
     }
     let all = |predicate| (predicate, snapshot.predicate_stats(predicate).triples);
     let mut counts = match triple.spo {
-        [Place::Slot(_), Place::Slot(_), Place::Slot(_)] => snapshot.predicates().into_iter().map(all).collect(),
+        [Place::Slot(_), Place::Slot(_), Place::Slot(_)] => {
+            snapshot.predicates().into_iter().map(all).collect()
+        }
         [Place::Slot(_), Place::Term(p), Place::Slot(_)] => vec![all(p)],
-        [Place::Term(s), Place::Term(p), Place::Slot(_)] => vec![(p, snapshot.degree(s, p, Direction::Out))],
-        [Place::Slot(_), Place::Term(p), Place::Term(o)] => vec![(p, snapshot.degree(o, p, Direction::In))],
+        [Place::Term(s), Place::Term(p), Place::Slot(_)] => {
+            vec![(p, snapshot.degree(s, p, Direction::Out))]
+        }
+        [Place::Slot(_), Place::Term(p), Place::Term(o)] => {
+            vec![(p, snapshot.degree(o, p, Direction::In))]
+        }
         _ => return None,
     };
     counts.retain(|&(_, count)| count > 0);
@@ -54,7 +61,9 @@ impl Planner<'_> {
             return Ok(());
         }
         let mut read: Slots = keys.iter().copied().collect();
-        for aggregate in aggregates.iter().filter(|aggregate| !counts_rows(aggregate, &block.scope.certain)) {
+        for aggregate in
+            aggregates.iter().filter(|aggregate| !counts_rows(aggregate, &block.scope.certain))
+        {
             read |= aggregate.call.as_ref().map_or(visible, |(_, argument)| &argument.mentions);
         }
         let mut input = draft.apart(&draft.live);
@@ -63,16 +72,29 @@ impl Planner<'_> {
         self.block(&mut input, block, &read)?;
         let mut measures = Vec::new();
         for aggregate in aggregates {
-            measures.push(self.measure(&mut input, aggregate, (&block.scope.certain, visible), &mut read)?);
+            measures.push(self.measure(
+                &mut input,
+                aggregate,
+                (&block.scope.certain, visible),
+                &mut read,
+            )?);
         }
         let bound_keys = &input.live & &keys.iter().copied().collect();
         draft.bind(&bound_keys, false);
         draft.bind(&(&bound_keys & &input.certain), true);
         for Measure { function, result, .. } in &measures {
-            draft.bind(&Slots::from_iter([*result]), matches!(function, None | Some(AggregateFunction::Count)));
+            draft.bind(
+                &Slots::from_iter([*result]),
+                matches!(function, None | Some(AggregateFunction::Count)),
+            );
         }
         let rows = if keys.is_empty() { 1.0 } else { input.rows.powf(0.8) };
-        let group = Group { input: draft.adopt(input), keys: bound_keys.to_vec(), measures, implicit: keys.is_empty() };
+        let group = Group {
+            input: draft.adopt(input),
+            keys: bound_keys.to_vec(),
+            measures,
+            implicit: keys.is_empty(),
+        };
         draft.push(group, self.label_slots(keys.iter().copied()), rows, needed);
         Ok(())
     }
@@ -102,22 +124,42 @@ impl Planner<'_> {
     }
 
     /// The result of counting one pattern's matches, in all or by predicate. No agent has to move.
-    fn count_from_index(&self, block: &Block, keys: &[Slot], aggregates: &[Aggregate]) -> Result<Option<Table>, QueryError> {
-        let [Item { kind: Kind::Triple(triple), .. }] = block.items.as_slice() else { return Ok(None) };
+    fn count_from_index(
+        &self,
+        block: &Block,
+        keys: &[Slot],
+        aggregates: &[Aggregate],
+    ) -> Result<Option<Table>, QueryError> {
+        let [Item { kind: Kind::Triple(triple), .. }] = block.items.as_slice() else {
+            return Ok(None);
+        };
         let applies = block.filters.is_empty()
             && (keys.is_empty() || keys == triple.spo[1].slot().as_slice())
             && aggregates.iter().all(|aggregate| counts_rows(aggregate, &block.scope.certain));
-        let Some(counts) = applies.then(|| stored_counts(self.env.terms.snapshot(), triple)).flatten() else {
+        let Some(counts) =
+            applies.then(|| stored_counts(self.env.terms.snapshot(), triple)).flatten()
+        else {
             return Ok(None);
         };
         let (predicates, mut counts): (Vec<TermId>, Vec<u64>) = counts.into_iter().unzip();
         if keys.is_empty() {
             counts = vec![counts.iter().sum()];
         }
-        let counts = counts.into_iter().map(|count| self.env.terms.integer(count)).collect::<Result<Vec<_>, _>>()?;
+        let counts = counts
+            .into_iter()
+            .map(|count| self.env.terms.integer(count))
+            .collect::<Result<Vec<_>, _>>()?;
         Ok(Some(Table {
-            slots: keys.iter().copied().chain(aggregates.iter().map(|aggregate| aggregate.result)).collect(),
-            columns: keys.iter().map(|_| predicates.clone()).chain(aggregates.iter().map(|_| counts.clone())).collect(),
+            slots: keys
+                .iter()
+                .copied()
+                .chain(aggregates.iter().map(|aggregate| aggregate.result))
+                .collect(),
+            columns: keys
+                .iter()
+                .map(|_| predicates.clone())
+                .chain(aggregates.iter().map(|_| counts.clone()))
+                .collect(),
             rows: counts.len(),
         }))
     }

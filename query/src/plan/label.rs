@@ -11,7 +11,11 @@ use crate::slots::{Place, Slot};
 impl Planner<'_> {
     /// Variables by their names, and the slots that no query names as `?#` and their number.
     pub(super) fn label_slots(&self, slots: impl IntoIterator<Item = Slot>) -> String {
-        slots.into_iter().map(|slot| self.label_place(Place::Slot(slot))).collect::<Vec<_>>().join(" ")
+        slots
+            .into_iter()
+            .map(|slot| self.label_place(Place::Slot(slot)))
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 
     pub(super) fn label_place(&self, place: Place) -> String {
@@ -34,7 +38,11 @@ impl Planner<'_> {
     }
 
     pub(super) fn label_path(&self, path: &PathPattern) -> String {
-        let words = [self.label_place(path.subject), self.label_route(&path.route), self.label_place(path.object)];
+        let words = [
+            self.label_place(path.subject),
+            self.label_route(&path.route),
+            self.label_place(path.object),
+        ];
         self.in_graph(&path.graph, words.join(" "))
     }
 
@@ -59,12 +67,21 @@ impl Planner<'_> {
         with_stack(|| match route {
             Route::Link(predicate, direction) => link(*predicate, *direction),
             Route::Except(predicates, direction) => {
-                format!("!({})", predicates.iter().map(|&p| link(p, *direction)).collect::<Vec<_>>().join("|"))
+                format!(
+                    "!({})",
+                    predicates.iter().map(|&p| link(p, *direction)).collect::<Vec<_>>().join("|")
+                )
             }
             Route::Sequence(legs) => all(legs, "/"),
             Route::Either(routes) => all(routes, "|"),
             Route::Closure { route, zero, many } => {
-                let sign = if !many { '?' } else if *zero { '*' } else { '+' };
+                let sign = if !many {
+                    '?'
+                } else if *zero {
+                    '*'
+                } else {
+                    '+'
+                };
                 format!("{}{sign}", self.label_route(route))
             }
         })

@@ -58,7 +58,11 @@ pub(crate) fn plan(
     planner.block(&mut draft, block, &columns.iter().copied().collect())?;
     if goal == Goal::Description {
         let spo = [(); 3].map(|()| planner.hidden_slot());
-        let describe = Describe { described: columns.iter().copied().filter(|&slot| draft.live.contains(slot)).collect(), spo, graph: default_graph.clone() };
+        let describe = Describe {
+            described: columns.iter().copied().filter(|&slot| draft.live.contains(slot)).collect(),
+            spo,
+            graph: default_graph.clone(),
+        };
         let triples = Slots::from_iter(spo);
         draft.bind(&triples, true);
         draft.is_sequential = true;
@@ -66,7 +70,8 @@ pub(crate) fn plan(
         columns = spo.into();
     }
     env.control.admit(if planner.is_remote { f64::INFINITY } else { draft.work })?;
-    let columns = columns.into_iter().map(|slot| draft.live.contains(slot).then_some(slot)).collect();
+    let columns =
+        columns.into_iter().map(|slot| draft.live.contains(slot).then_some(slot)).collect();
     Ok(Plan { pipeline: draft.finish(), columns, width: planner.names.len() })
 }
 

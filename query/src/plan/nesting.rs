@@ -9,7 +9,12 @@ use crate::slots::{Place, Slot, Slots};
 
 impl Planner<'_> {
     /// Plans the join of the rows at hand with a block, which must not see their variables.
-    pub(super) fn nested(&mut self, draft: &mut Draft, block: &Block, needed: &Slots) -> Result<(), QueryError> {
+    pub(super) fn nested(
+        &mut self,
+        draft: &mut Draft,
+        block: &Block,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
         if !block.exposed.intersects(&(&draft.maybe - &draft.fixed)) {
             return self.block(draft, block, needed);
         }
@@ -39,16 +44,28 @@ impl Planner<'_> {
         Ok(())
     }
 
-    pub(super) fn join(&mut self, draft: &mut Draft, table: Draft, parameters: Slots, needed: &Slots) {
+    pub(super) fn join(
+        &mut self,
+        draft: &mut Draft,
+        table: Draft,
+        parameters: Slots,
+        needed: &Slots,
+    ) {
         let shared = &table.live & &draft.maybe;
         let fanout = if shared.is_empty() { table.rows } else { table.rows.min(1.0) };
         draft.bind(&table.live, false);
         draft.bind(&(&table.live & &table.certain), true);
-        let join = Join::new(JoinKind::Inner, draft.adopt(table), shared.to_vec(), parameters.to_vec());
+        let join =
+            Join::new(JoinKind::Inner, draft.adopt(table), shared.to_vec(), parameters.to_vec());
         draft.push(join, self.label_slots(shared.iter()), fanout, needed);
     }
 
-    pub(super) fn union(&mut self, draft: &mut Draft, blocks: &[Block], needed: &Slots) -> Result<(), QueryError> {
+    pub(super) fn union(
+        &mut self,
+        draft: &mut Draft,
+        blocks: &[Block],
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
         let mut branches = Vec::new();
         for block in blocks {
             let mut branch = draft.branch();
@@ -64,7 +81,12 @@ impl Planner<'_> {
         Ok(())
     }
 
-    pub(super) fn optional(&mut self, draft: &mut Draft, block: &Block, needed: &Slots) -> Result<(), QueryError> {
+    pub(super) fn optional(
+        &mut self,
+        draft: &mut Draft,
+        block: &Block,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
         let row_number = self.hidden_slot();
         let mut inner = draft.branch();
         inner.is_seed = false;
@@ -78,7 +100,13 @@ impl Planner<'_> {
     }
 
     /// `left` is what the patterns before the MINUS, in its own group, may bind.
-    pub(super) fn minus(&mut self, draft: &mut Draft, block: &Block, left: &Slots, needed: &Slots) -> Result<(), QueryError> {
+    pub(super) fn minus(
+        &mut self,
+        draft: &mut Draft,
+        block: &Block,
+        left: &Slots,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
         let shared = &(&(left & &draft.maybe) & &block.scope.maybe) - &self.graph_slots;
         let parameters = &(&draft.fixed & &block.scope.mentions) & &draft.maybe;
         if shared.is_empty() {
@@ -86,12 +114,19 @@ impl Planner<'_> {
         }
         // With every shared variable bound on both sides, MINUS is NOT EXISTS, and agents can walk it.
         if shared.is_subset(&(&draft.certain & &block.scope.certain)) {
-            return self.exists(draft, block, (&(&shared | &parameters), false), Verdict::Keep(false), needed);
+            return self.exists(
+                draft,
+                block,
+                (&(&shared | &parameters), false),
+                Verdict::Keep(false),
+                needed,
+            );
         }
         let mut table = draft.apart(&parameters);
         self.block(&mut table, block, &shared)?;
         let shared = &shared & &table.live;
-        let minus = Join::new(JoinKind::Minus, draft.adopt(table), shared.to_vec(), parameters.to_vec());
+        let minus =
+            Join::new(JoinKind::Minus, draft.adopt(table), shared.to_vec(), parameters.to_vec());
         draft.push(minus, self.label_slots(shared.iter()), 0.5, needed);
         Ok(())
     }

@@ -63,7 +63,9 @@ pub(super) fn choose(
     items.iter().for_each(|item| all |= &item.scope.maybe);
     // A prefix test is already in its pattern's shape, and EXISTS has variables of its own.
     let guessed = filters.iter().filter(|filter| filter.as_prefix_test().is_none());
-    let awaited = guessed.map(|filter| if filter.exists.is_empty() { filter.mentions.clone() } else { &filter.mentions & &all });
+    let awaited = guessed.map(|filter| {
+        if filter.exists.is_empty() { filter.mentions.clone() } else { &filter.mentions & &all }
+    });
     let mut search = Search { env, items, shapes, filters: awaited.collect(), sampler: None };
     let mut best = search.run(draft)?;
     // The nodes that VALUES names may be nothing like the average.
@@ -115,7 +117,8 @@ impl Search<'_> {
     /// The items that can come next. A cross product is a candidate only when nothing else is, when
     /// there is no choice of a start yet, or when it has few rows.
     fn candidates(&self, partial: &Partial) -> Vec<usize> {
-        let mut open: Vec<usize> = (0..self.items.len()).filter(|&item| !partial.done.contains(item)).collect();
+        let mut open: Vec<usize> =
+            (0..self.items.len()).filter(|&item| !partial.done.contains(item)).collect();
         let mut prefer = |wanted: &dyn Fn(usize) -> bool| {
             if open.iter().any(|&item| wanted(item)) {
                 open.retain(|&item| wanted(item));
@@ -134,12 +137,24 @@ impl Search<'_> {
 
     fn extend(&mut self, partial: &Partial, index: usize, item: usize) -> Extension {
         let average = self.shapes[item].fanout(&partial.bound);
-        let sampled = self.sampler.as_mut().and_then(|sampler| sampler.fanout(&partial.order, &partial.bound, item, average));
+        let sampled = self
+            .sampler
+            .as_mut()
+            .and_then(|sampler| sampler.fanout(&partial.order, &partial.bound, item, average));
         let fanout = sampled.unwrap_or(average);
         let made = (partial.rows * fanout).min(MOST_ROWS);
         let bound = &partial.bound | &self.items[item].scope.maybe;
-        let filters = self.filters.iter().filter(|slots| slots.is_subset(&bound) && !slots.is_subset(&partial.bound));
+        let filters = self
+            .filters
+            .iter()
+            .filter(|slots| slots.is_subset(&bound) && !slots.is_subset(&partial.bound));
         let rows = filters.fold(made, |rows, _| rows * FILTER_SHARE);
-        Extension { partial: index, item, fanout, rows, cost: partial.cost + partial.rows * PROBE_COST + made }
+        Extension {
+            partial: index,
+            item,
+            fanout,
+            rows,
+            cost: partial.cost + partial.rows * PROBE_COST + made,
+        }
     }
 }

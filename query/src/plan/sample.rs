@@ -29,7 +29,13 @@ impl<'a> Sampler<'a> {
 
     /// The fanout of item `next` after the items `before`, if a sample can tell it. `average` is
     /// what the statistics say.
-    pub(super) fn fanout(&mut self, before: &[usize], bound: &Slots, next: usize, average: f64) -> Option<f64> {
+    pub(super) fn fanout(
+        &mut self,
+        before: &[usize],
+        bound: &Slots,
+        next: usize,
+        average: f64,
+    ) -> Option<f64> {
         let Kind::Triple(triple) = &self.items[next].kind else { return None };
         let predicate = triple.indexed_predicate()?;
         let is_bound = |place: Place| place.slot().filter(|&slot| bound.contains(slot));
@@ -39,9 +45,11 @@ impl<'a> Sampler<'a> {
             (None, Some(slot)) => (slot, Direction::In, s),
             _ => return None,
         };
-        let binder = *before.iter().find(|&&index| self.items[index].scope.certain.contains(slot))?;
+        let binder =
+            *before.iter().find(|&&index| self.items[index].scope.certain.contains(slot))?;
         let (snapshot, item) = (self.snapshot, self.items[binder]);
-        let sample = self.samples.entry((binder, slot)).or_insert_with(|| sample(snapshot, item, slot));
+        let sample =
+            self.samples.entry((binder, slot)).or_insert_with(|| sample(snapshot, item, slot));
         if sample.is_empty() {
             return None;
         }
@@ -50,7 +58,10 @@ impl<'a> Sampler<'a> {
             (Some(o), Direction::Out) => u64::from(snapshot.has_edge(node, predicate, o)),
             (Some(s), Direction::In) => u64::from(snapshot.has_edge(s, predicate, node)),
         };
-        let found = *self.links.entry((binder, slot, next)).or_insert_with(|| sample.iter().map(links).sum::<u64>() as f64);
+        let found = *self
+            .links
+            .entry((binder, slot, next))
+            .or_insert_with(|| sample.iter().map(links).sum::<u64>() as f64);
         let size = sample.len() as f64;
         // A sample without a link shows that they are rare, not that there are none.
         Some(if found > 0.0 { found / size } else { average.min(0.5 / size) })
@@ -68,7 +79,9 @@ fn sample(snapshot: &Snapshot, item: &Item, slot: Slot) -> Vec<TermId> {
         Kind::Triple(triple) => sample_triple(snapshot, triple, slot).unwrap_or_default(),
         Kind::Values(table) => {
             let columns = table.slots.iter().zip(&table.columns).filter(|(own, _)| **own == slot);
-            columns.flat_map(|(_, column)| spaced(column.len() as u64).map(|row| column[row as usize])).collect()
+            columns
+                .flat_map(|(_, column)| spaced(column.len() as u64).map(|row| column[row as usize]))
+                .collect()
         }
         _ => Vec::new(),
     }
@@ -76,7 +89,8 @@ fn sample(snapshot: &Snapshot, item: &Item, slot: Slot) -> Vec<TermId> {
 
 fn sample_triple(snapshot: &Snapshot, triple: &Triple, slot: Slot) -> Option<Vec<TermId>> {
     let [s, _, o] = triple.spo;
-    let (direction, other) = if o == Place::Slot(slot) { (Direction::Out, s) } else { (Direction::In, o) };
+    let (direction, other) =
+        if o == Place::Slot(slot) { (Direction::Out, s) } else { (Direction::In, o) };
     let keys = other.term().map(|key| key.get()..key.get() + 1);
     let stretch = Stretch::new(snapshot, triple.indexed_predicate()?, direction, keys);
     let (mut keys, mut values, mut sample) = (Vec::new(), Vec::new(), Vec::new());

@@ -11,14 +11,27 @@ use crate::pattern::{Block, Formula, Modifier, Scope, ServicePattern, Table};
 use crate::slots::Slots;
 
 impl Planner<'_> {
-    pub(super) fn values(&mut self, draft: &mut Draft, name: &'static str, table: Arc<Table>, certain: &Slots, needed: &Slots) {
+    pub(super) fn values(
+        &mut self,
+        draft: &mut Draft,
+        name: &'static str,
+        table: Arc<Table>,
+        certain: &Slots,
+        needed: &Slots,
+    ) {
         draft.bind(&table.slots.iter().copied().collect(), false);
         draft.bind(certain, true);
         let (detail, rows) = (self.label_slots(table.slots.iter().copied()), table.rows as f64);
         draft.push(Values { name, table }, detail, rows, needed);
     }
 
-    pub(super) fn service(&mut self, draft: &mut Draft, pattern: &ServicePattern, scope: &Scope, needed: &Slots) {
+    pub(super) fn service(
+        &mut self,
+        draft: &mut Draft,
+        pattern: &ServicePattern,
+        scope: &Scope,
+        needed: &Slots,
+    ) {
         let service = Service {
             endpoint: draft.position(pattern.endpoint),
             query: pattern.query.clone(),
@@ -38,14 +51,24 @@ impl Planner<'_> {
         needed: &Slots,
     ) -> Result<(), QueryError> {
         match modifier {
-            Modifier::Group { keys, aggregates, visible } => self.group(draft, block, keys, (aggregates, visible), needed),
-            Modifier::Order { criteria, limit } => self.sort(draft, block, criteria, *limit, needed),
+            Modifier::Group { keys, aggregates, visible } => {
+                self.group(draft, block, keys, (aggregates, visible), needed)
+            }
+            Modifier::Order { criteria, limit } => {
+                self.sort(draft, block, criteria, *limit, needed)
+            }
             Modifier::Distinct(slots) => self.distinct(draft, block, slots, needed),
             Modifier::Slice { offset, limit } => self.slice(draft, block, *offset, *limit, needed),
         }
     }
 
-    fn distinct(&mut self, draft: &mut Draft, block: &Block, slots: &Slots, needed: &Slots) -> Result<(), QueryError> {
+    fn distinct(
+        &mut self,
+        draft: &mut Draft,
+        block: &Block,
+        slots: &Slots,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
         let mut input = draft.branch();
         self.block(&mut input, block, &(needed | slots))?;
         draft.bind_like(&input);
@@ -68,8 +91,12 @@ impl Planner<'_> {
         input.limit = limit.or(draft.limit).map(|limit| limit.saturating_add(offset));
         self.block(&mut input, block, needed)?;
         draft.bind_like(&input);
-        let rows = (input.rows - offset as f64).max(1.0).min(limit.map_or(f64::MAX, |limit| limit as f64));
-        let words = [(offset > 0).then(|| format!("OFFSET {offset}")), limit.map(|limit| format!("LIMIT {limit}"))];
+        let rows =
+            (input.rows - offset as f64).max(1.0).min(limit.map_or(f64::MAX, |limit| limit as f64));
+        let words = [
+            (offset > 0).then(|| format!("OFFSET {offset}")),
+            limit.map(|limit| format!("LIMIT {limit}")),
+        ];
         let detail = words.into_iter().flatten().collect::<Vec<_>>().join(" ");
         let slice = Slice { input: draft.adopt(input), offset, limit };
         draft.push(slice, detail, rows, needed);
@@ -94,7 +121,11 @@ impl Planner<'_> {
             let expr = self.compile(&mut input, formula, &read)?;
             let variable = formula.as_text_of_variable().filter(|&slot| input.live.contains(slot));
             criteria.push(Criterion { expr, descending, variable });
-            labels.push(format!("{}({})", if descending { "DESC" } else { "ASC" }, self.label_formula(formula)));
+            labels.push(format!(
+                "{}({})",
+                if descending { "DESC" } else { "ASC" },
+                self.label_formula(formula)
+            ));
         }
         draft.bind_like(&input);
         let rows = limit.map_or(input.rows, |limit| input.rows.min(limit as f64));

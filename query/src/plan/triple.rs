@@ -32,8 +32,13 @@ fn as_link(triple: &Triple, draft: &Draft) -> Option<(Link, Place)> {
 }
 
 /// The ids that `slot` can have if a filter asks for a prefix: those strings, and the delta's terms.
-pub(super) fn prefix_ranges(snapshot: &Snapshot, filters: &[&Formula], slot: Slot) -> Option<[Range<u32>; 2]> {
-    let (_, prefix) = filters.iter().filter_map(|filter| filter.as_prefix_test()).find(|test| test.0 == slot)?;
+pub(super) fn prefix_ranges(
+    snapshot: &Snapshot,
+    filters: &[&Formula],
+    slot: Slot,
+) -> Option<[Range<u32>; 2]> {
+    let (_, prefix) =
+        filters.iter().filter_map(|filter| filter.as_prefix_test()).find(|test| test.0 == slot)?;
     Some([snapshot.strings_with_prefix(prefix), snapshot.sorted_limit()..snapshot.id_limit()])
 }
 
@@ -50,7 +55,14 @@ fn scan_direction(agenda: &Agenda<'_>, s: Slot, o: Slot) -> Direction {
 }
 
 impl Planner<'_> {
-    pub(super) fn triple(&mut self, draft: &mut Draft, triple: &Triple, scope: &Scope, fanout: f64, agenda: &mut Agenda<'_>) {
+    pub(super) fn triple(
+        &mut self,
+        draft: &mut Draft,
+        triple: &Triple,
+        scope: &Scope,
+        fanout: f64,
+        agenda: &mut Agenda<'_>,
+    ) {
         let (detail, needed) = (self.label_triple(triple), agenda.needed());
         let link = as_link(triple, draft);
         if let Some((link, Place::Slot(to))) = link.filter(|(_, to)| !to.is_known(&draft.certain)) {
@@ -60,7 +72,10 @@ impl Planner<'_> {
             return draft.push(Check { link, to }, detail, fanout, &needed);
         }
         let scan = self.scan(draft, triple, agenda);
-        let general = Match { spo: triple.spo.map(|place| draft.position(place)), source: source(draft, &triple.graph) };
+        let general = Match {
+            spo: triple.spo.map(|place| draft.position(place)),
+            source: source(draft, &triple.graph),
+        };
         draft.bind(&scope.certain, true);
         match scan {
             Some(scan) => draft.push(scan, detail, fanout, &needed),
@@ -69,7 +84,14 @@ impl Planner<'_> {
     }
 
     /// Binds `to` by a link, together with the later patterns that lead there from bound nodes.
-    fn follow(&mut self, draft: &mut Draft, (link, to): (Link, Slot), mut detail: String, mut fanout: f64, agenda: &mut Agenda<'_>) {
+    fn follow(
+        &mut self,
+        draft: &mut Draft,
+        (link, to): (Link, Slot),
+        mut detail: String,
+        mut fanout: f64,
+        agenda: &mut Agenda<'_>,
+    ) {
         let mut others = Vec::new();
         for index in (0..agenda.commuting().count()).rev() {
             let entry = agenda.entries[index];
@@ -91,11 +113,22 @@ impl Planner<'_> {
             draft.work += draft.rows * fanout.max(1.0) * others.len() as f64;
             others.insert(0, link);
             draft.push(Intersect { links: others, to }, detail, fanout, &needed);
-        } else if let Some(hub) = link.from.term().filter(|_| link.graph.is_default() && !first_only)
+        } else if let Some(hub) =
+            link.from.term().filter(|_| link.graph.is_default() && !first_only)
             && snapshot.degree(hub, link.predicate, link.direction) >= LEAST_TO_SCAN
         {
-            let links = Stretch::new(snapshot, link.predicate, link.direction, Some(hub.get()..hub.get() + 1));
-            draft.push(Scan { stretches: vec![links], key: None, predicate: None, value: to }, detail, fanout, &needed);
+            let links = Stretch::new(
+                snapshot,
+                link.predicate,
+                link.direction,
+                Some(hub.get()..hub.get() + 1),
+            );
+            draft.push(
+                Scan { stretches: vec![links], key: None, predicate: None, value: to },
+                detail,
+                fanout,
+                &needed,
+            );
         } else {
             draft.push(Expand::new(link, to, first_only), detail, fanout, &needed);
         }
@@ -105,7 +138,10 @@ impl Planner<'_> {
     fn scan(&self, draft: &Draft, triple: &Triple, agenda: &Agenda<'_>) -> Option<Scan> {
         let [Place::Slot(s), predicate, Place::Slot(o)] = triple.spo else { return None };
         let is_new = |place: &Place| place.slot().is_none_or(|slot| !draft.maybe.contains(slot));
-        if !triple.is_in_default_graph() || !triple.has_distinct_slots() || !triple.spo.iter().all(is_new) {
+        if !triple.is_in_default_graph()
+            || !triple.has_distinct_slots()
+            || !triple.spo.iter().all(is_new)
+        {
             return None;
         }
         let snapshot = self.env.terms.snapshot();
@@ -113,16 +149,26 @@ impl Planner<'_> {
             Some(ranges) => (Direction::In, ranges.map(Some).to_vec()),
             None => (scan_direction(agenda, s, o), vec![None]),
         };
-        let predicates = predicate.term().map_or_else(|| snapshot.predicates(), |predicate| vec![predicate]);
+        let predicates =
+            predicate.term().map_or_else(|| snapshot.predicates(), |predicate| vec![predicate]);
         let stretches = predicates
             .into_iter()
-            .flat_map(|p| ranges.iter().map(move |keys| Stretch::new(snapshot, p, direction, keys.clone())))
+            .flat_map(|p| {
+                ranges.iter().map(move |keys| Stretch::new(snapshot, p, direction, keys.clone()))
+            })
             .collect();
         let (key, value) = if direction == Direction::Out { (s, o) } else { (o, s) };
         Some(Scan { stretches, key: Some(key), predicate: predicate.slot(), value })
     }
 
-    pub(super) fn path(&mut self, draft: &mut Draft, pattern: &PathPattern, scope: &Scope, fanout: f64, needed: &Slots) {
+    pub(super) fn path(
+        &mut self,
+        draft: &mut Draft,
+        pattern: &PathPattern,
+        scope: &Scope,
+        fanout: f64,
+        needed: &Slots,
+    ) {
         let (mut start, mut end) = (pattern.subject, pattern.object);
         let (mut route, mut back) = (pattern.route.clone(), pattern.route.reversed());
         // One walk from a constant serves every row.

@@ -70,7 +70,9 @@ impl Fixture {
         fn outline(steps: &[StepReport], depth: usize, lines: &mut Vec<String>) {
             for step in steps {
                 let detail = step.detail.replace("<x:", ":").replace('>', "");
-                lines.push(format!("{}{} {detail}", "  ".repeat(depth), step.operator).trim_end().into());
+                lines.push(
+                    format!("{}{} {detail}", "  ".repeat(depth), step.operator).trim_end().into(),
+                );
                 step.branches.iter().for_each(|branch| outline(branch, depth + 1, lines));
             }
         }

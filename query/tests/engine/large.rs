@@ -20,7 +20,10 @@ static STORES: LazyLock<[Fixture; 2]> = LazyLock::new(|| {
         _ => statements(n),
     });
     changed.update("DELETE WHERE { ?s :next :gone ; ?p ?o }");
-    changed.update(&format!("INSERT DATA {{ {} }}", (0..COUNT).step_by(50).map(statements).collect::<String>()));
+    changed.update(&format!(
+        "INSERT DATA {{ {} }}",
+        (0..COUNT).step_by(50).map(statements).collect::<String>()
+    ));
     [Fixture::generated(COUNT, statements), changed]
 });
 
@@ -31,7 +34,8 @@ fn assert_rows(query: &str, expected: &[impl ToString]) {
 
 #[test]
 fn joins_count_what_arithmetic_says() {
-    let count = |pattern: &str, n| assert_rows(&format!("SELECT (COUNT(*) AS ?n) {{ {pattern} }}"), &[n]);
+    let count =
+        |pattern: &str, n| assert_rows(&format!("SELECT (COUNT(*) AS ?n) {{ {pattern} }}"), &[n]);
     count("?a :next ?b . ?b :next ?c", COUNT * 4);
     count("?a :next ?b . ?b :next ?c . ?a :next ?c", COUNT);
     count("?a :next ?b ; a :Third ; :digit ?d", COUNT / 3 * 2);
@@ -47,7 +51,8 @@ fn joins_count_what_arithmetic_says() {
 
 #[test]
 fn groups_from_several_threads_merge() {
-    let sums: Vec<String> = (0..10).map(|d| format!("{d} {} {} {}", COUNT / 5, COUNT / 10, d * COUNT / 5)).collect();
+    let sums: Vec<String> =
+        (0..10).map(|d| format!("{d} {} {} {}", COUNT / 5, COUNT / 10, d * COUNT / 5)).collect();
     assert_rows(
         "SELECT ?d (COUNT(?a) AS ?n) (COUNT(DISTINCT ?b) AS ?m) (SUM(?d) AS ?sum)
          { ?a :next ?b . ?b :digit ?d } GROUP BY ?d ORDER BY ?d",
@@ -60,7 +65,8 @@ fn groups_from_several_threads_merge() {
 #[test]
 fn the_top_rows_are_those_of_a_full_sort() {
     let names = |numbers: &[usize]| numbers.iter().map(|n| format!("n{n:05}")).collect::<Vec<_>>();
-    let query = |order: &str| format!("SELECT ?name {{ ?a :name ?name ; :digit ?d }} ORDER BY {order}");
+    let query =
+        |order: &str| format!("SELECT ?name {{ ?a :name ?name ; :digit ?d }} ORDER BY {order}");
     assert_rows(&query("?name"), &names(&(0..COUNT).collect::<Vec<_>>()));
     assert_rows(&query("?name LIMIT 3"), &names(&[0, 1, 2]));
     assert_rows(&query("DESC(STR(?name)) LIMIT 2 OFFSET 49"), &names(&[COUNT - 50, COUNT - 51]));
@@ -71,7 +77,10 @@ fn the_top_rows_are_those_of_a_full_sort() {
 #[test]
 fn a_prefix_finds_strings_of_the_generation_and_of_the_delta() {
     let names: Vec<String> = (100..110).map(|n| format!("n{n:05}")).collect();
-    assert_rows("SELECT ?name { ?a :name ?name FILTER STRSTARTS(?name, 'n0010') } ORDER BY ?name", &names);
+    assert_rows(
+        "SELECT ?name { ?a :name ?name FILTER STRSTARTS(?name, 'n0010') } ORDER BY ?name",
+        &names,
+    );
 }
 
 #[test]

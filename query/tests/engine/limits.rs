@@ -10,7 +10,9 @@ use crate::fixture::Fixture;
 const ENDLESS: &str = "?a :p ?b . ?c :p ?d . ?e :p ?f . ?g :p ?h";
 
 fn ring() -> Fixture {
-    Fixture::generated(1000, |n| format!(":n{n} :p :n{} . :hub :q :n{n} . :n{n} :q :hub .", (n + 1) % 1000))
+    Fixture::generated(1000, |n| {
+        format!(":n{n} :p :n{} . :hub :q :n{n} . :n{n} :q :hub .", (n + 1) % 1000)
+    })
 }
 
 fn failure(store: &Fixture, query: &str, set: impl FnOnce(&mut Limits)) -> QueryError {
@@ -27,7 +29,9 @@ fn work_that_emits_nothing_stops_at_the_deadline() {
         format!("ASK {{ {ENDLESS} FILTER(CONCAT(STR(?a), STR(?c), STR(?e), STR(?g)) = '') }}"),
         format!("SELECT * {{ {ENDLESS} }} ORDER BY ?a ?h LIMIT 1"),
         format!("SELECT * {{ {ENDLESS} }} OFFSET 999999999999"),
-        format!("ASK {{ FILTER NOT EXISTS {{ {ENDLESS} FILTER(?a = ?c && ?a != ?c && ?e = ?g || ?b = ?a && ?d = ?h) }} }}"),
+        format!(
+            "ASK {{ FILTER NOT EXISTS {{ {ENDLESS} FILTER(?a = ?c && ?a != ?c && ?e = ?g || ?b = ?a && ?d = ?h) }} }}"
+        ),
         "SELECT (COUNT(*) AS ?n) { ?a (((:p+/:q)+/:p+)+/:p+)+ ?b }".into(),
     ] {
         let error = failure(&ring, &query, |limits| limits.time = Some(Duration::from_millis(30)));
@@ -43,8 +47,12 @@ fn operators_that_keep_rows_stop_at_the_memory_limit_and_free_it() {
         format!("SELECT (COUNT(DISTINCT *) AS ?n) {{ {ENDLESS} }}"),
         format!("SELECT (COUNT(*) AS ?n) {{ {ENDLESS} }} GROUP BY ?a ?c ?e ?g"),
         format!("ASK {{ {{ SELECT DISTINCT * {{ {ENDLESS} }} OFFSET 999999999999 }} }}"),
-        format!("ASK {{ ?x :q ?a {{ SELECT * {{ {ENDLESS} }} OFFSET 1 }} :n0 :p ?z {{ SELECT * {{ {ENDLESS} }} OFFSET 2 }} }}"),
-        format!("ASK {{ {ENDLESS} BIND(CONCAT(STR(?a), STR(?c), STR(?e), STR(?g)) AS ?x) FILTER(?x < '') }}"),
+        format!(
+            "ASK {{ ?x :q ?a {{ SELECT * {{ {ENDLESS} }} OFFSET 1 }} :n0 :p ?z {{ SELECT * {{ {ENDLESS} }} OFFSET 2 }} }}"
+        ),
+        format!(
+            "ASK {{ {ENDLESS} BIND(CONCAT(STR(?a), STR(?c), STR(?e), STR(?g)) AS ?x) FILTER(?x < '') }}"
+        ),
     ] {
         let error = failure(&ring, &query, |limits| {
             (limits.memory, limits.pool) = (Some(4 << 20), Some(pool.clone()));
@@ -70,6 +78,7 @@ fn long_groups_are_planned_and_run_without_deep_recursion() {
     let ring = ring();
     let chain: String = (0..400).map(|n| format!("?v{n} :p ?v{} . ", n + 1)).collect();
     assert_eq!(ring.rows(&format!("SELECT ?v400 {{ {chain} FILTER(?v0 = :n0) }}")), ["n400"]);
-    let optionals: String = (0..400).map(|n| format!("OPTIONAL {{ ?v{n} :p ?v{} }} ", n + 1)).collect();
+    let optionals: String =
+        (0..400).map(|n| format!("OPTIONAL {{ ?v{n} :p ?v{} }} ", n + 1)).collect();
     assert_eq!(ring.rows(&format!("SELECT ?v400 {{ :n0 :p ?v0 {optionals} }}")), ["n401"]);
 }

@@ -5,9 +5,13 @@ use crate::fixture::Fixture;
 /// 400 people in 10 towns. Each knows the next three; two of them paint.
 fn people() -> Fixture {
     Fixture::generated(400, |n| {
-        let knows = (1..=3).map(|step| format!(":p{}", (n + step) % 400)).collect::<Vec<_>>().join(", ");
+        let knows =
+            (1..=3).map(|step| format!(":p{}", (n + step) % 400)).collect::<Vec<_>>().join(", ");
         let job = if n < 2 { ":painter" } else { ":clerk" };
-        format!(":p{n} a :Person ; :town :t{} ; :job {job} ; :name 'name {n}' ; :knows {knows} .", n % 10)
+        format!(
+            ":p{n} a :Person ; :town :t{} ; :job {job} ; :name 'name {n}' ; :knows {knows} .",
+            n % 10
+        )
     })
 }
 

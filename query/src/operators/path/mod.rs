@@ -76,7 +76,10 @@ impl PathTask<'_> {
     ) -> Flow {
         let reached = match wanted {
             None => 0..self.reached.len(),
-            Some(end) => self.reached.partition_point(|&n| n < end)..self.reached.partition_point(|&n| n <= end),
+            Some(end) => {
+                self.reached.partition_point(|&n| n < end)
+                    ..self.reached.partition_point(|&n| n <= end)
+            }
         };
         let (start, end) = (self.path.start.slot(), self.path.end.slot());
         let (near, far) = if backward { (end, start) } else { (start, end) };
@@ -110,10 +113,11 @@ impl Task for PathTask<'_> {
                 },
             };
             walker.enter(graph);
-            let (first, backward, wanted) = match (path.start.value(input, row), path.end.value(input, row)) {
-                (Some(start), end) => (Some(start), false, end),
-                (None, end) => (end, end.is_some(), None),
-            };
+            let (first, backward, wanted) =
+                match (path.start.value(input, row), path.end.value(input, row)) {
+                    (Some(start), end) => (Some(start), false, end),
+                    (None, end) => (end, end.is_some(), None),
+                };
             let all = if first.is_none() { walker.starts(&path.route)? } else { Vec::new() };
             for node in first.into_iter().chain(all) {
                 let walk = (node, backward, name);

@@ -80,9 +80,9 @@ impl<'q> Walker<'q> {
                 reached.append(&mut here);
                 self.hold(reached.len())
             }
-            Route::Either(routes) => {
-                routes.iter().try_for_each(|route| with_stack(|| self.walk(route, nodes, reached, hops)))
-            }
+            Route::Either(routes) => routes
+                .iter()
+                .try_for_each(|route| with_stack(|| self.walk(route, nodes, reached, hops))),
             Route::Closure { route, zero, many } => {
                 // Each start has its own set of results, unless an outer closure merges them anyway.
                 let together = if self.closures > 0 { nodes.len().max(1) } else { 1 };

@@ -89,13 +89,15 @@ struct SortTask<'q> {
 impl Task for SortTask<'_> {
     fn push(&mut self, seed: &mut Batch, out: &mut Output<'_>) -> Flow {
         let (sort, cx, live) = (self.sort, self.cx, out.live());
-        let mut sorters = sort.input.fold(cx, seed, || Ok(Sorter::new(sort, cx, live)), Sorter::add)?;
+        let mut sorters =
+            sort.input.fold(cx, seed, || Ok(Sorter::new(sort, cx, live)), Sorter::add)?;
         sorters.iter_mut().for_each(Sorter::trim);
         let mut runs = BinaryHeap::new();
         for sorter in &sorters {
             for start in (0..sorter.rows.len).step_by(RUN_ROWS) {
                 cx.control().check()?;
-                let mut rows: Vec<u32> = (start as u32..sorter.rows.len.min(start + RUN_ROWS) as u32).collect();
+                let mut rows: Vec<u32> =
+                    (start as u32..sorter.rows.len.min(start + RUN_ROWS) as u32).collect();
                 rows.sort_unstable_by(|&a, &b| sorter.compare(b as usize, sorter, a as usize));
                 runs.push(Run { sorter, rows });
             }

@@ -19,7 +19,8 @@ impl Losers {
 
     /// The rows whose term is not known to lose.
     pub(super) fn survivors(&self, column: &[TermId]) -> Vec<u32> {
-        let rows = (0..).zip(column).filter(|&(_, &term)| self.0[term.get() as usize % 256] != Some(term));
+        let rows =
+            (0..).zip(column).filter(|&(_, &term)| self.0[term.get() as usize % 256] != Some(term));
         rows.map(|(row, _)| row).collect()
     }
 }
@@ -33,7 +34,8 @@ pub(super) fn keep_best_strings(
     descending: bool,
 ) -> Vec<u32> {
     let all = snapshot.strings();
-    let mut strings: Vec<u32> = column.iter().map(|term| term.get()).filter(|id| all.contains(id)).collect();
+    let mut strings: Vec<u32> =
+        column.iter().map(|term| term.get()).filter(|id| all.contains(id)).collect();
     let mut dropped = 0..0;
     if strings.len() > limit {
         let last = if descending { strings.len() - limit } else { limit - 1 };
@@ -43,5 +45,9 @@ pub(super) fn keep_best_strings(
             dropped = if descending { all.start..alike.start } else { alike.end..all.end };
         }
     }
-    (0..).zip(column).filter(|(_, term)| !dropped.contains(&term.get())).map(|(row, _)| row).collect()
+    (0..)
+        .zip(column)
+        .filter(|(_, term)| !dropped.contains(&term.get()))
+        .map(|(row, _)| row)
+        .collect()
 }

@@ -63,8 +63,10 @@ impl<'q> Sorter<'q> {
     pub(super) fn compare(&self, row: usize, other: &Self, other_row: usize) -> Ordering {
         let keys = self.sort.criteria.iter().zip(&self.keys).zip(&other.keys);
         let by_key = keys.map(|((criterion, a), b)| criterion.compare(&a[row], &b[other_row]));
-        let id = |sorter: &Self, slot: Slot, row: usize| -> TermId { sorter.rows.columns[slot][row] };
-        let by_id = self.live.iter().map(|&slot| id(self, slot, row).cmp(&id(other, slot, other_row)));
+        let id =
+            |sorter: &Self, slot: Slot, row: usize| -> TermId { sorter.rows.columns[slot][row] };
+        let by_id =
+            self.live.iter().map(|&slot| id(self, slot, row).cmp(&id(other, slot, other_row)));
         by_key.chain(by_id).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
     }
 
@@ -72,7 +74,12 @@ impl<'q> Sorter<'q> {
         let (columns, first) = (&self.sort.input.live, &self.sort.criteria[0]);
         if let Some((limit, slot)) = self.limit.zip(first.variable) {
             batch.retain(columns, &self.losers.survivors(&batch.columns[slot]));
-            let kept = keep_best_strings(self.cx.snapshot(), &batch.columns[slot], limit, first.descending);
+            let kept = keep_best_strings(
+                self.cx.snapshot(),
+                &batch.columns[slot],
+                limit,
+                first.descending,
+            );
             batch.retain(columns, &kept);
         }
         for index in 0..self.keys.len() {
@@ -80,8 +87,8 @@ impl<'q> Sorter<'q> {
             self.evaluators[index].sort_keys(&self.cx.env, &batch.columns, batch.len, &mut keys)?;
             if let Some(cutoff) = self.cutoff.filter(|_| index == 0) {
                 let cutoff = &self.keys[0][cutoff];
-                let (kept, lost): (Vec<u32>, Vec<u32>) =
-                    (0..batch.len as u32).partition(|&row| first.compare(&keys[row as usize], cutoff).is_le());
+                let (kept, lost): (Vec<u32>, Vec<u32>) = (0..batch.len as u32)
+                    .partition(|&row| first.compare(&keys[row as usize], cutoff).is_le());
                 if let Some(slot) = first.variable {
                     lost.iter().for_each(|&row| self.losers.add(batch.columns[slot][row as usize]));
                 }
@@ -106,8 +113,8 @@ impl<'q> Sorter<'q> {
     pub(super) fn trim(&mut self) {
         let Some(limit) = self.limit.filter(|&limit| self.rows.len > limit) else { return };
         let mut best: Vec<u32> = (0..self.rows.len as u32).collect();
-        let (_, &mut last, _) =
-            best.select_nth_unstable_by(limit - 1, |&a, &b| self.compare(a as usize, self, b as usize));
+        let (_, &mut last, _) = best
+            .select_nth_unstable_by(limit - 1, |&a, &b| self.compare(a as usize, self, b as usize));
         best.truncate(limit);
         best.sort_unstable();
         self.cutoff = best.binary_search(&last).ok();

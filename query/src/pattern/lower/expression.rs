@@ -40,7 +40,11 @@ impl Lowering<'_> {
     }
 
     /// Adds each side of `&&` by itself, so that each can run as early as its variables allow.
-    pub(super) fn add_filter(&mut self, condition: &Expression, builder: &mut Builder) -> Result<(), QueryError> {
+    pub(super) fn add_filter(
+        &mut self,
+        condition: &Expression,
+        builder: &mut Builder,
+    ) -> Result<(), QueryError> {
         let mut waiting = vec![condition];
         while let Some(condition) = waiting.pop() {
             if let Expression::And(a, b) = condition {
@@ -59,7 +63,8 @@ impl Lowering<'_> {
     /// Turns `FILTER(?x = <a>)` into VALUES, from which agents can start, if a triple pattern binds `?x`.
     fn choice(&self, formula: &Formula, items: &[Item]) -> Result<Option<Table>, QueryError> {
         let Some((slot, terms)) = formula.as_choice() else { return Ok(None) };
-        let binds = |item: &Item| matches!(item.kind, Kind::Triple(_)) && item.scope.certain.contains(slot);
+        let binds =
+            |item: &Item| matches!(item.kind, Kind::Triple(_)) && item.scope.certain.contains(slot);
         if !items.iter().any(binds) {
             return Ok(None);
         }

@@ -26,13 +26,15 @@ impl Lowering<'_> {
                 }
             }
             // In triple patterns alone, the graph is just a fourth position.
-            Place::Slot(name) if matches!(inner, Algebra::Bgp { patterns } if !patterns.is_empty()) => {
+            Place::Slot(name) if matches!(inner, Algebra::Bgp { patterns } if !patterns.is_empty()) =>
+            {
                 builder.join(self.within(Active::Variable(name), inner)?.finish());
             }
             Place::Slot(name) => {
                 let slot = self.hidden_slot();
                 let mut inner = self.within(Active::Variable(slot), inner)?;
-                let binds = |item: &Item| item.requires.is_empty() && item.scope.certain.contains(slot);
+                let binds =
+                    |item: &Item| item.requires.is_empty() && item.scope.certain.contains(slot);
                 if !inner.leading().iter().any(binds) {
                     inner.push_front(Kind::Graphs(slot));
                 }

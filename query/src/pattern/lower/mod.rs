@@ -114,7 +114,8 @@ impl<'a> Lowering<'a> {
             Algebra::Bgp { patterns } => {
                 for triple in patterns {
                     let predicate = self.named_place(&triple.predicate)?;
-                    let spo = [self.place(&triple.subject)?, predicate, self.place(&triple.object)?];
+                    let spo =
+                        [self.place(&triple.subject)?, predicate, self.place(&triple.object)?];
                     builder.push(Kind::Triple(Triple { spo, graph: self.graph.clone() }));
                 }
             }
@@ -127,18 +128,26 @@ impl<'a> Lowering<'a> {
                 let mut inner = Builder::new(&self.graph);
                 inner.join(self.block(right)?);
                 inner.enclose_filters();
-                expression.iter().try_for_each(|condition| self.add_filter(condition, &mut inner))?;
+                expression
+                    .iter()
+                    .try_for_each(|condition| self.add_filter(condition, &mut inner))?;
                 builder.push(Kind::Optional(inner.finish()));
             }
             Algebra::Minus { right, .. } => builder.push(Kind::Minus(self.block(right)?)),
             Algebra::Filter { expr, .. } => self.add_filter(expr, builder)?,
-            Algebra::Extend { variable, expression, .. } => builder.push(match constant(expression) {
-                Some(term) => values(Table::column(self.slot(variable), vec![self.terms.intern(term)?])),
-                None => Kind::Bind(self.slot(variable), self.formula(expression)?),
-            }),
+            Algebra::Extend { variable, expression, .. } => {
+                builder.push(match constant(expression) {
+                    Some(term) => {
+                        values(Table::column(self.slot(variable), vec![self.terms.intern(term)?]))
+                    }
+                    None => Kind::Bind(self.slot(variable), self.formula(expression)?),
+                })
+            }
             Algebra::Union { .. } => builder.push(Kind::Union(self.branches(pattern)?)),
             Algebra::Graph { name, inner } => self.add_graph(name, inner, builder)?,
-            Algebra::Values { variables, bindings } => builder.push(values(self.table(variables, bindings)?)),
+            Algebra::Values { variables, bindings } => {
+                builder.push(values(self.table(variables, bindings)?))
+            }
             Algebra::Service { name, inner, silent } => {
                 builder.push(Kind::Service(self.service(name, inner, *silent)?));
             }
@@ -146,7 +155,9 @@ impl<'a> Lowering<'a> {
             Algebra::Reduced { inner } => builder.join(self.block(inner)?),
             Algebra::Distinct { inner } => builder.push(self.distinct(inner)?),
             Algebra::OrderBy { inner, expression } => builder.push(self.order(inner, expression)?),
-            Algebra::Slice { inner, start, length } => builder.push(self.slice(inner, *start, *length)?),
+            Algebra::Slice { inner, start, length } => {
+                builder.push(self.slice(inner, *start, *length)?)
+            }
             Algebra::Group { inner, variables, aggregates } => {
                 builder.push(self.group(inner, variables, aggregates)?);
             }
@@ -159,7 +170,8 @@ impl<'a> Lowering<'a> {
         let graph = self.graph.clone();
         with_stack(|| match route {
             Route::Link(predicate, direction) => {
-                let (s, o) = if direction == Direction::Out { (subject, object) } else { (object, subject) };
+                let (s, o) =
+                    if direction == Direction::Out { (subject, object) } else { (object, subject) };
                 builder.push(Kind::Triple(Triple { spo: [s, Place::Term(predicate), o], graph }));
             }
             Route::Sequence(legs) => {
@@ -193,7 +205,11 @@ impl<'a> Lowering<'a> {
         Ok(branches)
     }
 
-    fn table(&mut self, variables: &[Variable], rows: &[Vec<Option<GroundTerm>>]) -> Result<Table, QueryError> {
+    fn table(
+        &mut self,
+        variables: &[Variable],
+        rows: &[Vec<Option<GroundTerm>>],
+    ) -> Result<Table, QueryError> {
         let mut columns = vec![Vec::with_capacity(rows.len()); variables.len()];
         for row in rows {
             self.control.check()?;
@@ -209,9 +225,16 @@ impl<'a> Lowering<'a> {
         Ok(Table { slots, columns, rows: rows.len() })
     }
 
-    fn service(&mut self, name: &NamedNodePattern, inner: &Algebra, silent: bool) -> Result<ServicePattern, QueryError> {
+    fn service(
+        &mut self,
+        name: &NamedNodePattern,
+        inner: &Algebra,
+        silent: bool,
+    ) -> Result<ServicePattern, QueryError> {
         let mut variables = Vec::new();
-        inner.on_in_scope_variable(|variable| variables.push((variable.clone(), self.slot(variable))));
+        inner.on_in_scope_variable(|variable| {
+            variables.push((variable.clone(), self.slot(variable)))
+        });
         variables.sort_by_key(|&(_, slot)| slot);
         variables.dedup();
         let query = format!("SELECT * WHERE {{ {inner} }}");

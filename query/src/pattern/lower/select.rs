@@ -10,8 +10,13 @@ use crate::slots::Slots;
 
 impl Lowering<'_> {
     /// Projecting takes no step: the other variables get slots that nothing outside can name.
-    pub(super) fn project(&mut self, inner: &Algebra, variables: &[Variable]) -> Result<Block, QueryError> {
-        let projected = variables.iter().map(|variable| (variable.clone(), self.slot(variable))).collect();
+    pub(super) fn project(
+        &mut self,
+        inner: &Algebra,
+        variables: &[Variable],
+    ) -> Result<Block, QueryError> {
+        let projected =
+            variables.iter().map(|variable| (variable.clone(), self.slot(variable))).collect();
         let outer = std::mem::replace(&mut self.variables, projected);
         let block = self.block(inner);
         self.variables = outer;
@@ -29,7 +34,11 @@ impl Lowering<'_> {
         Ok(Kind::Subquery(block, Modifier::Distinct(visible)))
     }
 
-    pub(super) fn order(&mut self, inner: &Algebra, order: &[OrderExpression]) -> Result<Kind, QueryError> {
+    pub(super) fn order(
+        &mut self,
+        inner: &Algebra,
+        order: &[OrderExpression],
+    ) -> Result<Kind, QueryError> {
         let block = self.block(inner)?;
         let criterion = |criterion: &OrderExpression| match criterion {
             OrderExpression::Asc(expression) => Ok((self.formula(expression)?, false)),
@@ -39,7 +48,12 @@ impl Lowering<'_> {
         Ok(Kind::Subquery(block, Modifier::Order { criteria, limit: None }))
     }
 
-    pub(super) fn slice(&mut self, inner: &Algebra, offset: usize, limit: Option<usize>) -> Result<Kind, QueryError> {
+    pub(super) fn slice(
+        &mut self,
+        inner: &Algebra,
+        offset: usize,
+        limit: Option<usize>,
+    ) -> Result<Kind, QueryError> {
         let mut block = self.block(inner)?;
         if let [Item { kind: Kind::Subquery(_, Modifier::Order { limit: wanted, .. }), .. }] =
             block.items.as_mut_slice()
