@@ -1,5 +1,7 @@
 //! A parsed query, and running it.
 
+use std::sync::Arc;
+
 use hopgrid_storage::Snapshot;
 use oxrdf::{NamedNode, Variable};
 use oxsdatatypes::DateTime;
@@ -8,7 +10,9 @@ use spargebra::algebra::{GraphPattern, QueryDataset};
 use crate::construct::Template;
 use crate::engine::Engine;
 use crate::plan::Goal;
-use crate::{Control, Options, Outcome, QueryError, Report, Rows, Sink, SyntaxError, SyntaxLimits, syntax};
+use crate::{
+    Control, Options, Outcome, QueryError, Report, Rows, Sink, SyntaxError, SyntaxLimits, syntax,
+};
 
 /// The four kinds of query.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +29,11 @@ pub enum QueryForm {
 
 /// A SPARQL 1.1 query.
 #[derive(Clone, Debug)]
-pub struct Query(spargebra::Query);
+pub struct Query {
+    /// Shared, because cloning a deep tree takes a deep stack.
+    algebra: Arc<spargebra::Query>,
+    dataset: Option<QueryDataset>,
+}
 
 impl Query {
     /// Parses a query. Relative IRIs resolve against `base`, unless the query declares its own.
@@ -34,13 +42,18 @@ impl Query {
     }
 
     /// Like [`Self::parse`], within other limits than the default ones.
-    pub fn parse_with(text: &str, base: Option<&str>, limits: SyntaxLimits) -> Result<Self, SyntaxError> {
-        syntax::parse_query(text, base, limits).map(Self)
+    pub fn parse_with(
+        text: &str,
+        base: Option<&str>,
+        limits: SyntaxLimits,
+    ) -> Result<Self, SyntaxError> {
+        let algebra = syntax::parse_query(text, base, limits)?;
+        Ok(Self { dataset: algebra.dataset().cloned(), algebra: Arc::new(algebra) })
     }
 
     /// Which kind of query this is.
     pub fn form(&self) -> QueryForm {
-        match self.0 {
+        match *self.algebra {
             spargebra::Query::Select { .. } => QueryForm::Select,
             spargebra::Query::Ask { .. } => QueryForm::Ask,
             spargebra::Query::Construct { .. } => QueryForm::Construct,
@@ -50,11 +63,7 @@ impl Query {
 
     /// Replaces the query's FROM and FROM NAMED clauses, as the SPARQL Protocol's parameters do.
     pub fn set_dataset(&mut self, default: Vec<NamedNode>, named: Vec<NamedNode>) {
-        let (spargebra::Query::Select { dataset, .. }
-        | spargebra::Query::Ask { dataset, .. }
-        | spargebra::Query::Construct { dataset, .. }
-        | spargebra::Query::Describe { dataset, .. }) = &mut self.0;
-        *dataset = Some(QueryDataset { default, named: Some(named) });
+        self.dataset = Some(QueryDataset { default, named: Some(named) });
     }
 
     /// Answers the query from `snapshot`, pushing the results into `sink` on this thread.
@@ -68,7 +77,7 @@ impl Query {
         control: &Control,
         sink: &mut dyn Sink,
     ) -> Outcome {
-        let base = self.0.base_iri();
+        let base = self.algebra.base_iri();
         let engine = Engine::new(snapshot.clone(), options, control, base, DateTime::now());
         let mut report = Report::default();
         let result = self.answer(&engine, &mut report, sink);
@@ -82,15 +91,15 @@ impl Query {
         sink: &mut dyn Sink,
     ) -> Result<(), QueryError> {
         use spargebra::Query as Form;
-        let (Form::Select { pattern, dataset, .. }
-        | Form::Ask { pattern, dataset, .. }
-        | Form::Construct { pattern, dataset, .. }
-        | Form::Describe { pattern, dataset, .. }) = &self.0;
-        let (dataset, projected) = (dataset.as_ref(), projection(pattern));
+        let (Form::Select { pattern, .. }
+        | Form::Ask { pattern, .. }
+        | Form::Construct { pattern, .. }
+        | Form::Describe { pattern, .. }) = &*self.algebra;
+        let (dataset, projected) = (self.dataset.as_ref(), projection(pattern));
         let triple = || ["subject", "predicate", "object"].map(Variable::new_unchecked).to_vec();
         let header = if self.form() == QueryForm::Select { projected.to_vec() } else { triple() };
         let mut delivery = Delivery { sink, header: Some(header), rows: 0 };
-        let result = match &self.0 {
+        let result = match &*self.algebra {
             Form::Ask { .. } => {
                 let mut found = false;
                 engine.run(pattern, dataset, (Goal::Existence, &[]), report, &mut |_, _| {

@@ -80,9 +80,20 @@ impl Terms {
         Ok(TermId::new(id))
     }
 
-    /// The id of a count.
-    pub(crate) fn integer(&self, count: u64) -> Result<TermId, QueryError> {
-        self.intern(Literal::from(count).as_ref().into())
+    /// The ids of some counts.
+    pub(crate) fn integers(&self, counts: &[u64]) -> Result<Vec<TermId>, QueryError> {
+        // Most counts are small, and so repeat.
+        let mut small = [TermId::NONE; 256];
+        let intern = |count: u64| self.intern(Literal::from(count).as_ref().into());
+        let mut ids = Vec::with_capacity(counts.len());
+        for &count in counts {
+            ids.push(match small.get_mut(count as usize) {
+                Some(id) if !id.is_none() => *id,
+                Some(id) => intern(count).inspect(|&new| *id = new)?,
+                None => intern(count)?,
+            });
+        }
+        Ok(ids)
     }
 }
 

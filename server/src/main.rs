@@ -17,6 +17,10 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+/// The system's allocator hands large blocks back at once, so each query would fault them in anew.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const EXAMPLES: &str = "\
 Examples:
   hopgrid serve --demo                 serve a made-up graph and watch it pull together

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use hashbrown::HashMap;
 use hopgrid_storage::TermId;
 use spargebra::algebra::AggregateFunction;
 
@@ -89,16 +88,10 @@ impl Totals {
     }
 
     fn finish(self, cx: &Context<'_>) -> Result<Vec<TermId>, QueryError> {
-        let counts = match self {
-            Self::Values(values) => return values.finish(&cx.env),
-            Self::Counts(counts) => counts,
-        };
-        let mut terms = HashMap::<u64, TermId>::new();
-        let term = |count: u64| match terms.get(&count) {
-            Some(&term) => Ok(term),
-            None => cx.env.terms.integer(count).inspect(|&term| _ = terms.insert(count, term)),
-        };
-        counts.into_iter().map(term).collect()
+        match self {
+            Self::Values(values) => values.finish(&cx.env),
+            Self::Counts(counts) => cx.env.terms.integers(&counts),
+        }
     }
 }
 

@@ -5,8 +5,7 @@
 
 use hopgrid_storage::{Snapshot, TermId};
 
-use super::Link;
-use super::expand::Moves;
+use super::link::{Link, Moves};
 use crate::control::Reservation;
 use crate::exec::{Batch, Context, Flow, Operator, Output, Task, Ticker};
 use crate::slots::Slot;

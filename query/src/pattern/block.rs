@@ -88,7 +88,7 @@ impl Builder {
     }
 
     /// Makes all that is here one nested block, if a filter must not see what comes next.
-    pub(super) fn enclose_filters(&mut self) {
+    fn enclose_filters(&mut self) {
         if self.filters[self.movable..].iter().all(|filter| filter.is_movable(&self.open.certain)) {
             self.movable = self.filters.len();
         } else {

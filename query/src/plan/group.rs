@@ -145,10 +145,7 @@ impl Planner<'_> {
         if keys.is_empty() {
             counts = vec![counts.iter().sum()];
         }
-        let counts = counts
-            .into_iter()
-            .map(|count| self.env.terms.integer(count))
-            .collect::<Result<Vec<_>, _>>()?;
+        let counts = self.env.terms.integers(&counts)?;
         Ok(Some(Table {
             slots: keys
                 .iter()

@@ -130,7 +130,9 @@ impl Planner<'_> {
                 &needed,
             );
         } else {
-            draft.push(Expand::new(link, to, first_only), detail, fanout, &needed);
+            // A LIMIT may stop the agents long before the estimate is reached.
+            let agents = if draft.limit.is_some() { 0 } else { draft.rows as u64 };
+            draft.push(Expand::new(link, to, first_only, agents), detail, fanout, &needed);
         }
     }
 

@@ -22,6 +22,14 @@ fn an_inner_optional_binds_without_regard_to_the_outside() {
 }
 
 #[test]
+fn only_the_condition_of_an_optional_sees_its_left_side() {
+    assert_eq!(sorted("SELECT ?s ?x { ?s :r ?v OPTIONAL { BIND(?v AS ?x) } }"), ["a -"]);
+    assert_eq!(sorted("SELECT ?s ?w { ?s :r ?v OPTIONAL { ?s :q ?w FILTER(?w < ?v) } }"), ["a 2"]);
+    let query = "SELECT ?s ?w { ?s :p ?v OPTIONAL { ?s :q ?w OPTIONAL { ?s :r ?v } } }";
+    assert_eq!(sorted(query), ["a -", "b 2"]);
+}
+
+#[test]
 fn a_pattern_stays_after_an_optional_that_binds_its_variable() {
     assert_eq!(sorted("SELECT ?s ?v { ?s :q ?w OPTIONAL { ?s :r ?v } ?s :p ?v }"), ["b 1"]);
 }

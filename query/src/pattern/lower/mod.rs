@@ -125,9 +125,13 @@ impl<'a> Lowering<'a> {
             }
             Algebra::Join { right, .. } => builder.join(self.block(right)?),
             Algebra::LeftJoin { right, expression, .. } => {
-                let mut inner = Builder::new(&self.graph);
-                inner.join(self.block(right)?);
-                inner.enclose_filters();
+                // The condition sees the left side's variables, but the pattern itself must not.
+                let (mut inner, block) = (Builder::new(&self.graph), self.block(right)?);
+                if block.exposed.is_empty() {
+                    inner.join(block);
+                } else {
+                    inner.push(Kind::Nested(block));
+                }
                 expression
                     .iter()
                     .try_for_each(|condition| self.add_filter(condition, &mut inner))?;

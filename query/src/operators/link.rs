@@ -1,0 +1,100 @@
+//! Links from known nodes, and agents moving along them.
+
+use hopgrid_storage::{Direction, Snapshot, TermId};
+
+use crate::dataset::Graph;
+use crate::exec::{Batch, Context, Fanout, Flow, Output};
+use crate::slots::{Place, Slot};
+
+/// Lists up to this long are copied at a fixed length and then cut, which takes no branch.
+pub(super) const SHORT: usize = 4;
+
+/// The links of one predicate that lead from a known node.
+pub(crate) struct Link {
+    pub(crate) from: Place,
+    pub(crate) predicate: TermId,
+    pub(crate) direction: Direction,
+    pub(crate) graph: Graph,
+}
+
+impl Link {
+    /// Appends the far ends of `node`'s links, in ascending order.
+    #[inline]
+    pub(super) fn follow(&self, snapshot: &Snapshot, node: TermId, out: &mut Vec<TermId>) {
+        self.graph.neighbours(snapshot, node, self.predicate, self.direction, out);
+    }
+
+    #[inline]
+    pub(super) fn joins(&self, snapshot: &Snapshot, node: TermId, far: TermId) -> bool {
+        match self.direction {
+            Direction::Out => self.graph.has_edge(snapshot, node, self.predicate, far),
+            Direction::In => self.graph.has_edge(snapshot, far, self.predicate, node),
+        }
+    }
+
+    /// How many links `node` has, if that is cheaper to learn than the links themselves.
+    #[inline]
+    pub(super) fn degree(&self, snapshot: &Snapshot, node: TermId) -> Option<u64> {
+        self.graph.is_default().then(|| snapshot.degree(node, self.predicate, self.direction))
+    }
+}
+
+/// Agents that are about to move, gathered so that their hops are counted a batch at a time.
+pub(super) struct Moves {
+    from: Place,
+    to: Slot,
+    fanout: Fanout,
+    origins: Vec<TermId>,
+}
+
+impl Moves {
+    pub(super) fn new(cx: &Context<'_>, from: Place, to: Slot) -> Self {
+        Self { from, to, fanout: Fanout::new(cx, [to]), origins: Vec::new() }
+    }
+
+    /// Sends a copy of the agent in `row` to each of `nodes`.
+    #[inline]
+    pub(super) fn send(
+        &mut self,
+        input: &Batch,
+        row: usize,
+        mut nodes: &[TermId],
+        out: &mut Output<'_>,
+    ) -> Flow {
+        while !nodes.is_empty() {
+            let room = out.room().saturating_sub(self.fanout.parents.len());
+            let (now, later) = nodes.split_at(nodes.len().min(room));
+            self.fanout.batch.columns[self.to].extend_from_slice(now);
+            self.fanout.parents.extend(now.iter().map(|_| row as u32));
+            if now.len() == room {
+                self.flush(input, out)?;
+            }
+            nodes = later;
+        }
+        Ok(())
+    }
+
+    /// Like `send`, to the first `len` of `nodes`. It may overfill the batch by that many.
+    #[inline]
+    pub(super) fn send_short(
+        &mut self,
+        input: &Batch,
+        row: usize,
+        (nodes, len): (&[TermId; SHORT], usize),
+        out: &mut Output<'_>,
+    ) -> Flow {
+        let (parents, ends) = (&mut self.fanout.parents, &mut self.fanout.batch.columns[self.to]);
+        let total = parents.len() + len;
+        parents.extend_from_slice(&[row as u32; SHORT]);
+        parents.truncate(total);
+        ends.extend_from_slice(nodes);
+        ends.truncate(total);
+        if total >= out.room() { self.flush(input, out) } else { Ok(()) }
+    }
+
+    pub(super) fn flush(&mut self, input: &Batch, out: &mut Output<'_>) -> Flow {
+        self.fanout.origins(input, self.from, &mut self.origins);
+        out.hops().traverse_pairs(&self.origins, &self.fanout.batch.columns[self.to]);
+        self.fanout.flush(input, out)
+    }
+}
