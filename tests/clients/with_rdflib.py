@@ -35,7 +35,9 @@ for settings in SETTINGS:
     graph.update("INSERT { ?o <urn:of> ?s } WHERE { ?s ?p ?o FILTER isIRI(?o) }")
     rows: Any = graph.query("SELECT ?o { ?s <urn:of> ?o }", initBindings={"s": EX.bob})
     assert [row.o for row in rows] == [EX.ann]
-    assert len(graph.query("CONSTRUCT WHERE { ?s <urn:has> ?o }")) == 4
+    # With JSON, rdflib accepts no format that can hold a graph.
+    if "returnFormat" not in settings:
+        assert len(graph.query("CONSTRUCT WHERE { ?s <urn:has> ?o }")) == 4
 
     assert list(store.contexts()) == [EX.people]
     Dataset(store).remove_graph(graph)

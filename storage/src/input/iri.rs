@@ -57,7 +57,9 @@ pub(super) fn push_encoded(iri: &mut String, name: &str) {
         let allowed = match c {
             '?' => false,
             '\0'..='\x7f' => PLAIN[c as usize],
-            '\u{a0}'..='\u{d7ff}' => c.is_alphanumeric(),
+            // Spaces, and marks that cannot be seen.
+            '\u{ad}' | '\u{61c}' | '\u{2000}'..='\u{206f}' => false,
+            '\u{a0}'..='\u{d7ff}' => !c.is_whitespace(),
             _ => false,
         };
         if allowed {

@@ -153,8 +153,8 @@ fn read_document<E: From<InputError>>(
         Format::NTriples => ntriples::read(document, text, false, deliver),
         Format::NQuads => ntriples::read(document, text, true, deliver),
         format @ (Format::Turtle | Format::TriG) => {
-            let crlf = text::has_crlf_line_ends(&head);
-            let text = if crlf { text::with_lf_line_ends(text) } else { text };
+            let text =
+                if text::has_cr_line_ends(&head) { text::with_lf_line_ends(text) } else { text };
             turtle::read(document, text, format == Format::TriG, deliver)
         }
         Format::RdfXml => {

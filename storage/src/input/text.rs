@@ -88,31 +88,27 @@ fn transcode(decoder: &mut Decoder, mut piece: &[u8], last: bool, out: &mut Vec<
     }
 }
 
-/// Whether `head` is the start of a file that was saved with CR LF line ends throughout.
-pub(super) fn has_crlf_line_ends(head: &[u8]) -> bool {
-    let mut feeds = memchr_iter(b'\n', head).peekable();
-    feeds.peek().is_some() && feeds.all(|at| head[..at].ends_with(b"\r"))
+/// Whether `head` is the start of a file whose lines all end in CR LF, or all in CR.
+pub(super) fn has_cr_line_ends(head: &[u8]) -> bool {
+    match memchr(b'\n', head) {
+        Some(_) => memchr_iter(b'\n', head).all(|at| head[..at].ends_with(b"\r")),
+        None => memmem::find(head, b".\r").is_some(),
+    }
 }
 
-/// The text with LF for each CR LF, so that a literal of several lines does not depend on the
-/// system that saved the file.
+/// The text with LF for each CR LF or CR, so that a literal of several lines does not depend on
+/// the system that saved the file.
 pub(super) fn with_lf_line_ends(text: Reader<'_>) -> Reader<'_> {
-    let mut held_return = false;
-    Converted::boxed(text, move |piece: &[u8], last, out: &mut Vec<u8>| {
-        for (index, part) in piece.split(|&b| b == b'\r').enumerate() {
-            if index > 0 && std::mem::replace(&mut held_return, true) {
-                out.push(b'\r');
-            }
-            if let Some(&first) = part.first() {
-                if std::mem::take(&mut held_return) && first != b'\n' {
-                    out.push(b'\r');
-                }
-                out.extend_from_slice(part);
-            }
+    let mut after_return = false;
+    Converted::boxed(text, move |piece: &[u8], _, out: &mut Vec<u8>| {
+        let mut start = usize::from(after_return && piece.starts_with(b"\n"));
+        for at in memchr_iter(b'\r', piece) {
+            out.extend_from_slice(&piece[start..at]);
+            out.push(b'\n');
+            start = at + 1 + usize::from(piece.get(at + 1) == Some(&b'\n'));
         }
-        if last && held_return {
-            out.push(b'\r');
-        }
+        out.extend_from_slice(&piece[start..]);
+        after_return = piece.ends_with(b"\r");
     })
 }
 

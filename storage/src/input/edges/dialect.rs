@@ -87,7 +87,8 @@ pub(super) fn detect(head: &[u8], header: Option<bool>) -> Result<Dialect, (u64,
     let data = if header_row.is_some() { &table[1..] } else { &rows[..] };
     let first_line = table.first().map_or(1, |row| row.line);
 
-    let columns = match named.filter(|_| has_header) {
+    let in_comments = || named_in_comments(&head, first_line, width).filter(|_| !has_header);
+    let columns = match named.filter(|_| has_header).or_else(in_comments) {
         Some(columns) => columns,
         None if width == 3 && header != Some(false) && looks_weighted(data) => {
             return Err((first_line, WEIGHTED.to_owned()));
@@ -106,6 +107,9 @@ pub(super) fn detect(head: &[u8], header: Option<bool>) -> Result<Dialect, (u64,
         columns,
         note: match header_row {
             Some(row) => Some(describe(row, columns)),
+            None if width > 2 && columns.predicate.is_none() => Some(
+                "as its comments say, only two columns are nodes; the rest are left out".into(),
+            ),
             None => data.first().filter(|_| header.is_none()).and_then(doubt),
         },
         is_evident,
@@ -178,8 +182,22 @@ fn by_name(cells: &[String]) -> Option<Columns> {
     // Gephi's `Type` column says whether an edge is directed.
     let gephi = |&column: &usize| words[column] == "type" && words.iter().any(|w| w == "weight");
     let (subject, object) = (subject?, object?);
-    let between = (cells.len() == 3 && (subject, object) == (0, 2)).then_some(1);
+    let between =
+        (cells.len() == 3 && (subject, object) == (0, 2) && !cells[1].is_empty()).then_some(1);
     Some(Columns { subject, predicate: predicate.filter(|c| !gephi(c)).or(between), object })
+}
+
+/// The columns that the comments before the first row name: SNAP ends them with a header, and
+/// KONECT starts them with the kind of graph, whose nodes are in the first two columns.
+fn named_in_comments(head: &str, first_line: u64, width: usize) -> Option<Columns> {
+    if ["% sym ", "% asym "].iter().any(|kind| head.starts_with(kind)) {
+        return Some(Columns { subject: 0, predicate: None, object: 1 });
+    }
+    let (start, line) = split(head.as_bytes()).nth((first_line as usize).checked_sub(2)?)?;
+    let words =
+        head[start..start + line.len()].strip_prefix(['#', '%'])?.split([' ', '\t', ',', ';']);
+    let words: Vec<String> = words.filter(|word| !word.is_empty()).map(Into::into).collect();
+    by_name(&words).filter(|_| words.len() == width)
 }
 
 /// Whether words stand above a column of numbers or IRIs.

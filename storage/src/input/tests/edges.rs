@@ -15,6 +15,8 @@ fn two_columns_are_links_however_they_are_separated_and_headed() {
         "\"1\", \"2\"\n\"2\" ,3\n",
         "# Directed graph\n# FromNodeId\tToNodeId\n1\t2\n2\t3\n",
         "% sym unweighted\n1 2\n2 3\n",
+        "% asym positive\n% 2 3 3\n1 2 5 1001\n2 3 1 1002\n",
+        "# Signed\n# FromNodeId\tToNodeId\tSign\n1\t2\t1\n2\t3\t-1\n",
         "Source,Target\n1,2\n2,3\n",
         "node_1,node_2\n1,2\n2,3\n",
         "follower followee\n1 2\n2 3\n",

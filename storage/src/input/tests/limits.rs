@@ -71,6 +71,20 @@ fn entities_that_abbreviate_are_read() {
     assert_eq!(statements("a.rdf", text)[1], r#"<urn:s> <urn:p> "x\"x\"<&b;""#);
 }
 
+/// The expected value follows Exclusive XML Canonicalization 1.0 by hand.
+#[test]
+fn an_xml_literal_is_made_canonical() {
+    let content =
+        "<b e:z='&a;' a='\"\n'  xmlns='urn:d' xmlns:u='urn:u'><e:i/><!--c--></b>&a;><e:i/>";
+    let text = with_entities("<!ENTITY a 'A&amp;'>", content)
+        .replace("<e:p>", "<e:p rdf:parseType='Literal' xml:lang='en'>");
+    let value = r#"<b xmlns="urn:d" xmlns:e="urn:" a="&quot; " e:z="A&amp;"><e:i></e:i><!--c--></b>A&amp;&gt;<e:i xmlns:e="urn:"></e:i>"#;
+    assert_eq!(
+        statements("a.rdf", text)[1],
+        format!("<urn:s> <urn:p> {value:?}^^{}", oxrdf::vocab::rdf::XML_LITERAL)
+    );
+}
+
 #[test]
 fn entities_that_multiply_or_point_outside_are_refused() {
     let level = |n: usize| format!("<!ENTITY e{n} '{}'>", format!("&e{};", n - 1).repeat(10));
@@ -81,7 +95,7 @@ fn entities_that_multiply_or_point_outside_are_refused() {
     let namespaces = format!(
         "{RDF}<e:T xmlns:x='urn:{}'><e:p rdf:parseType='Literal'>{}</e:p></e:T></rdf:RDF>",
         "x".repeat(50_000),
-        "<a/>".repeat(50_000)
+        "<x:a/>".repeat(50_000)
     );
     for text in [deep, wide, namespaces] {
         assert_says(&refusal("a.rdf", text), "expand beyond the limit");

@@ -48,13 +48,14 @@ fn marks_encodings_line_ends_compression_and_names_change_nothing() {
     for (extension, text) in samples() {
         let marked = format!("\u{feff}{text}");
         let (start, end) = text.as_bytes().split_at(text.len() / 2);
-        let variants: [Vec<u8>; 12] = [
+        let variants: [Vec<u8>; 13] = [
             text.clone().into(),
             marked.clone().into(),
             marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
             marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
             text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
             text.replace('\n', "\r\n").into(),
+            text.replace('\n', "\r").into(),
             format!("\n \n{text}\n\n").into(),
             text.trim_end().into(),
             [gzip(start), gzip(end)].concat(),

@@ -1,6 +1,9 @@
 //! The entities that a document declares, and how much text its references to them stand for.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
+
+use quick_xml::escape::{resolve_xml_entity, unescape_with};
 
 /// References may stand for this much text, and for `EXPANSION_PER_BYTE` times the document.
 const FREE_EXPANSION: u64 = 8 << 20;
@@ -8,8 +11,8 @@ const EXPANSION_PER_BYTE: u64 = 16;
 
 #[derive(Default)]
 pub(super) struct Entities {
-    /// The length of each entity's text, with the entities in it replaced.
-    lengths: HashMap<String, u64>,
+    /// Each entity's text, with the entities in it replaced.
+    values: HashMap<String, String>,
     expanded: u64,
     read: u64,
 }
@@ -33,10 +36,9 @@ impl Entities {
                     return Err(format!("the entity {name} holds markup, which is not read"));
                 }
                 // The first declaration of a name is the one that counts.
-                if !self.lengths.contains_key(name) {
-                    let length = value.len() as u64 + self.references(value);
-                    self.charge(length)?;
-                    self.lengths.insert(name.to_owned(), length);
+                if !self.values.contains_key(name) {
+                    self.charge(self.references(value))?;
+                    self.values.insert(name.to_owned(), self.replace(value)?.into_owned());
                     let value = value.replace('"', "&quot;");
                     out.extend_from_slice(format!("<!ENTITY {name} \"{value}\">").as_bytes());
                 }
@@ -49,10 +51,16 @@ impl Entities {
     /// Takes account of more of the document, and of the references in it.
     pub(super) fn read(&mut self, text: &str) -> Result<(), String> {
         self.read += text.len() as u64;
-        if self.lengths.is_empty() { Ok(()) } else { self.charge(self.references(text)) }
+        if self.values.is_empty() { Ok(()) } else { self.charge(self.references(text)) }
     }
 
-    /// Takes account of text that the RDF parser will make and that is not in the document.
+    /// The text with its references replaced. They must have been taken account of.
+    pub(super) fn replace<'t>(&self, text: &'t str) -> Result<Cow<'t, str>, String> {
+        let resolve = |name: &str| resolve_xml_entity(name).or(self.values.get(name).map(|v| &**v));
+        unescape_with(text, resolve).map_err(|error| error.to_string())
+    }
+
+    /// Takes account of text that is made, and is not in the document.
     pub(super) fn charge(&mut self, length: u64) -> Result<(), String> {
         self.expanded = self.expanded.saturating_add(length);
         if self.expanded > FREE_EXPANSION + EXPANSION_PER_BYTE * self.read {
@@ -66,7 +74,7 @@ impl Entities {
 
     fn references(&self, text: &str) -> u64 {
         let names = text.split('&').skip(1).filter_map(|rest| Some(rest.split_once(';')?.0));
-        names.filter_map(|name| self.lengths.get(name)).fold(0, |sum, &n| sum.saturating_add(n))
+        names.filter_map(|name| self.values.get(name)).map(|value| value.len() as u64).sum()
     }
 }
 

@@ -1,14 +1,18 @@
 //! Reads the XML one tag ahead of the RDF parser, and passes on only what is safe and plain.
 //!
 //! The RDF parser has no limits, takes a document that is cut short for a whole one, reads only
-//! UTF-8, and trips over text that a comment or CDATA divides. It also cannot say where an error
-//! is; since it gets one tag at a time, that is the guard's last tag.
+//! UTF-8, trips over text that a comment or CDATA divides, and does not make XML literals
+//! canonical. It also cannot say where an error is; since it gets one tag at a time, that is the
+//! guard's last tag.
 
 use std::io::{self, Read};
 
-use quick_xml::events::{BytesStart, Event};
+use quick_xml::NsReader;
+use quick_xml::escape::escape;
+use quick_xml::events::Event;
 
 use super::entities::Entities;
+use super::literal::{Literal, typed_tag};
 use super::tape::Tape;
 use crate::input::bytes::Reader;
 use crate::input::document::Document;
@@ -20,30 +24,28 @@ const MAX_ATTRIBUTES: usize = 4096;
 
 pub(super) struct Guard<'a> {
     document: &'a Document<'a>,
-    events: quick_xml::Reader<Tape<'a>>,
+    events: NsReader<Tape<'a>>,
     buffer: Vec<u8>,
     output: io::Cursor<Vec<u8>>,
     entities: Entities,
-    open: Vec<Element>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Element {
-    /// The bytes of the namespace declarations in force.
-    namespaces: u64,
-    /// Whether its content is an XML literal, each child of which gets a copy of those.
-    holds_literal: bool,
+    depth: usize,
+    in_empty_element: bool,
+    literal: Option<Literal>,
 }
 
 impl<'a> Guard<'a> {
     pub(super) fn new(document: &'a Document<'a>, text: Reader<'a>) -> Self {
+        let mut events = NsReader::from_reader(Tape::new(document, text));
+        events.config_mut().expand_empty_elements = true;
         Self {
             document,
-            events: quick_xml::Reader::from_reader(Tape::new(document, text)),
+            events,
             buffer: Vec::new(),
             output: io::Cursor::default(),
             entities: Entities::default(),
-            open: Vec::new(),
+            depth: 0,
+            in_empty_element: false,
+            literal: None,
         }
     }
 
@@ -61,86 +63,79 @@ impl<'a> Guard<'a> {
         let mut buffer = std::mem::take(&mut self.buffer);
         loop {
             buffer.clear();
-            self.events.get_mut().mark();
+            // The end of an empty element has no text, so its place is that of its start.
+            if !std::mem::take(&mut self.in_empty_element) {
+                self.events.get_mut().mark();
+            }
             let event = self.events.read_event_into(&mut buffer).map_err(|error| match error {
                 quick_xml::Error::Io(error) => self
                     .document
                     .failed(std::sync::Arc::try_unwrap(error).unwrap_or_else(io::Error::other)),
                 error => self.fault(&error.to_string()).into(),
             })?;
-            if self.pass(&event, out)? {
+            let tape = self.events.get_ref();
+            let text = self.document.check_encoding(tape.marked());
+            let text = text.map_err(|(offset, message)| tape.fault(offset, &message))?;
+            self.in_empty_element = matches!(event, Event::Start(_)) && text.ends_with("/>");
+            let passed = self.entities.read(text).and_then(|()| self.check(&event, out));
+            let passed = passed.and_then(|()| self.pass(&event, out));
+            if passed.map_err(|message| self.fault(&message))? {
                 self.buffer = buffer;
                 return Ok(());
             }
         }
     }
 
-    /// Checks and writes an event, and tells whether the parser can act on what it has now.
-    fn pass(&mut self, event: &Event<'_>, out: &mut Vec<u8>) -> Result<bool, SyntaxError> {
-        let tape = self.events.get_ref();
-        let text = self.document.check_encoding(tape.marked());
-        let text = text.map_err(|(offset, message)| tape.fault(offset, &message))?;
-        let failed = |message: String| tape.fault(0, &message);
-        self.entities.read(text).map_err(failed)?;
+    fn check(&mut self, event: &Event<'_>, out: &[u8]) -> Result<(), String> {
         match event {
-            Event::Start(tag) | Event::Empty(tag) => {
-                let parent = self.open.last().copied().unwrap_or_default();
-                if parent.holds_literal {
-                    self.entities.charge(parent.namespaces).map_err(failed)?;
-                }
-                let element = inspect(tag, parent).map_err(failed)?;
-                if self.open.len() >= self.document.options.max_depth {
-                    return Err(failed(self.document.too_deep()));
-                }
-                if matches!(event, Event::Start(_)) {
-                    self.open.push(element);
-                }
-                out.extend_from_slice(text.as_bytes());
+            Event::Start(_) if self.depth == self.document.options.max_depth => {
+                return Err(self.document.too_deep());
             }
-            Event::End(_) => {
-                self.open.pop();
-                out.extend_from_slice(text.as_bytes());
+            Event::Start(tag)
+                if tag.attributes().with_checks(false).nth(MAX_ATTRIBUTES).is_some() =>
+            {
+                return Err(format!(
+                    "this element has over the limit of {MAX_ATTRIBUTES} attributes"
+                ));
             }
-            Event::DocType(_) => {
-                self.entities.declare(text, out).map_err(failed)?;
+            Event::Start(_) => self.depth += 1,
+            Event::End(_) => self.depth = self.depth.saturating_sub(1),
+            Event::Eof if self.depth > 0 => {
+                return Err("the document ends before its elements are closed".to_owned());
             }
-            Event::Eof if self.open.is_empty() => {}
-            Event::Eof => {
-                return Err(failed("the document ends before its elements are closed".into()));
-            }
-            Event::Text(_) | Event::CData(_) if out.len() > MAX_STATEMENT_BYTES => {
+            _ if out.len() > MAX_STATEMENT_BYTES => {
                 let limit = MAX_STATEMENT_BYTES >> 20;
-                return Err(failed(format!("this text is longer than the limit of {limit} MiB")));
+                return Err(format!("this text is longer than the limit of {limit} MiB"));
             }
-            Event::Text(text) => {
-                out.extend_from_slice(text);
-                return Ok(false);
-            }
-            Event::CData(text) => {
-                let escaped = quick_xml::escape::escape(String::from_utf8_lossy(text));
-                out.extend_from_slice(escaped.as_bytes());
-                return Ok(false);
-            }
-            Event::Comment(_) | Event::PI(_) | Event::Decl(_) => return Ok(false),
+            _ => {}
         }
-        Ok(true)
+        Ok(())
     }
-}
 
-fn inspect(tag: &BytesStart<'_>, parent: Element) -> Result<Element, String> {
-    let mut element = Element { holds_literal: false, ..parent };
-    for (count, attribute) in tag.attributes().with_checks(false).enumerate() {
-        let attribute = attribute.map_err(|error| error.to_string())?;
-        let name = attribute.key.as_ref();
-        if count == MAX_ATTRIBUTES {
-            return Err(format!("this element has more than the limit of {count} attributes"));
-        } else if name.starts_with(b"xmlns") {
-            element.namespaces += (name.len() + attribute.value.len()) as u64;
-        } else if name.ends_with(b"parseType") {
-            element.holds_literal = !matches!(&*attribute.value, b"Resource" | b"Collection");
+    /// Writes an event, and tells whether the parser can act on what it has now.
+    fn pass(&mut self, event: &Event<'_>, out: &mut Vec<u8>) -> Result<bool, String> {
+        if let Some(literal) = &mut self.literal {
+            let Some(value) = literal.add(event, &self.events, &mut self.entities)? else {
+                return Ok(false);
+            };
+            out.extend_from_slice(escape(value).as_bytes());
+            self.literal = None;
         }
+        let mut write = |parts: &[&[u8]]| parts.iter().for_each(|part| out.extend_from_slice(part));
+        match event {
+            Event::Start(tag) => {
+                let typed = typed_tag(tag, &self.events)?;
+                self.literal = typed.is_some().then(Literal::default);
+                write(&[b"<", typed.as_deref().unwrap_or(tag), b">"]);
+            }
+            Event::End(tag) => write(&[b"</", tag, b">"]),
+            Event::Text(text) => write(&[text]),
+            Event::CData(text) => write(&[escape(String::from_utf8_lossy(text)).as_bytes()]),
+            Event::DocType(text) => self.entities.declare(&String::from_utf8_lossy(text), out)?,
+            _ => {}
+        }
+        Ok(matches!(event, Event::Start(_) | Event::End(_) | Event::Eof))
     }
-    Ok(element)
 }
 
 impl Read for Guard<'_> {

@@ -2,6 +2,7 @@
 
 mod entities;
 mod guard;
+mod literal;
 mod tape;
 
 use std::cell::RefCell;
