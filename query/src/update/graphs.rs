@@ -1,7 +1,8 @@
 //! `LOAD`, and the operations on whole graphs.
 
-use hopgrid_storage::{GraphScope, Snapshot};
+use hopgrid_storage::{GraphScope, Replace, Snapshot, TermId};
 use oxrdf::{GraphName, GraphNameRef, NamedNode, NamedOrBlankNode, Quad, QuadRef};
+use spargebra::GraphUpdateOperation;
 use spargebra::algebra::GraphTarget;
 
 use super::writer::{Writer, quad_bytes};
@@ -108,6 +109,34 @@ pub(super) fn empty<'w>(
         names.map(GraphName::from).try_for_each(|graph| action(writer, graph.as_ref()))?;
     }
     Ok(())
+}
+
+/// A transaction takes memory for each quad that it removes, and writing a new generation takes
+/// none. So for a large `CLEAR` or `DROP`, this gives what an empty load must replace to the same
+/// effect, if there is such a thing, and how many quads that removes.
+pub(super) fn bulk_removal(
+    operation: &GraphUpdateOperation,
+    snapshot: &Snapshot,
+) -> Option<(Replace, u64)> {
+    const LARGE: u64 = 20_000;
+    let (target, drops) = match operation {
+        GraphUpdateOperation::Clear { graph, .. } => (graph, false),
+        GraphUpdateOperation::Drop { graph, .. } => (graph, true),
+        _ => return None,
+    };
+    let removal = match target {
+        GraphTarget::AllGraphs if drops || snapshot.graphs().is_empty() => {
+            (Replace::Everything, snapshot.len())
+        }
+        GraphTarget::DefaultGraph => {
+            (Replace::Graph(GraphName::DefaultGraph), snapshot.graph_len(TermId::NONE))
+        }
+        GraphTarget::NamedNode(iri) if !drops => {
+            (Replace::Graph(iri.clone().into()), snapshot.graph_len(snapshot.id(iri.into())?))
+        }
+        _ => return None,
+    };
+    (removal.1 >= LARGE).then_some(removal)
 }
 
 /// `ADD`, `COPY` or `MOVE`. A source that does not exist leaves the destination as it is.

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use foldhash::HashMap;
-use hopgrid_storage::Store;
+use hopgrid_storage::{LoadOptions, Store};
 use oxrdf::{
     BlankNode, BlankNodeRef, GraphNameRef, NamedNode, NamedOrBlankNodeRef, QuadRef, TermRef,
 };
@@ -101,6 +101,14 @@ impl Update {
         control: &Control,
         report: &mut Report,
     ) -> Result<u64, QueryError> {
+        if let [Operation::Algebra(only, _)] = &*self.operations
+            && let Some((replace, quads)) = graphs::bulk_removal(only, &store.snapshot())
+        {
+            control.check()?;
+            let mut nothing = LoadOptions::default();
+            (nothing.replace, report.rows) = (replace, quads);
+            return Ok(store.load([], &nothing)?.sequence);
+        }
         // Documents are fetched first, so that a slow host does not hold up other writers.
         let mut documents = Vec::new();
         for operation in self.operations.iter() {
