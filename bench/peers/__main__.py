@@ -45,7 +45,7 @@ def parse_options() -> argparse.Namespace:
     add("--directory", type=Path, metavar="DIR", help="where stores are made; not a RAM disk")
     add("--scale", nargs="+", metavar="TRIPLES", help="measure Hopgrid alone at these sizes")
     add("--load-memory", metavar="SIZE", help="with --scale: the memory budget for loading")
-    add("--no-layout", action="store_true", help="with --scale: leave out optimizing")
+    add("--no-layout", action="store_true", help="leave out Hopgrid's optimizing")
     return parser.parse_args()
 
 

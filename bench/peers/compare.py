@@ -57,7 +57,7 @@ class Comparison:
     def measure(self, server: Server) -> Result:
         note(f"{server.name}: loading")
         result = Result(server, load_seconds=server.load(self.files))
-        if isinstance(server, Hopgrid):
+        if isinstance(server, Hopgrid) and not self.options.no_layout:
             result.layout_seconds = server.optimize(
                 "--time-limit", self.options.layout_time
             ).seconds
@@ -137,9 +137,12 @@ def print_loading(results: list[Result]) -> None:
         ratio_row("load, s", [result.load_seconds for result in results], figure),
         ratio_row("disk, MB", [result.disk_bytes for result in results], megabytes),
     ]
-    layout = figure(results[0].layout_seconds)
-    remark = f"Hopgrid then took {layout} s for its layout, which a server makes in the background."
-    table("Loading", header("", results), rows, remark + " Its size on disk includes the layout.")
+    seconds = results[0].layout_seconds
+    remark = (
+        f"Hopgrid then took {figure(seconds)} s for its layout, which a server makes in the "
+        "background. Its size on disk includes the layout."
+    )
+    table("Loading", header("", results), rows, remark if seconds else "")
 
 
 def print_rates(results: list[Result]) -> None:
