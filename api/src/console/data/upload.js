@@ -49,7 +49,7 @@ function upload(file, path, line) {
   };
   part("stop-upload").onclick = () => request.abort();
   return new Promise((resolve, reject) => {
-    request.onabort = () => reject(new Error("cancelled"));
+    request.onabort = () => reject(new Error("cancelled, unless it was already stored"));
     request.onloadend = () => {
       if (request.status >= 200 && request.status < 300) resolve(request);
       else reject(new Refusal(request.status, request.responseText));

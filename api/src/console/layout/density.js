@@ -20,7 +20,7 @@ export function drawDensity(host, side, map, unit) {
   // A line of cells has no second axis to spread colours over, so its density is a curve.
   const crossings = { label: unit, to: Math.max(1, ...map.values) * 1.05, isWhole: true };
   return show(host, (width) => {
-    const { plot, x, y } = frame(`The ${unit} crossing each cell`, [width, 200], across, crossings);
+    const { plot, x, y } = frame(`The ${unit} crossing each cell`, [width, 190], across, crossings);
     const steps = map.values.map((value, at) => `V${y(value)}H${x(((at + 1) * side) / map.width)}`);
     plot.append(svg("path", { class: "area now", d: `M${x(0)} ${y(0)}${steps.join("")}V${y(0)}` }));
     return [plot, legend([[`${unit} that cross the position`, "now"]])];

@@ -10,7 +10,7 @@ import { drawHeat } from "../plot/heat.js";
 /** @typedef {{before: Bin[], after: Bin[]}} Histograms */
 /** @typedef {import("../plot/frame.js").Scale} Scale */
 
-const HEIGHT = 200;
+const HEIGHT = 190;
 
 /**
  * @param {Element} host
@@ -44,12 +44,6 @@ export function drawCost(host, { points }) {
 }
 
 /**
- * A bin's count for each value in it, so that bins of any width can be compared.
- * @param {Bin} bin
- */
-const height = ({ from, to, count }) => count / (to - from + 1);
-
-/**
  * The outline of a histogram.
  * @param {Bin[]} bins
  * @param {Scale} x
@@ -60,7 +54,7 @@ function outline(bins, x, y) {
     const isJoined = bins[at - 1]?.to + 1 === bin.from;
     const opening = isJoined ? "" : `M${x(bin.from)} ${y(0)}`;
     const closing = bins[at + 1]?.from === bin.to + 1 ? "" : `V${y(0)}`;
-    return `${opening}V${y(height(bin))}H${x(bin.to + 1)}${closing}`;
+    return `${opening}V${y(bin.count)}H${x(bin.to + 1)}${closing}`;
   }).join("");
 }
 
@@ -71,14 +65,15 @@ function outline(bins, x, y) {
 export function drawLengths(host, { before, after }) {
   const bins = [...before, ...after].filter(({ count }) => count > 0);
   const across = { label: "length, in hops", to: Math.max(1, ...bins.map(({ to }) => to)) + 1 };
-  const up = { label: "links of each length", to: Math.max(1, ...bins.map(height)) * 1.05 };
+  const most = Math.max(10, ...bins.map(({ count }) => count));
+  const up = { label: "links in the bin", from: 0.6, to: most * 1.6, isLog: true };
   show(host, (width) => {
-    const description = "Histograms of link length, at the start and now";
+    const description = "Histograms of link length, at random and now";
     const { plot, x, y } = frame(description, [width, HEIGHT], { ...across, isWhole: true }, up);
     plot.append(
       svg("path", { class: "area random", d: outline(before, x, y) }),
       svg("path", { class: "area now", d: outline(after, x, y) }));
-    return [plot, legend([["before", "random"], ["now", "now"]])];
+    return [plot, legend([["before, at random", "random"], ["now", "now"]])];
   });
 }
 
@@ -91,7 +86,7 @@ export function drawDegrees(host, { before, after, threshold }) {
   const widest = Math.max(10, threshold, ...bins.map(({ to }) => to));
   const across = { label: "degree, in links", to: widest * 1.3, isLog: true };
   const most = Math.max(10, ...bins.map(({ count }) => count));
-  const up = { label: "nodes", from: 0.6, to: most * 1.6, isLog: true };
+  const up = { label: "nodes in the bin", from: 0.6, to: most * 1.6, isLog: true };
   show(host, (width) => {
     const description = "The distribution of degrees, before and after Decomposition";
     const { plot, x, y, top, bottom } = frame(description, [width, HEIGHT], across, up);

@@ -91,7 +91,7 @@ function showAgents(density) {
 
 export function clearCost() {
   shown = undefined;
-  part("hops").replaceChildren(html("p", { class: "muted" }, "Nothing was counted."));
+  part("hops").replaceChildren(html("p", { class: "muted" }, "No hops to show."));
   part("agents-card").hidden = part("plan-card").hidden = true;
 }
 
@@ -108,7 +108,8 @@ export async function showCost(query, report) {
   part("plan").replaceChildren(table(headings, planRows(report.plan ?? [], 0)));
   part("planning").textContent = `made in ${duration(report.planning_ms)}`;
   part("plan-card").hidden = false;
-  const density = report.traversals > 0 && await json(`layout/density?query=${report.id}`);
+  const density = report.traversals > 0 &&
+    await json(`layout/density?query=${report.id}`).catch(() => undefined);
   if (shown !== mine) return;
   part("agents-card").hidden = !density;
   if (density) showAgents(density);

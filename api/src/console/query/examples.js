@@ -10,11 +10,11 @@ import { withPrefixes, written } from "../prefixes.js";
  * @type {Example[]}
  */
 const DEMO = [
-  ["Actors, their films and their home towns", `SELECT ?name ?film ?town {
-  ?film s:starring ?actor .
-  ?actor rdfs:label ?name ;
-         s:birthPlace ?town .
-}`],
+  ["Films, their directors and their home towns", `SELECT ?title ?rating ?director ?town {
+  ?film rdfs:label ?title ; s:rating ?rating ; s:director ?director .
+  ?director s:birthPlace/rdfs:label ?town .
+}
+ORDER BY DESC(?rating) ?title`],
   ["Paper's shape 1: all about a class", `SELECT ?province ?property ?value {
   ?province a s:Province .
   ?province ?property ?value .

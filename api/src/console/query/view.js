@@ -38,9 +38,18 @@ function showHistory() {
 
 /** @param {string} text */
 function remember(text) {
-  if (text.length > LONGEST_REMEMBERED) return;
+  if (!text.trim() || text.length > LONGEST_REMEMBERED) return;
   past.set([text, ...past.get().filter((other) => other !== text)].slice(0, REMEMBERED));
   showHistory();
+}
+
+/**
+ * Makes a text a place that Back returns to.
+ * @param {string} text
+ */
+function visit(text) {
+  remember(text);
+  if (!text.trim() || text.length > LONGEST_REMEMBERED) return;
   if (location.hash !== linkTo(text)) history.pushState(null, "", linkTo(text));
 }
 
@@ -64,12 +73,14 @@ async function runQuery(query, signal) {
   const answer = await ask(query, signal, (rows) => {
     summary.textContent = `${counted(rows, "row")} so far…`;
   });
-  const report = await reportOf(answer.id);
+  // A busy server may already have forgotten the report, and the rows are good without it.
+  const report = await reportOf(answer.id).catch(() => undefined);
   if (signal.aborted) return;
   showResults(query, answer);
   const size = counted(answer.total, answer.isGraph ? "triple" : "row");
-  summary.textContent = `${size} in ${duration(report.elapsed_ms)}`;
-  await showCost(query, report);
+  summary.textContent = report ? `${size} in ${duration(report.elapsed_ms)}` : size;
+  if (report) showCost(query, report);
+  else clearCost();
 }
 
 /** Runs the editor's text, in place of whatever is running. */
@@ -88,7 +99,8 @@ async function run() {
     if (running !== mine) return;
     clearResults();
     clearCost();
-    summary.textContent = mine.signal.aborted ? "Cancelled." : "Failed.";
+    const cancelled = isUpdate(text) ? "Cancelled, unless it had already committed." : "Cancelled.";
+    summary.textContent = mine.signal.aborted ? cancelled : "Failed.";
     if (!mine.signal.aborted) explain(notice, error);
     const place = error instanceof Refusal && /^line (\d+), column (\d+)/.exec(error.message);
     if (place && input.value === text) {
@@ -103,7 +115,7 @@ async function run() {
 }
 
 function submit() {
-  if (input.value.trim()) remember(input.value);
+  visit(input.value);
   run();
 }
 
@@ -112,6 +124,8 @@ function submit() {
  * @param {string} text
  */
 function offer(text) {
+  // What was typed and never run would otherwise be lost.
+  if (input.value !== text && !past.get().includes(input.value)) remember(input.value);
   setText(text);
   draft.set(text);
   if (!isUpdate(text)) return run();
@@ -124,8 +138,8 @@ function offer(text) {
 
 /** @param {string} text */
 function load(text) {
-  remember(text);
   offer(text);
+  visit(text);
 }
 
 async function share() {
