@@ -5,6 +5,7 @@
 //! | --- | --- |
 //! | `binary` | builds the binary, and runs its commands |
 //! | `server` | starts, stops and restarts a server |
+//! | `daemon` | runs an outside program, such as Prometheus |
 //! | `http` | sends requests and reads their answers |
 //! | `data` | finds the outside test data, or says that a test is left out |
 //!
@@ -17,11 +18,13 @@
 #![allow(clippy::unwrap_used, reason = "a harness fails its test by panicking")]
 
 mod binary;
+mod daemon;
 mod data;
 mod http;
 mod server;
 
 pub use binary::{Outcome, binary, hopgrid, run, run_with_input};
+pub use daemon::Daemon;
 pub use data::test_data;
 pub use http::{Request, Response, encode};
 pub use server::{Server, wait_until};

@@ -3,6 +3,8 @@
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail it by panicking")]
 
 mod clients;
+mod console;
 mod loading;
+mod monitoring;
 mod real_data;
 mod w3c;

@@ -1,0 +1,135 @@
+//! The Query view.
+
+use std::fs;
+
+use hopgrid_tests::{Server, encode, wait_until};
+use serde_json::json;
+
+use super::browser::{Browser, CONTROL_A, DOWN, ENTER, TAB};
+use super::demo;
+
+const CELLS: &str = "$$('#results td').map((cell) => cell.textContent)";
+const TEXT: &str = "$('textarea').value";
+
+#[test]
+fn every_example_has_answers_and_shows_the_hops_that_the_server_counts() {
+    let Some(browser) = Browser::start() else { return };
+    let server = demo();
+    browser.open(&server.url("/"));
+    browser.sees("#examples", "shape 4");
+    let examples = browser.eval("$('#examples').length").as_u64().unwrap();
+    // The first option is the menu's title, and the last is an update.
+    for option in 2..examples {
+        browser.click(&format!("#examples :nth-child({option})"));
+        browser.sees("#summary", " in ");
+        let text = browser.eval(TEXT);
+        let path = format!("/query?explain=true&query={}", encode(text.as_str().unwrap()));
+        let report = server.get(&path).ok().json();
+        let (rows, hops) = (report["rows"].as_u64().unwrap(), report["hops"].as_u64().unwrap());
+        assert!(rows > 0, "{text}");
+        let number = |selector| format!("parseInt($('{selector}')?.textContent.replace(/,/g, ''))");
+        assert_eq!(browser.eval(&number("#summary")), rows, "{text}");
+        assert_eq!(browser.eval(&(number("#hops strong") + " || 0")), hops, "{text}");
+        browser.sees("#plan td", " ms");
+    }
+}
+
+#[test]
+fn results_are_paged_and_downloaded_whole() {
+    let Some(browser) = Browser::start() else { return };
+    let server = Server::start(&[]);
+    let triples: String = (1..=12_000).map(|n| format!("<urn:s> <urn:p> {n} .")).collect();
+    server.update(&format!("INSERT DATA {{ {triples} }}"));
+    browser.open(&server.url(&format!("/#query?q={}", encode("SELECT ?n {?s ?p ?n} ORDER BY ?n"))));
+    browser.sees("#summary", "12,000 rows");
+    browser.click("#next");
+    browser.sees("#page", "51–100 of the first 10,000");
+    let page: Vec<_> = (51..=100).map(|n| n.to_string()).collect();
+    assert_eq!(browser.eval(CELLS), json!(page));
+
+    browser.click("#download :nth-child(2)");
+    let csv = wait_until("the download ends", || {
+        fs::read_to_string(browser.file("results.csv")).ok().filter(|csv| !csv.is_empty())
+    });
+    assert_eq!((csv.lines().count(), csv.lines().last()), (12_001, Some("12000")));
+
+    browser.run("ASK { ?s ?p 0 }");
+    browser.sees("#results", "false");
+}
+
+#[test]
+fn stored_text_is_never_markup_and_a_script_is_never_a_link() {
+    let Some(browser) = Browser::start() else { return };
+    let server = Server::start(&[]);
+    server.update(
+        r#"INSERT DATA { <http://example.org/a> <urn:x:p> "<img src=x>\t\"1\" .\n\\n"@en ;
+           <urn:x:q> <JavaScript:alert(1)> ; <urn:x:r> <urn:x:b> . <urn:x:b> <urn:x:s> "far" }"#,
+    );
+    browser.open(&server.url("/"));
+    browser.sees("#summary", " in ");
+    for query in ["CONSTRUCT WHERE { ?s ?p ?o }", "SELECT ?o { ?s ?p ?o }"] {
+        browser.run(query);
+        browser.sees("#summary", if query.starts_with('S') { "4 rows" } else { "4 triples" });
+        browser.sees("#results", "<img src=x>\t\"1\" .\n\\n@en");
+        browser.sees("#results", "JavaScript:alert(1)");
+        let live = "$$('main img, main a').filter((e) => e.src || /alert/.test(e.href + e.text))";
+        assert_eq!(browser.eval(live), json!([]));
+    }
+
+    browser.click("#results a[title='urn:x:b']");
+    browser.sees("#summary", "2 rows");
+    browser.sees("#results", "far");
+    assert_eq!(browser.eval("$$('.outside').map((a) => a.href)"), json!(["http://example.org/a"]));
+    browser.send("back", json!({}));
+    browser.sees("#summary", "4 rows");
+}
+
+#[test]
+fn the_editor_completes_marks_errors_and_remembers() {
+    let Some(browser) = Browser::start() else { return };
+    let server = Server::start(&[]);
+    server.update("INSERT DATA { <urn:a> <http://example.org/shop#price> 3 }");
+    browser.open(&server.url("/"));
+    browser.sees("#summary", "1 row");
+
+    browser.keys(
+        "textarea",
+        &format!("{CONTROL_A}sel{TAB} ?cost {{ ?item pri{DOWN}{ENTER} ?co{TAB}}}"),
+    );
+    let completed =
+        "PREFIX shop: <http://example.org/shop#>\nSELECT ?cost { ?item shop:price ?cost}";
+    assert_eq!(browser.eval(TEXT), completed);
+    assert_eq!(browser.eval("$$('.sheet .variable').length"), 3);
+    browser.click("#run");
+    browser.until(&format!("{CELLS}.join() === '3'"));
+
+    browser.run("SELECT * {\n?s ?p 'é' . ?s nowhere:p ?o }");
+    browser.sees("#query-error", "Line 2");
+    assert_eq!(browser.eval("$('.sheet mark').textContent"), "nowhere:p");
+
+    browser.keys("textarea", &format!("{CONTROL_A}ASK {{ never run"));
+    browser.open(&server.url("/"));
+    browser.click("#history :nth-child(3)");
+    assert_eq!(browser.eval(TEXT), completed);
+    browser.sees("#history", "never run");
+}
+
+#[test]
+fn a_shared_link_never_runs_an_update() {
+    let Some(browser) = Browser::start() else { return };
+    let server = Server::start(&[]);
+    let update = "PREFIX select: <urn:>\n# SELECT\nINSERT DATA { select:a select:b 'c & d+' }";
+    browser.open(&server.url(&format!("/#query?q={}", encode(update))));
+    browser.sees("#summary", "This is an update");
+    assert!(server.select("SELECT ?o { ?s ?p ?o }").is_empty());
+    browser.click("#run");
+    browser.sees("#summary", "on disk");
+    assert_eq!(server.select("SELECT ?o { ?s ?p ?o }"), [["\"c & d+\""]]);
+
+    browser.keys("textarea", &format!("{CONTROL_A}SELECT ('100% #1' AS ?x) {{}}"));
+    browser.click("#share");
+    let link = browser.eval("location.href");
+    browser.open("about:blank");
+    browser.open(link.as_str().unwrap());
+    browser.sees("#results", "100% #1");
+}
