@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use hopgrid_query::SyntaxLimits;
 use hopgrid_storage::input::ReadOptions;
 use subtle::ConstantTimeEq;
 
@@ -36,6 +37,8 @@ pub struct Config {
     pub queue_timeout: Duration,
     /// The size of a query or an update, after decompression.
     pub max_query_size: usize,
+    /// How deep a query or an update may nest its brackets.
+    pub max_query_depth: usize,
     /// The size of an RDF document, uploaded or fetched, after decompression.
     pub max_upload_size: u64,
     /// How deep such a document may nest.
@@ -78,6 +81,7 @@ impl Default for Config {
             max_queued: 256,
             queue_timeout: Duration::from_secs(30),
             max_query_size: 64 << 20,
+            max_query_depth: SyntaxLimits::default().nesting,
             max_upload_size: 4 << 30,
             max_upload_depth: ReadOptions::default().max_depth,
             max_connections: 4096,
@@ -97,6 +101,13 @@ impl Default for Config {
 }
 
 impl Config {
+    /// The limits on the text of a query or an update.
+    pub(crate) fn syntax_limits(&self) -> SyntaxLimits {
+        let mut limits = SyntaxLimits::default();
+        limits.nesting = self.max_query_depth;
+        limits
+    }
+
     /// The limits on a document that is uploaded or fetched.
     pub(crate) fn read_options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
@@ -150,21 +161,25 @@ pub(crate) enum Limit {
     Queued,
     QueueTimeout,
     QuerySize,
+    QueryDepth,
     UploadSize,
+    UploadDepth,
     Connections,
     SlowClients,
     ClientTimeout,
 }
 
 impl Limit {
-    pub(crate) const ALL: [Self; 10] = [
+    pub(crate) const ALL: [Self; 12] = [
         Self::QueryTimeout,
         Self::QueryMemory,
         Self::TotalQueryMemory,
         Self::Queued,
         Self::QueueTimeout,
         Self::QuerySize,
+        Self::QueryDepth,
         Self::UploadSize,
+        Self::UploadDepth,
         Self::Connections,
         Self::SlowClients,
         Self::ClientTimeout,
@@ -179,7 +194,9 @@ impl Limit {
             Self::Queued => "max-queued",
             Self::QueueTimeout => "queue-timeout",
             Self::QuerySize => "max-query-size",
+            Self::QueryDepth => "max-query-depth",
             Self::UploadSize => "max-upload-size",
+            Self::UploadDepth => "max-upload-depth",
             Self::Connections => "max-connections",
             Self::SlowClients => "max-slow-clients",
             Self::ClientTimeout => "client-timeout",

@@ -73,6 +73,7 @@ impl ApiError {
             Limit::QueryTimeout => (StatusCode::GATEWAY_TIMEOUT, "narrow it"),
             Limit::QueryMemory => (StatusCode::UNPROCESSABLE_ENTITY, "narrow it"),
             Limit::QuerySize | Limit::UploadSize => (StatusCode::PAYLOAD_TOO_LARGE, "split it"),
+            Limit::QueryDepth | Limit::UploadDepth => (StatusCode::BAD_REQUEST, "flatten it"),
             Limit::ClientTimeout => (StatusCode::REQUEST_TIMEOUT, "send it without a pause"),
             Limit::TotalQueryMemory
             | Limit::Queued
@@ -113,7 +114,15 @@ impl IntoResponse for ApiError {
 
 impl From<SyntaxError> for ApiError {
     fn from(error: SyntaxError) -> Self {
-        Self::bad_request(error.to_string())
+        let refusal = Self::bad_request(error.to_string());
+        if !error.is_over_limit() {
+            return refusal;
+        }
+        // The parser's other limits have no flag, but they too bound how involved a query may be.
+        if !error.message().contains("nested") {
+            return Self { cause: Cause::Limit(Limit::QueryDepth), ..refusal };
+        }
+        Self::over(Limit::QueryDepth, first_line(&error))
     }
 }
 
@@ -156,6 +165,9 @@ impl From<InputError> for ApiError {
     fn from(error: InputError) -> Self {
         match error {
             InputError::TooLarge { limit, .. } => Self::upload_too_large(limit),
+            InputError::Syntax(error) if error.too_deep => {
+                Self::over(Limit::UploadDepth, first_line(&error))
+            }
             InputError::UnsupportedFormat { .. }
             | InputError::UnknownFormat { .. }
             | InputError::UnsupportedEncoding { .. } => {
@@ -187,6 +199,11 @@ impl From<JoinError> for ApiError {
     fn from(error: JoinError) -> Self {
         if error.is_panic() { Self::panicked() } else { Self::stopping() }
     }
+}
+
+/// A syntax error's place and message, without the excerpt below them.
+fn first_line(error: &impl ToString) -> String {
+    error.to_string().lines().next().unwrap_or_default().to_owned()
 }
 
 /// A number of bytes, in the largest unit that divides it.

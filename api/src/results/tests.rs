@@ -45,7 +45,7 @@ fn write(format: ResultFormat, rows: &[Vec<Option<Term>>]) -> io::Result<String>
         let views: Vec<_> = row.iter().map(|term| Some(term.as_ref()?.as_ref().into())).collect();
         writer.row(&views)?;
     }
-    writer.finish(Some(&Report::default()))?;
+    writer.finish(None)?;
     Ok(String::from_utf8(text).unwrap())
 }
 

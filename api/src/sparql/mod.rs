@@ -14,7 +14,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
-use hopgrid_query::{Control, Limits, Report};
+use hopgrid_query::{Control, Limits, Report, SyntaxLimits};
 
 use crate::access::Need;
 use crate::error::{ApiError, Cause};
@@ -41,6 +41,7 @@ struct Operation {
     text: String,
     /// The endpoint's own IRI, against which relative IRIs resolve.
     base: String,
+    syntax: SyntaxLimits,
     parameters: Parameters,
     headers: HeaderMap,
     /// Keeps the text's share of the memory for large requests.
@@ -76,7 +77,8 @@ async fn answer(app: App, only: Option<Kind>, request: Request) -> Result<Respon
     let ticket = Ticket::new(&app, kind, &text, &control);
     let id = ticket.id();
     let base = own_iri(&request.headers, request.uri.path());
-    let operation = Operation { text, base, parameters, headers: request.headers, _body: body };
+    let (syntax, headers) = (app.config.syntax_limits(), request.headers);
+    let operation = Operation { text, base, syntax, parameters, headers, _body: body };
     let response = match kind {
         Kind::Query => query::answer(&app, operation, limits, control, ticket).await,
         Kind::Update => update::answer(&app, operation, control, ticket).await,

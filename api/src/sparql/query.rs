@@ -75,10 +75,9 @@ struct Job {
 }
 
 impl Job {
-    fn new(
-        Operation { text, base, parameters, headers, .. }: &Operation,
-    ) -> Result<Self, ApiError> {
-        let mut query = Query::parse(text, Some(base))?;
+    fn new(operation: &Operation) -> Result<Self, ApiError> {
+        let Operation { text, base, syntax, parameters, headers, .. } = operation;
+        let mut query = Query::parse_with(text, Some(base), *syntax)?;
         let default = parameters.iris("default-graph-uri")?;
         let named = parameters.iris("named-graph-uri")?;
         if !default.is_empty() || !named.is_empty() {

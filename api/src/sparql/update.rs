@@ -36,13 +36,14 @@ pub(super) async fn answer(
     output.run(work).await
 }
 
-fn parse(Operation { text, base, parameters, .. }: &Operation) -> Result<Update, ApiError> {
+fn parse(operation: &Operation) -> Result<Update, ApiError> {
+    let Operation { text, base, syntax, parameters, .. } = operation;
     if parameters.switch("explain")? {
         return Err(ApiError::bad_request(
             "an update cannot be explained without applying it; explain its WHERE as a query",
         ));
     }
-    let mut update = Update::parse(text, Some(base))?;
+    let mut update = Update::parse_with(text, Some(base), *syntax)?;
     let default = parameters.iris("using-graph-uri")?;
     let named = parameters.iris("using-named-graph-uri")?;
     if !default.is_empty() || !named.is_empty() {

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use hopgrid_api::Server;
-use hopgrid_storage::input::{Format, Source};
+use hopgrid_storage::input::{Format, ReadOptions, Source};
 use hopgrid_storage::layout::Restart;
 use hopgrid_storage::{Store, StoreOptions};
 use tracing::info;
@@ -47,6 +47,9 @@ pub(crate) struct Args {
     #[arg(long, env = "HOPGRID_LOAD", value_name = "FILE", num_args = 1..)]
     #[arg(value_parser = clap::builder::OsStringValueParser::new())]
     load: Vec<std::ffi::OsString>,
+    /// Have --load skip bad statements and list them, in place of stopping at the first
+    #[arg(long, env = "HOPGRID_LENIENT", value_parser = settings::switch())]
+    lenient: bool,
     /// Compact after this many changes [default: an eighth of the store, from 20k to 1M]
     #[arg(long, env = "HOPGRID_COMPACT_AFTER", value_name = "N", value_parser = parse_count)]
     compact_after: Option<u64>,
@@ -69,10 +72,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     options.layout = args.layout.options();
     (options.compact_after, options.memory) = (args.compact_after, args.load_memory);
     let store = Store::open(&args.data.dir, options)?;
-    let is_exposed = !address.ip().to_canonical().is_loopback();
-    if config.token.is_none() && (is_exposed || config.protect_reads) {
-        config.token = Some(token::kept_in(&args.data.dir)?);
-    }
+    token::provide(&mut config, address.ip(), &args.data.dir)?;
     config.max_connections = connections_that_fit(config.max_connections);
     crate::logging::log_panics();
 
@@ -87,14 +87,17 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         tokio::select! {
             filled = tokio::task::spawn_blocking(filling) => filled??,
             // A load is all or nothing, so it is safe to leave it unfinished.
-            () = signals.next() => anyhow::bail!("stopped before the load had finished"),
+            () = signals.next() => {
+                info!("stopped while loading");
+                std::process::exit(0);
+            }
         }
         drop(loading);
         greet(address, store.snapshot().len());
         signals.next().await;
         info!("stopping");
         signals.exit_on_next();
-        Ok(())
+        anyhow::Ok(())
     })?;
     store.close()?;
     info!("stopped");
@@ -118,11 +121,9 @@ fn fill(store: &Store, args: &Args) -> anyhow::Result<()> {
         store.load(vec![demo.with_format(Format::NTriples)], &Default::default())?;
         store.optimizer().restart(&Restart::from_random());
     } else {
-        super::load::load(
-            store,
-            files.into_iter().map(Source::path).collect(),
-            Default::default(),
-        )?;
+        let mut options = ReadOptions::default();
+        options.lenient = args.lenient;
+        super::load::load(store, files.into_iter().map(Source::path).collect(), options)?;
     }
     Ok(())
 }

@@ -83,6 +83,10 @@ struct Limits {
     #[arg(long, env = "HOPGRID_MAX_QUERY_SIZE", value_name = "SIZE", default_value = "64MiB")]
     #[arg(value_parser = parse_bytes)]
     max_query_size: u64,
+    /// How deep a query or an update may nest its brackets
+    #[arg(long, env = "HOPGRID_MAX_QUERY_DEPTH", value_name = "N", default_value = "500")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=2000))]
+    max_query_depth: u16,
     /// The size of an uploaded or fetched document, after decompression
     #[arg(long, env = "HOPGRID_MAX_UPLOAD_SIZE", value_name = "SIZE", default_value = "4GiB")]
     #[arg(value_parser = parse_bytes)]
@@ -131,6 +135,7 @@ impl Settings {
         config.max_queued = limits.max_queued;
         config.queue_timeout = limits.queue_timeout;
         config.max_query_size = bytes(limits.max_query_size);
+        config.max_query_depth = limits.max_query_depth.into();
         config.max_upload_size = limits.max_upload_size;
         config.max_upload_depth = limits.max_upload_depth;
         config.max_connections = limits.max_connections.get();

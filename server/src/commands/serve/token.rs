@@ -2,10 +2,11 @@
 
 use std::fs::{self, OpenOptions};
 use std::io::Write;
+use std::net::IpAddr;
 use std::path::Path;
 
 use anyhow::Context;
-use hopgrid_api::Token;
+use hopgrid_api::{Config, Token};
 
 pub(super) fn read(path: &Path) -> anyhow::Result<Token> {
     let context = || format!("cannot use the token file {}", path.display());
@@ -14,14 +15,19 @@ pub(super) fn read(path: &Path) -> anyhow::Result<Token> {
     Token::new(&text).with_context(context)
 }
 
-/// The token in the data directory, which is made if there is none yet.
-pub(super) fn kept_in(data: &Path) -> anyhow::Result<Token> {
+/// Gives a server that needs a token and has none the one in its data directory, made if need be.
+pub(super) fn provide(config: &mut Config, address: IpAddr, data: &Path) -> anyhow::Result<()> {
+    let is_exposed = !address.to_canonical().is_loopback();
+    if config.token.is_some() || !(is_exposed || config.protect_reads) {
+        return Ok(());
+    }
     let path = data.join("token");
     if !path.exists() {
         create(&path).with_context(|| format!("cannot make the token file {}", path.display()))?;
     }
     tracing::info!("writes and administration need the token in {}", path.display());
-    read(&path)
+    config.token = Some(read(&path)?);
+    Ok(())
 }
 
 fn create(path: &Path) -> anyhow::Result<()> {
@@ -38,4 +44,25 @@ fn create(path: &Path) -> anyhow::Result<()> {
     writeln!(file, "{text}")?;
     file.sync_all()?;
     Ok(fs::rename(draft, path)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_server_beyond_loopback_is_never_without_a_token() {
+        for (address, expected) in [
+            ("127.0.0.1", false),
+            ("::1", false),
+            ("0.0.0.0", true),
+            ("::", true),
+            ("192.0.2.1", true),
+        ] {
+            let (data, mut config) = (tempfile::tempdir().unwrap(), Config::default());
+            provide(&mut config, address.parse().unwrap(), data.path()).unwrap();
+            assert_eq!(config.token.is_some(), expected, "{address}");
+            assert_eq!(data.path().join("token").exists(), expected, "{address}");
+        }
+    }
 }
