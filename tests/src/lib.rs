@@ -8,6 +8,7 @@
 //! | `daemon` | runs an outside program, such as Prometheus |
 //! | `http` | sends requests and reads their answers |
 //! | `data` | finds the outside test data, or says that a test is left out |
+//! | `sockets` | clients that stall or leave, and another host for SERVICE and LOAD |
 //!
 //! ```no_run
 //! let server = hopgrid_tests::Server::start(&["--optimizer", "paused"]);
@@ -22,9 +23,11 @@ mod daemon;
 mod data;
 mod http;
 mod server;
+mod sockets;
 
 pub use binary::{Outcome, binary, hopgrid, run, run_with_input};
 pub use daemon::Daemon;
 pub use data::test_data;
 pub use http::{Request, Response, encode};
 pub use server::{Server, wait_until};
+pub use sockets::{Connection, OtherHost};

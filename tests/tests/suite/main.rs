@@ -2,9 +2,14 @@
 
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail it by panicking")]
 
+mod access;
 mod clients;
 mod console;
+mod graph_store;
+mod limits;
 mod loading;
 mod monitoring;
+mod protocol;
 mod real_data;
+mod serving;
 mod w3c;

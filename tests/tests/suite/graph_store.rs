@@ -1,0 +1,104 @@
+//! The Graph Store Protocol, beyond what the W3C's tests cover.
+
+use hopgrid_tests::{Response, Server};
+
+use crate::protocol::gzip;
+
+const TURTLE: &str = "text/turtle";
+const ALL: &str = "SELECT ?g ?o { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } } ORDER BY ?g ?o";
+
+fn send(server: &Server, method: &str, path: &str, content_type: &str, body: &str) -> Response {
+    server.request(method, path).body(content_type, body).send()
+}
+
+/// Enough distinct statements to take the path for bulk loads.
+fn many() -> String {
+    (0..120_000).map(|n| format!("<urn:s{}> <urn:p> \"{n}\" .\n", n % 100)).collect()
+}
+
+#[test]
+fn put_replaces_post_adds_and_delete_removes() {
+    let server = Server::start(&[]);
+    let graph = "/store?graph=urn:g";
+    assert_eq!(server.get(graph).status, 404);
+    assert_eq!(send(&server, "PUT", graph, TURTLE, "<urn:s> <urn:p> 1 .").status, 201);
+    assert_eq!(send(&server, "PUT", graph, TURTLE, "<urn:s> <urn:p> 2 .").status, 204);
+    assert_eq!(send(&server, "POST", graph, TURTLE, "<urn:s> <urn:p> 3 .").status, 204);
+    assert_eq!(server.select(ALL), [["<urn:g>", "2"], ["<urn:g>", "3"]]);
+    assert_eq!(server.request("DELETE", graph).send().status, 204);
+    assert_eq!(server.request("DELETE", graph).send().status, 404);
+
+    assert_eq!(send(&server, "PUT", graph, TURTLE, "").status, 201);
+    assert_eq!(server.get(graph).ok().text(), "");
+}
+
+#[test]
+fn with_no_graph_named_it_reads_and_adds_to_the_whole_dataset() {
+    let server = Server::start(&[]);
+    send(&server, "POST", "/store", TURTLE, "<urn:s> <urn:p> 'a' .").ok();
+    let quads = gzip(b"<urn:s> <urn:p> \"b\" <urn:g> .\n");
+    let request = server.request("POST", "/store").header("Content-Encoding", "gzip");
+    request.body("application/n-quads", quads).send().ok();
+    let dataset = server.get("/store").ok().text();
+    assert_eq!(dataset, "<urn:s> <urn:p> \"a\" .\n<urn:s> <urn:p> \"b\" <urn:g> .\n");
+    // Turtle would lose the graph's name.
+    assert_eq!(server.request("GET", "/store").header("Accept", TURTLE).send().status, 406);
+
+    assert_eq!(server.request("DELETE", "/store?grahp=urn:g").send().status, 400);
+    send(&server, "PUT", "/store", "application/trig", "<urn:h> { <urn:s> <urn:p> 1 }").ok();
+    assert_eq!(server.select(ALL), [["<urn:h>", "1"]]);
+}
+
+#[test]
+fn a_refused_document_changes_nothing_whatever_its_size() {
+    let server = Server::start(&[]);
+    let graph = "/store?graph=urn:g";
+    send(&server, "PUT", graph, TURTLE, "<urn:s> <urn:p> 1 .").ok();
+    for (content_type, body, status, words) in [
+        (TURTLE, "<urn:s> <urn:p> 2 .\n<urn:s> oops .".to_owned(), 400, "line 2"),
+        ("application/n-triples", many() + "oops\n", 400, "line 120001"),
+        ("application/n-quads", "<urn:s> <urn:p> <urn:o> <urn:h> .".to_owned(), 400, "graph"),
+        ("image/png", "x".to_owned(), 415, "image/png"),
+    ] {
+        let response = send(&server, "PUT", graph, content_type, &body);
+        assert_eq!(response.status, status, "{}", response.text());
+        assert!(response.text().contains(words), "{}", response.text());
+        assert_eq!(server.select(ALL), [["<urn:g>", "1"]]);
+    }
+}
+
+#[test]
+fn a_large_put_replaces_its_own_graph_and_no_other() {
+    let server = Server::start(&["--optimizer", "paused"]);
+    server.update("INSERT DATA { <urn:s> <urn:q> 1 GRAPH <urn:g> { <urn:s> <urn:q> 2 } }");
+    let response = send(&server, "PUT", "/store?graph=urn:g", "application/n-triples", &many());
+    assert_eq!((response.status, response.header("hopgrid-statements")), (204, Some("120000")));
+    assert_eq!(server.select(&ALL.replace("?p", "<urn:q>")), [["", "1"]]);
+    assert_eq!(server.get("/store?graph=urn:g").ok().text().lines().count(), 120_000);
+}
+
+#[test]
+fn a_lenient_upload_lists_what_it_skipped() {
+    let server = Server::start(&[]);
+    let body = "<urn:s> <urn:p> \"kept\" .\n<urn:s> <urn:p> <bad iri> .\n";
+    let response = send(&server, "POST", "/store?default&lenient", "application/n-triples", body);
+    assert_eq!((response.status, response.header("hopgrid-skipped")), (200, Some("1")));
+    assert!(response.text().contains("line 2"));
+    assert_eq!(server.select(ALL), [["", "\"kept\""]]);
+}
+
+#[test]
+fn a_form_of_files_goes_into_a_new_graph_at_the_location_given() {
+    let server = Server::start(&[]);
+    let part = |name, body| {
+        format!("--b\r\nContent-Disposition: form-data; name=f; filename={name}\r\n\r\n{body}\r\n")
+    };
+    let form = part("a.ttl", "<#s> <urn:p> 'a' .") + &part("b.TTL", "<#s> <urn:p> 'b' .") + "--b--";
+    let response = send(&server, "POST", "/store/", "multipart/form-data; boundary=b", &form);
+    assert_eq!(response.status, 201, "{}", response.text());
+    let location = response.header("location").unwrap();
+    let graph = hopgrid_tests::Request::new("GET", location).send().ok().text();
+    let mut lines: Vec<_> = graph.lines().collect();
+    lines.sort_unstable();
+    assert_eq!(lines, ["a", "b"].map(|text| format!("<{location}#s> <urn:p> \"{text}\" .")));
+}
