@@ -1,0 +1,171 @@
+//! Random data, queries and updates, with answers compared against `spareval`'s.
+//!
+//! Each world is one data set, taken through the states that a store can be in. A failure is shrunk
+//! and printed with the seed that repeats it. `HOPGRID_DIFFERENTIAL_CASES` sets the number of
+//! requests, and `HOPGRID_DIFFERENTIAL_SEED` the first world's seed.
+
+#![allow(clippy::unwrap_used, reason = "a failure in a test's helpers should stop the test")]
+
+mod answer;
+mod data;
+mod expressions;
+mod generate;
+mod model;
+mod oracle;
+mod patterns;
+mod shrink;
+mod subject;
+mod updates;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use fastrand::Rng;
+use oxrdf::Quad;
+
+use crate::answer::Answer;
+use crate::data::{PROLOGUE, World};
+use crate::generate::Generator;
+use crate::model::Model;
+use crate::shrink::{shrink, unmarked};
+use crate::subject::{STAGES, Stage, Subject};
+
+const DEFAULT_CASES: u64 = 3000;
+const MOST_FAILURES: usize = 12;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Query { is_ordered: bool },
+    Update,
+}
+
+enum Verdict {
+    /// The oracle has no answer, as when that is too large.
+    Unknown,
+    Agrees {
+        has_rows: bool,
+    },
+    Differs(String),
+}
+
+fn check(subject: &Subject, data: &Model, request: &str, kind: Kind) -> Verdict {
+    let [text, oracle_text] = unmarked(request).map(|text| format!("{PROLOGUE}{text}"));
+    let expected = match kind {
+        Kind::Update => oracle::update(data, &oracle_text).map(Answer::of_data),
+        Kind::Query { .. } => oracle::query(data, &oracle_text),
+    };
+    let Ok(expected) = expected else { return Verdict::Unknown };
+    let difference = match catch_unwind(AssertUnwindSafe(|| {
+        subject.answer(&text, kind == Kind::Update)
+    })) {
+        Ok(Ok(answer)) if request.starts_with("CONSTRUCT") => {
+            answer.into_set().difference(&expected, false)
+        }
+        Ok(Ok(answer)) => answer.difference(&expected, kind == Kind::Query { is_ordered: true }),
+        Ok(Err(error)) => Some(format!("it failed: {error}")),
+        Err(_) => Some("it panicked".into()),
+    };
+    difference.map_or(Verdict::Agrees { has_rows: !expected.rows.is_empty() }, Verdict::Differs)
+}
+
+/// The smallest form of a failing case that can be found, as text.
+fn describe(
+    request: String,
+    data: Vec<Quad>,
+    stage: Stage,
+    kind: Kind,
+    difference: String,
+) -> String {
+    let attempt = |request: &str, data: &[Quad]| match check(
+        &Subject::new(data, stage),
+        &Model::new(data.to_vec()),
+        request,
+        kind,
+    ) {
+        Verdict::Differs(difference) => Some(difference),
+        _ => None,
+    };
+    let (request, data) = shrink(request, data, |request, data| attempt(request, data).is_some());
+    let difference = attempt(&request, &data).unwrap_or(difference);
+    let quads: String = data.iter().take(20).map(|quad| format!("\n  {quad}")).collect();
+    format!("{}\n{difference}\non {} quads:{quads}", unmarked(&request)[0], data.len())
+        .replace("http://e.org/", "")
+}
+
+#[derive(Default)]
+struct Tally {
+    agreed: u64,
+    with_rows: u64,
+    updates: u64,
+    in_large_worlds: u64,
+    unknown: u64,
+    failures: usize,
+}
+
+impl Tally {
+    fn world(&mut self, seed: u64) {
+        let mut rng = Rng::with_seed(seed);
+        let world = if seed % 10 == 4 { World::large(&mut rng) } else { World::small(&mut rng) };
+        let quads: Vec<Quad> = (0..world.quads).map(|_| world.quad(&mut rng)).collect();
+        let (queries, updates) = if world.is_large() { (15, 1) } else { (100, 8) };
+        for stage in STAGES {
+            let subject = Subject::new(&quads, stage);
+            let mut data = Model::new(quads.clone());
+            for case in 0..queries + updates {
+                let mut generator = Generator::new(rng.u64(..), world);
+                let (request, kind) = if case < queries {
+                    let (query, is_ordered) = generator.query();
+                    (query, Kind::Query { is_ordered })
+                } else {
+                    (generator.update(), Kind::Update)
+                };
+                match check(&subject, &data, &request, kind) {
+                    Verdict::Unknown => self.unknown += 1,
+                    Verdict::Agrees { has_rows } => {
+                        self.agreed += 1;
+                        self.with_rows += u64::from(has_rows);
+                        self.updates += u64::from(kind == Kind::Update);
+                        self.in_large_worlds += u64::from(world.is_large());
+                    }
+                    Verdict::Differs(difference) => {
+                        let quads =
+                            if case <= queries { quads.clone() } else { data.quads.clone() };
+                        eprintln!(
+                            "\nseed {seed}, {stage:?}: {}",
+                            describe(request, quads, stage, kind, difference)
+                        );
+                        self.failures += 1;
+                        assert!(self.failures < MOST_FAILURES, "the answers differ");
+                    }
+                }
+                if kind == Kind::Update {
+                    // The next one starts from the store's own labels for new blank nodes.
+                    data = Model::new(subject.data());
+                }
+            }
+        }
+    }
+}
+
+fn setting(name: &str) -> Option<u64> {
+    std::env::var(name)
+        .ok()
+        .map(|value| value.parse().unwrap_or_else(|_| panic!("{name} must be a whole number")))
+}
+
+#[test]
+fn random_queries_and_updates_agree_with_spareval() {
+    let cases = setting("HOPGRID_DIFFERENTIAL_CASES").unwrap_or(DEFAULT_CASES);
+    let mut seed = setting("HOPGRID_DIFFERENTIAL_SEED").unwrap_or(0);
+    let mut tally = Tally::default();
+    while tally.agreed + tally.unknown < cases {
+        tally.world(seed);
+        seed += 1;
+    }
+    let Tally { agreed, with_rows, updates, in_large_worlds, unknown, failures } = tally;
+    println!(
+        "{agreed} cases agree ({with_rows} with rows, {updates} updates, {in_large_worlds} on large graphs), \
+         {failures} differ, and the oracle had no answer to {unknown}"
+    );
+    assert_eq!(failures, 0, "the answers differ");
+    assert!(unknown < agreed / 20 && with_rows > agreed / 4, "too few cases test anything");
+}
