@@ -1,5 +1,5 @@
-// Completes prefixes, the store's predicates, variables and keywords. A prefix that a completion
-// needs is declared with it.
+// Completes prefixes, the store's predicates, variables and keywords. A known prefix is declared
+// when it is first used.
 
 import { dataset } from "../dataset.js";
 import { html, part } from "../dom.js";
@@ -84,23 +84,40 @@ function open(isAsked) {
   return show();
 }
 
+/** @param {string} prefix */
+function declare(prefix) {
+  if (!prefixes.has(prefix) || declaredPrefixes(input.value).has(prefix)) return;
+  const caret = input.selectionStart + declaration(prefix).length;
+  replace(0, 0, declaration(prefix));
+  input.setSelectionRange(caret, caret);
+}
+
+/** Declares the prefix before a colon that was just typed, unless this is its declaration. */
+function declareTyped() {
+  const tokens = tokenize(input.value.slice(0, input.selectionStart));
+  const [last, before] = tokens.filter(({ kind }) => kind !== "space").reverse();
+  const isUse = last?.kind === "name" && !/^(PREFIX|<)$/i.test(before?.text ?? "");
+  if (isUse) declare(last.text.split(":")[0]);
+}
+
 /** @param {number} number */
 function accept(number) {
   const { text, prefix } = offers[number];
   replace(start, input.selectionStart, text);
-  if (prefix !== undefined && !declaredPrefixes(input.value).has(prefix)) {
-    const caret = input.selectionStart + declaration(prefix).length;
-    replace(0, 0, declaration(prefix));
-    input.setSelectionRange(caret, caret);
-  }
+  if (prefix) declare(prefix);
   if (text.endsWith(":")) open(false);
   else close();
 }
 
 input.addEventListener("input", (event) => {
   const isTyping = event instanceof InputEvent && /^insertText|Backward$/.test(event.inputType);
-  if (isTyping) open(false);
-  else close();
+  if (!isTyping) close();
+  else if (event.data !== ":") open(false);
+  // The browser takes no new edit while it is still reporting this one.
+  else setTimeout(() => {
+    declareTyped();
+    open(false);
+  });
 });
 input.addEventListener("keydown", (event) => {
   const { key } = event;

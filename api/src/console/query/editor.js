@@ -20,8 +20,8 @@ function paint(fault) {
   for (const token of tokens) {
     token.text.split("\n").forEach((piece, number) => {
       if (number > 0) lines.push(html("div"));
-      const element = html(token === marked ? "mark" : "span", { class: token.kind }, piece);
-      lines[lines.length - 1].append(element);
+      lines[lines.length - 1].append(
+        token === marked ? html("mark", {}, piece) : html("span", { class: token.kind }, piece));
     });
   }
   copy.replaceChildren();
@@ -81,14 +81,14 @@ export function placeOf(offset) {
 }
 
 input.addEventListener("input", () => paint());
-// A new line keeps the indentation. Tab is left alone, so that the keyboard can leave the editor.
+// Lines are indented by their braces. Tab is left alone, so that the keyboard can leave the editor.
 input.addEventListener("beforeinput", (event) => {
-  if (event.inputType !== "insertLineBreak") return;
-  const { value, selectionStart, selectionEnd } = input;
-  const line = value.slice(0, selectionStart).split("\n").pop() ?? "";
+  const { value, selectionStart: start, selectionEnd: end } = input;
+  const line = value.slice(0, start).split("\n").pop() ?? "";
   const indent = (/^[ \t]*/.exec(line)?.[0] ?? "") + (line.trimEnd().endsWith("{") ? "  " : "");
-  if (!indent) return;
+  if (event.inputType === "insertLineBreak" && indent) replace(start, end, `\n${indent}`);
+  else if (event.data === "}" && /^ {2,}$/.test(line)) replace(start - 2, end, "}");
+  else return;
   event.preventDefault();
-  replace(selectionStart, selectionEnd, `\n${indent}`);
 });
 paint();

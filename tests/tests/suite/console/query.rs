@@ -103,6 +103,12 @@ fn the_editor_completes_marks_errors_and_remembers() {
     browser.click("#run");
     browser.until(&format!("{CELLS}.join() === '3'"));
 
+    browser.keys("textarea", &format!("{CONTROL_A}ASK {{\n?a foaf:"));
+    browser.sees(".sheet", "PREFIX");
+    browser.keys("textarea", "name ?b\n}");
+    let typed = "PREFIX foaf: <http://xmlns.com/foaf/0.1/>\nASK {\n  ?a foaf:name ?b\n}";
+    assert_eq!(browser.eval(TEXT), typed);
+
     browser.run("SELECT * {\n?s ?p 'é' . ?s nowhere:p ?o }");
     browser.sees("#query-error", "Line 2");
     assert_eq!(browser.eval("$('.sheet mark').textContent"), "nowhere:p");
