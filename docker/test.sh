@@ -85,7 +85,7 @@ expect "the first scrapes show a ratio that is still high" true \
 expect "it falls to under half of that" true \
     holds 'hopgrid_layout_cost_ratio < max_over_time(hopgrid_layout_cost_ratio[10m]) / 2'
 expect "the optimizer converges" idle layout .phase
-expect "no alert is raised" false holds ALERTS
+expect "no alert is raised, but for the host's disk" false holds 'ALERTS{alertname!~"HopgridDisk.*"}'
 cells_before=$(cells)
 
 step "Recreating the container"

@@ -62,7 +62,7 @@ tests:
             exp_annotations:
               summary: The optimizer is in a method but has made no step. Answers are not affected.
 
-  - name: a ratio that is recovering, or only a little worse, is left alone
+  - name: a ratio that recovers, is a little worse, or was 0 for want of links is left alone
     interval: 1m
     input_series:
       - series: hopgrid_layout_cost_ratio{instance="ill"}
@@ -71,6 +71,8 @@ tests:
         values: 0.1x10 1-0.01x80
       - series: hopgrid_layout_cost_ratio{instance="well"}
         values: 0.1x10 0.11x80
+      - series: hopgrid_layout_cost_ratio{instance="once-empty"}
+        values: 0x5 0.2x80
     alert_rule_test:
       - alertname: HopgridRatioWorsening
         eval_time: 70m

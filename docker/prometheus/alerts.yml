@@ -25,7 +25,7 @@ groups:
 
       - alert: HopgridRatioWorsening
         expr: |
-          hopgrid_layout_cost_ratio > 1.25 * min_over_time(hopgrid_layout_cost_ratio[6h])
+          hopgrid_layout_cost_ratio > 1.25 * min_over_time((hopgrid_layout_cost_ratio > 0)[6h:1m])
           and delta(hopgrid_layout_cost_ratio[15m]) >= 0
         for: 30m
         labels: {severity: warning}
