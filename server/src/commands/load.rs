@@ -164,15 +164,13 @@ fn show(progress: &Progress, ended: &mpsc::Receiver<()>) {
     while ended.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
         let template = match progress.total_bytes() {
             _ if progress.is_finished() => INDEXING,
-            Some(total) => {
-                bar.set_length(total);
-                BAR
-            }
+            Some(_) => BAR,
             None => SPINNER,
         };
         if let Ok(style) = ProgressStyle::with_template(template) {
             bar.set_style(style);
         }
+        bar.set_length(progress.total_bytes().unwrap_or(u64::MAX));
         bar.set_position(progress.bytes());
         bar.set_message(count(progress.statements(), "statement"));
         bar.tick();

@@ -24,6 +24,14 @@ const MAX_CHAINED_TERMS: usize = 1000;
 const FREE_COPIES: usize = 4 << 20;
 const COPIES_PER_BYTE: usize = 2;
 
+/// The copies for one outermost object can be in memory together. Where documents have a size
+/// limit, each counts as this many bytes of it.
+const BYTES_PER_COPY: u64 = 64;
+
+/// It copies all terms for each context, and a scoped context may apply at every object. This many
+/// times as many copies of terms are allowed.
+const TERM_COPIES: usize = 8;
+
 pub(super) fn parse(
     document: &Document<'_>,
     mut reader: Reader<'_>,
@@ -108,6 +116,11 @@ fn inspect(document: &Document<'_>, text: &[u8]) -> Result<Option<usize>, (usize
     // For each open array or object, its current key; an array has that of the object around it.
     let mut keys: Vec<String> = Vec::new();
     let (mut offset, mut objects, mut copies) = (0, 0, 0);
+    let allowed_copies = FREE_COPIES + COPIES_PER_BYTE * text.len();
+    let allowed_held =
+        document.options.max_bytes.map(|max| max / BYTES_PER_COPY + FREE_COPIES as u64);
+    let mut held = 0;
+    let mut contexts = ContextCounts::default();
     loop {
         let is_filler = |b: &&u8| b.is_ascii_whitespace() || b",:".contains(b);
         let at = offset + text[offset..].iter().take_while(is_filler).count();
@@ -115,8 +128,15 @@ fn inspect(document: &Document<'_>, text: &[u8]) -> Result<Option<usize>, (usize
         offset += step.consumed_bytes;
         let event = step.event.unwrap_or(Ok(JsonEvent::Eof));
         match event.map_err(|e| (e.location().start.offset as usize, e.message().to_owned()))? {
+            JsonEvent::Eof if contexts.term_copies() > TERM_COPIES * allowed_copies => {
+                return Err((
+                    0,
+                    "a large context is extended more often than the limit allows".into(),
+                ));
+            }
             JsonEvent::Eof => return Ok(remote_context),
             JsonEvent::StartObject => {
+                contexts.objects += usize::from(context.is_none());
                 objects += 1;
                 keys.push(String::new());
             }
@@ -132,7 +152,10 @@ fn inspect(document: &Document<'_>, text: &[u8]) -> Result<Option<usize>, (usize
             JsonEvent::EndArray => drop(keys.pop()),
             JsonEvent::ObjectKey(key) => {
                 match &mut context {
-                    Some(context) if keys.len() > context.depth => context.define(&key),
+                    Some(context) if keys.len() > context.depth => {
+                        contexts.scoped |= key == "@context";
+                        context.define(&key);
+                    }
                     _ if key == "@context" => context = Some(Context::at(keys.len(), at)),
                     _ => {}
                 }
@@ -151,13 +174,34 @@ fn inspect(document: &Document<'_>, text: &[u8]) -> Result<Option<usize>, (usize
             _ => {}
         }
         copies += objects;
+        held = if objects == 0 { 0 } else { held + objects as u64 };
         if keys.len() > document.options.max_depth {
             return Err((at, document.too_deep()));
-        } else if copies > FREE_COPIES + COPIES_PER_BYTE * text.len() {
+        } else if copies > allowed_copies {
             return Err((at, "too much of the document is deeply nested for the limit".to_owned()));
+        } else if allowed_held.is_some_and(|allowed| held > allowed) {
+            let message = "this JSON-LD object needs more memory than the size limit allows; send \
+                           an array of smaller objects, or N-Quads";
+            return Err((at, message.to_owned()));
         } else if let Some(ended) = context.take_if(|c| keys.len() <= c.depth && at > c.start) {
             ended.check()?;
+            contexts.written += 1;
+            contexts.most_terms = contexts.most_terms.max(ended.mentions.len());
         }
+    }
+}
+
+#[derive(Default)]
+struct ContextCounts {
+    written: usize,
+    most_terms: usize,
+    scoped: bool,
+    objects: usize,
+}
+
+impl ContextCounts {
+    fn term_copies(&self) -> usize {
+        self.most_terms.saturating_mul(if self.scoped { self.objects } else { self.written })
     }
 }
 

@@ -47,6 +47,15 @@ fn the_size_limit_counts_bytes_after_decompression() {
 }
 
 #[test]
+fn the_size_limit_also_bounds_the_memory_for_json_ld() {
+    let options = ReadOptions { max_bytes: Some(1 << 20), ..ReadOptions::default() };
+    let text =
+        "{\"urn:p\":".repeat(100) + "[" + &"1,          ".repeat(50_000) + "1]" + &"}".repeat(100);
+    let error = read_all([source("a.jsonld", &text)], &options).unwrap_err();
+    assert_says(&error.to_string(), "needs more memory than the size limit allows");
+}
+
+#[test]
 fn an_endless_line_is_refused() {
     let endless = Source::reader("a.nt", b"<urn:s> <urn:p> \"".chain(io::repeat(b'x')));
     let error = read_all([endless], &ReadOptions::default()).unwrap_err();
@@ -136,4 +145,9 @@ fn json_ld_that_would_exhaust_the_stack_or_the_memory_is_refused() {
 
     let deep = "{\"urn:p\":".repeat(250) + "[" + &"1,".repeat(100_000) + "1]" + &"}".repeat(250);
     assert_says(&refusal("a.jsonld", deep), "deeply nested");
+
+    let terms: String = (0..10_000).map(|n| format!("\"t{n}\": \"urn:t\",")).collect();
+    let nodes = "{\"@context\": {}},".repeat(10_000);
+    let extended = format!("{{\"@context\": {{{terms} \"t\": null}}, \"t0\": [{nodes} 1]}}");
+    assert_says(&refusal("a.jsonld", extended), "extended more often than the limit");
 }

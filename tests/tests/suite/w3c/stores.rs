@@ -36,6 +36,7 @@ pub(super) fn fill(server: &Server, n_quads: &str) {
 pub(super) struct Store {
     pub(super) server: Server,
     _folder: TempDir,
+    first_generation: Option<f64>,
 }
 
 impl Store {
@@ -52,12 +53,22 @@ impl Store {
             run(command("optimize").args(methods).args(["--decompose-threshold", THRESHOLD])).ok();
         }
         let server = Server::start_in(folder.path(), &[&["--optimizer", "paused"], args].concat());
+        let first_generation = server.metric("hopgrid_generation");
         if placement == Placement::Delta {
             // The first load into a store that was never written would become a generation.
             server.update("INSERT DATA { <urn:first> <urn:first> <urn:first> }");
             fill(&server, n_quads);
         }
-        Self { server, _folder: folder }
+        Self { server, _folder: folder, first_generation }
+    }
+
+    /// Asserts that the data is where it is meant to be.
+    fn check(&self, placement: Placement) {
+        let (metric, expected) = match placement {
+            Placement::Delta => ("hopgrid_generation", self.first_generation.unwrap()),
+            Placement::Generation => ("hopgrid_delta_changes", 0.0),
+        };
+        assert_eq!(self.server.metric(metric), Some(expected), "{metric}");
     }
 }
 
@@ -89,6 +100,7 @@ impl Stores {
                 _ => self.store = Some(Store::start(self.placement, &n_quads(&data()), &[])),
             }
             self.holds = key;
+            self.store.as_ref().unwrap().check(self.placement);
         }
         &self.store.as_ref().unwrap().server
     }
