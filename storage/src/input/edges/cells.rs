@@ -33,7 +33,7 @@ pub(super) fn split(line: &str, separator: Separator) -> Result<Vec<Cell<'_>>, (
     if rest.starts_with(['#', '%']) {
         return Ok(cells);
     }
-    while !rest.is_empty() && !(separator == Separator::Blanks && starts_comment(rest)) {
+    while !(rest.is_empty() || separator == Separator::Blanks && starts_comment(rest)) {
         let at = line.len() - rest.len();
         let (text, after) = match (quoted(rest), separator) {
             (Some((text, after)), _) if ends_cell(after, separates) => (text, after),

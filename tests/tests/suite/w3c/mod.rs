@@ -92,7 +92,7 @@ fn report(verdicts: &[(&str, Verdict)]) {
     let suite = std::thread::current().name().unwrap_or_default().to_owned();
     let summary = format!("{suite}: {passed} pass, {waived} waived, {} fail", failures.len());
     // Unlike `eprintln!`, this is not captured by the test runner.
-    writeln!(std::io::stderr(), "{summary}").unwrap();
+    let _ = writeln!(std::io::stderr(), "{summary}");
     assert!(failures.is_empty(), "{summary}\n\n{}", failures.join("\n\n"));
 }
 
