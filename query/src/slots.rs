@@ -58,6 +58,10 @@ impl Slots {
         self.word(slot / 64) >> (slot % 64) & 1 == 1
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -1,7 +1,7 @@
 //! A group of patterns, and the rewrites that are always safe while one is put together.
 
 use super::{Active, Formula, Item, Kind, Scope};
-use crate::slots::Slots;
+use crate::slots::{Place, Slot, Slots};
 
 /// Items that are combined from left to right, and filters on the result.
 pub(crate) struct Block {
@@ -106,6 +106,23 @@ impl Builder {
     pub(super) fn push_front(&mut self, kind: Kind) {
         let item = Item::new(kind, &self.graph);
         self.closed.first_mut().unwrap_or(&mut self.open).joined.insert(0, item);
+    }
+
+    /// Makes the leading triple patterns use `kept` in place of `merged`, which then takes `copy`,
+    /// the value of `kept`, right after them.
+    pub(super) fn merge(&mut self, merged: Slot, kept: Slot, copy: Formula) {
+        let first = self.closed.first_mut().unwrap_or(&mut self.open);
+        let mut joined = std::mem::take(&mut first.joined);
+        for item in &mut joined {
+            if let Kind::Triple(triple) = &mut item.kind {
+                let places = triple.spo.iter_mut().filter(|place| **place == Place::Slot(merged));
+                places.for_each(|place| *place = Place::Slot(kept));
+                item.scope = item.kind.scope();
+            }
+        }
+        let certain = joined.iter().flat_map(|item| item.scope.certain.iter()).collect();
+        let end = Some(Item::new(Kind::Bind(merged, copy), &self.graph));
+        self.closed.insert(0, Segment { joined, certain, end });
     }
 
     pub(super) fn finish(self) -> Block {

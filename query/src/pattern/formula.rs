@@ -80,6 +80,27 @@ impl Formula {
         (slots.len() == 1).then(|| (slots[0], terms))
     }
 
+    /// The slots of `?x = ?y` or `sameTerm(?x, ?y)`, and whether it is the latter.
+    pub(super) fn as_equality(&self) -> Option<(Slot, Slot, bool)> {
+        let (Expression::Equal(a, b) | Expression::SameTerm(a, b)) = &self.expression else {
+            return None;
+        };
+        Some((
+            self.slot_of(a)?,
+            self.slot_of(b)?,
+            matches!(self.expression, Expression::SameTerm(..)),
+        ))
+    }
+
+    /// Becomes just the one of its variables that has `slot`.
+    pub(super) fn into_variable(mut self, slot: Slot) -> Self {
+        self.slots.retain(|_, own| *own == slot);
+        if let Some(variable) = self.slots.keys().next() {
+            self.expression = variable.clone().into();
+        }
+        Self { mentions: Slots::from_iter([slot]), ..self }
+    }
+
     /// A slot and a text, if this is only true where the slot holds a string that starts with it.
     pub(crate) fn as_prefix_test(&self) -> Option<(Slot, &str)> {
         let Expression::FunctionCall(function, arguments) = &self.expression else { return None };

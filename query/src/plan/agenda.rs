@@ -7,7 +7,10 @@ use super::{Planner, order};
 use crate::QueryError;
 use crate::exec::with_stack;
 use crate::pattern::{Block, Formula, Item, Kind};
-use crate::slots::Slots;
+use crate::slots::{Slot, Slots};
+
+/// What a step takes with its operator and its description, roughly.
+const STEP_BYTES: usize = 1024;
 
 /// An item, and the rows that it is expected to make of each row once its place is chosen.
 #[derive(Clone, Copy)]
@@ -66,14 +69,13 @@ impl<'a> Agenda<'a> {
             return None;
         }
         let mut scope = first.scope.clone();
+        // The order already puts each item after one that it shares a variable with.
         let mut members = vec![0];
-        loop {
-            let touches = |(index, item): &(usize, &Item)| {
-                item.scope.mentions.intersects(&scope.mentions) && !members.contains(index)
-            };
-            let Some((index, item)) = self.commuting().enumerate().find(touches) else { break };
-            scope.join(&item.scope);
-            members.push(index);
+        for (index, item) in self.commuting().enumerate().skip(1) {
+            if item.scope.mentions.intersects(&scope.mentions) {
+                scope.join(&item.scope);
+                members.push(index);
+            }
         }
         let is_own =
             |filter: &&Formula| filter.is_pure && filter.mentions.is_subset(&scope.certain);
@@ -85,7 +87,6 @@ impl<'a> Agenda<'a> {
         if scope.mentions.intersects(&draft.maybe) || is_lone && (streams || is_table) {
             return None;
         }
-        members.sort_unstable();
         let mut entries: VecDeque<_> =
             members.iter().rev().filter_map(|&index| self.entries.remove(index)).collect();
         entries.make_contiguous().reverse();
@@ -117,6 +118,8 @@ impl Planner<'_> {
         let mut own = Slots::default();
         loop {
             self.env.control.check()?;
+            // Each turn adds a step, which lists its live columns twice.
+            self.memory.grow(STEP_BYTES + 2 * draft.live.len() * size_of::<Slot>())?;
             if agenda
                 .entries
                 .front()

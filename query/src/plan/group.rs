@@ -2,46 +2,22 @@
 
 use std::sync::Arc;
 
-use hopgrid_storage::{Direction, Snapshot, TermId};
 use spargebra::algebra::AggregateFunction;
 
-use super::Planner;
 use super::draft::Draft;
+use super::{Planner, index};
 use crate::QueryError;
 use crate::operators::{Group, Measure};
-use crate::pattern::{Aggregate, Block, Item, Kind, Table, Triple};
-use crate::slots::{Place, Slot, Slots};
+use crate::pattern::{Aggregate, Block};
+use crate::slots::{Slot, Slots};
 
 /// Whether an aggregate is the number of rows, given the slots that all rows bind.
-fn counts_rows(aggregate: &Aggregate, certain: &Slots) -> bool {
+pub(super) fn counts_rows(aggregate: &Aggregate, certain: &Slots) -> bool {
     !aggregate.distinct
         && aggregate.call.as_ref().is_none_or(|(function, argument)| {
             *function == AggregateFunction::Count
                 && argument.as_variable().is_some_and(|slot| certain.contains(slot))
         })
-}
-
-/// The matches of a pattern for each predicate that has any, if the index holds those numbers.
-fn stored_counts(snapshot: &Snapshot, triple: &Triple) -> Option<Vec<(TermId, u64)>> {
-    if !triple.is_in_default_graph() || !triple.has_distinct_slots() {
-        return None;
-    }
-    let all = |predicate| (predicate, snapshot.predicate_stats(predicate).triples);
-    let mut counts = match triple.spo {
-        [Place::Slot(_), Place::Slot(_), Place::Slot(_)] => {
-            snapshot.predicates().into_iter().map(all).collect()
-        }
-        [Place::Slot(_), Place::Term(p), Place::Slot(_)] => vec![all(p)],
-        [Place::Term(s), Place::Term(p), Place::Slot(_)] => {
-            vec![(p, snapshot.degree(s, p, Direction::Out))]
-        }
-        [Place::Slot(_), Place::Term(p), Place::Term(o)] => {
-            vec![(p, snapshot.degree(o, p, Direction::In))]
-        }
-        _ => return None,
-    };
-    counts.retain(|&(_, count)| count > 0);
-    Some(counts)
 }
 
 impl Planner<'_> {
@@ -54,7 +30,7 @@ impl Planner<'_> {
         needed: &Slots,
     ) -> Result<(), QueryError> {
         if draft.maybe.is_empty()
-            && let Some(table) = self.count_from_index(block, keys, aggregates)?
+            && let Some(table) = index::count(self.env.terms, block, keys, aggregates)?
         {
             let certain = table.slots.iter().copied().collect();
             self.values(draft, "count from index", Arc::new(table), &certain, needed);
@@ -121,43 +97,5 @@ impl Planner<'_> {
             }
         };
         Ok(Measure { function, arguments, distinct: aggregate.distinct, result: aggregate.result })
-    }
-
-    /// The result of counting one pattern's matches, in all or by predicate. No agent has to move.
-    fn count_from_index(
-        &self,
-        block: &Block,
-        keys: &[Slot],
-        aggregates: &[Aggregate],
-    ) -> Result<Option<Table>, QueryError> {
-        let [Item { kind: Kind::Triple(triple), .. }] = block.items.as_slice() else {
-            return Ok(None);
-        };
-        let applies = block.filters.is_empty()
-            && (keys.is_empty() || keys == triple.spo[1].slot().as_slice())
-            && aggregates.iter().all(|aggregate| counts_rows(aggregate, &block.scope.certain));
-        let Some(counts) =
-            applies.then(|| stored_counts(self.env.terms.snapshot(), triple)).flatten()
-        else {
-            return Ok(None);
-        };
-        let (predicates, mut counts): (Vec<TermId>, Vec<u64>) = counts.into_iter().unzip();
-        if keys.is_empty() {
-            counts = vec![counts.iter().sum()];
-        }
-        let counts = self.env.terms.integers(&counts)?;
-        Ok(Some(Table {
-            slots: keys
-                .iter()
-                .copied()
-                .chain(aggregates.iter().map(|aggregate| aggregate.result))
-                .collect(),
-            columns: keys
-                .iter()
-                .map(|_| predicates.clone())
-                .chain(aggregates.iter().map(|_| counts.clone()))
-                .collect(),
-            rows: counts.len(),
-        }))
     }
 }

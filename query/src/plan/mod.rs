@@ -9,6 +9,7 @@ mod draft;
 mod estimate;
 mod expression;
 mod group;
+mod index;
 mod label;
 mod nesting;
 mod order;
@@ -18,6 +19,7 @@ mod triple;
 
 use self::draft::Draft;
 use crate::QueryError;
+use crate::control::Reservation;
 use crate::dataset::Graph;
 use crate::exec::Pipeline;
 use crate::expr::Environment;
@@ -41,6 +43,7 @@ pub(crate) struct Plan {
     /// The result's columns. `None` is never bound.
     pub(crate) columns: Vec<Option<Slot>>,
     pub(crate) width: usize,
+    _memory: Reservation,
 }
 
 pub(crate) fn plan(
@@ -50,7 +53,9 @@ pub(crate) fn plan(
     mut columns: Vec<Slot>,
     goal: Goal,
 ) -> Result<Plan, QueryError> {
-    let mut planner = Planner { env, names, graph_slots: Slots::default(), is_remote: false };
+    let memory = env.control.reserve();
+    let mut planner =
+        Planner { env, names, memory, graph_slots: Slots::default(), is_remote: false };
     let mut draft = Draft::seeded();
     if goal == Goal::Existence {
         (draft.limit, draft.existence) = (Some(1), true);
@@ -72,7 +77,12 @@ pub(crate) fn plan(
     env.control.admit(if planner.is_remote { f64::INFINITY } else { draft.work })?;
     let columns =
         columns.into_iter().map(|slot| draft.live.contains(slot).then_some(slot)).collect();
-    Ok(Plan { pipeline: draft.finish(), columns, width: planner.names.len() })
+    Ok(Plan {
+        pipeline: draft.finish(),
+        columns,
+        width: planner.names.len(),
+        _memory: planner.memory,
+    })
 }
 
 struct Planner<'a> {
@@ -83,6 +93,7 @@ struct Planner<'a> {
     graph_slots: Slots,
     /// Whether the plan waits for another host.
     is_remote: bool,
+    memory: Reservation,
 }
 
 impl Planner<'_> {

@@ -93,6 +93,9 @@ impl Search<'_> {
             for (index, partial) in beam.iter().enumerate() {
                 for item in self.candidates(partial) {
                     extensions.push(self.extend(partial, index, item));
+                    if extensions.len().is_multiple_of(64) {
+                        self.env.control.check()?;
+                    }
                 }
             }
             // The rows that a partial plan leaves are work for whatever follows.

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Planner;
 use super::draft::Draft;
 use super::estimate::SERVICE_ROWS;
+use super::{Planner, index};
 use crate::QueryError;
 use crate::operators::{Criterion, Distinct, Service, Slice, Sort, Values};
 use crate::pattern::{Block, Formula, Modifier, Scope, ServicePattern, Table};
@@ -69,6 +69,14 @@ impl Planner<'_> {
         slots: &Slots,
         needed: &Slots,
     ) -> Result<(), QueryError> {
+        // DISTINCT is grouping with no aggregate, and the index lists the predicates.
+        if draft.maybe.is_empty()
+            && !slots.is_empty()
+            && let Some(table) = index::count(self.env.terms, block, &slots.to_vec(), &[])?
+        {
+            self.values(draft, "count from index", Arc::new(table), slots, needed);
+            return Ok(());
+        }
         let mut input = draft.branch();
         self.block(&mut input, block, &(needed | slots))?;
         draft.bind_like(&input);

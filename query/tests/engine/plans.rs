@@ -39,6 +39,13 @@ fn a_filter_that_names_a_node_starts_there() {
 }
 
 #[test]
+fn a_filter_that_equates_two_nodes_is_a_join() {
+    let query = "SELECT * { ?a :job :painter ; :knows ?b . ?c :name ?name FILTER(?c = ?b) }";
+    let report = people().report(query);
+    assert_eq!((report.rows, report.traversals), (2 * 3, 2 + 2 * 3));
+}
+
+#[test]
 fn a_selective_pattern_moves_before_an_optional() {
     assert_eq!(
         people().plan("SELECT * { ?p :town ?t OPTIONAL { ?p :knows ?q } ?p :job :painter }"),
@@ -77,4 +84,8 @@ fn counts_of_one_pattern_come_from_the_index() {
     assert!(people.plan(query)[0].starts_with("count from index"));
     people.update("DELETE WHERE { ?s :name ?o } ; INSERT DATA { :p0 :knows :p9 }");
     assert_eq!(people.sorted(query)[1..], ["job 400", "knows 1201", "town 400"]);
+    let query = "SELECT (COUNT(DISTINCT ?s) AS ?n) (COUNT(DISTINCT ?o) AS ?m) { ?s :town ?o }";
+    assert_eq!((people.rows(query), people.report(query).traversals), (vec!["400 10".into()], 0));
+    assert_eq!(people.rows("SELECT (COUNT(DISTINCT ?s) AS ?n) { ?s ?p ?o }"), ["400"]);
+    assert_eq!(people.rows("SELECT DISTINCT ?p { ?s ?p ?o }").len(), 4);
 }

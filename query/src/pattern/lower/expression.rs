@@ -10,8 +10,8 @@ use crate::QueryError;
 use crate::expr::Expr;
 use crate::pattern::block::Builder;
 use crate::pattern::formula::operands;
-use crate::pattern::{Formula, Item, Kind, Table};
-use crate::slots::Slots;
+use crate::pattern::{Formula, Item, Kind, Table, Triple};
+use crate::slots::{Place, Slot, Slots};
 
 impl Lowering<'_> {
     pub(super) fn formula(&mut self, expression: &Expression) -> Result<Formula, QueryError> {
@@ -51,10 +51,14 @@ impl Lowering<'_> {
                 waiting.extend([&**b, &**a]);
                 continue;
             }
+            self.account()?;
             let formula = self.formula(condition)?;
-            match self.choice(&formula, builder.leading())? {
-                Some(table) => builder.push_front(values(table)),
-                None => builder.filter(formula),
+            if let Some(table) = self.choice(&formula, builder.leading())? {
+                builder.push_front(values(table));
+            } else if let Some((kept, merged)) = same_node(&formula, builder.leading()) {
+                builder.merge(merged, kept, formula.into_variable(kept));
+            } else {
+                builder.filter(formula);
             }
         }
         Ok(())
@@ -63,9 +67,7 @@ impl Lowering<'_> {
     /// Turns `FILTER(?x = <a>)` into VALUES, from which agents can start, if a triple pattern binds `?x`.
     fn choice(&self, formula: &Formula, items: &[Item]) -> Result<Option<Table>, QueryError> {
         let Some((slot, terms)) = formula.as_choice() else { return Ok(None) };
-        let binds =
-            |item: &Item| matches!(item.kind, Kind::Triple(_)) && item.scope.certain.contains(slot);
-        if !items.iter().any(binds) {
+        if !triples(items).any(|triple| triple.spo.contains(&Place::Slot(slot))) {
             return Ok(None);
         }
         let ids = terms.into_iter().map(|term| self.terms.intern(term));
@@ -74,4 +76,22 @@ impl Lowering<'_> {
         ids.dedup();
         Ok(Some(Table::column(slot, ids)))
     }
+}
+
+fn triples(items: &[Item]) -> impl Iterator<Item = &Triple> {
+    items.iter().filter_map(|item| match &item.kind {
+        Kind::Triple(triple) => Some(triple),
+        _ => None,
+    })
+}
+
+/// The two slots of `FILTER(?x = ?y)`, if triple patterns bind both and may as well share one. That
+/// holds when one of them cannot be a literal, since only literals equal other terms.
+fn same_node(formula: &Formula, items: &[Item]) -> Option<(Slot, Slot)> {
+    let (a, b, is_identity) = formula.as_equality().filter(|(a, b, _)| a != b)?;
+    let within = |slot, positions| {
+        triples(items).any(|triple| triple.spo[..positions].contains(&Place::Slot(slot)))
+    };
+    (within(a, 3) && within(b, 3) && (is_identity || within(a, 2) || within(b, 2)))
+        .then_some((a, b))
 }

@@ -15,6 +15,7 @@ use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern};
 use super::block::Builder;
 use super::formula::constant;
 use super::{Active, Block, Kind, PathPattern, Route, ServicePattern, Table, Triple};
+use crate::control::Reservation;
 use crate::dataset::Dataset;
 use crate::exec::with_stack;
 use crate::slots::{Place, Slot};
@@ -31,6 +32,7 @@ pub(crate) struct Lowering<'a> {
     blanks: HashMap<BlankNode, Slot>,
     /// What reports call each slot.
     pub(crate) names: Vec<String>,
+    memory: Reservation,
 }
 
 /// The parser names the variables that it makes up by random 128-bit numbers.
@@ -42,7 +44,16 @@ impl<'a> Lowering<'a> {
     pub(crate) fn new(terms: &'a Terms, control: &'a Control, dataset: &'a Dataset) -> Self {
         let graph = Active::Graph(dataset.default.clone());
         let (variables, blanks) = (HashMap::new(), HashMap::new());
-        Self { terms, control, dataset, graph, variables, blanks, names: Vec::new() }
+        Self {
+            terms,
+            control,
+            dataset,
+            graph,
+            variables,
+            blanks,
+            names: Vec::new(),
+            memory: control.reserve(),
+        }
     }
 
     pub(crate) fn slot(&mut self, variable: &Variable) -> Slot {
@@ -60,6 +71,13 @@ impl<'a> Lowering<'a> {
     fn hidden_slot(&mut self) -> Slot {
         self.names.push(String::new());
         self.names.len() - 1
+    }
+
+    /// Holds the query to its limits for one more item or filter, whose sets of slots take a bit
+    /// for each slot so far.
+    fn account(&mut self) -> Result<(), QueryError> {
+        self.control.check()?;
+        self.memory.grow(size_of::<super::Item>() + self.names.len() / 2)
     }
 
     fn place(&mut self, term: &TermPattern) -> Result<Place, QueryError> {
@@ -102,7 +120,7 @@ impl<'a> Lowering<'a> {
         }
         let mut builder = Builder::new(&self.graph);
         for pattern in chain.into_iter().rev() {
-            self.control.check()?;
+            self.account()?;
             self.add(pattern, &mut builder)?;
         }
         Ok(builder)
@@ -113,6 +131,7 @@ impl<'a> Lowering<'a> {
         match pattern {
             Algebra::Bgp { patterns } => {
                 for triple in patterns {
+                    self.account()?;
                     let predicate = self.named_place(&triple.predicate)?;
                     let spo =
                         [self.place(&triple.subject)?, predicate, self.place(&triple.object)?];
