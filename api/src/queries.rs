@@ -186,12 +186,12 @@ impl Drop for Ticket {
         let hops = report.as_ref().filter(|_| error.is_none());
         self.app.metrics.finished(self.entry.kind, outcome(error.as_ref()), duration, hops);
         let record = Record(self.entry.clone(), Some(Arc::new(Ending { duration, report, error })));
-        // The oldest record is freed after the lock is.
-        let _forgotten;
         let mut records = self.app.queries.records.lock();
         records.active.remove(&self.arrival);
         records.finished.push_front(record);
-        _forgotten = (records.finished.len() > REMEMBERED).then(|| records.finished.pop_back());
+        let _oldest = (records.finished.len() > REMEMBERED).then(|| records.finished.pop_back());
+        // Other requests need not wait while the oldest record is freed.
+        drop(records);
     }
 }
 
