@@ -194,6 +194,22 @@ fn regular_expressions_follow_xpath() {
 }
 
 #[test]
+fn a_pattern_that_would_take_long_to_build_is_refused_by_its_limit() {
+    let fixture = Fixture::new(Limits::default());
+    for (piece, count) in [
+        ("a", 300_000),
+        (r"\w", 2000),
+        (r"(?i)[\S]", 100),
+        (r"(?i:[ -\x{10FFFF}])", 100),
+        ("a{999}", 999),
+    ] {
+        let refusal =
+            fixture.evaluate("REGEX('a', ?x)", fixture.string(&piece.repeat(count))).unwrap_err();
+        assert!(refusal.to_string().contains("past its limit"), "{piece}: {refusal}");
+    }
+}
+
+#[test]
 fn a_search_in_steps_finds_what_a_search_in_one_go_does() {
     let fixture = Fixture::new(Limits::default());
     let mut rng = fastrand::Rng::with_seed(1);

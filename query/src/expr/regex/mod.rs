@@ -1,5 +1,6 @@
 //! The regular expressions of `REGEX` and `REPLACE`, held to the query's limits.
 
+mod classes;
 mod stepped;
 mod xpath;
 
@@ -17,9 +18,6 @@ use super::value::Text;
 use crate::control::Reservation;
 use crate::{Control, QueryError};
 
-/// Parsing a pattern cannot be interrupted, and a class in it can take kilobytes.
-const MAX_PATTERN_BYTES: usize = 256 << 10;
-const MAX_CLASSES: usize = 1000;
 const MAX_AUTOMATON_BYTES: usize = 10 << 20;
 /// The largest product of a pattern's weight and a text's length that is searched in one go.
 const MAX_UNINTERRUPTED_WORK: usize = 1 << 22;
@@ -55,13 +53,6 @@ impl Pattern {
         control: &Control,
     ) -> Result<Option<Self>, QueryError> {
         control.check()?;
-        if source.len() > MAX_PATTERN_BYTES {
-            return Err(too_large(MAX_PATTERN_BYTES, "bytes"));
-        }
-        let is_class = |pair: &[u8]| matches!(pair, [b'\\', b'w' | b'W' | b'p' | b'P']);
-        if source.as_bytes().windows(2).filter(|pair| is_class(pair)).count() > MAX_CLASSES {
-            return Err(too_large(MAX_CLASSES, "Unicode classes"));
-        }
         let Some(hir) = xpath::parse(source, flags)? else { return Ok(None) };
         let regex = Regex::builder()
             .configure(Regex::config().nfa_size_limit(Some(MAX_AUTOMATON_BYTES)))

@@ -1,10 +1,15 @@
 //! From XPath's syntax for regular expressions to that of the `regex` crates.
 
-use regex_syntax::ParserBuilder;
 use regex_syntax::ast::ErrorKind as SyntaxKind;
+use regex_syntax::ast::parse::Parser;
+use regex_syntax::hir::translate::TranslatorBuilder;
 use regex_syntax::hir::{ErrorKind as MeaningKind, Hir};
 
+use super::{classes, too_large};
 use crate::QueryError;
+
+/// Parsing a pattern cannot be interrupted.
+const MAX_PATTERN_BYTES: usize = 256 << 10;
 
 /// The characters that may start an XML name, and those that may follow: `\i` and `\c`.
 const NAME_START: &str = r":A-Z_a-z\u00C0-\u00D6\u00D8-\u00F6\u00F8-\u02FF\u0370-\u037D\u037F-\u1FFF\u200C\u200D\u2070-\u218F\u2C00-\u2FEF\u3001-\uD7FF\uF900-\uFDCF\uFDF0-\uFFFD\U00010000-\U000EFFFF";
@@ -16,32 +21,45 @@ pub(super) fn parse(source: &str, flags: &str) -> Result<Option<Hir>, QueryError
     if !flags.chars().all(|flag| "smixq".contains(flag)) {
         return Ok(None);
     }
+    let check_size = |pattern: &str| match pattern.len() {
+        0..=MAX_PATTERN_BYTES => Ok(()),
+        _ => Err(too_large(MAX_PATTERN_BYTES, "bytes")),
+    };
+    check_size(source)?;
     let translated = if flags.contains('q') {
         regex_syntax::escape(source)
     } else {
         translate(source, flags.contains('s'), flags.contains('x'))
     };
-    let mut parser = ParserBuilder::new()
+    check_size(&translated)?;
+    let unsupported = |what| {
+        Err(QueryError::Invalid(format!("a regular expression has {what}, which is not supported")))
+    };
+    let ast = match Parser::new().parse(&translated) {
+        Ok(ast) => ast,
+        Err(error) => {
+            return match error.kind() {
+                SyntaxKind::UnsupportedBackreference => unsupported("a back-reference"),
+                SyntaxKind::NestLimitExceeded(limit) => {
+                    Err(too_large(*limit as usize, "levels of nesting"))
+                }
+                _ => Ok(None),
+            };
+        }
+    };
+    classes::check(&ast, flags.contains('i'))?;
+    let mut translator = TranslatorBuilder::new()
         .case_insensitive(flags.contains('i'))
         .multi_line(flags.contains('m'))
         .build();
-    let unsupported = match parser.parse(&translated) {
-        Ok(hir) => return Ok(Some(hir)),
-        Err(regex_syntax::Error::Parse(error)) => match error.kind() {
-            SyntaxKind::UnsupportedBackreference => "a back-reference",
-            SyntaxKind::NestLimitExceeded(_) => "more than 250 levels of nesting",
-            _ => return Ok(None),
-        },
-        Err(regex_syntax::Error::Translate(error))
+    match translator.translate(&translated, &ast) {
+        Err(error)
             if *error.kind() == MeaningKind::UnicodePropertyNotFound && source.contains("{Is") =>
         {
-            "a Unicode block"
+            unsupported("a Unicode block")
         }
-        Err(_) => return Ok(None),
-    };
-    Err(QueryError::Invalid(format!(
-        "a regular expression has {unsupported}, which is not supported"
-    )))
+        hir => Ok(hir.ok()),
+    }
 }
 
 fn translate(source: &str, dot_matches_all: bool, ignore_spaces: bool) -> String {
