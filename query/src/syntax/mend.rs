@@ -1,6 +1,6 @@
 //! Repairs to the tree that `spargebra` builds from the plain form.
 //!
-//! What the pre-scan wrote in another way is put back, since SERVICE sends the tree to other hosts.
+//! What the pre-scan wrote in another way is put back.
 //! Chains of associative operators are balanced, so that their length takes no stack later.
 
 use std::mem::{replace, take};
@@ -68,7 +68,6 @@ fn balance<T>(
 
 #[derive(Default)]
 struct Mender {
-    is_remote: bool,
     /// While in the expressions of a run of `Extend`s, the variable that identifies their solution,
     /// once a `BNODE(name)` has needed one.
     solution: Option<Option<Variable>>,
@@ -123,8 +122,8 @@ impl Mender {
                     }
                 }
             }
-            P::Service { inner, .. } => Self { is_remote: true, solution: None }.pattern(inner),
-            P::Graph { inner, .. }
+            P::Service { inner, .. }
+            | P::Graph { inner, .. }
             | P::Project { inner, .. }
             | P::Distinct { inner }
             | P::Reduced { inner }
@@ -136,7 +135,7 @@ impl Mender {
     /// extend that solution. They are evaluated apart, so a hidden fresh node tells them which
     /// solution they are on.
     fn extensions(&mut self, mut pattern: &mut GraphPattern) {
-        self.solution = (!self.is_remote).then_some(None);
+        self.solution = Some(None);
         while let GraphPattern::Extend { inner, expression, .. } = pattern {
             self.expression(expression);
             pattern = inner;

@@ -15,7 +15,7 @@
 //! | `error` | messages that point at their cause |
 //!
 //! A tree that comes back is at most [`limits::MAX_HEIGHT`] levels high, so it can be dropped
-//! and printed on a 2 MB stack. Recursion with larger frames, as in `clone`, must grow the stack.
+//! on a 2 MB stack. Recursion with larger frames, as in `clone`, must grow the stack.
 
 mod error;
 mod lexer;
@@ -33,6 +33,7 @@ pub use limits::SyntaxLimits;
 use oxiri::Iri;
 use oxrdf::GraphName;
 use scan::{Plain, Scanned, Scanner};
+use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::{GraphUpdateOperation, Query, SparqlParser};
 
 /// One operation of an update request.
@@ -99,6 +100,14 @@ pub(crate) fn parse_update(
         }
         Ok(operations)
     })
+}
+
+/// The query to send for a SERVICE, given the pattern inside it.
+pub(crate) fn service_query(inner: &GraphPattern) -> Option<&str> {
+    match inner {
+        GraphPattern::Filter { expr: Expression::Literal(text), .. } => Some(text.value()),
+        _ => None,
+    }
 }
 
 fn parse<T>(

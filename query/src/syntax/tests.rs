@@ -88,6 +88,10 @@ fn messages_say_what_was_found_and_what_was_expected() {
             "SELECT * { FILTER(COUNT(*) > 1) }",
             "COUNT is an aggregate, which can stand in SELECT, HAVING and ORDER BY, and not inside another",
         ),
+        (
+            "SELECT ?x { ?x ?p ?o } GROUP BY (STR(?x) AS ?x)",
+            "?x is already in use; AS needs a new variable",
+        ),
         ("INSERT DATA {}", "this starts an update, but it was sent as a query"),
     ] {
         assert_eq!(message(text), expected, "{text}");
@@ -110,8 +114,8 @@ fn what_spargebra_refuses_or_misreads_is_read_by_the_standard() {
         "ASK { <d/J.R.R._Tolkien> ?a ?b }",
     );
     assert_reads_as(
-        "PREFIX silent: <s/> PREFIX : <e/> ASK { SERVICE silent:x {} }",
-        "ASK { SERVICE <s/x> {} }",
+        "PREFIX optional: <o/> ASK { optional:a.b.c ?a ?b }",
+        "ASK { <o/a.b.c> ?a ?b }",
     );
     assert_reads_as(
         "ASK { FILTER(CONCAT (COALESCE (1, 2), BNODE ( ))) }",
@@ -141,8 +145,20 @@ fn what_spargebra_refuses_or_misreads_is_read_by_the_standard() {
 
 #[test]
 fn the_tree_keeps_no_trace_of_the_plain_form() {
-    let text = "ASK { SERVICE <s> { FILTER(!REGEX(REPLACE(SUBSTR(?a, 1), 'a', 'b'), 'c', 'i')) BIND(BNODE('a') AS ?b) } }";
+    let text = "ASK { FILTER(!REGEX(REPLACE(SUBSTR(?a, 1), 'a', 'b'), 'c', 'i')) }";
     assert_reads_as(text, text);
+}
+
+#[test]
+fn a_service_is_sent_its_group_as_written() {
+    let group = "{ { ?a :p 1 FILTER(2 * (?a - 1) > \"\\\\\") } # why\n SERVICE <t> {} }";
+    let query = parse_query(&format!("PREFIX : <e/> ASK {{ SERVICE <s> {group} }}"), BASE).unwrap();
+    let Query::Ask { pattern: GraphPattern::Project { inner, .. }, .. } = query else { panic!() };
+    let GraphPattern::Service { inner, .. } = *inner else { panic!() };
+    assert_eq!(
+        service_query(&inner).unwrap(),
+        format!("BASE <x:/>\nPREFIX : <x:/e/>\nSELECT * WHERE {group}")
+    );
 }
 
 #[test]
@@ -191,8 +207,7 @@ fn the_deepest_and_longest_requests_fit_a_small_stack_and_larger_ones_name_the_l
     let check = move || {
         for (shape, limit) in shapes {
             let text = format!("ASK {{ {} }}", shape(limit - 20));
-            let query = parse_query(&text, BASE).unwrap_or_else(|error| panic!("{error}"));
-            assert!(query.to_string().len() > limit);
+            parse_query(&text, BASE).unwrap_or_else(|error| panic!("{error}"));
             let refusal = message(&format!("ASK {{ {} }}", shape(3 * limit)));
             assert!(refusal.contains(&format!("limit of {limit}")), "{refusal}");
         }

@@ -260,7 +260,8 @@ impl<'a> Lowering<'a> {
         });
         variables.sort_by_key(|&(_, slot)| slot);
         variables.dedup();
-        let query = format!("SELECT * WHERE {{ {inner} }}");
+        let lost = || QueryError::Invalid("the text of a SERVICE group is missing".into());
+        let query = crate::syntax::service_query(inner).ok_or_else(lost)?.to_owned();
         Ok(ServicePattern { endpoint: self.named_place(name)?, query, variables, silent })
     }
 }

@@ -37,6 +37,9 @@ pub(super) struct Scanner<'a> {
     lexer: Lexer<'a>,
     /// The first token that is not yet accepted.
     token: Token<'a>,
+    /// Where the last accepted token ends.
+    accepted: usize,
+    source: &'a str,
     out: String,
     base: Option<Arc<Iri<String>>>,
     prefixes: HashMap<&'a str, String>,
@@ -45,6 +48,7 @@ pub(super) struct Scanner<'a> {
     /// The block of triples that each blank node label belongs to, and the current block.
     labels: HashMap<&'a str, usize>,
     block: usize,
+    in_service: bool,
     clause: expressions::Clause<'a>,
     measure: Measure,
     max_nesting: usize,
@@ -76,6 +80,9 @@ impl<'a> Scanner<'a> {
             scope: Vec::new(),
             labels: HashMap::default(),
             block: 0,
+            in_service: false,
+            accepted: 0,
+            source: text,
             clause: expressions::Clause::default(),
             measure: Measure::default(),
             max_nesting: chosen.nesting.min(MAX_HEIGHT),
@@ -94,6 +101,7 @@ impl<'a> Scanner<'a> {
     /// Accepts the token without copying it.
     fn skip(&mut self) -> Token<'a> {
         self.measure.size += TOKEN_BYTES;
+        self.accepted = self.token.span().end;
         std::mem::replace(&mut self.token, self.lexer.next())
     }
 

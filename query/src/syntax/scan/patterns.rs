@@ -1,10 +1,13 @@
 //! Groups and what they hold.
 
+use oxrdf::Literal;
+
 use super::terms::name;
 use super::triples::Place;
 use super::{Scan, Scanner};
 use crate::syntax::error::{Fault, brief};
 use crate::syntax::lexer::Kind;
+use crate::syntax::limits::TOKEN_BYTES;
 
 impl Scanner<'_> {
     /// A group in braces. Its variables are left in scope.
@@ -77,7 +80,7 @@ impl Scanner<'_> {
         } else if self.eat("SERVICE") {
             self.eat("SILENT");
             self.variable_or_iri()?;
-            self.group()?;
+            self.service_group()?;
         } else if self.eat("BIND") {
             self.bind(scope)?;
         } else if self.eat("VALUES") {
@@ -86,6 +89,27 @@ impl Scanner<'_> {
             return Ok(false);
         }
         Ok(true)
+    }
+
+    /// `spargebra` prints a tree with too few brackets and braces to mean the same, so the other host
+    /// is sent the group as it was written. That text travels in the tree as a filter on the group,
+    /// where [`service_query`](crate::syntax::service_query) finds it.
+    fn service_group(&mut self) -> Scan {
+        if std::mem::replace(&mut self.in_service, true) {
+            return self.group();
+        }
+        let start = self.token.offset;
+        self.write("{");
+        self.group()?;
+        self.in_service = false;
+        let mut lines: Vec<_> =
+            self.prefixes.iter().map(|(prefix, iri)| format!("PREFIX {prefix}: <{iri}>")).collect();
+        lines.extend(self.base.iter().map(|base| format!("BASE <{base}>")));
+        lines.sort();
+        lines.push(format!("SELECT * WHERE {}", &self.source[start..self.accepted]));
+        let filter = format!("FILTER({}) }}", Literal::new_simple_literal(lines.join("\n")));
+        self.write(&filter);
+        self.grow(filter.len() + self.prefixes.len() * TOKEN_BYTES)
     }
 
     fn bind(&mut self, scope: usize) -> Scan {

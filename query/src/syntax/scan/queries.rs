@@ -123,7 +123,7 @@ impl<'a> Scanner<'a> {
     fn unprojected(&mut self, where_clause: impl FnOnce(&mut Self) -> Scan) -> Scan {
         let start = self.out.len();
         where_clause(self)?;
-        let Some(keys) = self.modifiers()? else { return self.project_all(0) };
+        let Some(keys) = self.modifiers(0)? else { return self.project_all(0) };
         // `spargebra` allows grouping only under a SELECT.
         let mut seen = HashSet::default();
         let columns: String =
@@ -154,7 +154,7 @@ impl<'a> Scanner<'a> {
         }
         let scope = self.scope.len();
         self.where_clause()?;
-        let keys = self.modifiers()?;
+        let keys = self.modifiers(scope)?;
         if columns.is_empty() {
             return match keys {
                 Some(_) => {
@@ -229,13 +229,14 @@ impl<'a> Scanner<'a> {
         self.out.insert_str(written.start, "COALESCE( ");
     }
 
-    /// All that may follow a WHERE clause. If it groups, gives the variables that the groups have.
-    fn modifiers(&mut self) -> Scan<Option<Vec<&'a str>>> {
+    /// All that may follow a WHERE clause, whose variables start at `scope`. If it groups, gives the
+    /// variables that the groups have.
+    fn modifiers(&mut self, scope: usize) -> Scan<Option<Vec<&'a str>>> {
         let mut keys = None;
         if self.eat("GROUP") {
             self.expect("BY")?;
             let keys = keys.insert(Vec::new());
-            self.conditions(|s| s.group_condition().map(|key| keys.extend(key)))?;
+            self.conditions(|s| s.group_condition(scope).map(|key| keys.extend(key)))?;
         }
         self.clause.allows_aggregates = true;
         if self.eat("HAVING") {
@@ -283,7 +284,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Gives the key's name, if it has one.
-    fn group_condition(&mut self) -> Scan<Option<&'a str>> {
+    fn group_condition(&mut self, scope: usize) -> Scan<Option<&'a str>> {
         if self.token.kind == Kind::Variable {
             return Ok(Some(name(&self.variable()?)));
         }
@@ -301,9 +302,15 @@ impl<'a> Scanner<'a> {
             if !s.eat("AS") {
                 return Ok(bare);
             }
-            let key = name(&s.variable()?);
+            let variable = s.variable()?;
+            let key = name(&variable);
             // `spargebra` drops the name from `(?x AS ?y)`, which is right only for `(?x AS ?x)`.
             if bare != Some(key) {
+                s.scope_checks(s.scope.len() - scope)?;
+                if s.scope[scope..].contains(&key) {
+                    return fault(&variable, "is already in use; AS needs a new variable");
+                }
+                s.scope.push(key);
                 s.coalesce(start..end);
             }
             Ok(Some(key))
