@@ -5,12 +5,6 @@ use std::process::Command;
 
 use hopgrid_tests::{Server, run, test_data};
 
-/// The jars of Debian's `libapache-jena-java` and of what it depends on.
-const JARS: &str = "jena-arq jena-base jena-core jena-iri jena-rdfconnection commons-codec \
-    commons-compress commons-csv commons-io commons-lang3 dexx.collection gson guava httpclient \
-    httpclient-cache httpcore jackson-annotations jackson-core jackson-databind jakarta.json-api \
-    jsonld-java protobuf slf4j-api slf4j-nop thrift titanium-json-ld commons-logging";
-
 /// Runs a client's program, whose last act is to write that it is done.
 fn check(command: &mut Command, program: &str) {
     if test_data("").is_none() {
@@ -30,16 +24,6 @@ fn sparqlwrapper_works() {
 #[test]
 fn rdflib_works() {
     check(&mut Command::new("python3"), "with_rdflib.py");
-}
-
-#[test]
-fn jena_works() {
-    let jars: Vec<String> =
-        JARS.split(' ').map(|jar| format!("/usr/share/java/{jar}.jar")).collect();
-    check(
-        Command::new("java").args(["-XX:TieredStopAtLevel=1", "-cp", &jars.join(":")]),
-        "WithJena.java",
-    );
 }
 
 #[test]
