@@ -4,6 +4,7 @@
 //! Chains of associative operators are balanced, so that their length takes no stack later.
 
 use std::mem::{replace, take};
+use std::ops::ControlFlow::{self, Break, Continue};
 
 use foldhash::HashMap;
 use oxrdf::Variable;
@@ -40,15 +41,15 @@ pub(super) fn order_columns(mut pattern: &mut GraphPattern, names: &[&str]) {
 /// Takes a chain apart, mends its operands, and joins them in the same order as a balanced tree.
 fn balance<T>(
     chain: T,
-    split: impl Fn(T) -> Result<(T, T), T>,
+    split: impl Fn(T) -> ControlFlow<T, (T, T)>,
     join: impl Fn(Box<T>, Box<T>) -> T,
     mut mend: impl FnMut(&mut T),
 ) -> Option<T> {
     let (mut pending, mut operands) = (vec![chain], Vec::new());
     while let Some(next) = pending.pop() {
         match split(next) {
-            Ok((left, right)) => pending.extend([right, left]),
-            Err(mut operand) => {
+            Continue((left, right)) => pending.extend([right, left]),
+            Break(mut operand) => {
                 mend(&mut operand);
                 operands.push(operand);
             }
@@ -87,8 +88,8 @@ impl Mender {
             P::Path { path, .. } => mend_path(path),
             P::Union { .. } => {
                 let split = |pattern| match pattern {
-                    P::Union { left, right } => Ok((*left, *right)),
-                    other => Err(other),
+                    P::Union { left, right } => Continue((*left, *right)),
+                    other => Break(other),
                 };
                 let join = |left, right| P::Union { left, right };
                 *pattern = balance(take(pattern), split, join, |branch| self.pattern(branch))
@@ -160,8 +161,8 @@ impl Mender {
             E::Or(..) | E::And(..) => {
                 let is_or = matches!(expression, E::Or(..));
                 let split = |expression| match (expression, is_or) {
-                    (E::Or(a, b), true) | (E::And(a, b), false) => Ok((*a, *b)),
-                    (other, _) => Err(other),
+                    (E::Or(a, b), true) | (E::And(a, b), false) => Continue((*a, *b)),
+                    (other, _) => Break(other),
                 };
                 let (chain, join) =
                     (replace(expression, error()), if is_or { E::Or } else { E::And });
@@ -235,8 +236,8 @@ fn mend_path(path: &mut Path) {
         }
         Path::Alternative(..) => {
             let split = |path| match path {
-                Path::Alternative(a, b) => Ok((*a, *b)),
-                other => Err(other),
+                Path::Alternative(a, b) => Continue((*a, *b)),
+                other => Break(other),
             };
             *path = balance(replace(path, any()), split, Path::Alternative, mend_path)
                 .unwrap_or_else(any);

@@ -1,6 +1,6 @@
 //! Random expressions: mostly well typed, so that they have values, and now and then not.
 
-use crate::generate::{Generator, kind};
+use crate::generate::{Generator, is_kind, kind};
 
 impl Generator {
     /// A variable of any kind, or one that is never bound.
@@ -161,19 +161,17 @@ impl Generator {
         }
     }
 
-    /// Against a constant, since `spareval` takes `<=` to hold between any two equal terms, even
-    /// where the standard has no order for them.
+    /// `spareval` orders any term with itself, even where the standard has no order for its kind. So
+    /// one side is always of a kind that has one.
     fn comparison(
         &mut self,
         relation: &str,
         mut operand: impl FnMut(&mut Self) -> String,
     ) -> String {
-        let (left, right) = (operand(self), operand(self));
-        let relation = if left.starts_with('?') && right.starts_with('?') {
-            relation.trim_end_matches('=')
-        } else {
-            relation
-        };
-        format!("({left} {} {right})", if matches!(relation, "" | "!") { "=" } else { relation })
+        let sides = [operand(self), operand(self)];
+        let is_ordered =
+            |side: &String| !side.starts_with('?') || is_kind(side, &[kind::NUMBER, kind::STRING]);
+        let relation = if sides.iter().any(is_ordered) { relation } else { "=" };
+        format!("({} {relation} {})", sides[0], sides[1])
     }
 }
