@@ -65,8 +65,10 @@ impl LocalLog {
         fs::metadata(&database).during("open", &database)?;
         let mut log = Self::attach(folder)?;
         let records = read(log.tree()?, &log.folder, base)?;
-        // A process that was killed may have left records that are readable but not yet durable.
+        // A process that was killed may have left records that are readable but not yet durable,
+        // and sled has just replaced its snapshot file without syncing the folder.
         log.sync()?;
+        disk::sync_folder(&log.folder)?;
         log.acknowledge(records.last().map_or(base, |record| record.head).sequence);
         Ok((log, records))
     }
