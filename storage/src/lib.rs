@@ -22,6 +22,8 @@ mod catalog;
 mod delta;
 mod disk;
 mod error;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod generation;
 pub mod input;
 mod key;

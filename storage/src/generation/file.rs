@@ -194,6 +194,17 @@ fn verify(bytes: &[u8], stamp: u64) -> Result<Vec<Range<usize>>, String> {
     Ok((0..count).map(section).collect())
 }
 
+/// Makes a changed file of one block pass its checksums, so that fuzzing reaches the decoders.
+#[cfg(any(test, fuzzing))]
+pub(crate) fn forge_checksums(bytes: &mut [u8]) {
+    let trailer = bytes.len() - TRAILER;
+    let body = (bits::word(bytes, trailer) as usize).min(trailer - 4);
+    for (covered, at) in [(0..body, trailer - 4), (body..trailer + 20, trailer + 20)] {
+        let checksum = crc32fast::hash(&bytes[covered]);
+        bytes[at..at + 4].copy_from_slice(&checksum.to_le_bytes());
+    }
+}
+
 /// A section of numbers of one width: that width in a byte, then a [`Run`].
 pub(crate) struct Packed {
     bytes: Piece<[u8]>,
