@@ -5,6 +5,7 @@
 mod access;
 mod clients;
 mod console;
+mod durability;
 mod graph_store;
 mod limits;
 mod loading;
