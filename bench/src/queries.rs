@@ -18,7 +18,7 @@ const WORKLOAD: [(&str, &str, [f64; 2]); 4] = [
     ("paper-unconstrained-chain", "DBpediaQ1", [0.36, 0.21]),
     ("paper-two-degrees", "DBpediaQ2", [0.32, 0.13]),
 ];
-const REPETITIONS: usize = 50;
+const REPETITIONS: usize = 100;
 
 fn hops(store: &Store, queries: &[Query]) -> anyhow::Result<Vec<f64>> {
     queries.iter().map(|query| Ok(answer(query, &store.snapshot())?.hops as f64)).collect()

@@ -77,6 +77,13 @@ impl Graph {
         self.links.binary_search(&link(a, b)).ok()
     }
 
+    /// The number of links of each node number.
+    pub(crate) fn degrees(&self) -> Vec<u32> {
+        let mut degrees = vec![0; self.limit()];
+        self.links().flatten().for_each(|node| degrees[node.index()] += 1);
+        degrees
+    }
+
     /// All node numbers are below this.
     pub(crate) fn limit(&self) -> usize {
         self.present.len()

@@ -7,7 +7,7 @@ use crate::lengths::Lengths;
 use crate::{Cell, Dimensions, Graph, Grid, NodeId, Relay, RelayId, Site, SpatialError, curve};
 
 /// Marks a packed cell whose node has relays.
-const HUB: u32 = 1 << 31;
+pub(crate) const HUB: u32 = 1 << 31;
 /// In place of a packed cell, for a number that is no node. It has the hub bit, so one test
 /// clears the common case of both.
 pub(crate) const ABSENT: u32 = u32::MAX;

@@ -10,6 +10,7 @@
 //! | `grid`, `curve` | cells, distance, and the Hilbert curve through them |
 //! | `graph`, `weights` | the input |
 //! | `layout`, `forest`, `lengths` | the output: cells, relay trees, and what they cost |
+//! | `batch` | the lengths of many links at once |
 //! | `succession`, `codec` | a layout through changes, renumbering and restarts |
 //! | `run` | the driver: schedules, pacing, and keeping the best |
 //! | `methods` | the ways to improve a layout, a file each |
@@ -17,6 +18,7 @@
 //! | `order` | the order in which to store the nodes |
 //! | `statistics`, `partition` | the papers' figures, and cut points for distribution |
 
+mod batch;
 mod codec;
 mod curve;
 mod forest;
@@ -30,9 +32,12 @@ mod partition;
 mod run;
 mod statistics;
 mod succession;
+#[cfg(test)]
+mod tests;
 mod weights;
 mod work;
 
+pub use batch::Batch;
 pub use forest::{Relay, RelayId, Site};
 pub use graph::{Graph, GraphBuilder, NodeId};
 pub use grid::{Cell, Dimensions, Grid};

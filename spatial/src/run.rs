@@ -72,7 +72,7 @@ pub struct Phase {
 #[non_exhaustive]
 pub struct Outcome {
     /// The resulting layout. It is no worse by the objective than the start or any layout that
-    /// [`Step::improvement`] gave, unless those have a site above the threshold and it has none.
+    /// [`Step::improvement`] gave, unless its relays are as the threshold demands and theirs are not.
     pub layout: Arc<Layout>,
     /// The methods that ran to their end.
     pub phases: Vec<Phase>,
@@ -273,16 +273,23 @@ pub fn optimize(
     }
     wear.touched.clear();
     let last = Best::new(Arc::new(placement.layout(wear.clone())), &settings.weights);
-    let within = |layout: &Layout| match settings.threshold {
-        0 => layout.relays().is_empty(),
-        threshold => layout.loads(graph).all(|load| load <= threshold),
-    };
+    let within = |layout: &Layout| meets_threshold(layout, graph, settings.threshold);
     if last.objective <= best.objective || !within(&best.layout) && within(&last.layout) {
         return Outcome { layout: last.layout, phases };
     }
     let mut layout = Arc::unwrap_or_clone(best.layout);
     layout.wear = wear;
     Outcome { layout: Arc::new(layout), phases }
+}
+
+/// Whether no site has too many links, and only the nodes that would have too many have relays.
+fn meets_threshold(layout: &Layout, graph: &Graph, threshold: u32) -> bool {
+    if threshold == 0 {
+        return layout.relays().is_empty();
+    }
+    let degrees = graph.degrees();
+    layout.relays().iter().all(|relay| degrees[relay.hub.index()] > threshold)
+        && layout.loads(graph).all(|load| load <= threshold)
 }
 
 /// A method's claim on a time limit, relative to the others'.

@@ -139,8 +139,7 @@ impl Layout {
     /// The degrees of the graph's nodes, and of nodes and relays as laid out, in bins that widen
     /// by an eighth. No bin straddles `threshold`.
     pub fn degree_histogram(&self, graph: &Graph, threshold: u32) -> Comparison {
-        let mut degrees = vec![0; graph.limit()];
-        graph.links().flatten().for_each(|node| degrees[node.index()] += 1);
+        let degrees = graph.degrees();
         let width = |from: u32| (from / 8).min(threshold.checked_sub(from).map_or(from, |w| w + 1));
         Comparison {
             before: histogram(degrees.into_iter().map(|degree| (degree, 1)), 1, width),

@@ -22,9 +22,12 @@ pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stoppe
 
     let mut disturbed = arrivals.clone();
     if !arrivals.is_empty() {
-        let net = placement.net();
+        let (net, degrees, threshold) =
+            (placement.net(), placement.degrees(), run.settings.threshold);
+        let is_hub =
+            |site: u32| threshold > 0 && degrees.get(site as usize).is_none_or(|&d| d > threshold);
         let Board { grid, mut points, .. } = std::mem::take(&mut placement.board);
-        aim(&net, &mut points, &arrivals, nodes, run.settings.threshold);
+        aim(&net, &mut points, &arrivals, is_hub);
         let (board, moved) = Board::admit(grid, points, &arrivals, &mut run.rng);
         placement.board = board;
         disturbed.extend(moved);
@@ -64,15 +67,10 @@ pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stoppe
 
 /// Points each arrival at the median of its placed neighbours, working outwards from the nodes
 /// that were there before. A part of the graph that is all new gathers around one of its nodes.
-fn aim(net: &Net, points: &mut [Point], arrivals: &[u32], nodes: usize, threshold: u32) {
+/// A hub will have a relay wherever the node goes, so it has no say in where that is.
+fn aim(net: &Net, points: &mut [Point], arrivals: &[u32], is_hub: impl Fn(u32) -> bool) {
     let mut waiting = vec![false; net.sites()];
     arrivals.iter().for_each(|&site| waiting[site as usize] = true);
-    // A hub has a relay wherever the node goes, so it says nothing about where that should be.
-    let is_hub = |site: u32| {
-        let arcs = net.arcs(site);
-        threshold > 0 && arcs.len() > threshold as usize
-            || arcs.last().is_some_and(|arc| arc.to as usize >= nodes)
-    };
     let guides = |site: u32| net.arcs(site).iter().map(|arc| arc.to).filter(|&to| !is_hub(to));
     let mut queue: VecDeque<u32> = (arrivals.iter().copied())
         .filter(|&site| guides(site).any(|guide| !waiting[guide as usize]))

@@ -1,9 +1,7 @@
 //! Counts the moves of agents, exactly, against one version of the layout.
 
-use hopgrid_spatial::{Cell, Grid, Layout, NodeId, Site};
+use hopgrid_spatial::{Batch, Grid, Layout, NodeId, Site};
 
-use super::numbering::Numbering;
-use super::trace::Sample;
 use super::{LayoutView, Trace};
 use crate::TermId;
 
@@ -34,6 +32,9 @@ pub struct HopCounter {
 }
 
 impl HopCounter {
+    /// Fewer pairs than this are not worth a batch.
+    const FEW: usize = 8;
+
     pub(super) fn new(view: LayoutView) -> Self {
         Self { view, traversals: 0, hops: 0, paid: Vec::new(), trace: Trace::default() }
     }
@@ -41,43 +42,59 @@ impl HopCounter {
     /// Counts moves from one node to each of `to`.
     #[inline]
     pub fn traverse(&mut self, from: TermId, to: &[TermId]) {
-        self.count(to.len(), |index| (from, to[index]));
+        self.count(to, |_| from);
     }
 
     /// Counts a move from each of `from` to the node at the same index of `to`.
     #[inline]
     pub fn traverse_pairs(&mut self, from: &[TermId], to: &[TermId]) {
-        self.count(from.len().min(to.len()), |index| (from[index], to[index]));
+        self.count(&to[..from.len().min(to.len())], |index| from[index]);
     }
 
     #[inline]
-    fn count(&mut self, pairs: usize, pair: impl Fn(usize) -> (TermId, TermId)) {
-        let Self { view, paid, trace, .. } = self;
-        let (layout, numbering) = (&*view.base().layout, view.base().numbering);
-        let (mut traversals, mut hops) = (0, 0);
-        for index in 0..pairs {
-            let Some([a, b]) = link(numbering, pair(index)) else { continue };
-            if let (Some(here), Some(there)) = (layout.plain_cell(a), layout.plain_cell(b)) {
-                hops += u64::from(here.distance(there));
-            } else if let (Some(here), Some(there)) = (view.end(a, b), view.end(b, a)) {
-                hops += u64::from(here.1.distance(there.1));
-                hops += climb(layout, paid, here.0) + climb(layout, paid, there.0);
-            } else {
-                continue;
-            }
-            traversals += 1;
-        }
-        if trace.skip >= pairs {
-            trace.skip -= pairs;
+    fn count(&mut self, to: &[TermId], from: impl Fn(usize) -> TermId) {
+        let numbering = self.view.base().numbering;
+        let link = |index: usize| numbering.link(from(index), to[index]);
+        if to.len() < Self::FEW {
+            (0..to.len()).for_each(|index| self.count_one(link(index)));
         } else {
-            trace.sample(pairs, |index| {
-                let [a, b] = link(numbering, pair(index))?;
-                let cells: [Cell; 2] = [view.end(a, b)?.1, view.end(b, a)?.1];
-                Some(Sample { link: [a.min(b), a.max(b)], cells })
-            });
+            let (mut here, mut there) = ([NodeId(0); Batch::SIZE], [NodeId(0); Batch::SIZE]);
+            for start in (0..to.len()).step_by(Batch::SIZE) {
+                let (size, mut differ) = (Batch::SIZE.min(to.len() - start), false);
+                for n in 0..size {
+                    [here[n], there[n]] = link(start + n);
+                    differ |= here[n] != there[n];
+                }
+                if differ {
+                    self.count_batch(&here[..size], &there[..size]);
+                }
+            }
         }
-        self.traversals += traversals;
-        self.hops += hops;
+        self.trace.offer(to.len(), link);
+    }
+
+    fn count_batch(&mut self, from: &[NodeId], to: &[NodeId]) {
+        let Batch { links, length, mut rest, .. } = self.view.base().layout.measure(from, to);
+        self.traversals += u64::from(links);
+        self.hops += length;
+        while rest != 0 {
+            let n = rest.trailing_zeros() as usize;
+            self.count_one([from[n], to[n]]);
+            rest &= rest - 1;
+        }
+    }
+
+    #[inline(always)]
+    fn count_one(&mut self, [a, b]: [NodeId; 2]) {
+        if a != b
+            && let Some((near, here)) = self.view.end(a, b)
+            && let Some((far, there)) = self.view.end(b, a)
+        {
+            let (layout, paid) = (&self.view.base().layout, &mut self.paid);
+            self.hops += u64::from(here.distance(there));
+            self.hops += climb(layout, paid, near) + climb(layout, paid, far);
+            self.traversals += 1;
+        }
     }
 
     /// Adds the moves of another counter of the same step and snapshot.
@@ -114,19 +131,12 @@ impl HopCounter {
 
     /// A sample of the links that were traversed.
     pub fn into_trace(self) -> Trace {
-        let base = self.view.base();
-        self.trace.labelled(base.numbering.generation, self.view.version(), base.layout.grid())
+        self.trace.located(&self.view)
     }
 }
 
-#[inline]
-fn link(numbering: Numbering, (from, to): (TermId, TermId)) -> Option<[NodeId; 2]> {
-    let link = [numbering.node(from)?, numbering.node(to)?];
-    (from != to).then_some(link)
-}
-
 /// Pays for what is still unpaid of the way from `site` up to its hub.
-#[inline]
+#[inline(always)]
 fn climb(layout: &Layout, paid: &mut Vec<u64>, mut site: Site) -> u64 {
     let mut hops = 0;
     while let Site::Relay(id) = site {

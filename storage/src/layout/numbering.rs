@@ -29,6 +29,18 @@ impl Numbering {
         }
     }
 
+    /// The two ends of a move, which are the same if either is one of the generation's literals.
+    /// It has no branches, since it is the first thing done for each move.
+    #[inline(always)]
+    pub(super) fn link(self, from: TermId, to: TermId) -> [NodeId; 2] {
+        let is_literal = |id: u32| id.wrapping_sub(self.first_literal) < self.literals;
+        let node =
+            |id: u32| id.wrapping_sub(if id < self.first_literal { 0 } else { self.literals });
+        let (from, to) = (from.get(), to.get());
+        let to = if is_literal(from) | is_literal(to) { from } else { to };
+        [NodeId(node(from)), NodeId(node(to))]
+    }
+
     pub(super) fn term(self, NodeId(node): NodeId) -> TermId {
         TermId::new(if node < self.first_literal {
             node

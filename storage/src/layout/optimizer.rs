@@ -201,21 +201,26 @@ impl Optimizer {
     }
 
     /// Runs a schedule now, at full speed and whether or not the background work is paused, and
-    /// publishes the result. It ends any background optimization in progress. The order on disk
+    /// publishes the result. It ends any other optimization in progress. The order on disk
     /// follows at the next compaction.
     ///
     /// # Errors
     /// If its threads cannot be started.
     pub fn run(&self, schedule: &Schedule) -> io::Result<Vec<Phase>> {
         let shared = &*self.shared;
-        shared.core.publish_layout(|current| {
-            let view = current.layout();
-            let mut base = view.base().clone();
-            base.lineage += 1;
-            Some(view.rebased(base, 0, view.version()))
-        });
-        shared.notify();
-        let _turn = shared.turn.lock();
+        // Again and again, since the background thread may start anew before this gets its turn.
+        let _turn = loop {
+            shared.core.publish_layout(|current| {
+                let view = current.layout();
+                let mut base = view.base().clone();
+                base.lineage += 1;
+                Some(view.rebased(base, 0, view.version()))
+            });
+            shared.notify();
+            if let Some(turn) = shared.turn.try_lock_for(Duration::from_millis(100)) {
+                break turn;
+            }
+        };
         let job = Job::foreground(shared, schedule.clone());
         let phases = worker::pool(schedule.threads)?.install(|| job.run());
         shared.wake();

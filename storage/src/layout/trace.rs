@@ -2,14 +2,16 @@
 
 use hopgrid_spatial::{Cell, DensityMap, Grid, NodeId};
 
-/// A sample of traversed links: all of them up to about 2,000, and a random share beyond.
+use super::LayoutView;
+
+/// A sample of traversed links: all of them up to about 1,000, and a random share beyond.
 #[derive(Clone, Debug, Default)]
 pub struct Trace {
     pub(super) samples: Vec<Sample>,
     /// Each sample stands for two to the power of this many traversals.
     halvings: u32,
     /// How many pairs to pass over before the next sample.
-    pub(super) skip: usize,
+    skip: usize,
     /// The generation whose numbers the samples use.
     pub(super) generation: u64,
     version: u64,
@@ -24,7 +26,7 @@ pub(super) struct Sample {
 }
 
 impl Trace {
-    const CAPACITY: usize = 2048;
+    const CAPACITY: usize = 1024;
 
     /// Adds another sample from the same snapshot.
     pub fn merge(&mut self, mut other: Self) {
@@ -35,7 +37,7 @@ impl Trace {
                 if self.halvings < other.halvings { self.halve() } else { other.halve() }
             }
             self.samples.append(&mut other.samples);
-            if self.samples.len() > Self::CAPACITY {
+            while self.samples.len() > Self::CAPACITY {
                 self.halve();
                 self.samples.shrink_to(Self::CAPACITY);
             }
@@ -63,22 +65,39 @@ impl Trace {
         1 << self.halvings
     }
 
-    pub(super) fn labelled(self, generation: u64, version: u64, grid: Grid) -> Self {
-        Self { generation, version, grid, ..self }
+    /// Takes the samples that fall among the next `pairs` pairs.
+    #[inline]
+    pub(super) fn offer(&mut self, pairs: usize, link: impl Fn(usize) -> [NodeId; 2]) {
+        if self.skip < pairs {
+            self.take(pairs, &link);
+        }
+        self.skip -= pairs;
     }
 
-    /// Takes the samples that fall among the next `pairs` pairs.
-    pub(super) fn sample(&mut self, pairs: usize, sample: impl Fn(usize) -> Option<Sample>) {
+    fn take(&mut self, pairs: usize, link: &dyn Fn(usize) -> [NodeId; 2]) {
+        // Thinning first spares taking samples only to drop them.
+        while self.samples.len() + (pairs >> self.halvings) > Self::CAPACITY {
+            self.halve();
+        }
         while self.skip < pairs {
-            self.samples.extend(sample(self.skip));
-            if self.samples.len() >= Self::CAPACITY {
-                self.halve();
+            let [a, b] = link(self.skip);
+            if a != b {
+                self.samples.push(Sample { link: [a.min(b), a.max(b)], cells: Default::default() });
             }
             // Random gaps, so that a query that is repeated shows other links each time.
             let gap = self.weight() as usize;
             self.skip += if gap == 1 { 1 } else { fastrand::usize(1..2 * gap) };
         }
-        self.skip -= pairs;
+    }
+
+    /// Looks up the cells of the samples that are left in the end.
+    pub(super) fn located(mut self, view: &LayoutView) -> Self {
+        self.samples.retain_mut(|Sample { link: [a, b], cells }| {
+            let ends = view.end(*a, *b).zip(view.end(*b, *a));
+            ends.map(|(near, far)| *cells = [near.1, far.1]).is_some()
+        });
+        let (generation, grid) = (view.base().numbering.generation, view.base().layout.grid());
+        Self { generation, version: view.version(), grid, ..self }
     }
 
     fn halve(&mut self) {

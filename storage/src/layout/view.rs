@@ -107,6 +107,7 @@ impl LayoutView {
         Self(Arc::new(State { base: Arc::new(base), version, ..State::default() }))
     }
 
+    #[inline]
     pub(super) fn base(&self) -> &Base {
         &self.0.base
     }
