@@ -24,12 +24,13 @@ export const prefixes = new Map(Object.entries({
 
 /** A cautious part of what SPARQL allows after the colon without escapes. */
 const LOCAL = /^[\p{L}\d_][\p{L}\d_-]*$/u;
+const VAGUE = /^(https?|urn|file|www|schema|ontology|vocab|vocabulary|terms|ns)$/;
 
 /** @param {string} iri */
 const namespaceOf = (iri) => /^.*[#/:]/.exec(iri)?.[0] ?? "";
 
 /**
- * Names each new namespace among these IRIs after its last word.
+ * Names each new namespace among these IRIs after its last telling word.
  * @param {string[]} iris
  */
 export function learnPrefixes(iris) {
@@ -37,7 +38,7 @@ export function learnPrefixes(iris) {
   for (const namespace of new Set(iris.map(namespaceOf))) {
     if (known.has(namespace)) continue;
     const path = namespace.toLowerCase().replace(/^(\w+:\/\/[^/]+)\.\w+/, "$1");
-    const word = path.match(/[a-z]{2,}/g)?.pop()?.slice(0, 10) ?? "ns";
+    const word = path.match(/[a-z]{2,}/g)?.filter((one) => !VAGUE.test(one)).pop() ?? "ns";
     let prefix = word;
     for (let number = 2; prefixes.has(prefix); number++) prefix = word + number;
     prefixes.set(prefix, namespace);

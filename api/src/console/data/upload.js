@@ -15,6 +15,8 @@ const MEDIA_TYPES = new Map(Object.entries({
   jsonld: "application/ld+json",
   csv: "text/csv",
   tsv: "text/tab-separated-values",
+  edges: "text/csv",
+  edgelist: "text/csv",
 }));
 
 const files = find("#files", HTMLInputElement);

@@ -59,8 +59,9 @@ function showHops({ hops, random_hops: random, traversals }, first) {
 function planRows(steps, depth) {
   return steps.flatMap((step) => {
     const detail = step.detail.replace(/<([^\s<>]+)>/g, (all, iri) => shorten(iri) ?? all);
+    const words = detail.split(" ").flatMap((word) => [" ", html("code", {}, word)]);
     const name = html("div", { class: depth > 0 && "nested" },
-      html("b", {}, step.operator), " ", html("code", {}, detail));
+      html("b", {}, step.operator), ...words);
     name.style.marginLeft = `${Math.max(depth - 1, 0) * 10}px`;
     const expected = { title: `${whole(step.rows)}, of ${whole(step.estimated_rows)} expected` };
     const rows = html("span", expected, compact(step.rows));

@@ -2,6 +2,7 @@
 
 import { dataset } from "../dataset.js";
 import { withPrefixes, written } from "../prefixes.js";
+import { post } from "../server.js";
 
 /** @typedef {[label: string, query: string]} Example */
 
@@ -64,12 +65,32 @@ ORDER BY DESC(?subjects)
 LIMIT 100`],
 ];
 
-/** @returns {Example[]} */
-function fitting() {
+/** @type {Map<string, boolean>} whether each predicate's first value is a node */
+const isLink = new Map();
+
+/**
+ * Puts the predicates that join nodes first: only those give a query any hops to show.
+ * @param {string[]} predicates
+ */
+async function linksFirst(predicates) {
+  const unknown = predicates.filter((name) => !isLink.has(name));
+  if (unknown.length > 0) {
+    const probes = unknown.map((name, n) => `{ SELECT (${n} AS ?n) ?o { ?s ${name} ?o } LIMIT 1 }`);
+    const query = withPrefixes(`SELECT ?n ?o { ${probes.join(" UNION ")} }`);
+    const answer = post("query", { query, format: "json" }).then((response) => response.json());
+    for (const { n, o } of await answer.then(({ results }) => results.bindings, () => [])) {
+      isLink.set(unknown[n.value], o.type !== "literal");
+    }
+  }
+  return predicates.sort((a, b) => Number(!isLink.get(a)) - Number(!isLink.get(b)));
+}
+
+/** @returns {Promise<Example[]>} */
+async function fitting() {
   const predicates = dataset.predicates.map(({ name }) => written(name.value));
   const isDemo = predicates.includes("s:starring") && predicates.includes("s:notice");
-  const commonest = predicates.filter((name) => name !== "rdf:type").slice(0, 3);
-  const examples = isDemo ? [...DEMO] : commonest.flatMap(about);
+  const commonest = predicates.filter((name) => name !== "rdf:type").slice(0, 12);
+  const examples = isDemo ? [...DEMO] : (await linksFirst(commonest)).slice(0, 3).flatMap(about);
   if (predicates.includes("rdf:type")) {
     examples.push(["Classes by size", `SELECT ?class (COUNT(*) AS ?members) {
   ?member a ?class .
@@ -90,5 +111,5 @@ ORDER BY DESC(?members)`]);
   return examples;
 }
 
-export const examples = () =>
-  fitting().map(([label, query]) => ({ label, query: withPrefixes(query) }));
+export const examples = async () =>
+  (await fitting()).map(([label, query]) => ({ label, query: withPrefixes(query) }));

@@ -23,6 +23,7 @@ const draft = saved("sessionStorage", "draft", "");
 const [summary, notice] = [part("summary"), part("query-error")];
 /** @type {AbortController | undefined} */
 let running;
+let [isFirstVisit, firstExample] = [!draft.get(), ""];
 
 function showButton() {
   const keys = /Mac|iP/.test(navigator.platform) ? "⌘↵" : "Ctrl ↵";
@@ -155,23 +156,24 @@ async function share() {
 export function openQuery(parameters) {
   const text = parameters.get("q");
   if (text !== null) offer(text);
-  else if (!input.value) offerFirstExample();
+  else offerFirstExample();
 }
 
-let isFirstVisit = !draft.get();
-
+/** Greets a newcomer with a query that has already run. */
 function offerFirstExample() {
-  const [{ query }] = examples();
-  if (!isFirstVisit || isUpdate(query) || part("query-view").hidden) return;
+  if (!isFirstVisit || input.value || part("query-view").hidden) return;
+  if (!firstExample || isUpdate(firstExample)) return;
   isFirstVisit = false;
-  history.replaceState(null, "", linkTo(query));
-  offer(query);
+  history.replaceState(null, "", linkTo(firstExample));
+  offer(firstExample);
 }
 
-onDataset(() => {
-  const items = examples().map(({ label, query }) => ({ label, pick: () => load(query) }));
+onDataset(async () => {
+  const fitting = await examples();
+  const items = fitting.map(({ label, query }) => ({ label, pick: () => load(query) }));
   menu(find("#examples", HTMLSelectElement), "Examples", items);
-  if (!input.value) offerFirstExample();
+  firstExample = fitting[0].query;
+  offerFirstExample();
 });
 part("run").onclick = () => (running ? running.abort() : submit());
 part("share").onclick = share;

@@ -12,7 +12,7 @@ use self::browser::{Browser, ENTER, TAB};
 
 /// A small demo graph that stays at its random start until the optimizer is resumed.
 fn demo() -> Server {
-    Server::start(&["--demo", "--demo-triples", "20k", "--optimizer", "paused"])
+    Server::start(&["--demo", "--demo-triples=20k", "--optimizer=paused", "--optimizer-cpu=1"])
 }
 
 #[test]

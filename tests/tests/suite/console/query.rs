@@ -35,6 +35,16 @@ fn every_example_has_answers_and_shows_the_hops_that_the_server_counts() {
 }
 
 #[test]
+fn the_first_example_for_any_data_follows_a_link() {
+    let Some(browser) = Browser::start() else { return };
+    let server = Server::start(&[]);
+    server.update("INSERT DATA { <urn:a> <urn:x:size> 1, 2, 3 ; <urn:x:next> <urn:b> }");
+    browser.open(&server.url("/"));
+    browser.sees(".sheet", "ns:next");
+    browser.sees("#hops", "1 traversal,");
+}
+
+#[test]
 fn results_are_paged_and_downloaded_whole() {
     let Some(browser) = Browser::start() else { return };
     let server = Server::start(&[]);
