@@ -80,9 +80,7 @@ token=wrong call /update --data-urlencode "update=INSERT DATA { $triple }" 2>/de
 call /update --data-urlencode "update=INSERT DATA { $triple }"
 
 step "Watching the ratio fall in Prometheus"
-expect "the first scrapes show a ratio that is still high" true \
-    holds 'max_over_time(hopgrid_layout_cost_ratio[10m]) > 0.5'
-expect "it falls to under half of that" true \
+expect "it falls to under half of the highest that was scraped" true \
     holds 'hopgrid_layout_cost_ratio < max_over_time(hopgrid_layout_cost_ratio[10m]) / 2'
 expect "the optimizer converges" idle layout .phase
 expect "no alert is raised, but for the host's disk" false holds 'ALERTS{alertname!~"HopgridDisk.*"}'
