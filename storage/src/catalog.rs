@@ -105,10 +105,12 @@ impl Catalog {
         folder.join(format!("{LOG}{}", self.log))
     }
 
-    /// Removes the generations and logs that this catalog does not name.
+    /// Removes the generations and logs that this catalog does not name. No higher number than
+    /// the next was ever ours.
     pub(crate) fn remove_leftovers(&self, folder: &Path) {
         for (path, prefix, number) in numbered_entries(folder) {
-            if number != if prefix == LOG { self.log } else { self.generation } {
+            let current = if prefix == LOG { self.log } else { self.generation };
+            if number != current && number.saturating_sub(1) <= current {
                 disk::discard(&path);
             }
         }
@@ -124,7 +126,9 @@ fn numbered_entries(folder: &Path) -> impl Iterator<Item = (PathBuf, &'static st
     fs::read_dir(folder).into_iter().flatten().flatten().filter_map(|entry| {
         let name = entry.file_name().into_string().ok()?;
         let prefix = [GENERATION, LOG].into_iter().find(|prefix| name.starts_with(prefix))?;
-        Some((entry.path(), prefix, name[prefix.len()..].parse().ok()?))
+        let number: u64 = name[prefix.len()..].parse().ok()?;
+        let ours = name == format!("{prefix}{number}") && entry.file_type().ok()?.is_dir();
+        ours.then(|| (entry.path(), prefix, number))
     })
 }
 
@@ -143,6 +147,21 @@ pub(crate) fn lock(folder: &Path) -> Result<File> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_the_stores_own_leftovers_are_removed() {
+        let folder = tempfile::tempdir().unwrap();
+        let kept = ["generation-3", "log-5", "log-20240101", "log-04", "log-old"];
+        let removed = ["generation-2", "generation-4", "log-1", "log-6"];
+        for name in kept.iter().chain(&removed) {
+            fs::create_dir(folder.path().join(name)).unwrap();
+        }
+        fs::write(folder.path().join("log-2"), "someone's file").unwrap();
+        let catalog = Catalog { generation: 3, stamp: 0, log: 5, base: Head::default() };
+        catalog.remove_leftovers(folder.path());
+        assert!(kept.iter().chain(&["log-2"]).all(|name| folder.path().join(name).exists()));
+        assert!(!removed.iter().any(|name| folder.path().join(name).exists()));
+    }
 
     #[test]
     fn a_catalog_reads_back_and_no_flipped_bit_or_cut_does() {
