@@ -54,8 +54,8 @@ fn a_disk_that_fills_in_the_middle_of_a_commit_clears_without_a_restart_too() {
     for call in ["pwrite64", "fdatasync"] {
         progress = ledger::write(&server, progress, 8, || false);
         let injector = Injector::attach(&server, call, "error=ENOSPC");
-        for writer in 0..2 {
-            let refused = ledger::send(&server, writer, progress[writer] + 1).unwrap();
+        for (writer, done) in progress.into_iter().enumerate().take(2) {
+            let refused = ledger::send(&server, writer, done + 1).unwrap();
             assert_eq!(refused.status, 507, "{call}: {}", refused.text());
         }
         assert_eq!(ledger::audit(&ledger::quads(&server)), progress);
