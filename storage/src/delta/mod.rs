@@ -4,17 +4,20 @@
 //! dropped. It holds the net difference: an [`Added`](Change::Added) quad is not in the generation
 //! and a [`Removed`](Change::Removed) one is, so counts are sums.
 
+mod group;
 mod terms;
 mod touched;
 
 use std::sync::{Arc, OnceLock};
 
-use imbl::OrdMap;
+use group::GroupChanges;
+use imbl::shared_ptr::DefaultSharedPtr;
+use imbl::{GenericHashMap, OrdMap, OrdSet};
 use terms::NewTerms;
 use touched::Touched;
 
 use crate::Direction;
-use crate::generation::adjacency::{Edge, label, unlabel};
+use crate::generation::adjacency::{label, unlabel};
 use crate::generation::graphs::Order;
 use crate::key::MAX_TERMS;
 
@@ -40,10 +43,10 @@ const ANY: u32 = 0;
 #[derive(Clone, Default)]
 pub(crate) struct Delta {
     pub(crate) terms: NewTerms,
-    /// The default graph's changes, from both ends.
-    edges: OrdMap<Edge, Change>,
-    /// By how much each (term, label) that ever changed has grown.
-    growth: OrdMap<[u32; 2], i64>,
+    /// The default graph's changes, from both ends, by (term, label).
+    groups: GenericHashMap<[u32; 2], GroupChanges, foldhash::fast::RandomState, DefaultSharedPtr>,
+    /// The same keys in order, for reads that name no predicate.
+    group_keys: OrdSet<[u32; 2]>,
     touched: Option<Arc<Touched>>,
     /// The same changes by predicate.
     pub(crate) predicates: OrdMap<u32, PredicateChanges>,
@@ -100,53 +103,26 @@ impl Delta {
         self.touched.as_ref().is_some_and(|touched| touched.get(id, label(predicate, direction)))
     }
 
-    pub(crate) fn edge(&self, [subject, predicate, object]: [u32; 3]) -> Option<Change> {
-        self.edges.get(&[subject, label(predicate, Direction::Out), object]).copied()
-    }
-
-    /// A term's changed edges as ascending (predicate, other end), for one predicate or for all.
-    pub(crate) fn edges(
+    /// The changes to a term's edges with one predicate.
+    pub(crate) fn group(
         &self,
         id: u32,
-        predicate: Option<u32>,
+        predicate: u32,
         direction: Direction,
-    ) -> impl Iterator<Item = ([u32; 2], Change)> {
-        let low = label(predicate.unwrap_or(0), direction);
-        let high = label(predicate.unwrap_or(MAX_TERMS), direction);
-        let changes = (self.may_touch(id, predicate.unwrap_or(ANY), direction))
-            .then(|| self.edges.range([id, low, 0]..=[id, high, u32::MAX]));
-        let changes = changes.into_iter().flatten();
-        changes.map(|(&[_, label, other], &change)| ([unlabel(label).0, other], change))
+    ) -> Option<&GroupChanges> {
+        self.groups.get(&[id, label(predicate, direction)])
     }
 
-    /// The ascending predicates of the changed edges from a subject to an object.
-    pub(crate) fn edges_between(
-        &self,
-        subject: u32,
-        object: u32,
-    ) -> impl Iterator<Item = (u32, Change)> {
-        let predicates = self.changed_predicates(subject, Direction::Out);
-        predicates.filter_map(move |(p, _)| Some((p, self.edge([subject, p, object])?)))
-    }
-
-    /// By how much a term's edges with one predicate have grown.
-    pub(crate) fn growth(&self, id: u32, predicate: u32, direction: Direction) -> i64 {
-        self.growth.get(&[id, label(predicate, direction)]).copied().unwrap_or(0)
-    }
-
-    /// By how much all of a term's edges have grown.
-    pub(crate) fn total_growth(&self, id: u32, direction: Direction) -> i64 {
-        self.changed_predicates(id, direction).map(|(_, growth)| growth).sum()
-    }
-
-    fn changed_predicates(
+    /// The changes to a term's edges, by ascending predicate.
+    pub(crate) fn groups(
         &self,
         id: u32,
         direction: Direction,
-    ) -> impl Iterator<Item = (u32, i64)> {
+    ) -> impl Iterator<Item = (u32, &GroupChanges)> {
         let labels = [id, label(0, direction)]..=[id, label(MAX_TERMS, direction)];
-        let changed = self.may_touch(id, ANY, direction).then(|| self.growth.range(labels));
-        changed.into_iter().flatten().map(|(&[_, label], &growth)| (unlabel(label).0, growth))
+        let keys = self.may_touch(id, ANY, direction).then(|| self.group_keys.range(labels));
+        let keys = keys.into_iter().flatten();
+        keys.filter_map(|key| Some((unlabel(key[1]).0, self.groups.get(key)?)))
     }
 
     /// Notes a change to the default graph that really changes it. `alone` tells, for the subject
@@ -161,8 +137,12 @@ impl Delta {
             let side = direction as usize;
             touched.set(id, label(predicate, direction));
             touched.set(id, label(ANY, direction));
-            note(&mut self.edges, [id, label(predicate, direction), other], change);
-            *self.growth.entry([id, label(predicate, direction)]).or_default() += change.step();
+            let key = [id, label(predicate, direction)];
+            let group = self.groups.entry(key).or_insert_with(|| {
+                self.group_keys.insert(key);
+                GroupChanges::default()
+            });
+            group.note(other, change);
             note(&mut changes.pairs[side], [id, other], change);
             changes.key_growth[side] += i64::from(alone[side]) * change.step();
         }

@@ -32,9 +32,10 @@ impl Snapshot {
         out: &mut Vec<TermId>,
         start: usize,
     ) {
+        let Some(changes) = self.0.delta.group(node, predicate, direction) else { return };
         // The merged list is built behind the stored one and then moved over it.
         let (mut at, end) = (start, out.len());
-        for ([_, other], change) in self.0.delta.edges(node, Some(predicate), direction) {
+        changes.iter().for_each(|(other, change)| {
             let smaller = out[at..end].partition_point(|id| id.get() < other);
             out.extend_from_within(at..at + smaller);
             at += smaller;
@@ -42,7 +43,7 @@ impl Snapshot {
                 Change::Added => out.push(TermId::new(other)),
                 Change::Removed => at = end.min(at + 1),
             }
-        }
+        });
         out.extend_from_within(at..end);
         out.drain(start..end);
     }
@@ -55,17 +56,18 @@ impl Snapshot {
         if !self.0.delta.may_touch(node, predicate, direction) {
             return stored;
         }
-        stored.saturating_add_signed(self.0.delta.growth(node, predicate, direction))
+        let changes = self.0.delta.group(node, predicate, direction);
+        stored.saturating_add_signed(changes.map_or(0, |changes| changes.growth))
     }
 
     /// Whether the default graph has this triple. It takes logarithmic time on a hub.
     #[inline]
     pub fn has_edge(&self, subject: TermId, predicate: TermId, object: TermId) -> bool {
-        let triple @ [s, p, o] = [subject.get(), predicate.get(), object.get()];
+        let [s, p, o] = [subject.get(), predicate.get(), object.get()];
         let delta = &self.0.delta;
         if delta.may_touch(s, p, Direction::Out)
             && delta.may_touch(o, p, Direction::In)
-            && let Some(change) = delta.edge(triple)
+            && let Some(change) = delta.group(s, p, Direction::Out).and_then(|group| group.get(o))
         {
             return change == Change::Added;
         }
@@ -85,7 +87,10 @@ impl Snapshot {
             group.values().append_to(others);
             predicates.resize(starts.0 + others.len() - starts.1, TermId::new(group.predicate));
         }
-        let mut changes = self.0.delta.edges(node.get(), None, direction).peekable();
+        let changes = self.0.delta.groups(node.get(), direction).flat_map(|(predicate, group)| {
+            group.iter().map(move |(other, change)| ([predicate, other], change))
+        });
+        let mut changes = changes.peekable();
         if changes.peek().is_some() {
             let stored = predicates.split_off(starts.0).into_iter().zip(others.split_off(starts.1));
             for [predicate, other] in delta::merge(stored.map(|(p, o)| [p.get(), o.get()]), changes)
@@ -106,7 +111,9 @@ impl Snapshot {
             (object, subject, Direction::In)
         };
         let stored = adjacency.groups(from, direction).filter(|group| group.values().contains(to));
-        let changes = self.0.delta.edges_between(subject, object);
+        let changes = self.0.delta.groups(subject, Direction::Out);
+        let changes =
+            changes.filter_map(|(predicate, group)| Some((predicate, group.get(object)?)));
         delta::merge(stored.map(|group| group.predicate), changes).collect()
     }
 
@@ -114,7 +121,8 @@ impl Snapshot {
     pub(super) fn total_degree(&self, id: u32, direction: Direction) -> u64 {
         let groups = self.0.generation.adjacency.groups(id, direction);
         let stored: u64 = groups.map(|group| group.values().len()).sum();
-        stored.saturating_add_signed(self.0.delta.total_growth(id, direction))
+        let changes = self.0.delta.groups(id, direction);
+        stored.saturating_add_signed(changes.map(|(_, group)| group.growth).sum())
     }
 
     /// Where the generation keeps a term's edges, in bytes: what reading them brings into memory.
