@@ -7,6 +7,7 @@ mod clients;
 mod console;
 mod durability;
 mod graph_store;
+mod layout;
 mod limits;
 mod loading;
 mod monitoring;
