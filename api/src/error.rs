@@ -182,6 +182,7 @@ impl From<StorageError> for ApiError {
     fn from(error: StorageError) -> Self {
         match error {
             StorageError::Input(error) => error.into(),
+            StorageError::Cluster(error) => error.into(),
             StorageError::DiskFull { .. } => {
                 Self::new(StatusCode::INSUFFICIENT_STORAGE, error.to_string())
             }

@@ -14,6 +14,7 @@
 //! | `sparql`, `graph_store` | the two W3C protocols |
 //! | [`results`] | the result and graph formats |
 //! | `remote` | SERVICE and LOAD |
+//! | `cluster` | reading no older than a given commit |
 //! | `queries`, `layout`, `metrics`, `backup` | watching and controlling the server |
 //! | `console` | the web page at `/` |
 //! | `config`, `state` | the settings, and what requests share |
@@ -21,6 +22,7 @@
 mod access;
 mod admission;
 mod backup;
+mod cluster;
 mod config;
 mod connection;
 mod console;

@@ -118,6 +118,7 @@ fn readiness(app: &App) -> Result<(), ApiError> {
 
 async fn ready(State(app): State<App>) -> Result<&'static str, ApiError> {
     readiness(&app)?;
+    crate::cluster::readiness(&app)?;
     match tokio::task::spawn_blocking(move || app.store.stats()).await?.halted {
         Some(why) => Err(ApiError::unavailable(format!("the store takes no writes: {why}"))),
         None => Ok("ready\n"),

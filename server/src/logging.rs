@@ -25,8 +25,8 @@ enum Format {
 }
 
 pub(crate) fn start(flags: &Flags) -> anyhow::Result<()> {
-    // sled narrates its recovery at levels that would drown ours; a later directive overrides this.
-    let filter = EnvFilter::try_new(format!("sled=error,{}", flags.log))
+    // sled and the NATS client narrate at levels that would drown ours; a later directive wins.
+    let filter = EnvFilter::try_new(format!("sled=error,async_nats=warn,{}", flags.log))
         .with_context(|| format!("--log {} is not a log filter", flags.log))?;
     let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
     // A log that cannot be written (a full disk, a closed pipe) must not stop the server.

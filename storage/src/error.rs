@@ -3,6 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::ClusterError;
 use crate::input::InputError;
 
 /// Why a store could not do what was asked.
@@ -12,6 +13,9 @@ pub enum StorageError {
     /// A document could not be loaded. Nothing was stored.
     #[error(transparent)]
     Input(#[from] InputError),
+    /// The store could not do its part in a cluster.
+    #[error(transparent)]
+    Cluster(#[from] ClusterError),
     /// The operating system refused an operation.
     #[error("cannot {action} {}: {error}", path.display())]
     Io {

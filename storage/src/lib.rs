@@ -11,6 +11,7 @@
 //! | `generation`, `build` | the memory-mapped files, and writing them within a memory budget |
 //! | `delta` | the changes since the generation |
 //! | `log`, `catalog` | the commits since the generation, and which files are current |
+//! | `cluster` | sharing one log with other stores, through NATS |
 //! | [`layout`] | the nodes' cells, the optimizer, counting hops |
 //! | [`input`] | parsing documents |
 //! | `term`, `key` | terms as callers see them, and as they are stored |
@@ -19,6 +20,7 @@
 mod bits;
 mod build;
 mod catalog;
+mod cluster;
 mod delta;
 mod disk;
 mod error;
@@ -35,6 +37,7 @@ mod store;
 mod term;
 mod transaction;
 
+pub use cluster::{Cluster, ClusterError, ClusterOptions, ClusterStatus};
 pub use error::StorageError;
 pub use layout::{HopCounter, HopTotals, LayoutOptions, LayoutView, Optimizer, Trace};
 pub use snapshot::{PredicateStats, Scan, Snapshot};

@@ -6,6 +6,7 @@
 //! | `binary` | builds the binary, and runs its commands |
 //! | `server` | starts, stops and restarts a server |
 //! | `daemon` | runs an outside program, such as Prometheus |
+//! | `nats` | starts, stops and restarts NATS servers |
 //! | `http` | sends requests and reads their answers |
 //! | `data` | finds the outside test data, or says that a test is left out |
 //! | `sockets` | clients that stall or leave, and another host for SERVICE and LOAD |
@@ -22,6 +23,7 @@ mod binary;
 mod daemon;
 mod data;
 mod http;
+mod nats;
 mod server;
 mod sockets;
 
@@ -29,5 +31,6 @@ pub use binary::{Outcome, binary, hopgrid, run, run_with_input};
 pub use daemon::Daemon;
 pub use data::test_data;
 pub use http::{Request, Response, encode};
+pub use nats::Nats;
 pub use server::{Server, wait_until};
 pub use sockets::{Connection, OtherHost};

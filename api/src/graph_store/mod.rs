@@ -71,6 +71,7 @@ fn find(snapshot: &Snapshot, graph: &NamedNode) -> Result<TermId, ApiError> {
 
 async fn read(State(app): State<App>, request: Parts) -> Result<Response, ApiError> {
     let parameters = Parameters::of(&request.uri)?;
+    crate::cluster::catch_up(&app, &parameters, &request.headers).await?;
     let snapshot = app.store.snapshot();
     let (scope, offers) = match Target::of(&request, &parameters)? {
         Target::Dataset if snapshot.graphs().is_empty() => (None, ResultFormat::DATASET_OR_GRAPH),

@@ -1,6 +1,7 @@
 //! `/metrics`: what requests count as they go, and what is read from the store and the system when
 //! Prometheus asks. No label carries text that a user chose.
 
+mod cluster;
 mod layout;
 mod process;
 mod readings;
@@ -207,6 +208,7 @@ pub(crate) async fn serve(State(app): State<App>) -> Result<impl IntoResponse, A
         readings.gauge("hopgrid_query_memory_limit_bytes", "Memory that they may hold.", limit);
         store::read(&app.store, &mut readings);
         layout::read(app.store.optimizer(), &mut readings)?;
+        cluster::read(&app.store, &mut readings);
         process::read(&mut readings);
         readings.0.sort_by(|a, b| a.name().cmp(b.name()));
         TextEncoder::new().encode_to_string(&readings.0)

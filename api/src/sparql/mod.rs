@@ -73,6 +73,7 @@ async fn answer(app: App, only: Option<Kind>, request: Request) -> Result<Respon
     }
 
     let limits = limits(&app, &parameters)?;
+    crate::cluster::catch_up(&app, &parameters, &request.headers).await?;
     let control = Control::new(limits.clone());
     let ticket = Ticket::new(&app, kind, &text, &control);
     let id = ticket.id();

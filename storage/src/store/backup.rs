@@ -7,15 +7,17 @@
 //! ```
 
 use std::fs::{self, File};
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::path::Path;
 
-use super::{Store, checkpoint, journal};
+use super::journal::Journal;
+use super::rewrite::Next;
+use super::{Core, Store, checkpoint, journal};
 use crate::catalog::{self, Catalog};
 use crate::error::{During, Result, StorageError};
 use crate::generation::{FILES, Generation};
-use crate::log::Record;
 use crate::log::local::LocalLog;
+use crate::log::{Head, Record};
 use crate::{Snapshot, bits, disk};
 
 const MAGIC: &[u8; 8] = b"HOPGRIDB";
@@ -33,12 +35,65 @@ impl Store {
     /// Store::restore(&backup[..], "the backup", elsewhere.path())?;
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    pub fn backup(&self, mut out: impl Write) -> io::Result<()> {
-        let (snapshot, catalog, records) = {
-            let _tip = self.core().settled_tip();
-            let journal = self.core().journal.lock();
-            (self.snapshot(), journal.catalog, journal.records.clone())
-        };
+    pub fn backup(&self, out: impl Write) -> io::Result<()> {
+        self.core().capture().write_to(out)
+    }
+
+    /// Makes a store from a backup, in a folder that is new or empty, and returns the number of
+    /// its quads. A backup that is cut or damaged is refused by `name`, and leaves no store.
+    pub fn restore(
+        backup: impl Read,
+        name: impl AsRef<Path>,
+        folder: impl AsRef<Path>,
+    ) -> Result<u64> {
+        let (name, folder) = (name.as_ref(), folder.as_ref());
+        let mut parts = Parts::new(backup, name);
+        let catalog = parts.catalog()?;
+        disk::create_folder(folder)?;
+        ensure_empty(folder)?;
+        let _lock = catalog::lock(folder)?;
+        ensure_empty(folder)?;
+        let quads = unpack(parts, catalog, folder).inspect_err(|_| {
+            disk::discard(&catalog.generation_folder(folder));
+            disk::discard(&catalog.log_folder(folder));
+        })?;
+        catalog.prepare(folder)?;
+        Catalog::switch(folder)?;
+        Ok(quads)
+    }
+}
+
+/// What a backup holds, kept for as long as it takes to write.
+pub(crate) struct Capture {
+    snapshot: Snapshot,
+    catalog: Catalog,
+    records: Vec<Record>,
+    laid_out: bool,
+}
+
+impl Core {
+    pub(crate) fn capture(&self) -> Capture {
+        let _tip = self.settled_tip();
+        let Journal { catalog, records, .. } = &*self.journal.lock();
+        Capture {
+            snapshot: self.snapshot(),
+            catalog: *catalog,
+            records: records.clone(),
+            laid_out: true,
+        }
+    }
+}
+
+impl Capture {
+    /// A generation that is not in force, and so has no layout yet.
+    pub(super) fn of(next: &Next) -> Self {
+        let (snapshot, catalog) = (next.snapshot.clone(), next.draft.catalog);
+        Self { snapshot, catalog, records: Vec::new(), laid_out: false }
+    }
+
+    pub(crate) fn write_to(&self, out: impl Write) -> io::Result<()> {
+        let Self { snapshot, catalog, records, laid_out } = self;
+        let mut out = BufWriter::new(out);
         out.write_all(MAGIC)?;
         let mut part = |pieces: &[&[u8]]| {
             let length: usize = pieces.iter().map(|piece| piece.len()).sum();
@@ -52,33 +107,10 @@ impl Store {
         };
         part(&[&catalog.encode()])?;
         snapshot.0.generation.files.iter().try_for_each(|file| part(&[file.bytes()]))?;
-        part(&[&snapshot.layout().checkpoint(&snapshot)])?;
+        part(&[&if *laid_out { snapshot.layout().checkpoint(snapshot) } else { Vec::new() }])?;
         part(&[&(records.len() as u64).to_le_bytes()])?;
         records.iter().try_for_each(|record| part(&[&record.head.hash, &record.operations]))?;
         out.flush()
-    }
-
-    /// Makes a store from a backup, in a folder that is new or empty, and returns the number of
-    /// its quads. A backup that is cut or damaged is refused by `name`, and leaves no store.
-    pub fn restore(
-        backup: impl Read,
-        name: impl AsRef<Path>,
-        folder: impl AsRef<Path>,
-    ) -> Result<u64> {
-        let (name, folder) = (name.as_ref(), folder.as_ref());
-        let mut parts = Parts { input: BufReader::with_capacity(1 << 18, backup), name };
-        let catalog = parts.catalog()?;
-        disk::create_folder(folder)?;
-        ensure_empty(folder)?;
-        let _lock = catalog::lock(folder)?;
-        ensure_empty(folder)?;
-        let quads = unpack(parts, catalog, folder).inspect_err(|_| {
-            disk::discard(&catalog.generation_folder(folder));
-            disk::discard(&catalog.log_folder(folder));
-        })?;
-        catalog.prepare(folder)?;
-        Catalog::switch(folder)?;
-        Ok(quads)
     }
 }
 
@@ -95,37 +127,55 @@ fn ensure_empty(folder: &Path) -> Result<()> {
 
 fn unpack(mut parts: Parts<'_, impl Read>, catalog: Catalog, folder: &Path) -> Result<u64> {
     let files = catalog.generation_folder(folder);
-    fs::create_dir(&files).during("create", &files)?;
-    for path in FILES.map(|name| files.join(name)) {
-        let mut file = File::create(&path).during("create", &path)?;
-        parts.copy(|block| file.write_all(block).during("write", &path))?;
-        file.sync_data().during("sync", &path)?;
-    }
-    checkpoint::write(&files, parts.next()?)?;
-    disk::sync_folder(&files)?;
-
-    let (mut head, mut records) = (catalog.base, Vec::new());
-    for _ in 0..bits::word(&parts.next()?, 0) {
-        let part = parts.next()?;
-        let (hash, operations) = part.split_at_checked(32).unwrap_or_default();
-        head = head.after(operations);
-        if hash != head.hash {
-            return Err(parts.damaged("its commits do not follow from each other"));
-        }
-        records.push(Record { head, operations: operations.into() });
-    }
+    checkpoint::write(&files, parts.unpack_generation(&files)?)?;
+    let records = parts.records(catalog.base)?;
     let generation = Generation::open(&files, catalog.generation, catalog.stamp)?;
     let snapshot = journal::replay(parts.name, Snapshot::of(generation, catalog.base), &records)?;
     LocalLog::create(catalog.log_folder(folder), &records)?;
     Ok(snapshot.len())
 }
 
-struct Parts<'a, R> {
+pub(super) struct Parts<'a, R> {
     input: BufReader<R>,
     name: &'a Path,
 }
 
-impl<R: Read> Parts<'_, R> {
+impl<'a, R: Read> Parts<'a, R> {
+    pub(super) fn new(backup: R, name: &'a Path) -> Self {
+        Self { input: BufReader::with_capacity(1 << 18, backup), name }
+    }
+
+    /// Writes the generation's files into a new folder, and returns the layout.
+    pub(super) fn unpack_generation(&mut self, files: &Path) -> Result<Vec<u8>> {
+        fs::create_dir(files).during("create", files)?;
+        for path in FILES.map(|name| files.join(name)) {
+            let mut file = File::create(&path).during("create", &path)?;
+            self.copy(|block| file.write_all(block).during("write", &path))?;
+            file.sync_data().during("sync", &path)?;
+        }
+        disk::sync_folder(files)?;
+        self.next()
+    }
+
+    /// Passes over the generation's files and the layout.
+    pub(super) fn skip_generation(&mut self) -> Result<()> {
+        (0..=FILES.len()).try_for_each(|_| self.copy(|_| Ok(())))
+    }
+
+    pub(super) fn records(&mut self, mut head: Head) -> Result<Vec<Record>> {
+        let mut records = Vec::new();
+        for _ in 0..bits::word(&self.next()?, 0) {
+            let part = self.next()?;
+            let (hash, operations) = part.split_at_checked(32).unwrap_or_default();
+            head = head.after(operations);
+            if hash != head.hash {
+                return Err(self.damaged("its commits do not follow from each other"));
+            }
+            records.push(Record { head, operations: operations.into() });
+        }
+        Ok(records)
+    }
+
     fn damaged(&self, reason: &str) -> StorageError {
         StorageError::damaged(self.name, reason)
     }
@@ -137,7 +187,7 @@ impl<R: Read> Parts<'_, R> {
         })
     }
 
-    fn catalog(&mut self) -> Result<Catalog> {
+    pub(super) fn catalog(&mut self) -> Result<Catalog> {
         let mut magic = [0; 8];
         match self.fill(&mut magic) {
             Err(error @ StorageError::Io { .. }) => Err(error),

@@ -117,6 +117,22 @@ impl Core {
         Ok(Committed { value, sequence })
     }
 
+    /// Commits records that were made elsewhere, and `snapshot` is the tip with them applied.
+    pub(super) fn commit_records(
+        &self,
+        tip: &mut Tip,
+        snapshot: Snapshot,
+        records: &[Record],
+    ) -> Result<()> {
+        let mut queue = self.queue.lock();
+        for record in records {
+            let outcome = queue.join(&snapshot, record.clone())?;
+            *tip = Tip { snapshot: snapshot.clone(), outcome };
+        }
+        drop(queue);
+        Ok(self.wait(&tip.outcome)?)
+    }
+
     fn wait(&self, outcome: &Outcome) -> Result<(), Refusal> {
         let mut queue = self.queue.lock();
         loop {

@@ -2,10 +2,12 @@
 
 use oxrdf::GraphName;
 
-use super::Store;
+use super::rewrite::Next;
+use super::{Capture, Core, Store};
 use crate::build::staging::{DEFAULT_GRAPH, Staging};
 use crate::build::{Budget, Contents, Omit};
-use crate::error::{Result, StorageError};
+use crate::cluster::{Node, Replacement};
+use crate::error::{During, Result, StorageError};
 use crate::input::{self, ReadOptions, ReadReport, Source};
 use crate::log::record::Operation;
 use crate::transaction::graph_key;
@@ -75,6 +77,7 @@ impl Store {
         options: &LoadOptions,
     ) -> Result<LoadReport> {
         let core = self.core();
+        let shared = self.0.role.shared()?;
         let mut staging = Staging::new(&core.folder, Budget(core.options.memory));
         let read = input::read(sources, &options.read, &mut |chunk| {
             if core.stopping() { Err(StorageError::Closed) } else { staging.add(&chunk) }
@@ -91,6 +94,8 @@ impl Store {
         let (added, sequence) = if load.is_small(&self.snapshot()) {
             let committed = self.write(|transaction| load.apply(transaction))?;
             (committed.value, committed.sequence)
+        } else if let Some(node) = shared {
+            self.load_shared(node, &load)?
         } else {
             self.load_generation(load)?
         };
@@ -102,13 +107,9 @@ impl Store {
         let _rewriting = core.rewriting.lock();
         let mut tip = core.exclusive()?;
         let old = tip.snapshot.clone();
-        let kept = old.len() - load.replaced_quads(&old);
-        let contents = Contents::loading(&old, load.omit(&old), &load.staging, load.graph)?;
-        let head = |stamp: u64| old.0.head.after(&stamp.to_le_bytes());
-        let next = core.write_next(&old, &contents, &old.layout().order(&old), head, 0)?;
-        drop(contents);
+        let (next, added) = load.write(core, &old)?;
         drop(load);
-        let outcome = (next.snapshot.len() - kept, next.snapshot.sequence());
+        let outcome = (added, next.snapshot.sequence());
         let retired = core.install(&mut tip, next, true)?;
         drop(tip);
         core.retire(retired);
@@ -116,9 +117,32 @@ impl Store {
         self.optimizer().wake();
         Ok(outcome)
     }
+
+    /// The new generation goes to all nodes as a backup. This one installs it as the others do.
+    fn load_shared(&self, node: &Node, load: &Load<'_>) -> Result<(u64, u64)> {
+        let core = self.core();
+        let committed = node.replace(|file| {
+            let _rewriting = core.rewriting.lock();
+            let old = core.snapshot();
+            let (next, added) = load.write(core, &old)?;
+            Capture::of(&next).write_to(file).during("write a snapshot in", &core.folder)?;
+            Ok(Replacement { parent: old.0.head, head: next.snapshot.0.head, value: added })
+        })?;
+        Ok((committed.value, committed.sequence))
+    }
 }
 
 impl Load<'_> {
+    /// Writes the generation that `old` and the load make, and says how many quads were new.
+    fn write(&self, core: &Core, old: &Snapshot) -> Result<(Next, u64)> {
+        let kept = old.len() - self.replaced_quads(old);
+        let contents = Contents::loading(old, self.omit(old), &self.staging, self.graph)?;
+        let head = |stamp: u64| old.0.head.after(&stamp.to_le_bytes());
+        let next = core.write_next(old, &contents, &old.layout().order(old), head, 0)?;
+        let added = next.snapshot.len() - kept;
+        Ok((next, added))
+    }
+
     /// A change costs the delta about sixteen times what rewriting a quad costs a generation.
     fn is_small(&self, snapshot: &Snapshot) -> bool {
         let changes = self.staging.len() + self.replaced_quads(snapshot);

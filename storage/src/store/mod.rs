@@ -13,6 +13,7 @@ mod compactor;
 mod journal;
 mod load;
 mod options;
+mod replica;
 mod rewrite;
 
 use std::fmt;
@@ -22,6 +23,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use arc_swap::ArcSwap;
+pub(crate) use backup::Capture;
 pub use check::CheckReport;
 pub use commit::Committed;
 use commit::{Queue, Tip};
@@ -30,8 +32,10 @@ use journal::Journal;
 pub use load::{LoadOptions, LoadReport, Replace};
 pub use options::{StoreOptions, StoreStats};
 use parking_lot::{Condvar, Mutex};
+pub(crate) use replica::Fit;
 
 use crate::catalog::{self, Catalog};
+use crate::cluster::{Cluster, Role};
 use crate::error::{During, Result, StorageError};
 use crate::layout::{self, Optimizer};
 use crate::snapshot::State;
@@ -64,6 +68,7 @@ struct Running {
     core: Arc<Core>,
     optimizer: Arc<Optimizer>,
     compactor: Compactor,
+    role: Role,
     /// The folder's lock, until the store is closed.
     lock: Mutex<Option<File>>,
 }
@@ -127,7 +132,9 @@ impl Store {
         let optimizer = Optimizer::start(Arc::clone(&core), layout, *maintenance);
         let optimizer = Arc::new(optimizer.during("start the optimizer for", folder)?);
         let (compactor, lock) = (Compactor::default(), Mutex::new(Some(lock)));
-        let running = Running { core, optimizer, compactor, lock };
+        let mut running = Running { core, optimizer, compactor, role: Role::Single, lock };
+        let Running { core, optimizer, .. } = &running;
+        running.role = Role::start(core, optimizer, folder, core.options.cluster.as_ref())?;
         if running.core.options.maintenance {
             running.compactor.start(&running.core, &running.optimizer)?;
         }
@@ -151,6 +158,9 @@ impl Store {
         &self,
         change: impl FnMut(&mut Transaction) -> Result<T, E>,
     ) -> Result<Committed<T>, E> {
+        if let Some(node) = self.0.role.shared()? {
+            return node.write(change);
+        }
         let committed = self.core().write(change)?;
         self.0.optimizer.wake();
         Ok(committed)
@@ -171,6 +181,11 @@ impl Store {
     /// The optimizer of the store's layout.
     pub fn optimizer(&self) -> &Optimizer {
         &self.0.optimizer
+    }
+
+    /// The store's part in a cluster, if it was opened with one.
+    pub fn cluster(&self) -> Option<&Cluster> {
+        self.0.role.cluster()
     }
 
     /// The store's sizes and counters. It waits for no write.
@@ -206,6 +221,9 @@ impl Running {
             return Ok(());
         }
         self.core.closing.store(true, Relaxed);
+        if let Some(cluster) = self.role.cluster() {
+            cluster.stop();
+        }
         self.optimizer.stop();
         self.compactor.stop(&self.core);
         let _rewriting = self.core.rewriting.lock();

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::ClusterOptions;
 use crate::layout::LayoutOptions;
 
 /// The settings of [`Store::open`](crate::Store::open).
@@ -21,12 +22,21 @@ pub struct StoreOptions {
     pub memory: Option<u64>,
     /// The grid and its optimizer.
     pub layout: LayoutOptions,
+    /// The cluster whose log to share. By default the store stands alone.
+    pub cluster: Option<ClusterOptions>,
 }
 
 impl Default for StoreOptions {
     fn default() -> Self {
         let layout = LayoutOptions::default();
-        Self { create: true, maintenance: true, compact_after: None, memory: None, layout }
+        Self {
+            create: true,
+            maintenance: true,
+            compact_after: None,
+            memory: None,
+            layout,
+            cluster: None,
+        }
     }
 }
 

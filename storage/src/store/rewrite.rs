@@ -19,7 +19,13 @@ const RECORDS_WORTH_A_PAUSE: usize = 64;
 /// A generation that is written but not in force. Dropping it removes its files.
 pub(super) struct Draft {
     folder: Option<PathBuf>,
-    catalog: Catalog,
+    pub(super) catalog: Catalog,
+}
+
+impl Draft {
+    pub(super) fn new(folder: PathBuf, catalog: Catalog) -> Self {
+        Self { folder: Some(folder), catalog }
+    }
 }
 
 impl Drop for Draft {
@@ -32,10 +38,10 @@ impl Drop for Draft {
 
 /// The generation after some snapshot's.
 pub(super) struct Next {
-    draft: Draft,
+    pub(super) draft: Draft,
     pub(super) snapshot: Snapshot,
     /// The new id of each of the old snapshot's terms.
-    new_ids: Vec<TermId>,
+    pub(super) new_ids: Vec<TermId>,
 }
 
 impl Core {
@@ -81,7 +87,7 @@ impl Core {
         let (generation, stamp) = (old.generation_number() + 1, fastrand::u64(..));
         let catalog = Catalog { generation, stamp, log: 0, base: head(stamp) };
         let folder = catalog.generation_folder(&self.folder);
-        let draft = Draft { folder: Some(folder.clone()), catalog };
+        let draft = Draft::new(folder.clone(), catalog);
         let budget = Budget(self.options.memory);
         let build = Build { folder: &folder, stamp, budget, closing: &self.closing };
         // A pool of its own, since a query that waited behind these long tasks would stall.

@@ -4,6 +4,7 @@
 
 mod access;
 mod clients;
+mod cluster;
 mod console;
 mod durability;
 mod graph_store;

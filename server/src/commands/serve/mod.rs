@@ -1,5 +1,6 @@
 //! `hopgrid serve`: opens the store, fills it if asked to, and serves it until told to stop.
 
+mod cluster;
 mod settings;
 mod signals;
 mod token;
@@ -60,6 +61,8 @@ pub(crate) struct Args {
     settings: settings::Settings,
     #[command(flatten)]
     layout: crate::layout_flags::Background,
+    #[command(flatten)]
+    cluster: cluster::Flags,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
@@ -71,6 +74,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let mut options = StoreOptions::default();
     options.layout = args.layout.options();
     (options.compact_after, options.memory) = (args.compact_after, args.load_memory);
+    options.cluster = args.cluster.options()?;
     let store = Store::open(&args.data.dir, options)?;
     token::provide(&mut config, address.ip(), &args.data.dir)?;
     config.max_connections = connections_that_fit(config.max_connections);
@@ -80,7 +84,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let loading = server.loading();
     let filling = {
         let store = store.clone();
-        move || fill(&store, &args)
+        move || cluster::join(&store).and_then(|()| fill(&store, &args))
     };
     server.run(async {
         let mut signals = Signals::new().context("cannot listen for signals")?;

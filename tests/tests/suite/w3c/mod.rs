@@ -19,7 +19,7 @@ use std::sync::Mutex;
 use hopgrid_tests::test_data;
 
 use self::manifest::Case;
-use self::stores::{Placement, Stores};
+use self::stores::{Placement, Store, Stores};
 
 /// The cases that may fail, each with the reason that the standard allows our answer.
 const WAIVED: &[(&str, &str)] = &[
@@ -127,6 +127,23 @@ in_both_placements!(sparql11_query, ["sparql/sparql11/manifest-sparql11-query.tt
 in_both_placements!(sparql11_update, ["sparql/sparql11/manifest-sparql11-update.ttl"], 157);
 in_both_placements!(sparql11_results, ["sparql/sparql11/manifest-sparql11-results.ttl"], 10);
 in_both_placements!(sparql11_federation, ["sparql/sparql11/manifest-sparql11-fed.ttl"], 10);
+
+#[test]
+fn sparql11_update_passes_when_written_through_one_node_and_read_through_another() {
+    suite(&["sparql/sparql11/manifest-sparql11-update.ttl"], 157, || {
+        let nats = hopgrid_tests::Nats::start("");
+        let mut writers = Stores::on(Store::start(Placement::Delta, "", &["--nats", &nats.url()]));
+        let cluster = (nats.node(&[]), nats);
+        move |case: &Case| {
+            let (reader, _nats) = &cluster;
+            if case.kind != "UpdateEvaluationTest" {
+                return sparql::run(case, &mut writers);
+            }
+            stores::fill(reader, &stores::n_quads(&sparql::read(case, &sparql::data_files(case))));
+            sparql::update(case, writers.any(), reader)
+        }
+    });
+}
 
 #[test]
 fn sparql10_syntax_passes() {

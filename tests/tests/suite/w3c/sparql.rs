@@ -41,16 +41,22 @@ pub(super) fn run(case: &Case, stores: &mut Stores) -> Verdict {
         }
         "UpdateEvaluationTest" => {
             let server = stores.with(None, || read(case, &data_files(case)));
-            let response = send(case, &action.the("ut:request").text(), server);
-            if !response.is_success() {
-                return Err(format!("status {}: {}", response.status, response.text()));
-            }
-            let dump = server.request("GET", "/store").header("Accept", "application/n-quads");
-            let actual = quads("application/n-quads", &dump.send().ok().text())?;
-            same_quads(&read(case, &listed_files(&case.node.the("mf:result"))), &actual)
+            update(case, server, server)
         }
         other => Err(format!("the runner does not know the type {other:?}")),
     }
+}
+
+/// Sends the update to `writer`, and judges what `reader` then holds.
+pub(super) fn update(case: &Case, writer: &Server, reader: &Server) -> Verdict {
+    let response = send(case, &case.node.the("mf:action").the("ut:request").text(), writer);
+    if !response.is_success() {
+        return Err(format!("status {}: {}", response.status, response.text()));
+    }
+    let dump = reader.request("GET", "/store").header("Accept", "application/n-quads");
+    let dump = dump.header("Hopgrid-Min-Sequence", response.header("hopgrid-sequence").unwrap());
+    let actual = quads("application/n-quads", &dump.send().ok().text())?;
+    same_quads(&read(case, &listed_files(&case.node.the("mf:result"))), &actual)
 }
 
 fn is_syntax_error(response: &Response) -> bool {

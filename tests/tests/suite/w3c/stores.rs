@@ -85,6 +85,11 @@ impl Stores {
         Self { placement, store: None, holds: None }
     }
 
+    /// Uses this server for every case.
+    pub(super) fn on(store: Store) -> Self {
+        Self { placement: Placement::Delta, store: Some(store), holds: None }
+    }
+
     /// A server with the data that `key` names. A case that changes the data gives no key.
     pub(super) fn with(
         &mut self,

@@ -1,0 +1,31 @@
+//! A node's metrics: its link to the shared log, its lag, conflicts and snapshots. A single server
+//! has none of them.
+
+use hopgrid_storage::{Cluster, Store};
+
+use super::Readings;
+
+pub(super) fn read(store: &Store, readings: &mut Readings) {
+    let Some(status) = store.cluster().map(Cluster::status) else { return };
+    #[rustfmt::skip]
+    let gauges = [
+        ("connected", "1 while the shared log answers.", status.connected.into()),
+        ("stopped", "1 once the node has given up following the log.", status.stopped.into()),
+        ("lag_entries", "Messages in the log that it has yet to read.", status.lag_entries as f64),
+        ("lag_seconds", "It has every write that is older than this.", status.lag.as_secs_f64()),
+    ];
+    for (name, help, value) in gauges {
+        readings.gauge(&format!("hopgrid_cluster_{name}"), help, value);
+    }
+    #[rustfmt::skip]
+    let counters = [
+        ("conflicts", "Rounds of writes that another node's came before.", status.conflicts),
+        ("unknown_outcomes", "Rounds of writes that got no answer.", status.unknown_outcomes),
+        ("snapshots_saved", "Snapshots that it saved for the cluster.", status.snapshots_saved),
+        ("snapshot_failures", "Snapshots that it did not complete.", status.snapshot_failures),
+        ("snapshots_installed", "Snapshots and bulk loads it took in.", status.snapshots_installed),
+    ];
+    for (name, help, value) in counters {
+        readings.counter(&format!("hopgrid_cluster_{name}_total"), help, value as f64);
+    }
+}
