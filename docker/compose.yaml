@@ -14,6 +14,8 @@ services:
     environment:
       HOPGRID_DEMO: ${HOPGRID_DEMO:-true}
       HOPGRID_LOAD: ${HOPGRID_LOAD:-}
+      # With no value here, it is passed on only if it is set.
+      HOPGRID_OPTIMIZER_CPU:
     # So that HOPGRID_LOAD names files as they are named in docker/import.
     working_dir: /import
     volumes:

@@ -31,7 +31,8 @@ pub(crate) struct Background {
     /// Whether the optimizer starts at once, or waits for POST /layout/resume
     #[arg(long, env = "HOPGRID_OPTIMIZER", value_name = "STATE", default_value = "running")]
     optimizer: Start,
-    /// How many cores' worth of time it may use [default: a quarter of them, at least 0.5]
+    /// How many cores' worth of time it may use [default: a quarter of them, at least 0.5; with
+    /// --demo 0.1, so that there is time to watch]
     #[arg(long, env = "HOPGRID_OPTIMIZER_CPU", value_name = "CORES", value_parser = parse_cores)]
     optimizer_cpu: Option<f64>,
     /// Whether links that queries keep traversing are made shorter than the others
@@ -58,8 +59,15 @@ impl Shape {
 }
 
 impl Background {
-    pub(crate) fn options(&self) -> LayoutOptions {
+    /// At the usual pace the demo graph has converged before a browser has opened.
+    const DEMO_CPU: f64 = 0.1;
+
+    pub(crate) fn options(&self, is_demo: bool) -> LayoutOptions {
         let mut options = self.shape.options();
+        if is_demo && self.optimizer_cpu.is_none() {
+            tracing::info!("the demo's optimizer is slowed to be watched; see --optimizer-cpu");
+            options.cpu = Self::DEMO_CPU;
+        }
         options.paused = self.optimizer == Start::Paused;
         options.cpu = self.optimizer_cpu.unwrap_or(options.cpu);
         options.query_weighting = self.query_weighting;

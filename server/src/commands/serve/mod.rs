@@ -72,7 +72,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let address = listener.local_addr()?;
     let mut config = args.settings.config(&args.data.dir)?;
     let mut options = StoreOptions::default();
-    options.layout = args.layout.options();
+    options.layout = args.layout.options(args.demo && args.files().is_empty());
     (options.compact_after, options.memory) = (args.compact_after, args.load_memory);
     options.cluster = args.cluster.options()?;
     let store = Store::open(&args.data.dir, options)?;
