@@ -79,13 +79,15 @@ pub(crate) fn run(data: &Data) -> anyhow::Result<()> {
             plain / random
         );
 
-        let pairs = outside.into_iter().zip(hops(store, &others)?).filter(|pair| pair.0 > 0.0);
+        let now = hops(store, &others)?;
+        let total = change(outside.iter().sum(), now.iter().sum());
+        let pairs = outside.into_iter().zip(now).filter(|pair| pair.0 > 0.0);
         let factors: Vec<f64> = pairs.map(|(before, after)| after / before).collect();
         let mean =
             (factors.iter().map(|factor| factor.ln()).sum::<f64>() / factors.len() as f64).exp();
         println!(
-            "\nWeighting changes the hops of the {} other queries that move by {} (geometric mean; \
-             at worst {}), and the plain ratio from {ratio:.4} to {:.4}.",
+            "\nWeighting changes the hops of the {} other queries that move by {total} in all \
+             (geometric mean {}, at worst {}), and the plain ratio from {ratio:.4} to {:.4}.",
             factors.len(),
             change(1.0, mean),
             change(1.0, factors.iter().copied().fold(0.0, f64::max)),

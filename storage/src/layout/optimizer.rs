@@ -170,6 +170,10 @@ impl Optimizer {
 
     /// Lets the background work go on.
     pub fn resume(&self) {
+        if self.shared.is_paused() {
+            let summary = self.shared.core.snapshot().layout().summary();
+            self.shared.history.lock().record(Activity::Paused, &summary);
+        }
         self.shared.set_paused(false);
     }
 
@@ -246,7 +250,7 @@ impl Optimizer {
 
 impl fmt::Debug for Optimizer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let activity: Activity = self.shared.activity();
+        let activity = self.shared.activity();
         f.debug_struct("Optimizer").field("activity", &activity).finish_non_exhaustive()
     }
 }

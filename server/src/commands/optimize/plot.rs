@@ -136,17 +136,19 @@ impl Plot {
         let most = values.iter().copied().fold(1.0, f64::max);
         let rows = values.len().div_ceil(columns).max(1);
         let size = (self.width / columns as f64, HEIGHT / rows as f64);
+        // Each overlaps the next a little, or rounding would leave seams.
+        let drawn = (size.0 + 0.05, size.1 + 0.05);
         let fill = |share| format!(r#"fill="{}" shape-rendering="crispEdges""#, heat(share));
         for (index, value) in values.iter().enumerate() {
             let (column, row) = ((index % columns) as f64, (index / columns + 1) as f64);
             // The root keeps thin regions visible beside the dense centre.
             let style = fill((value / most).sqrt());
-            self.rectangle((LEFT + column * size.0, BOTTOM - row * size.1), size, &style);
+            self.rectangle((LEFT + column * size.0, BOTTOM - row * size.1), drawn, &style);
         }
         let key = LEFT + self.width + 16.0;
         for step in 1..=100 {
             let share = f64::from(step) / 100.0;
-            self.rectangle((key, BOTTOM - share * HEIGHT), (16.0, HEIGHT / 100.0), &fill(share));
+            self.rectangle((key, BOTTOM - share * HEIGHT), (16.0, HEIGHT / 99.0), &fill(share));
         }
         for share in [0.0, 0.25, 0.5, 0.75, 1.0] {
             let label = format!("{:.0} {unit}", most * share * share);
