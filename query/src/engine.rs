@@ -5,12 +5,11 @@ use std::time::Instant;
 use hopgrid_storage::{Snapshot, TermId};
 use oxiri::Iri;
 use oxrdf::Variable;
-use oxsdatatypes::DateTime;
 use spargebra::algebra::{GraphPattern, QueryDataset};
 
 use crate::dataset::Dataset;
 use crate::exec::{Batch, Context, Pipeline, Stop, settle};
-use crate::expr::Environment;
+use crate::expr::{Environment, Now};
 use crate::pattern::Lowering;
 use crate::plan::{Goal, plan};
 use crate::terms::Terms;
@@ -25,7 +24,7 @@ pub(crate) struct Engine<'a> {
     options: &'a Options,
     control: &'a Control,
     base: Option<&'a Iri<String>>,
-    now: DateTime,
+    now: &'a Now,
 }
 
 impl<'a> Engine<'a> {
@@ -34,7 +33,7 @@ impl<'a> Engine<'a> {
         options: &'a Options,
         control: &'a Control,
         base: Option<&'a Iri<String>>,
-        now: DateTime,
+        now: &'a Now,
     ) -> Self {
         Self { terms: Terms::new(snapshot, control), options, control, base, now }
     }

@@ -9,6 +9,7 @@ use spargebra::algebra::{GraphPattern, QueryDataset};
 
 use crate::construct::Template;
 use crate::engine::Engine;
+use crate::expr::Now;
 use crate::plan::Goal;
 use crate::{
     Control, Options, Outcome, QueryError, Report, Rows, Sink, SyntaxError, SyntaxLimits, syntax,
@@ -78,7 +79,8 @@ impl Query {
         sink: &mut dyn Sink,
     ) -> Outcome {
         let base = self.algebra.base_iri();
-        let engine = Engine::new(snapshot.clone(), options, control, base, DateTime::now());
+        let now = Now::new(DateTime::now);
+        let engine = Engine::new(snapshot.clone(), options, control, base, &now);
         let mut report = Report::default();
         let result = self.answer(&engine, &mut report, sink);
         Outcome { report, result }

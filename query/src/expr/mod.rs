@@ -41,13 +41,16 @@ pub(crate) use sort_key::SortKey;
 use crate::Control;
 use crate::terms::Terms;
 
+/// The value of `NOW()`. The first call reads the clock, since working out the date is a measurable
+/// part of a lookup.
+pub(crate) type Now = std::sync::LazyLock<DateTime>;
+
 /// What all the expressions of one query share.
 #[derive(Clone, Copy)]
 pub(crate) struct Environment<'a> {
     pub terms: &'a Terms,
     pub control: &'a Control,
-    /// The value of `NOW()`.
-    pub now: DateTime,
+    pub now: &'a Now,
     /// What `IRI()` resolves against.
     pub base: Option<&'a Iri<String>>,
 }

@@ -44,7 +44,8 @@ impl Fixture {
     }
 
     fn env(&self) -> Environment<'_> {
-        Environment { terms: &self.terms, control: &self.control, now: DateTime::now(), base: None }
+        static NOW: super::Now = super::Now::new(DateTime::now);
+        Environment { terms: &self.terms, control: &self.control, now: &NOW, base: None }
     }
 
     /// The value of `text`, with `?x` bound to `x`.

@@ -26,6 +26,7 @@ use spargebra::term::{GraphName, GroundQuad, GroundTerm, Quad};
 use self::graphs::Document;
 use self::writer::Writer;
 use crate::engine::Engine;
+use crate::expr::Now;
 use crate::syntax::{self, Operation};
 use crate::{Control, Options, Outcome, QueryError, Report, SyntaxError, SyntaxLimits};
 
@@ -116,7 +117,7 @@ impl Update {
                 documents.push(Document::fetch(source, *silent, options, control)?);
             }
         }
-        let now = DateTime::now();
+        let now = &Now::new(DateTime::now);
         let committed = store.write(|transaction| {
             // A replica runs this again when another node has committed first.
             *report = Report::default();

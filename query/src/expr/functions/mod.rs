@@ -66,7 +66,7 @@ pub(super) fn call<'t>(
         (F::Round, [n]) => row.number(n)?.round().map(Value::Number),
         (F::Rand, []) => Some(Value::Number(Number::Double(fastrand::f64()))),
 
-        (F::Now, []) => Some(Value::Temporal(Temporal::DateTime(row.env.now))),
+        (F::Now, []) => Some(Value::Temporal(Temporal::DateTime(**row.env.now))),
         (F::Year, [t]) => temporal(row, t)?.year().map(Value::integer),
         (F::Month, [t]) => temporal(row, t)?.month().map(Value::integer),
         (F::Day, [t]) => temporal(row, t)?.day().map(Value::integer),
