@@ -65,6 +65,7 @@ impl Forest {
         Self { relays, starts, ports: ports.iter().map(|port| (port.hub, port.relay)).collect() }
     }
 
+    #[inline]
     fn ports_of(&self, node: NodeId) -> &[(NodeId, RelayId)] {
         match self.starts.get(node.index()..node.index() + 2) {
             Some(&[start, end]) => &self.ports[start as usize..end as usize],

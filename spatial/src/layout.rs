@@ -30,6 +30,8 @@ pub struct Layout {
     /// A packed cell or [`ABSENT`] for each node number.
     pub(crate) places: Vec<u32>,
     pub(crate) forest: Forest,
+    /// The relays' cells again, packed, so that they stay in the cache while hops are counted.
+    pub(crate) relay_places: Vec<u32>,
     pub(crate) nodes: usize,
     pub(crate) links: usize,
     pub(crate) lengths: Lengths,
@@ -108,7 +110,8 @@ impl Layout {
             places[relay.hub.index()] |= HUB;
         }
         let nodes = places.iter().filter(|&&place| place != ABSENT).count();
-        Self { grid, places, forest, nodes, wear, ..Self::default() }
+        let relay_places = forest.relays.iter().map(|relay| grid.pack(relay.cell)).collect();
+        Self { grid, places, forest, relay_places, nodes, wear, ..Self::default() }
     }
 
     pub(crate) fn measured(mut self, graph: &Graph) -> Self {
@@ -181,7 +184,7 @@ impl Layout {
 
     /// Where `node` is, unless it has relays. All links of such a node end at this cell.
     #[inline]
-    pub fn plain_cell(&self, node: NodeId) -> Option<Cell> {
+    fn plain_cell(&self, node: NodeId) -> Option<Cell> {
         let place = *self.places.get(node.index())?;
         (place & HUB == 0).then(|| self.grid.unpack(place))
     }

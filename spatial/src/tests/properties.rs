@@ -105,22 +105,26 @@ proptest! {
     }
 
     #[test]
-    fn a_batch_measures_its_plain_pairs_and_points_out_the_rest(
-        pairs in pairs(), asked in pairs(), dimensions in dimensions(), threshold in thresholds(),
+    fn a_batch_measures_what_single_links_do_and_points_out_the_rest(
+        pairs in pairs(), others in pairs(), dimensions in dimensions(), threshold in thresholds(),
     ) {
+        let asked = pairs.iter().take(40).chain(&others).map(|&(a, b)| (NodeId(a), NodeId(b)));
+        let (from, to): (Vec<_>, Vec<_>) = asked.unzip();
         let layout = optimized(&Graph::from_links(pairs), dimensions, threshold);
-        let (from, to): (Vec<_>, Vec<_>) = asked.iter().map(|&(a, b)| (NodeId(a), NodeId(b))).unzip();
-        let mut expected = crate::Batch::default();
+        let (mut expected, mut ends, mut reached) = (crate::Batch::default(), vec![], vec![]);
         for (n, (&a, &b)) in from.iter().zip(&to).enumerate().take(64).filter(|(_, (a, b))| a != b) {
-            match layout.plain_cell(a).zip(layout.plain_cell(b)) {
+            match layout.end(a, b).zip(layout.end(b, a)) {
                 Some((here, there)) => {
                     expected.links += 1;
-                    expected.length += u64::from(here.distance(there));
+                    expected.length += u64::from(here.1.distance(there.1));
+                    ends.extend([here.0, there.0]);
                 }
                 None => expected.rest |= 1 << n,
             }
         }
-        prop_assert_eq!(layout.measure(&from, &to), expected);
+        let batch = layout.measure(&from, &to, |relay| reached.push(crate::Site::Relay(relay)));
+        ends.retain(|end| matches!(end, crate::Site::Relay(_)));
+        prop_assert_eq!((batch, reached), (expected, ends));
     }
 
     #[test]

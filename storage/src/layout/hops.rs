@@ -51,9 +51,10 @@ impl HopCounter {
         self.count(&to[..from.len().min(to.len())], |index| from[index]);
     }
 
-    #[inline]
+    /// Never inlined, so that a profile shows all that counting costs.
+    #[inline(never)]
     fn count(&mut self, to: &[TermId], from: impl Fn(usize) -> TermId) {
-        let numbering = self.view.base().numbering;
+        let (numbering, before) = (self.view.base().numbering, self.traversals);
         let link = |index: usize| numbering.link(from(index), to[index]);
         if to.len() < Self::FEW {
             (0..to.len()).for_each(|index| self.count_one(link(index)));
@@ -70,11 +71,15 @@ impl HopCounter {
                 }
             }
         }
-        self.trace.offer(to.len(), link);
+        if self.traversals > before {
+            self.trace.offer(to.len(), link);
+        }
     }
 
     fn count_batch(&mut self, from: &[NodeId], to: &[NodeId]) {
-        let Batch { links, length, mut rest, .. } = self.view.base().layout.measure(from, to);
+        let (layout, paid, hops) = (&self.view.base().layout, &mut self.paid, &mut self.hops);
+        let reach = |relay| *hops += climb(layout, paid, Site::Relay(relay));
+        let Batch { links, length, mut rest, .. } = layout.measure(from, to, reach);
         self.traversals += u64::from(links);
         self.hops += length;
         while rest != 0 {
