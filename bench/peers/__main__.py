@@ -21,7 +21,7 @@ from compare import Comparison
 from scale import scale
 from servers import Hopgrid, Oxigraph, Virtuoso
 
-SECTIONS = ["load", "queries", "lookups", "updates", "delta"]
+SECTIONS = ["load", "queries", "lookups", "updates", "hops", "delta"]
 PEERS: dict[str, type[Oxigraph] | type[Virtuoso]] = {"oxigraph": Oxigraph, "virtuoso": Virtuoso}
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import geometric_mean
 
+import hops
 import programs
 import workloads
 from client import BenchmarkError, Timing
@@ -52,6 +53,9 @@ class Comparison:
         agrees = "queries" not in self.sections or print_queries(results, list(self.texts))
         if self.sections & {"lookups", "updates"}:
             print_rates(results)
+        if "hops" in self.sections:
+            hopgrid.start()
+            hops.print_shares(hopgrid, self.texts, self.options.budget)
         return ("delta" not in self.sections or self.delta(hopgrid)) and agrees
 
     def measure(self, server: Server) -> Result:

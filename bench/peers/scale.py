@@ -2,8 +2,10 @@
 
 import argparse
 import shutil
+import socket
 import statistics
 import subprocess
+import time
 
 from client import time_query
 from programs import Run, note, run
@@ -30,6 +32,18 @@ def lookup_seconds(server: Hopgrid, triples: float) -> float:
     subjects = (f"<http://example.org/demo/film{n * films // LOOKUPS}>" for n in range(LOOKUPS))
     answers = [server.connection.send(server.query(f"SELECT * {{ {s} ?p ?o }}")) for s in subjects]
     return statistics.median(seconds for seconds, body in answers if b'"value"' in body)
+
+
+def heap_under_slow_client(server: Hopgrid) -> int:
+    """The largest heap while a client reads the export at 1.6 MB a second, for three seconds."""
+    with socket.create_connection(("127.0.0.1", server.port)) as client:
+        client.sendall(server.query(EXPORT))
+        most = 0
+        for _ in range(300):
+            client.recv(16 << 10)
+            time.sleep(0.01)
+            most = max(most, server.heap_bytes())
+    return most
 
 
 def measure(
@@ -69,6 +83,7 @@ def measure(
             figure,
         ),
         "heap after the export, MB": (server.heap_bytes(), megabytes),
+        "heap while a slow client reads it, MB": (heap_under_slow_client(server), megabytes),
     }
     server.stop()
     shutil.rmtree(server.data)
