@@ -153,12 +153,14 @@ fn read_document<E: From<InputError>>(
         Format::NTriples => ntriples::read(document, text, false, deliver),
         Format::NQuads => ntriples::read(document, text, true, deliver),
         format @ (Format::Turtle | Format::TriG) => {
-            let text =
-                if text::has_cr_line_ends(&head) { text::with_lf_line_ends(text) } else { text };
+            let text = match text::returns_of(&head) {
+                Some(returns) => text::with_lf_line_ends(text, returns),
+                None => text,
+            };
             turtle::read(document, text, format == Format::TriG, deliver)
         }
         Format::RdfXml => {
-            let text = text::with_lf_line_ends(text);
+            let text = text::with_lf_line_ends(text, text::Returns::All);
             threads::parse_stream(document, |send| xml::parse(document, text, send), deliver)
         }
         Format::JsonLd => {

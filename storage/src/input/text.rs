@@ -88,27 +88,39 @@ fn transcode(decoder: &mut Decoder, mut piece: &[u8], last: bool, out: &mut Vec<
     }
 }
 
-/// Whether `head` is the start of a file whose lines all end in CR LF, or all in CR.
-pub(super) fn has_cr_line_ends(head: &[u8]) -> bool {
-    match memchr(b'\n', head) {
-        Some(_) => memchr_iter(b'\n', head).all(|at| head[..at].ends_with(b"\r")),
-        None => memmem::find(head, b".\r").is_some(),
-    }
+/// Which carriage returns end a line.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Returns {
+    /// Those before a line feed. One by itself is data.
+    BeforeLineFeed,
+    All,
 }
 
-/// The text with LF for each CR LF or CR, so that a literal of several lines does not depend on
-/// the system that saved the file.
-pub(super) fn with_lf_line_ends(text: Reader<'_>) -> Reader<'_> {
-    let mut after_return = false;
-    Converted::boxed(text, move |piece: &[u8], _, out: &mut Vec<u8>| {
-        let mut start = usize::from(after_return && piece.starts_with(b"\n"));
+/// Tells a file whose lines all end in CR LF, or all in CR, by its start.
+pub(super) fn returns_of(head: &[u8]) -> Option<Returns> {
+    if memchr(b'\n', head).is_none() {
+        return memmem::find(head, b".\r").map(|_| Returns::All);
+    }
+    let is_crlf = memchr_iter(b'\n', head).all(|at| head[..at].ends_with(b"\r"));
+    is_crlf.then_some(Returns::BeforeLineFeed)
+}
+
+/// The text with LF for each line end, so that a literal of several lines does not depend on the
+/// system that saved the file.
+pub(super) fn with_lf_line_ends(text: Reader<'_>, returns: Returns) -> Reader<'_> {
+    let lone_return = if returns == Returns::All { b'\n' } else { b'\r' };
+    // A return at the end of a piece waits for the next piece to show what it is.
+    let mut is_waiting = false;
+    Converted::boxed(text, move |piece: &[u8], last, out: &mut Vec<u8>| {
+        out.extend((is_waiting && !piece.starts_with(b"\n")).then_some(lone_return));
+        is_waiting = !last && piece.ends_with(b"\r");
+        let (piece, mut start) = (&piece[..piece.len() - usize::from(is_waiting)], 0);
         for at in memchr_iter(b'\r', piece) {
             out.extend_from_slice(&piece[start..at]);
-            out.push(b'\n');
-            start = at + 1 + usize::from(piece.get(at + 1) == Some(&b'\n'));
+            out.extend((piece.get(at + 1) != Some(&b'\n')).then_some(lone_return));
+            start = at + 1;
         }
         out.extend_from_slice(&piece[start..]);
-        after_return = piece.ends_with(b"\r");
     })
 }
 

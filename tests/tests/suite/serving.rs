@@ -61,8 +61,10 @@ fn every_flag_of_serve_is_a_variable_too() {
     let names: Vec<_> = flags.filter_map(|line| line.split_whitespace().next()).collect();
     assert!(names.len() > 20);
     for name in names {
-        let variable = format!("HOPGRID_{}=", name.to_uppercase().replace('-', "_"));
-        assert!(help.contains(&variable), "--{name} has no variable");
+        let variable = format!("HOPGRID_{}", name.to_uppercase().replace('-', "_"));
+        // The help leaves out the value of one that may hold a password.
+        let is_named = ["=", "]"].iter().any(|end| help.contains(&format!("{variable}{end}")));
+        assert!(is_named, "--{name} has no variable");
     }
     let server = Server::start_with(None, |command| {
         command

@@ -97,6 +97,16 @@ fn a_carriage_return_in_a_file_with_plain_line_ends_is_data() {
 }
 
 #[test]
+fn a_lone_carriage_return_in_a_file_with_crlf_line_ends_is_data() {
+    // The padding moves the returns across the edge of a 64 KiB piece.
+    for padding in [0].into_iter().chain(65_505..65_520) {
+        let text =
+            format!("\r\n#{}\r\n<urn:s> <urn:p> '''\rb\r\r\nc''' .\r\n", " ".repeat(padding));
+        assert_eq!(statements("a.ttl", text), [r#"<urn:s> <urn:p> "\rb\r\nc""#], "{padding}");
+    }
+}
+
+#[test]
 fn compressed_data_that_is_cut_short_is_refused() {
     let text = samples()[0].1.repeat(100);
     for compressed in [gzip, zstd, bzip2].map(|compress| compress(text.as_bytes())) {
