@@ -15,7 +15,7 @@ mod logging;
 use std::io;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{Arg, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 /// The system's allocator hands large blocks back at once, so each query would fault them in anew.
 #[global_allocator]
@@ -59,7 +59,7 @@ enum Command {
     Optimize(commands::optimize::Args),
     /// Cut a store's layout into balanced regions, and export them
     Partition(commands::partition::Args),
-    /// Write a made-up graph of any size as N-Triples
+    /// Write a made-up graph of 5,000 triples or more as N-Triples
     Generate(commands::generate::Args),
     /// Print a completion script for a shell
     Completions(commands::completions::Args),
@@ -70,7 +70,10 @@ fn main() -> ExitCode {
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let outcome = logging::start(&cli.logging).and_then(|()| match cli.command {
         Command::Load(args) => commands::load::run(args),
-        Command::Serve(args) => commands::serve::run(*args),
+        Command::Serve(args) => {
+            warn_of_unknown_variables();
+            commands::serve::run(*args)
+        }
         Command::Query(args) => commands::query::run(args),
         Command::Backup(args) => commands::backup::run(args),
         Command::Restore(args) => commands::restore::run(args),
@@ -98,6 +101,18 @@ fn ignore_empty_variables(command: clap::Command) -> clap::Command {
         Some(value) if value.is_empty() => arg.env(None),
         _ => arg,
     })
+}
+
+/// A mistyped `HOPGRID_READ_ONLY` must not leave a server open to writes without a word.
+fn warn_of_unknown_variables() {
+    let command = Cli::command();
+    let commands = command.get_subcommands().chain([&command]);
+    let known: Vec<_> = commands.flat_map(|c| c.get_arguments()).filter_map(Arg::get_env).collect();
+    for (name, _) in std::env::vars_os() {
+        if name.as_encoded_bytes().starts_with(b"HOPGRID_") && !known.contains(&&*name) {
+            tracing::warn!(variable = ?name, "no flag has this variable, so it is ignored");
+        }
+    }
 }
 
 /// `hopgrid dump | head` is not a failure.

@@ -16,6 +16,7 @@ use tempfile::SpooledTempFile;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::spawn_blocking;
 
+use super::flattened::Unflattened;
 use super::header;
 use crate::config::{Config, Limit};
 use crate::error::{ApiError, size};
@@ -136,7 +137,11 @@ impl Upload {
         content_coding(headers, &["gzip", "x-gzip", "zstd"])?;
         let file = spool(config, announced_size(headers), body).await?;
         let (name, content_type) = ("the request body".to_owned(), content_type.to_owned());
-        let documents = vec![Document { name, content_type, content: Box::new(file) }];
+        let content: Box<dyn Read + Send> = match content_type.as_str() {
+            "application/x-www-form-urlencoded" => Box::new(Unflattened::new(file)),
+            _ => Box::new(file),
+        };
+        let documents = vec![Document { name, content_type, content }];
         Ok(Self { documents, _claims: Vec::new() })
     }
 

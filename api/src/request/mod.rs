@@ -2,6 +2,7 @@
 
 mod accept;
 mod body;
+mod flattened;
 mod parameters;
 
 pub(crate) use accept::{accepts_gzip, negotiate};

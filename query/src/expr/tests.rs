@@ -192,6 +192,9 @@ fn regular_expressions_follow_xpath() {
         .evaluate(r"REGEX('aa', '(a)\\1')", TermId::NONE)
         .unwrap_err();
     assert!(refusal.to_string().contains("back-reference"));
+    let fixture = Fixture::new(Limits::default());
+    let refusal = fixture.evaluate("REGEX('ac', 'a(?!b)')", TermId::NONE).unwrap_err();
+    assert!(refusal.to_string().contains("look-around"));
 }
 
 #[test]

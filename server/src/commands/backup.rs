@@ -17,7 +17,7 @@ A backup is one file that holds the data and the layout as of one commit.
 Examples:
   hopgrid backup --data ./hopgrid-data monday.backup          a store that no server has open
   hopgrid backup --server http://127.0.0.1:7878 monday.backup a running server
-  hopgrid backup - | zstd > monday.backup.zst";
+  hopgrid backup - | zstd > monday.backup.zst                 restore it through `zstd -dc`";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -95,7 +95,8 @@ fn fetch(server: &str, token_file: Option<&Path>) -> Result<impl Read> {
     let (status, mut body) = (response.status(), response.into_body());
     if !status.is_success() {
         let reason = body.read_to_string().unwrap_or_default();
-        let reason = reason.lines().next().unwrap_or_default().escape_debug();
+        ensure!(status != 401, "{url} needs the server's token; give it with --token-file");
+        let reason = reason.lines().next().unwrap_or_default().replace(char::is_control, " ");
         bail!("{url} answered {status}: {reason}");
     }
     ensure!(body.mime_type() == Some("application/octet-stream"), "{url} did not send a backup");

@@ -40,7 +40,17 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let file = args.file.as_deref().filter(|file| file.as_os_str() != "-");
     let by_name = || Format::from_file_name(file?.file_name()?.to_str()?);
-    let format = args.format.or_else(by_name).unwrap_or(Format::NQuads);
+    let extension = file.and_then(|file| file.extension()?.to_str()).map(str::to_ascii_lowercase);
+    if let Some(other @ ("xz" | "zip" | "7z" | "lz4" | "br" | "tar" | "tgz")) = extension.as_deref()
+    {
+        bail!("a dump cannot be written as .{other}; use .gz, .zst or .bz2, or a pipe");
+    }
+    let format = args.format.or_else(by_name).unwrap_or_else(|| {
+        if extension.is_some() {
+            eprintln!("note: the file's name gives no format, so it gets N-Quads; see --format");
+        }
+        Format::NQuads
+    });
     let (syntax, has_graphs) = match format {
         Format::NQuads => (ResultFormat::NQuads, true),
         Format::TriG => (ResultFormat::TriG, true),

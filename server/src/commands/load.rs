@@ -136,9 +136,9 @@ pub(crate) fn load(
         store.load(sources, &options)
     });
     let report = outcome.map_err(|error| match error {
-        StorageError::Input(InputError::Syntax(fault)) if fault.skippable => anyhow!(
-            "{fault}\nNothing was stored. `hopgrid load --lenient` skips bad statements and lists them."
-        ),
+        StorageError::Input(InputError::Syntax(fault)) if fault.skippable => {
+            anyhow!("{fault}\nNothing was stored. --lenient skips bad statements and lists them.")
+        }
         StorageError::Input(error) => anyhow!("{error}\nNothing was stored."),
         error => error.into(),
     })?;

@@ -17,6 +17,19 @@ fn many() -> String {
 }
 
 #[test]
+fn a_file_whose_line_ends_curl_has_dropped_is_refused_if_a_comment_swallows_the_rest() {
+    let server = Server::start(&[]);
+    let post = |body| send(&server, "POST", "/store", "application/x-www-form-urlencoded", body);
+    let refusal = post("<urn:s> <urn:p> 1 .# notes<urn:s> <urn:p> 2 .");
+    assert_eq!(refusal.status, 400);
+    assert!(refusal.text().contains("--data-binary"), "{}", refusal.text());
+    assert!(server.select(ALL).is_empty());
+    post(r##"@prefix : <urn:x#> . :s :a\#b "\"#" ."##).ok();
+    post("@prefix : <urn:x#> .\n:s :p 2 . # notes").ok();
+    assert_eq!(server.select(ALL).len(), 2);
+}
+
+#[test]
 fn put_replaces_post_adds_and_delete_removes() {
     let server = Server::start(&[]);
     let graph = "/store?graph=urn:g";

@@ -151,3 +151,21 @@ fn a_dump_that_fails_leaves_the_older_file() {
     assert_eq!(fs::read_to_string(folder.0.path().join("out.rdf")).unwrap(), "older");
     assert_eq!(fs::read_dir(&folder.0).unwrap().count(), 3);
 }
+
+#[test]
+fn a_dump_never_has_a_name_that_misleads() {
+    let folder = Folder::with(&[("a.nt", GOOD)]);
+    folder.run("load a.nt").ok();
+    let refusal = folder.run("dump out.nq.xz");
+    assert!(refusal.code == Some(1) && refusal.stderr.contains(".zst"), "{refusal:?}");
+    assert!(!folder.0.path().join("out.nq.xz").exists());
+    assert!(folder.run("dump out.data").ok().stderr.contains("N-Quads"));
+}
+
+#[test]
+fn query_says_why_quads_give_no_rows_and_where_updates_go() {
+    let folder = Folder::with(&[("a.nq", "<urn:a> <urn:p> <urn:b> <urn:g> .")]);
+    folder.run("load a.nq").ok();
+    assert!(folder.run("query SELECT*{?s?p?o}").ok().stderr.contains("--union-default-graph"));
+    assert!(folder.run("query DELETE\tWHERE{?s?p?o}").stderr.contains("/update"));
+}

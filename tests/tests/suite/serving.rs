@@ -69,10 +69,12 @@ fn every_flag_of_serve_is_a_variable_too() {
     let server = Server::start_with(None, |command| {
         command
             .env("HOPGRID_READ_ONLY", "1")
+            .env("HOPGRID_READONLY", "1")
             .env("HOPGRID_DEMO", "no")
             .env("HOPGRID_TOKEN_FILE", "")
     });
     assert_eq!(server.request("DELETE", "/store").send().status, 403);
+    assert!(server.log().contains("HOPGRID_READONLY") && !server.log().contains("HOPGRID_DEMO"));
 }
 
 #[test]

@@ -40,6 +40,7 @@ pub(super) fn parse(source: &str, flags: &str) -> Result<Option<Hir>, QueryError
         Err(error) => {
             return match error.kind() {
                 SyntaxKind::UnsupportedBackreference => unsupported("a back-reference"),
+                SyntaxKind::UnsupportedLookAround => unsupported("look-around"),
                 SyntaxKind::NestLimitExceeded(limit) => {
                     Err(too_large(*limit as usize, "levels of nesting"))
                 }

@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use hopgrid_api::results::{ResultFormat, ResultWriter};
-use hopgrid_query::{Control, Limits, Options, Query, QueryForm, Report, Sink, StepReport};
-use hopgrid_storage::{Store, StoreOptions};
+use hopgrid_query::{Control, Limits, Options, Query, QueryForm, Report, Sink, StepReport, Update};
+use hopgrid_storage::{GraphScope, Snapshot, Store, StoreOptions};
 use indicatif::HumanCount;
 
 use self::table::Table;
@@ -57,7 +57,14 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let text = args.text()?;
-    let query = Query::parse(&text, args.base.as_deref())?;
+    let query = Query::parse(&text, args.base.as_deref());
+    if query.is_err()
+        && Update::parse(&text, args.base.as_deref()).is_ok()
+        && !text.trim().is_empty()
+    {
+        bail!("this is an update; start `hopgrid serve`, and send it to /update");
+    }
+    let query = query?;
     let format = args.format(query.form())?;
     let mut as_it_is = StoreOptions::default();
     as_it_is.create = false;
@@ -95,7 +102,22 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         writeln!(log, "{}  step", heading.map(|name| format!("{name:>12}")).concat())?;
         write_plan(&mut log, &report.plan, 0)?;
     }
-    Ok(writeln!(log, "{}", summary(&report, query.form()))?)
+    writeln!(log, "{}", summary(&report, query.form()))?;
+    if report.rows == 0
+        && query.form() != QueryForm::Ask
+        && !args.union_default_graph
+        && is_all_named(&store.snapshot())
+    {
+        writeln!(
+            log,
+            "note: all statements are in named graphs; use GRAPH or --union-default-graph"
+        )?;
+    }
+    Ok(())
+}
+
+fn is_all_named(snapshot: &Snapshot) -> bool {
+    !snapshot.is_empty() && snapshot.quads([None; 3], GraphScope::Default).next().is_none()
 }
 
 impl Args {

@@ -246,7 +246,8 @@ fn doubt(first: &Row) -> Option<String> {
     first.cells.iter().all(is_word).then(|| {
         let cells = printable(&first.cells.join(", "), 100);
         format!(
-            "line {} ({cells}) is taken as an edge; if it is a header, say --header yes",
+            "line {} ({cells}) is taken as an edge; if it is a header, say --header yes, or \
+             header=true over HTTP",
             first.line
         )
     })

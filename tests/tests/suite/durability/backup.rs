@@ -28,7 +28,7 @@ fn a_backup_of_a_busy_server_holds_whole_commits_and_all_from_before_it() {
     fs::write(&token, "a-long-enough-secret-token\r\n").unwrap();
     let guarded = Server::start(&["--token-file", token.to_str().unwrap()]);
     let first = fs::read(&file).unwrap();
-    assert!(run(&mut take(&guarded)).refused().contains("401"));
+    assert!(run(&mut take(&guarded)).refused().contains("--token-file"));
     assert!(fs::read(&file).unwrap() == first, "a failed backup replaced a good one");
     run(take(&guarded).arg("--token-file").arg(&token)).ok();
 }
