@@ -4,10 +4,12 @@
 //! - [`flags`] has the flags and value parsers that several commands share,
 //!   and [`layout_flags`] those for the grid and its optimizer.
 //! - [`logging`] sets up the log, which goes to standard error; results go to standard output.
+//! - [`download`] fetches what `load` and `backup` are given by URL.
 //! - [`demo`] makes up the film and art graph behind `serve --demo` and `generate`.
 
 mod commands;
 mod demo;
+mod download;
 mod flags;
 mod layout_flags;
 mod logging;

@@ -47,7 +47,9 @@ impl Catalog {
                 if numbered_entries(folder).any(|(_, _, number)| number > 1)
                     || crate::log::local::read_acknowledged(&folder.join(format!("{LOG}1")))? > 0
                 {
-                    return Err(StorageError::damaged(&path, "it is missing; restore a backup"));
+                    let problem = "it is missing; restore a backup, or if this folder never held \
+                                   a store, choose another";
+                    return Err(StorageError::damaged(&path, problem));
                 }
                 Ok(None)
             }

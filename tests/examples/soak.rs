@@ -27,18 +27,18 @@ struct Client {
     failures: AtomicU64,
 }
 
-fn send(server: &Server, kind: &str, text: &str, status: u16) -> Result<String, String> {
+fn send(server: &Server, kind: &str, text: &str, statuses: &[u16]) -> Result<String, String> {
     let request = server.request("POST", "/sparql").header("Accept", TSV);
     let request = request.body(&format!("application/sparql-{kind}"), format!("{PREFIXES} {text}"));
     match request.try_send() {
-        Ok(response) if response.status == status => Ok(response.text()),
+        Ok(response) if statuses.contains(&response.status) => Ok(response.text()),
         Ok(response) => Err(format!("status {}: {:.200}", response.status, response.text())),
         Err(error) => Err(error.to_string()),
     }
 }
 
 fn expect_rows(server: &Server, query: &str, rows: usize) -> Result<(), String> {
-    let found = send(server, "query", query, 200)?.lines().count().saturating_sub(1);
+    let found = send(server, "query", query, &[200])?.lines().count().saturating_sub(1);
     if found == rows { Ok(()) } else { Err(format!("{found} rows, not {rows}, for {query}")) }
 }
 
@@ -56,17 +56,18 @@ fn join(server: &Server, _: u64) -> Result<(), String> {
 fn update(server: &Server, n: u64) -> Result<(), String> {
     let (a, b) = (n % 8000, (n + 1) % 8000);
     let triples = format!("d:fan{n} s:likes d:film{a}, d:film{b} ; s:number {n}");
-    send(server, "update", &format!("INSERT DATA {{ {triples} }}"), 204)?;
+    send(server, "update", &format!("INSERT DATA {{ {triples} }}"), &[204])?;
     expect_rows(server, &format!("SELECT * {{ d:fan{n} ?p ?o }}"), 3)?;
-    send(server, "update", &format!("DELETE DATA {{ {triples} }}"), 204).map(drop)
+    send(server, "update", &format!("DELETE DATA {{ {triples} }}"), &[204]).map(drop)
 }
 
 fn runaway(server: &Server, n: u64) -> Result<(), String> {
     let endless = "SELECT * { ?a ?b ?c . ?d ?e ?f FILTER(CONCAT(STR(?c), STR(?f)) = '') }";
     match n % 3 {
-        0 => send(server, "query", endless, 504),
-        1 => send(server, "query", &format!("{PRODUCT} ORDER BY ?c ?f"), 422),
-        _ => send(server, "query", &format!("ASK {{ FILTER {}", "(".repeat(100_000)), 400),
+        0 => send(server, "query", endless, &[504]),
+        // On a busy machine the sort runs out of time before it runs out of memory.
+        1 => send(server, "query", &format!("{PRODUCT} ORDER BY ?c ?f"), &[422, 504]),
+        _ => send(server, "query", &format!("ASK {{ FILTER {}", "(".repeat(100_000)), &[400]),
     }
     .map(drop)
 }

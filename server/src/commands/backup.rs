@@ -3,12 +3,11 @@
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use hopgrid_storage::{StorageError, Store, StoreOptions};
 
+use crate::download;
 use crate::flags::Data;
 
 const EXAMPLES: &str = "\
@@ -74,24 +73,16 @@ fn copy(args: &Args, out: &mut dyn Write) -> Result<()> {
 fn fetch(server: &str, token_file: Option<&Path>) -> Result<impl Read> {
     let scheme = if server.contains("://") { "" } else { "http://" };
     let url = format!("{scheme}{}/backup", server.trim_end_matches('/'));
-    #[allow(deprecated, reason = "only for lacking post-quantum key exchange")]
-    let ring = Arc::new(rustls::crypto::ring::default_provider());
-    let config = ureq::Agent::config_builder()
-        .tls_config(
-            ureq::tls::TlsConfig::builder().unversioned_rustls_crypto_provider(ring).build(),
-        )
-        .timeout_connect(Some(Duration::from_secs(30)))
-        // The files are packed already, and compressing them would take the server's time.
-        .accept_encoding("identity")
-        .http_status_as_error(false);
-    let mut request = ureq::Agent::from(config.build()).get(&url);
-    if let Some(path) = token_file {
-        let context = || format!("cannot use the token file {}", path.display());
-        let bytes = std::fs::read(path).with_context(context)?;
-        let token = crate::flags::decode(&bytes).context("it is not text").with_context(context)?;
-        request = request.header("Authorization", format!("Bearer {}", token.trim()));
-    }
-    let response = request.call().with_context(|| format!("cannot get {url}"))?;
+    let response = match token_file {
+        Some(path) => {
+            let context = || format!("cannot use the token file {}", path.display());
+            let bytes = std::fs::read(path).with_context(context)?;
+            let token =
+                crate::flags::decode(&bytes).context("it is not text").with_context(context)?;
+            download::get(&url, &[("Authorization", &format!("Bearer {}", token.trim()))])?
+        }
+        None => download::get(&url, &[])?,
+    };
     let (status, mut body) = (response.status(), response.into_body());
     if !status.is_success() {
         let reason = body.read_to_string().unwrap_or_default();

@@ -6,12 +6,14 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use anyhow::anyhow;
+use anyhow::{Context, anyhow, ensure};
 use hopgrid_storage::input::{Format, InputError, Progress, ReadOptions, Source};
 use hopgrid_storage::{LoadOptions, LoadReport, StorageError, Store, StoreOptions};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 use oxrdf::NamedNode;
+use ureq::ResponseExt;
 
+use crate::download;
 use crate::flags::{Data, parse_bytes};
 
 const EXAMPLES: &str = "\
@@ -20,6 +22,7 @@ Examples:
   hopgrid load --graph http://example.org/g data/    a folder, into a named graph
   hopgrid load --lenient wikidata.ttl.bz2            skip and list bad statements
   hopgrid load --base http://example.org/ edges.csv  an edge list
+  hopgrid load https://example.org/dump.ttl.gz       a download
   xzcat dump.nq.xz | hopgrid load -                  standard input";
 
 #[derive(clap::Args)]
@@ -27,7 +30,7 @@ Examples:
 pub(crate) struct Args {
     #[command(flatten)]
     data: Data,
-    /// Files or folders, plain or compressed with gzip, zstd or bzip2; - is standard input
+    /// Files, folders or URLs, plain or compressed with gzip, zstd or bzip2; - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The graph for statements that name none [default: the default graph]
@@ -97,8 +100,14 @@ fn count(number: u64, thing: &str) -> String {
 }
 
 impl Args {
-    fn source(&self, file: &Path) -> Result<Source<'static>, InputError> {
-        let mut source = if file.as_os_str() == "-" { Source::stdin() } else { Source::path(file) };
+    fn source(&self, file: &Path) -> anyhow::Result<Source<'static>> {
+        let mut source = match file.to_str() {
+            Some("-") => Source::stdin(),
+            Some(url) if url.starts_with("http://") || url.starts_with("https://") => {
+                self.download(url)?
+            }
+            _ => Source::path(file),
+        };
         if let Some(format) = self.format {
             source = source.with_format(format);
         }
@@ -111,10 +120,23 @@ impl Args {
         if let Some(base) = &self.base {
             source = source.with_base(base)?;
         }
-        match &self.encoding {
-            Some(encoding) => source.with_encoding(encoding),
-            None => Ok(source),
+        if let Some(encoding) = &self.encoding {
+            source = source.with_encoding(encoding)?;
         }
+        Ok(source)
+    }
+
+    fn download(&self, url: &str) -> anyhow::Result<Source<'static>> {
+        const ACCEPT: &str = "application/n-quads, application/trig, application/n-triples, \
+            text/turtle, application/rdf+xml;q=0.9, application/ld+json;q=0.8, */*;q=0.1";
+        let response = download::get(url, &[("Accept", ACCEPT)])?;
+        ensure!(response.status().is_success(), "{url} answered {}", response.status());
+        let location = response.get_uri().to_string();
+        let media_type = response.headers().get("Content-Type").and_then(|v| v.to_str().ok());
+        let media_type = media_type.filter(|_| self.format.is_none()).unwrap_or("").to_owned();
+        let source = Source::reader(url, response.into_body().into_reader());
+        (source.with_location(&location)?.with_media_type(&media_type))
+            .with_context(|| format!("cannot read {url}; if its server is wrong, give --format"))
     }
 }
 

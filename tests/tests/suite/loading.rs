@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Command;
 
-use hopgrid_tests::{Outcome, hopgrid, run, run_with_input};
+use hopgrid_tests::{OtherHost, Outcome, hopgrid, run, run_with_input};
 use oxrdf::Dataset;
 use oxrdf::dataset::CanonicalizationAlgorithm;
 use oxrdfio::{RdfFormat, RdfParser};
@@ -168,4 +168,22 @@ fn query_says_why_quads_give_no_rows_and_where_updates_go() {
     folder.run("load a.nq").ok();
     assert!(folder.run("query SELECT*{?s?p?o}").ok().stderr.contains("--union-default-graph"));
     assert!(folder.run("query DELETE\tWHERE{?s?p?o}").stderr.contains("/update"));
+}
+
+#[test]
+fn a_url_is_read_by_its_media_type_and_is_its_own_base() {
+    let folder = Folder::with(&[]);
+    let load = |line: String| run(folder.command(&line).env("NO_PROXY", "127.0.0.1"));
+    let turtle = OtherHost::answering("200 OK\r\nContent-Type: text/turtle", "<#a> <urn:p> 1 .");
+    let moved = OtherHost::answering(&format!("302 Found\r\nLocation: {}", turtle.url()), "");
+    load(format!("load {}", moved.url())).ok();
+    assert!(folder.dump()[0].starts_with(&format!("<{}#a> <urn:p> ", turtle.url())));
+
+    let missing = OtherHost::answering("404 Not Found", "<urn:a> <urn:p> 2 .");
+    assert!(load(format!("load {}", missing.url())).refused().contains("answered 404"));
+    let page = OtherHost::answering("200 OK\r\nContent-Type: text/html", "<urn:a> <urn:p> 3 .");
+    assert!(load(format!("load {}", page.url())).refused().contains("text/html"));
+    assert_eq!(folder.dump().len(), 1);
+    load(format!("load --format ttl {}", page.url())).ok();
+    assert_eq!(folder.dump().len(), 2);
 }
