@@ -27,6 +27,10 @@ use clap::{Parser, ValueEnum};
 
 use crate::fixture::Data;
 
+/// The server's allocator, whose huge pages matter to the speed of large layouts.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Measures Hopgrid's layouts, and what they are good for
 #[derive(Parser)]
 struct Cli {

@@ -47,10 +47,10 @@ pub(crate) fn reheat(
     Ok(())
 }
 
-/// How many sweeps a net deserves. Small nets get more, since they are cheap; from some twenty
+/// How many sweeps a net deserves. Small nets get more, since they are cheap; from some hundred
 /// million links on the number is fixed, and time is linear.
 pub(crate) fn sweeps(net: &Net, effort: f32) -> u32 {
-    let sweeps = (3.0e5 / (net.size() as f32).sqrt()).clamp(24.0, 800.0);
+    let sweeps = (3.0e5 / (net.size() as f32).sqrt()).clamp(12.0, 800.0);
     ((sweeps * effort) as u32).max(4)
 }
 
