@@ -29,9 +29,10 @@ clean_up() {
 }
 trap 'clean_up $?' EXIT
 
-# expect WHAT EXPECTED COMMAND...: gives the command two minutes to print what is expected.
+# expect WHAT EXPECTED COMMAND...: gives the command ten minutes to print what is expected, since
+# the demo is optimized slowly on purpose.
 expect() {
-    local deadline=$((SECONDS + 120)) found
+    local deadline=$((SECONDS + 600)) found
     until found=$("${@:3}" 2>&1) && [[ $found == "$2" ]]; do
         ((SECONDS < deadline)) || fail "$1: expected $2, found $found"
         sleep 1
