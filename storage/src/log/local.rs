@@ -220,6 +220,7 @@ pub(crate) fn read_acknowledged(folder: &Path) -> Result<u64> {
 
 /// Opens sled's files in `place`, and blames `folder` for what is wrong with them.
 fn open_sled(place: &Path, folder: &Path) -> Result<sled::Db> {
+    discard_snapshot_drafts(place);
     let config = sled::Config::new().path(place).flush_every_ms(None).cache_capacity(1 << 22);
     shield(folder, || {
         // sled's threads may hold its lock for a moment after it was dropped. The store's own lock
@@ -234,6 +235,15 @@ fn open_sled(place: &Path, folder: &Path) -> Result<sled::Db> {
         }
         Err(StorageError::Locked { path: folder.into() })
     })
+}
+
+/// sled writes a snapshot whenever it opens. If a crash cuts that short, it takes the draft for its
+/// newest snapshot and never opens again, although `db` holds all that the draft was made from.
+fn discard_snapshot_drafts(place: &Path) {
+    let paths = fs::read_dir(place).into_iter().flatten().flatten().map(|entry| entry.path());
+    paths
+        .filter(|path| path.extension().is_some_and(|extension| extension == "generating"))
+        .for_each(|path| disk::discard(&path));
 }
 
 /// Turns a panic, which is how sled meets some damage, into an error.

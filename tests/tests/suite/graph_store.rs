@@ -24,7 +24,7 @@ fn a_file_whose_line_ends_curl_has_dropped_is_refused_if_a_comment_swallows_the_
     assert_eq!(refusal.status, 400);
     assert!(refusal.text().contains("--data-binary"), "{}", refusal.text());
     assert!(server.select(ALL).is_empty());
-    post(r##"@prefix : <urn:x#> . :s :a\#b "\"#" ."##).ok();
+    post(r##"@prefix : <urn:x/> . <urn:x#s> :a\#b "\"#" ."##).ok();
     post("@prefix : <urn:x#> .\n:s :p 2 . # notes").ok();
     assert_eq!(server.select(ALL).len(), 2);
 }

@@ -64,6 +64,19 @@ fn a_kill_within_a_commit_compaction_checkpoint_or_trimming_loses_no_acknowledge
 }
 
 #[test]
+fn a_crash_while_sled_writes_its_snapshot_loses_nothing() {
+    let mut server = Server::start(&[]);
+    server.update("INSERT DATA { <urn:a> <urn:b> <urn:c> }").ok();
+    for draft in [&b""[..], b"the first bytes of a snapshot"] {
+        server.kill();
+        fs::write(server.data().join("log-1/snap.00000000000FFFFF.generating"), draft).unwrap();
+        on_store("check", server.data(), &[]).ok();
+        server.restart();
+        assert_eq!(server.select("SELECT ?o { ?s ?p ?o }"), [["<urn:c>"]]);
+    }
+}
+
+#[test]
 fn a_load_that_is_killed_or_refused_at_any_sync_stores_all_or_nothing() {
     let Some(_) = test_data("") else { return };
     let folder = TempDir::new().unwrap();
