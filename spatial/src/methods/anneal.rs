@@ -1,16 +1,11 @@
 //! Simulated annealing by swaps, aimed at the median of a node's neighbours.
-//!
-//! For each sweep the grid is cut into one slab for each thread. A thread swaps only within its
-//! slab and sees the rest as it was when the sweep began, so the result does not depend on how
-//! the threads are scheduled. The cuts move from sweep to sweep.
 
 use fastrand::Rng;
-use rayon::prelude::*;
 use wide::f32x4;
 
 use super::rewire;
 use crate::run::{Run, Stopped};
-use crate::work::{Board, EMPTY, Net, Placement, Point};
+use crate::work::{Board, EMPTY, Net, Placement, Point, Slab, Views};
 
 /// See [`Annealer::new`]. Enough to loosen the detail of a layout, too little to melt its shape.
 const HEAT: f32 = 0.35;
@@ -60,8 +55,7 @@ pub(crate) struct Annealer {
     pull: f32,
     sweeps: u32,
     done: u32,
-    /// Each thread's own view of the points.
-    views: Vec<Vec<Point>>,
+    views: Views,
 }
 
 impl Annealer {
@@ -71,7 +65,7 @@ impl Annealer {
         let sites = net.sites().max(1) as f64;
         let share = net.cost(&board.points) / sites / board.grid.axes() as f64;
         let pull = (2.0 * net.weight() / sites) as f32;
-        Self { start: heat * share as f32, pull, sweeps, done: 0, views: Vec::new() }
+        Self { start: heat * share as f32, pull, sweeps, done: 0, views: Views::default() }
     }
 
     /// Lets every site, or only the `active` ones, try some swaps. Returns how many were made,
@@ -90,85 +84,20 @@ impl Annealer {
         self.done = (self.done + 1).max((run.lateness() * self.sweeps as f32) as u32);
         let left = 1.0 - (self.done as f32 / self.sweeps as f32).min(1.0);
         let temperature = self.start * left * left;
-        let lane = |rng: &mut Rng, slab| Lane {
-            net,
-            corner: board.corner(),
-            temperature,
-            reach: 4.0 * self.start * left / self.pull.max(f32::MIN_POSITIVE),
-            slab,
-            rng: rng.fork(),
-        };
+        let reach = 4.0 * self.start * left / self.pull.max(f32::MIN_POSITIVE);
         let slabs = match active {
             Some(_) => vec![Slab::WHOLE],
             None => Slab::cut(board, net, run.settings.threads, &mut run.rng),
         };
-        let mut lanes: Vec<Lane> = slabs.iter().map(|&slab| lane(&mut run.rng, slab)).collect();
-
-        if let [lane] = &mut lanes[..] {
-            let mut points = std::mem::take(&mut board.points);
-            let visit = |site| lane.visit(board, &mut points, site);
-            let moves = match active {
-                Some(active) => active.iter().copied().map(visit).sum(),
-                None => (0..net.sites() as u32).map(visit).sum(),
-            };
-            board.points = points;
-            return Some(moves);
-        }
-        self.views.resize_with(lanes.len(), Vec::new);
-        let shared = &*board;
-        let work = |(lane, view): (&mut Lane, &mut Vec<Point>)| -> u64 {
-            view.clone_from(&shared.points);
-            (0..net.sites() as u32).map(|site| lane.visit(shared, view, site)).sum()
-        };
-        let moves = lanes.par_iter_mut().zip(&mut self.views).map(work).sum();
-        board.points.par_iter_mut().with_min_len(1 << 14).enumerate().for_each(|(site, point)| {
-            if let Some(owner) = slabs.iter().position(|slab| slab.contains(*point)) {
-                *point = self.views[owner][site];
+        let rngs: Vec<Rng> = slabs.iter().map(|_| run.rng.fork()).collect();
+        Some(self.views.sweep(board, &slabs, |index, board, points| {
+            let (slab, rng) = (slabs[index], rngs[index].clone());
+            let mut lane = Lane { net, corner: board.corner(), temperature, reach, slab, rng };
+            match active {
+                Some(active) => lane.visit_all(board, points, active.iter().copied()),
+                None => lane.visit_all(board, points, 0..net.sites() as u32),
             }
-        });
-        Some(moves)
-    }
-}
-
-/// The cells from `start` to just before `end` along one axis, around the edge if need be.
-#[derive(Clone, Copy)]
-struct Slab {
-    axis: usize,
-    start: i32,
-    end: i32,
-}
-
-impl Slab {
-    const WHOLE: Self = Self { axis: 0, start: 0, end: i32::MAX };
-
-    /// Up to `threads` slabs that cover the grid, with about the same work in each.
-    fn cut(board: &Board, net: &Net, threads: usize, rng: &mut Rng) -> Vec<Self> {
-        const SAMPLES: usize = 2048;
-        // Thin slabs hinder long moves, small ones do not pay, and each has a copy of the points.
-        let most = (net.sites() / 2048).min(board.grid.side() as usize / 4);
-        let count = threads.min(most).min(((1 << 27) / net.sites().max(1)).max(2));
-        if count < 2 {
-            return vec![Self::WHOLE];
-        }
-        let axis = rng.usize(..board.grid.axes());
-        let sample = |_| board.points[net.site_at(rng.usize(..net.size())) as usize].get(axis);
-        let mut samples: Vec<i32> = (0..SAMPLES).map(sample).collect();
-        samples.sort_unstable();
-        let offset = rng.usize(..SAMPLES / count);
-        let mut cuts: Vec<i32> =
-            (0..count).map(|n| samples[offset + n * SAMPLES / count]).collect();
-        cuts.dedup();
-        if cuts.len() < 2 {
-            return vec![Self::WHOLE];
-        }
-        let ends = cuts.iter().cycle().skip(1);
-        cuts.iter().zip(ends).map(|(&start, &end)| Self { axis, start, end }).collect()
-    }
-
-    #[inline]
-    fn contains(self, point: Point) -> bool {
-        let offset = point.get(self.axis).wrapping_sub(self.start) as u32;
-        offset < self.end.wrapping_sub(self.start) as u32
+        }))
     }
 }
 
@@ -183,17 +112,64 @@ struct Lane<'a> {
     rng: Rng,
 }
 
-impl Lane<'_> {
-    /// Targets are drawn and weighed together, so that their memory reads overlap.
-    const TARGETS: usize = 4;
+/// The targets of one site that look worth a swap, before their occupants are weighed.
+#[derive(Clone, Copy)]
+struct Bid {
+    site: u32,
+    to: Point,
+    /// The rise in cost that the site's luck allows.
+    allowed: f32,
+    other: u32,
+}
 
-    /// Makes the first swap of a few that is accepted. Returns whether there was one.
+impl Lane<'_> {
+    /// A site draws this many targets, and weighs them in one pass over its links.
+    const TARGETS: usize = 4;
+    /// On a large net the time goes to cache misses. So this many sites take each step together,
+    /// and their reads overlap.
+    const TOGETHER: usize = 16;
+
+    /// Lets those of `sites` that are in the slab make the first swap of a few that is accepted.
+    /// Returns how many did.
+    fn visit_all(
+        &mut self,
+        board: &Board,
+        points: &mut [Point],
+        mut sites: impl Iterator<Item = u32>,
+    ) -> u64 {
+        let (net, slab) = (self.net, self.slab);
+        let (mut group, mut bids, mut moves) = (Vec::new(), Vec::new(), 0);
+        loop {
+            let is_mine = |&site: &u32| slab.contains(points[site as usize]);
+            group.clear();
+            group.extend(sites.by_ref().filter(is_mine).take(Self::TOGETHER));
+            if group.is_empty() {
+                return moves;
+            }
+            net.fetch(points, group.iter().copied());
+            bids.clear();
+            group.iter().for_each(|&site| self.bid(points, site, &mut bids));
+            bids.iter_mut().for_each(|bid| bid.other = board.occupant(bid.to));
+            // A much busier site is costly to weigh and seldom yields. It will ask for itself.
+            bids.retain(|bid| {
+                bid.other == EMPTY || net.arcs(bid.other).len() <= 4 * net.arcs(bid.site).len() + 8
+            });
+            net.fetch(points, bids.iter().map(|bid| bid.other).filter(|&other| other != EMPTY));
+            let mut moved = EMPTY;
+            for &Bid { site, to, allowed, .. } in &bids {
+                if site != moved && try_swap(board, net, points, site, to, allowed) {
+                    moved = site;
+                    moves += 1;
+                }
+            }
+        }
+    }
+
     #[inline]
-    fn visit(&mut self, board: &Board, points: &mut [Point], site: u32) -> u64 {
-        let (net, from) = (self.net, points[site as usize]);
-        let arcs = net.arcs(site);
-        if arcs.is_empty() || !self.slab.contains(from) {
-            return 0;
+    fn bid(&mut self, points: &[Point], site: u32, bids: &mut Vec<Bid>) {
+        let (arcs, from) = (self.net.arcs(site), points[site as usize]);
+        if arcs.is_empty() {
+            return;
         }
         let dice = self.rng.u64(..);
         let neighbour = |bits: u64| {
@@ -206,41 +182,14 @@ impl Lane<'_> {
         for (n, target) in targets.iter_mut().enumerate() {
             *target = self.near(if n < aimed { median } else { from });
         }
-        let mut others = [EMPTY; Self::TARGETS];
-        let mut crowds = [0; Self::TARGETS];
-        for n in 0..Self::TARGETS {
-            others[n] = board.occupant(targets[n]);
-            crowds[n] = if others[n] == EMPTY { 0 } else { net.arcs(others[n]).len() };
-        }
-        let rises = net.rises(points, site, from, &targets);
+        let rises = self.net.rises(points, site, from, &targets);
         let allowed = -self.temperature * fast_ln(((dice >> 48) + 1) as f32 / 65536.0);
-        let mut hopeful = 0u32;
-        for n in 0..Self::TARGETS {
-            // A much busier site is costly to weigh and seldom yields. It will ask for itself.
-            let worth = (others[n] != site)
-                & self.slab.contains(targets[n])
-                & (crowds[n] <= 4 * arcs.len() + 8)
-                & (rises[n] <= allowed);
-            hopeful |= u32::from(worth) << n;
+        for (to, rise) in targets.into_iter().zip(rises) {
+            let worth = (to != from) & self.slab.contains(to) & (rise <= allowed);
+            // Taking a bid back spares a branch that cannot be predicted.
+            bids.push(Bid { site, to, allowed, other: EMPTY });
+            bids.truncate(bids.len() - usize::from(!worth));
         }
-
-        while hopeful != 0 {
-            let n = hopeful.trailing_zeros() as usize;
-            hopeful &= hopeful - 1;
-            let (to, other) = (targets[n], others[n]);
-            points[site as usize] = to;
-            if other != EMPTY {
-                if rises[n] + net.rise(points, other, to, from) > allowed {
-                    continue;
-                }
-                points[other as usize] = from;
-            }
-            board.occupy(from, other);
-            board.occupy(to, site);
-            return 1;
-        }
-        points[site as usize] = from;
-        0
     }
 
     /// A random cell within reach of `centre`, more often near than far.
@@ -254,6 +203,26 @@ impl Lane<'_> {
         let step = Point((way * f32x4::splat(radius)).fast_round_int());
         (centre + step).clamped(Point::default(), self.corner)
     }
+}
+
+/// Swaps `site` to `to`, unless that raises the cost by more than is `allowed`. Both ends are
+/// weighed afresh, since others may have moved after the bid was made.
+#[inline]
+fn try_swap(
+    board: &Board,
+    net: &Net,
+    points: &mut [Point],
+    site: u32,
+    to: Point,
+    allowed: f32,
+) -> bool {
+    let from = points[site as usize];
+    let rise = net.rise(points, site, from, to);
+    let accepted = from != to && rise + board.yielding_rise(net, points, site, to) <= allowed;
+    if accepted {
+        board.swap_in(points, site, to);
+    }
+    accepted
 }
 
 /// The natural logarithm to within 0.06, read off the bits of the number.

@@ -1,8 +1,9 @@
 //! A smaller net with the same large-scale shape, made by merging sites in pairs.
 
 use fastrand::Rng;
+use rayon::prelude::*;
 
-use crate::work::{Arc, EMPTY, Net};
+use crate::work::{Arc, EMPTY, GRAIN, Net};
 
 pub(super) struct Level {
     pub net: Net,
@@ -22,44 +23,58 @@ pub(super) fn coarsen(net: &Net, masses: &[u32], rng: &mut Rng) -> Level {
 
 /// Each site's partner, or [`EMPTY`].
 fn pair(net: &Net, masses: &[u32], rng: &mut Rng) -> Vec<u32> {
-    let sites = 0..net.sites() as u32;
-    let strength = |site| net.arcs(site).iter().map(|arc| arc.weight).sum::<f32>().powf(0.75);
-    let strengths: Vec<f32> = sites.clone().map(strength).collect();
-    // Light sites choose first, which keeps masses even; then those with the least choice.
-    let mut order: Vec<u32> = sites.collect();
-    rng.shuffle(&mut order);
-    order.sort_by_cached_key(|&site| (masses[site as usize], net.arcs(site).len() as u32));
+    let sites = || (0..net.sites() as u32).into_par_iter().with_min_len(GRAIN / 16);
+    // A link counts for less the more else there is that pulls at the neighbour.
+    let burden = |site: u32| {
+        let strength: f32 = net.arcs(site).iter().map(|arc| arc.weight).sum();
+        strength.powf(0.75) * masses[site as usize] as f32
+    };
+    let burdens: Vec<f32> = sites().map(burden).collect();
+    let offer = |arc: &Arc| (arc.weight / burdens[arc.to as usize], arc.to);
+    let by_affinity = |a: &(f32, u32), b: &(f32, u32)| a.0.total_cmp(&b.0);
+    // Sites that have no links all look to one place past the last site.
+    let closest = |site| net.arcs(site).iter().map(offer).max_by(by_affinity);
+    let closest: Vec<(f32, u32)> =
+        sites().map(|site| closest(site).unwrap_or((0.0, net.sites() as u32))).collect();
+
+    // Light sites choose first, which keeps masses even; then those with the least choice. Among
+    // equals, runs of sites go in random order. A run keeps reads of a large net close together.
+    let (salt, run) = (rng.u64(..), (net.sites() >> 14).max(1) as u32);
+    let turn = |site: u32| {
+        let lot = Rng::with_seed(salt ^ u64::from(site / run)).u32(..);
+        (masses[site as usize], net.arcs(site).len() as u32, lot, site)
+    };
+    let mut order: Vec<_> = sites().map(turn).collect();
+    order.par_sort_unstable();
 
     let mut partners = vec![EMPTY; net.sites()];
+    // The same in bits, which stay in the cache.
+    let mut taken = vec![0u64; net.sites() / 64 + 1];
     let join = |partners: &mut [u32], a: u32, b: u32| {
         (partners[a as usize], partners[b as usize]) = (b, a);
     };
-    // A link counts for less the more else there is that pulls at the neighbour.
-    let affinity =
-        |arc: &Arc| arc.weight / (strengths[arc.to as usize] * masses[arc.to as usize] as f32);
-    let closest = |arcs: &mut dyn Iterator<Item = &Arc>| {
-        arcs.map(|arc| (affinity(arc), arc.to)).max_by(|a, b| a.0.total_cmp(&b.0))
-    };
     // A site whose close neighbours are all taken does not make do with a distant one.
-    for &site in &order {
-        let free = |site: u32| partners[site as usize] == EMPTY;
-        if free(site)
-            && let Some((best, _)) = closest(&mut net.arcs(site).iter())
-            && let Some((offer, other)) = closest(&mut net.arcs(site).iter().filter(|a| free(a.to)))
-            && 2.0 * offer >= best
-        {
+    for &(_, degree, _, site) in &order {
+        let free = |site: u32| taken[site as usize / 64] >> (site % 64) & 1 == 0;
+        if degree == 0 || !free(site) {
+            continue;
+        }
+        let best = closest[site as usize];
+        let offers = net.arcs(site).iter().filter(|arc| free(arc.to)).map(offer);
+        let choice = if free(best.1) { Some(best) } else { offers.max_by(by_affinity) };
+        if let Some((_, other)) = choice.filter(|choice| 2.0 * choice.0 >= best.0) {
             join(&mut partners, site, other);
+            [site, other].into_iter().for_each(|s| taken[s as usize / 64] |= 1 << (s % 64));
         }
     }
 
-    // Those left over pair up by their closest neighbour, as the leaves of a star must. The last
-    // entry is the meeting place of sites that have no links.
+    // Those left over pair up by their closest neighbour, as the leaves of a star must.
     let mut waiting = vec![EMPTY; net.sites() + 1];
-    for &site in &order {
+    for &(.., site) in &order {
         if partners[site as usize] == EMPTY {
-            let anchor = closest(&mut net.arcs(site).iter()).map_or(net.sites(), |a| a.1 as usize);
-            match std::mem::replace(&mut waiting[anchor], EMPTY) {
-                EMPTY => waiting[anchor] = site,
+            let anchor = &mut waiting[closest[site as usize].1 as usize];
+            match std::mem::replace(anchor, EMPTY) {
+                EMPTY => *anchor = site,
                 other => join(&mut partners, site, other),
             }
         }
@@ -69,30 +84,26 @@ fn pair(net: &Net, masses: &[u32], rng: &mut Rng) -> Vec<u32> {
 
 fn contract(net: &Net, masses: &[u32], partners: &[u32]) -> Level {
     // An unpaired site's partner is the highest number, so it leads too.
-    let leaders = || (0..).zip(partners).filter(|&(site, &partner)| site < partner);
-    let members = |site: u32, partner: u32| [site, partner].into_iter().filter(|&s| s != EMPTY);
-    let mut level =
-        Level { net: Net::default(), masses: Vec::new(), parents: vec![0; net.sites()] };
-    for (parent, (site, &partner)) in (0..).zip(leaders()) {
-        members(site, partner).for_each(|member| level.parents[member as usize] = parent);
-        level.masses.push(members(site, partner).map(|member| masses[member as usize]).sum());
+    let leads = |&site: &u32| site < partners[site as usize];
+    let leaders: Vec<u32> = (0..net.sites() as u32).filter(leads).collect();
+    let members = |site: u32| [site, partners[site as usize]].into_iter().filter(|&s| s != EMPTY);
+    let mut parents = vec![0; net.sites()];
+    for (parent, &leader) in (0..).zip(&leaders) {
+        members(leader).for_each(|member| parents[member as usize] = parent);
     }
-    let mut slots = vec![EMPTY; level.masses.len()];
-    let mut arcs: Vec<Arc> = Vec::new();
-    for (parent, (site, &partner)) in (0..).zip(leaders()) {
-        arcs.clear();
-        for arc in members(site, partner).flat_map(|member| net.arcs(member)) {
-            let to = level.parents[arc.to as usize];
-            match arcs.get_mut(slots[to as usize] as usize) {
-                Some(known) if known.to == to => known.weight += arc.weight,
-                _ if to == parent => {}
-                _ => {
-                    slots[to as usize] = arcs.len() as u32;
-                    arcs.push(Arc { to, weight: arc.weight });
-                }
-            }
+    let mass = |&leader: &u32| members(leader).map(|member| masses[member as usize]).sum::<u32>();
+    let masses = leaders.par_iter().with_min_len(GRAIN).map(mass).collect();
+    let net = Net::from_lists(leaders.len(), |parent, arcs| {
+        for member in members(leaders[parent as usize]) {
+            let merged = |arc: &Arc| Arc { to: parents[arc.to as usize], ..*arc };
+            arcs.extend(net.arcs(member).iter().map(merged));
         }
-        level.net.push(&arcs);
-    }
-    level
+        arcs.retain(|arc| arc.to != parent);
+        arcs.sort_unstable_by_key(|arc| arc.to);
+        arcs.dedup_by(|arc, kept| {
+            kept.weight += if arc.to == kept.to { arc.weight } else { 0.0 };
+            arc.to == kept.to
+        });
+    });
+    Level { net, masses, parents }
 }

@@ -1,43 +1,33 @@
 //! Local Node Optimization: section 3.5 of *Optimizing large knowledge networks in spatial
 //! computers*.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use crate::run::{Run, Stopped};
-use crate::work::{Board, Net, Placement, Point};
+use crate::work::{Board, Net, Placement, Point, Slab, Views};
 
 /// The search ends once ten steps together have gained less than this share of the cost.
 const WORTHWHILE: f64 = 0.001;
 
 pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stopped> {
     let net = placement.net();
-    let mut cost = net.cost(&placement.board.points);
-    let mut last_look = cost;
+    let mut last_look = net.cost(&placement.board.points);
     // A site is looked at again only after it or a site beside it has moved, and at every look.
-    let mut restless = vec![true; net.sites()];
+    // Only the thread whose slab it is in changes its flag.
+    let restless: Vec<AtomicBool> = (0..net.sites()).map(|_| AtomicBool::new(true)).collect();
+    let mut views = Views::default();
     for step in 1u32.. {
-        let mut moves = 0;
-        for site in 0..net.sites() as u32 {
-            if std::mem::take(&mut restless[site as usize])
-                && let Some((rise, to)) = best_swap(&mut placement.board, &net, site)
-            {
-                let board = &mut placement.board;
-                let around = [board.points[site as usize], to].map(|at| adjacent(board, at));
-                for at in around.into_iter().flatten() {
-                    if let Some(other) = restless.get_mut(board.occupant(at) as usize) {
-                        *other = true;
-                    }
-                }
-                board.swap(site, to);
-                cost += f64::from(rise);
-                moves += 1;
-            }
-        }
+        let slabs = Slab::cut(&placement.board, &net, run.settings.threads, &mut run.rng);
+        let moves = views.sweep(&mut placement.board, &slabs, |slab, board, points| {
+            Search { board, net: &net, slab: slabs[slab], restless: &restless }.step(points)
+        });
         run.step(moves, Some(placement))?;
         if step.is_multiple_of(10) || moves == 0 {
-            if last_look - cost <= WORTHWHILE * cost {
+            let cost = net.cost(&placement.board.points);
+            if std::mem::replace(&mut last_look, cost) - cost <= WORTHWHILE * cost {
                 break;
             }
-            last_look = cost;
-            restless.fill(true);
+            restless.iter().for_each(|flag| flag.store(true, Relaxed));
         }
         if run.is_late() {
             break;
@@ -46,18 +36,63 @@ pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stoppe
     Ok(())
 }
 
-/// The adjacent cell to swap with that lowers the cost most, if any lowers it.
-fn best_swap(board: &mut Board, net: &Net, site: u32) -> Option<(f32, Point)> {
-    adjacent(board, board.points[site as usize])
-        .map(|to| (board.swap_rise(net, site, to), to))
-        .filter(|&(rise, _)| rise < -1e-3)
-        .min_by(|a, b| a.0.total_cmp(&b.0))
+/// One thread's part of a step.
+struct Search<'a> {
+    board: &'a Board,
+    net: &'a Net,
+    slab: Slab,
+    restless: &'a [AtomicBool],
 }
 
-fn adjacent(board: &Board, at: Point) -> impl Iterator<Item = Point> + use<> {
-    let side = board.grid.side() as i32;
-    (0..board.grid.axes())
-        .flat_map(|axis| [(axis, -1), (axis, 1)])
-        .filter(move |&(axis, step)| (0..side).contains(&(at.get(axis) + step)))
-        .map(move |(axis, step)| at.stepped(axis, step))
+impl Search<'_> {
+    /// Returns the number of swaps.
+    fn step(&self, points: &mut [Point]) -> u64 {
+        let mut moves = 0;
+        for (site, restless) in (0..).zip(self.restless) {
+            if !restless.load(Relaxed) || !self.slab.contains(points[site as usize]) {
+                continue;
+            }
+            restless.store(false, Relaxed);
+            if let Some(to) = self.best_swap(points, site) {
+                self.rouse_around(points[site as usize]);
+                self.rouse_around(to);
+                self.board.swap_in(points, site, to);
+                moves += 1;
+            }
+        }
+        moves
+    }
+
+    /// The adjacent cell to swap with that lowers the cost most, if any lowers it. A swap can gain
+    /// only if one of its two sites does, so each site tries just the ways in which it gains itself.
+    fn best_swap(&self, points: &mut [Point], site: u32) -> Option<Point> {
+        let (from, [back, forth]) = (points[site as usize], self.net.slopes(points, site));
+        let mut best = (-1e-3, None);
+        for axis in 0..self.board.grid.axes() {
+            // Such a way leads towards a neighbour, and so stays on the grid.
+            let (back, forth) = (back[axis], forth[axis]);
+            let (own, to) =
+                (back.min(forth), from.stepped(axis, if back < forth { -1 } else { 1 }));
+            if own < 0.0 && self.slab.contains(to) {
+                let rise = own + self.board.yielding_rise(self.net, points, site, to);
+                if rise < best.0 {
+                    best = (rise, Some(to));
+                }
+            }
+        }
+        best.1
+    }
+
+    fn rouse_around(&self, at: Point) {
+        let side = self.board.grid.side() as i32;
+        for (axis, step) in (0..self.board.grid.axes()).flat_map(|axis| [(axis, -1), (axis, 1)]) {
+            let beside = at.stepped(axis, step);
+            if (0..side).contains(&beside.get(axis))
+                && self.slab.contains(beside)
+                && let Some(flag) = self.restless.get(self.board.occupant(beside) as usize)
+            {
+                flag.store(true, Relaxed);
+            }
+        }
+    }
 }

@@ -1,11 +1,13 @@
 //! Lays out a coarse version of the graph, and unfolds it level by level. Each level is the same
 //! problem on a grid of its own, and starts from the solution of the level above.
 
+use rayon::prelude::*;
+
 use super::anneal::{self, Annealer};
 use super::coarsen::{Level, coarsen};
 use super::relax;
 use crate::run::{Run, Stopped};
-use crate::work::{Board, Link, Net, Packing, Placement};
+use crate::work::{Board, GRAIN, Link, Net, Packing, Placement};
 use crate::{Cell, Grid};
 
 /// Coarsening ends at this many sites.
@@ -32,6 +34,8 @@ pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stoppe
 
     // Every level gets the same work, so the coarse ones, which decide most, get most sweeps.
     let share = 1.5 * budget / levels.len() as f32;
+    // A preview takes about as long as a sweep of the finest level.
+    let preview_interval = (6.0 * levels[0].net.size() as f32 / share).ceil().max(1.0) as usize;
     let mut above: Option<(Board, Vec<u32>)> = None;
     while let Some(Level { mut net, parents, .. }) = levels.pop() {
         let mut wishes: Vec<[f32; 3]> =
@@ -65,9 +69,11 @@ pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stoppe
         while let Some(moves) = annealer.sweep(&mut board, &net, None, run) {
             run.step(moves, None)?;
         }
-        let ancestry = levels[1..].iter().map(|level| &level.parents).chain([&parents]);
-        preview(placement, &board, ancestry);
-        run.step(0, Some(placement))?;
+        if (levels.len() - 1).is_multiple_of(preview_interval) {
+            let ancestry = levels[1..].iter().map(|level| &level.parents).chain([&parents]);
+            preview(placement, &board, ancestry);
+            run.step(0, Some(placement))?;
+        }
         above = Some((board, parents));
     }
     Ok(())
@@ -78,15 +84,15 @@ pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stoppe
 fn preview<'a>(
     placement: &mut Placement,
     board: &Board,
-    ancestry: impl Iterator<Item = &'a Vec<u32>> + Clone,
+    ancestry: impl Iterator<Item = &'a Vec<u32>> + Clone + Sync,
 ) {
     let wish = |node: u32| {
         let site = ancestry.clone().fold(node, |site, parents| parents[site as usize]);
         let Cell([x, y, z]) = board.points[site as usize].cell();
         [x as f32, y as f32, z as f32]
     };
-    let wishes = (0..placement.nodes.len() as u32).map(wish).collect();
-    placement.board.respread(wishes, Packing::Even);
+    let nodes = (0..placement.nodes.len() as u32).into_par_iter().with_min_len(GRAIN);
+    placement.board = Board::spread(placement.board.grid, nodes.map(wish).collect(), Packing::Even);
 }
 
 /// The net in which hubs pull only as hard as their relays will. At full weight, a class with

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use wide::f32x4;
 
 use crate::run::{Run, Stopped};
-use crate::work::{Board, Net, Packing};
+use crate::work::{Board, GRAIN, Net, Packing, spread};
 
 /// More steps than this gain nothing that annealing does not.
 const MOST_STEPS: u32 = 200;
@@ -18,33 +18,42 @@ pub(super) fn run(board: &mut Board, net: &Net, steps: u32, run: &mut Run) -> Re
     let weight = net.weight().max(1.0);
     let length = (net.cost(&board.points) / weight / board.grid.axes() as f64) as f32;
     let pull = (2.0 * weight / net.sites() as f64) as f32;
-    let mut last = board.points.clone();
-    for step in 0..steps {
-        let scale = length * (1.0 - step as f32 / steps as f32);
-        let moving = board.points.iter().zip(&last);
-        let ahead = moving.map(|(&now, &last)| now.floats() + (now - last).floats() * MOMENTUM);
-        let wishes = give_way(ahead.collect(), net, (10.0 * scale + 1.0) / pull, 0.3 * scale + 1.0);
-        last.clone_from(&board.points);
-        run.step(board.respread(wishes, Packing::Even), None)?;
-        if run.is_late() {
-            break;
+    let Board { grid, mut points, .. } = std::mem::take(board);
+    let mut last = points.clone();
+    let relaxed = (0..steps).try_for_each(|step| {
+        if step > 0 && run.is_late() {
+            return Ok(());
         }
-    }
-    Ok(())
+        let scale = length * (1.0 - step as f32 / steps as f32);
+        let moving = points.par_iter().zip(&last).with_min_len(GRAIN);
+        let ahead = moving.map(|(&now, &last)| now.floats() + (now - last).floats() * MOMENTUM);
+        let wishes = give_way(
+            &ahead.collect::<Vec<_>>(),
+            net,
+            (10.0 * scale + 1.0) / pull,
+            0.3 * scale + 1.0,
+        );
+        last = std::mem::replace(&mut points, spread(grid, wishes, Packing::Even));
+        let moving = points.par_iter().zip(&last).with_min_len(GRAIN);
+        run.step(moving.filter(|(now, last)| now != last).count() as u64, None)
+    });
+    *board = Board::new(grid, points);
+    relaxed
 }
 
 /// Where the sites would go if cells could be shared: about `stride` cells from their anchors
 /// for each unit of net pull. Links shorter than `slack` pull less than the others.
-fn give_way(anchors: Vec<f32x4>, net: &Net, stride: f32, slack: f32) -> Vec<[f32; 3]> {
+fn give_way(anchors: &[f32x4], net: &Net, stride: f32, slack: f32) -> Vec<[f32; 3]> {
     let (inertia, slack) = (f32x4::splat(1.0 / stride), f32x4::splat(slack));
-    let mut now = anchors.clone();
+    let (mut now, mut next) = (Vec::new(), Vec::new());
     for _ in 0..3 {
+        let before = if now.is_empty() { anchors } else { &now };
         let pulled = |(site, &at): (usize, &f32x4)| {
             // Weiszfeld's iteration: links weigh inversely to their length, so the average
             // tends to the median, which is where Manhattan distances are least.
             let (mut pull, mut grip) = ((anchors[site] - at) * inertia, inertia);
             for arc in net.arcs(site as u32) {
-                let way = now[arc.to as usize] - at;
+                let way = before[arc.to as usize] - at;
                 let stiffness = f32x4::splat(arc.weight) / (way.abs() + slack);
                 pull += stiffness * way;
                 grip += stiffness;
@@ -52,7 +61,13 @@ fn give_way(anchors: Vec<f32x4>, net: &Net, stride: f32, slack: f32) -> Vec<[f32
             // Going all the way would let two neighbours change places for ever.
             at + pull / grip * 0.8
         };
-        now = now.par_iter().with_min_len(1 << 10).enumerate().map(pulled).collect();
+        before.par_iter().with_min_len(1 << 10).enumerate().map(pulled).collect_into_vec(&mut next);
+        std::mem::swap(&mut now, &mut next);
     }
-    now.into_iter().map(f32x4::to_array).map(|[x, y, z, _]| [x, y, z]).collect()
+    drop(next);
+    now.into_par_iter()
+        .with_min_len(GRAIN)
+        .map(f32x4::to_array)
+        .map(|[x, y, z, _]| [x, y, z])
+        .collect()
 }

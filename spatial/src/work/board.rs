@@ -3,8 +3,9 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use fastrand::Rng;
+use rayon::prelude::*;
 
-use super::{Net, Packing, Point, spread};
+use super::{GRAIN, Net, Packing, Point, spread};
 use crate::{Dimensions, Grid};
 
 /// The occupant of a free cell.
@@ -21,9 +22,11 @@ pub(crate) struct Board {
 impl Board {
     /// The points must be different cells of the grid.
     pub(crate) fn new(grid: Grid, points: Vec<Point>) -> Self {
-        let occupants = (0..grid.cells()).map(|_| AtomicU32::new(EMPTY)).collect();
-        let board = Self { grid, points, occupants };
-        (0..).zip(&board.points).for_each(|(site, &point)| board.occupy(point, site));
+        let cells = (0..grid.cells()).into_par_iter().with_min_len(GRAIN);
+        let board =
+            Self { grid, points, occupants: cells.map(|_| AtomicU32::new(EMPTY)).collect() };
+        let sites = board.points.par_iter().with_min_len(GRAIN).enumerate();
+        sites.for_each(|(site, &point)| board.occupy(point, site as u32));
         board
     }
 
@@ -34,7 +37,7 @@ impl Board {
 
     /// Gives each site a cell near its wish, which may be anywhere and need not be unique.
     pub(crate) fn spread(grid: Grid, wishes: Vec<[f32; 3]>, packing: Packing) -> Self {
-        Self::new(grid, spread::spread(grid, wishes, packing))
+        Self::new(grid, spread(grid, wishes, packing))
     }
 
     /// [`Board::spread`] on the same grid. Returns the number of sites that moved.
@@ -62,25 +65,40 @@ impl Board {
     /// Moves `site` to `to`, and whatever is there to where `site` was.
     #[inline]
     pub(crate) fn swap(&mut self, site: u32, to: Point) {
-        let (from, other) = (self.points[site as usize], self.occupant(to));
+        let mut points = std::mem::take(&mut self.points);
+        self.swap_in(&mut points, site, to);
+        self.points = points;
+    }
+
+    /// [`Board::swap`], with a thread's own view of the points.
+    #[inline]
+    pub(crate) fn swap_in(&self, points: &mut [Point], site: u32, to: Point) {
+        let (from, other) = (points[site as usize], self.occupant(to));
         if other != EMPTY {
-            self.points[other as usize] = from;
+            points[other as usize] = from;
         }
-        self.points[site as usize] = to;
+        points[site as usize] = to;
         self.occupy(from, other);
         self.occupy(to, site);
     }
 
-    /// How much [`Board::swap`] would raise the cost.
-    pub(crate) fn swap_rise(&mut self, net: &Net, site: u32, to: Point) -> f32 {
-        let (from, other) = (self.points[site as usize], self.occupant(to));
-        let mut rise = net.rise(&self.points, site, from, to);
-        if other != EMPTY {
-            // One after the other, so that a link between the two is measured rightly.
-            self.points[site as usize] = to;
-            rise += net.rise(&self.points, other, to, from);
-            self.points[site as usize] = from;
+    /// What a swap adds to the rise of `site` alone: that of the occupant of `to`, as it makes way.
+    #[inline]
+    pub(crate) fn yielding_rise(
+        &self,
+        net: &Net,
+        points: &mut [Point],
+        site: u32,
+        to: Point,
+    ) -> f32 {
+        let (from, other) = (points[site as usize], self.occupant(to));
+        if other == EMPTY {
+            return 0.0;
         }
+        // One after the other, so that a link between the two is measured rightly.
+        points[site as usize] = to;
+        let rise = net.rise(points, other, to, from);
+        points[site as usize] = from;
         rise
     }
 

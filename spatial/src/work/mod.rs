@@ -5,10 +5,15 @@ mod board;
 mod net;
 mod placement;
 mod point;
+mod slabs;
 mod spread;
 
 pub(crate) use board::{Board, EMPTY};
 pub(crate) use net::{Arc, Link, Net};
 pub(crate) use placement::{Branch, Placement};
 pub(crate) use point::Point;
-pub(crate) use spread::Packing;
+pub(crate) use slabs::{Slab, Views};
+pub(crate) use spread::{Packing, spread};
+
+/// The fewest sites or links that are worth handing to another thread.
+pub(crate) const GRAIN: usize = 1 << 14;

@@ -1,9 +1,11 @@
 //! Weighted links between sites, listed under both ends.
 
-use rayon::prelude::*;
-use wide::f32x4;
+use std::hint::black_box;
 
-use super::Point;
+use rayon::prelude::*;
+use wide::{CmpGt, CmpLt, f32x4};
+
+use super::{GRAIN, Point};
 
 /// Two sites, and what a unit of distance between them costs.
 #[derive(Clone, Copy, Debug)]
@@ -27,27 +29,59 @@ pub(crate) struct Net {
 }
 
 impl Net {
-    pub(crate) fn new(sites: usize, links: impl Iterator<Item = Link> + Clone) -> Self {
+    /// Each thread reads all links, and files the ends that are in its own range of sites.
+    pub(crate) fn new(sites: usize, links: impl Iterator<Item = Link> + Clone + Sync) -> Self {
+        // More readers than this would only crowd the memory bus.
+        let span = sites.div_ceil(rayon::current_num_threads().min(8)).max(GRAIN);
         let mut ends = vec![0; sites];
-        links.clone().for_each(|link| link.ends.iter().for_each(|&end| ends[end as usize] += 1));
-        let mut total = 0;
-        for end in &mut ends {
-            total += std::mem::replace(end, total);
-        }
-        let mut arcs = vec![Arc::default(); total];
-        links.for_each(|Link { ends: [a, b], weight }| {
-            for (from, to) in [(a, b), (b, a)] {
-                arcs[ends[from as usize]] = Arc { to, weight };
-                ends[from as usize] += 1;
-            }
+        let count = |(part, ends): (usize, &mut [usize])| -> usize {
+            links.clone().flat_map(|link| link.ends).for_each(|end| {
+                if let Some(count) = ends.get_mut((end as usize).wrapping_sub(part * span)) {
+                    *count += 1;
+                }
+            });
+            ends.iter_mut().fold(0, |total, end| total + std::mem::replace(end, total))
+        };
+        let sizes: Vec<usize> = ends.par_chunks_mut(span).enumerate().map(count).collect();
+        let blank = rayon::iter::repeat_n(Arc::default(), sizes.iter().sum());
+        let mut arcs: Vec<Arc> = blank.with_min_len(GRAIN).collect();
+        let mut rest = &mut arcs[..];
+        let parts: Vec<_> = sizes.iter().filter_map(|&size| rest.split_off_mut(..size)).collect();
+        ends.par_chunks_mut(span).zip(parts).enumerate().for_each(|(part, (ends, arcs))| {
+            links.clone().for_each(|Link { ends: [a, b], weight }| {
+                for (from, to) in [(a, b), (b, a)] {
+                    if let Some(end) = ends.get_mut((from as usize).wrapping_sub(part * span)) {
+                        arcs[*end] = Arc { to, weight };
+                        *end += 1;
+                    }
+                }
+            });
+            let before: usize = sizes[..part].iter().sum();
+            ends.iter_mut().for_each(|end| *end += before);
         });
         Self { ends, arcs }
     }
 
-    /// Adds a site with these arcs. The caller sees to it that each has its mirror image.
-    pub(crate) fn push(&mut self, arcs: &[Arc]) {
-        self.arcs.extend_from_slice(arcs);
-        self.ends.push(self.arcs.len());
+    /// The net in which `list` appends the arcs of each site. Each must have its mirror image.
+    pub(crate) fn from_lists(sites: usize, list: impl Fn(u32, &mut Vec<Arc>) + Sync) -> Self {
+        const PIECE: usize = 1 << 10;
+        let piece = |piece: usize| {
+            let (mut net, mut arcs) = (Self::default(), Vec::new());
+            for site in piece * PIECE..sites.min((piece + 1) * PIECE) {
+                list(site as u32, &mut arcs);
+                net.arcs.append(&mut arcs);
+                net.ends.push(net.arcs.len());
+            }
+            net
+        };
+        let pieces: Vec<Self> = (0..sites.div_ceil(PIECE)).into_par_iter().map(piece).collect();
+        let arcs = Vec::with_capacity(pieces.iter().map(|piece| piece.arcs.len()).sum());
+        let mut net = Self { ends: Vec::with_capacity(sites), arcs };
+        for piece in pieces {
+            net.ends.extend(piece.ends.iter().map(|end| net.arcs.len() + end));
+            net.arcs.extend(piece.arcs);
+        }
+        net
     }
 
     pub(crate) fn sites(&self) -> usize {
@@ -81,6 +115,19 @@ impl Net {
         let site = site as usize;
         let start = if site == 0 { 0 } else { self.ends[site - 1] };
         &self.arcs[start..self.ends[site]]
+    }
+
+    /// Brings the points of the neighbours of `sites` into the cache, unless all points fit there.
+    /// A loop that does nothing else has many reads under way at once.
+    #[inline]
+    pub(crate) fn fetch(&self, points: &[Point], sites: impl Iterator<Item = u32> + Clone) {
+        const CACHED: usize = 1 << 16;
+        if points.len() > CACHED {
+            let firsts = sites.clone().filter_map(|site| self.arcs(site).first());
+            black_box(firsts.fold(0, |all, arc| all ^ arc.to));
+            let arcs = sites.flat_map(|site| self.arcs(site));
+            black_box(arcs.fold(0, |all, arc| all ^ points[arc.to as usize].get(0)));
+        }
     }
 
     /// The sum of all weights.
@@ -129,6 +176,21 @@ impl Net {
             rises[n] = x + y + z;
         }
         rises
+    }
+
+    /// How much the cost rises if `site` alone takes one step along each axis: backwards, and then
+    /// forwards. A step shortens the links that lead its way, and lengthens all others.
+    #[inline]
+    pub(crate) fn slopes(&self, points: &[Point], site: u32) -> [[f32; 4]; 2] {
+        let from = points[site as usize];
+        let (mut back, mut forth) = (f32x4::ZERO, f32x4::ZERO);
+        for arc in self.arcs(site) {
+            let (link, weight) =
+                ((points[arc.to as usize] - from).floats(), f32x4::splat(arc.weight));
+            back += link.cmp_lt(f32x4::ZERO).blend(-weight, weight);
+            forth += link.cmp_gt(f32x4::ZERO).blend(-weight, weight);
+        }
+        [back.to_array(), forth.to_array()]
     }
 
     /// [`Net::rises`] for one target.

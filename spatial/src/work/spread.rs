@@ -34,7 +34,7 @@ impl Block {
 }
 
 /// The grid must have a cell for each wish.
-pub(super) fn spread(grid: Grid, wishes: Vec<[f32; 3]>, packing: Packing) -> Vec<Point> {
+pub(crate) fn spread(grid: Grid, wishes: Vec<[f32; 3]>, packing: Packing) -> Vec<Point> {
     let side = grid.side() as usize;
     let extent = std::array::from_fn(|axis| if axis < grid.axes() { side } else { 1 });
     let mut block = Block { origin: [0; 3], extent };
