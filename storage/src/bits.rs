@@ -2,6 +2,10 @@
 //!
 //! Everything is little-endian. No reader panics: what lies past the end reads as zeros.
 
+use std::ops::Range;
+
+use crate::TermId;
+
 /// The bits that `value` needs.
 #[inline]
 pub(crate) fn width_of(value: u64) -> u32 {
@@ -42,12 +46,58 @@ impl<'a> Run<'a> {
         word(self.bytes, bit / 8) >> (bit % 8) & ((1 << self.width) - 1)
     }
 
+    /// Appends `base` plus each of the numbers at `indexes`.
+    #[inline]
+    pub(crate) fn append_to(self, mut indexes: Range<usize>, base: u32, out: &mut Vec<TermId>) {
+        let id = |index| TermId::new(base.wrapping_add(self.get(index) as u32));
+        if indexes.len() >= 16
+            && let Some(unpack) = UNPACKERS.get(self.width as usize)
+        {
+            let first = indexes.start.next_multiple_of(8);
+            out.extend((indexes.start..first).map(id));
+            let bytes = self.bytes.get(first / 8 * self.width as usize..).unwrap_or(&[]);
+            indexes.start = first + 8 * unpack(bytes, (indexes.end - first) / 8, base, out);
+        }
+        out.extend(indexes.map(id));
+    }
+
     /// The bytes that `count` numbers of `width` bits take.
     #[inline]
     pub(crate) fn size(count: usize, width: u8) -> usize {
         (count * usize::from(width)).div_ceil(8)
     }
 }
+
+/// Eight numbers take `WIDTH` whole bytes, so with a constant width every shift is constant too.
+/// Unpacks up to `eights` times eight, as far as whole words can be read, and tells how many.
+fn unpack<const WIDTH: usize>(
+    mut bytes: &[u8],
+    eights: usize,
+    base: u32,
+    out: &mut Vec<TermId>,
+) -> usize {
+    for done in 0..eights {
+        let Some(eight) = bytes.first_chunk::<40>() else { return done };
+        let mut ids = [TermId::NONE; 8];
+        for (n, id) in ids.iter_mut().enumerate() {
+            let number = word(eight, n * WIDTH / 8) >> (n * WIDTH % 8) & ((1 << WIDTH) - 1);
+            *id = TermId::new(base.wrapping_add(number as u32));
+        }
+        out.extend_from_slice(&ids);
+        bytes = &bytes[WIDTH..];
+    }
+    eights
+}
+
+type Unpacker = fn(&[u8], usize, u32, &mut Vec<TermId>) -> usize;
+
+macro_rules! unpackers {
+    ($($width:literal)*) => { [$(unpack::<$width>),*] };
+}
+
+static UNPACKERS: [Unpacker; 33] = unpackers!(
+    0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32
+);
 
 /// Appends a [`Run`].
 pub(crate) fn pack(out: &mut Vec<u8>, width: u32, values: impl IntoIterator<Item = u64>) {
@@ -104,10 +154,7 @@ pub(crate) fn unzigzag(from: u32, step: u32) -> u32 {
 
 /// The first index in `range` for which `before` is false, given that it is true up to there.
 #[inline]
-pub(crate) fn partition_point(
-    range: std::ops::Range<u64>,
-    mut before: impl FnMut(u64) -> bool,
-) -> u64 {
+pub(crate) fn partition_point(range: Range<u64>, mut before: impl FnMut(u64) -> bool) -> u64 {
     let (mut low, mut high) = (range.start, range.end);
     while low < high {
         let middle = low + (high - low) / 2;
@@ -125,12 +172,18 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for width in 0..=57 {
             let values: Vec<u64> =
-                (0..random.usize(1..70)).map(|_| random.u64(..1 << width)).collect();
+                (0..random.usize(1..400)).map(|_| random.u64(..1 << width)).collect();
             let mut bytes = vec![0xff];
             pack(&mut bytes, width, values.iter().copied());
             assert_eq!(bytes.len(), 1 + Run::size(values.len(), width as u8));
             let run = Run::new(&bytes, 1, width as u8);
             assert_eq!((0..values.len()).map(|i| run.get(i)).collect::<Vec<_>>(), values);
+            for start in 0..values.len() {
+                let mut ids = Vec::new();
+                run.append_to(start..values.len(), 7, &mut ids);
+                let expected = values[start..].iter().map(|&value| (value + 7) as u32);
+                assert!(ids.iter().map(|id| id.get()).eq(expected), "{width} {start}");
+            }
         }
     }
 

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::output::lap;
-use super::{Batch, Context, Flow, Pipeline, Runner, Stop, settle};
+use super::{BATCH_ROWS, Batch, Context, Flow, Pipeline, Runner, Stop, settle};
 use crate::QueryError;
 
 /// The work of one morsel, in rows handled. Less than two of them do not repay waking a thread.
@@ -49,7 +49,10 @@ impl Crew {
         let helpers = HELPERS.as_ref()?;
         let take = |idle: usize| (idle > 0).then(|| idle.saturating_sub(wanted));
         let size = helpers.idle.fetch_update(Relaxed, Relaxed, take).ok()?.min(wanted);
-        Some(Self { helpers, size, positions, morsel: positions.div_ceil(morsels) })
+        // With whole batches, every query reads a scan in the same pieces, whose hops are tallied.
+        let (morsel, batch) = (positions.div_ceil(morsels), BATCH_ROWS as u64);
+        let morsel = if morsel > batch { morsel / batch * batch } else { morsel };
+        Some(Self { helpers, size, positions, morsel })
     }
 
     fn part(&self, index: u64) -> Option<Range<u64>> {
@@ -81,8 +84,7 @@ impl Pipeline {
         };
         let crew = &crew;
         let mut backlog = cx.control().reserve();
-        backlog
-            .resize(crew.size * BACKLOG * super::BATCH_ROWS * self.live.len() * size_of::<u32>())?;
+        backlog.resize(crew.size * BACKLOG * BATCH_ROWS * self.live.len() * size_of::<u32>())?;
         // The morsels go round the threads in turn, this one first.
         crew.helpers.pool.in_place_scope(|scope| {
             let inboxes: Vec<Receiver<Message>> = (1..=crew.size as u64)

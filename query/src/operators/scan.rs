@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use hopgrid_storage::{Direction, Snapshot, TermId};
+use hopgrid_storage::{Direction, HopCounter, Snapshot, TermId};
 
 use crate::exec::{Batch, Context, Flow, Operator, Output, Task};
 use crate::slots::Slot;
@@ -35,8 +35,23 @@ impl Stretch {
     pub(crate) fn read(&self, part: Range<u64>, keys: &mut Vec<TermId>, values: &mut Vec<TermId>) {
         keys.clear();
         values.clear();
-        let start = self.positions.start;
-        self.pairs.read(start + part.start..start + part.end, keys, values);
+        self.pairs.read(self.positions_of(part), keys, values);
+    }
+
+    /// Like `read`, with agents that move along each pair.
+    fn traverse(
+        &self,
+        part: Range<u64>,
+        keys: &mut Vec<TermId>,
+        values: &mut Vec<TermId>,
+        hops: &mut HopCounter,
+    ) {
+        self.read(part.clone(), keys, values);
+        hops.traverse_scan(&self.pairs, self.positions_of(part), keys, values);
+    }
+
+    fn positions_of(&self, part: Range<u64>) -> Range<u64> {
+        self.positions.start + part.start..self.positions.start + part.end
     }
 }
 
@@ -88,10 +103,9 @@ impl ScanTask<'_> {
         while !part.is_empty() {
             let end = part.end.min(part.start + out.room() as u64);
             let values = &mut self.batch.columns[self.scan.value];
-            stretch.read(part.start..end, &mut self.keys, values);
+            stretch.traverse(part.start..end, &mut self.keys, values, out.hops());
             part.start = end;
             self.batch.len = self.keys.len();
-            out.hops().traverse_pairs(&self.keys, values);
             if let Some(key) = self.scan.key {
                 std::mem::swap(&mut self.batch.columns[key], &mut self.keys);
             }

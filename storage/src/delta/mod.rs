@@ -8,6 +8,7 @@ mod group;
 mod terms;
 mod touched;
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use group::GroupChanges;
@@ -76,14 +77,18 @@ pub(crate) struct PredicateChanges {
 /// One predicate's changed (key, value) pairs, ascending.
 #[derive(Default)]
 pub(crate) struct SortedChanges {
+    /// No others in this process have the same, and none has 0.
+    pub(crate) serial: u64,
     pub(crate) added: Vec<[u32; 2]>,
     pub(crate) removed: Vec<[u32; 2]>,
 }
 
 impl PredicateChanges {
     pub(crate) fn sorted(&self, direction: Direction) -> Arc<SortedChanges> {
+        static SERIALS: AtomicU64 = AtomicU64::new(1);
         let make = || {
-            let mut sorted = SortedChanges::default();
+            let serial = SERIALS.fetch_add(1, Relaxed);
+            let mut sorted = SortedChanges { serial, ..SortedChanges::default() };
             for (&pair, change) in &self.pairs[direction as usize] {
                 match change {
                     Change::Added => sorted.added.push(pair),

@@ -144,7 +144,7 @@ impl Values<'_> {
         let Self { first, more, run } = *self;
         out.push(TermId::new(first));
         if more > 0 {
-            out.extend((0..more).map(|i| TermId::new(first.wrapping_add(run.get(i) as u32))));
+            run.append_to(0..more, first, out);
         }
     }
 

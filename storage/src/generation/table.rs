@@ -106,8 +106,7 @@ impl<'a, const N: usize> Table<'a, N> {
             let (least, run) = self.block(at / ROWS)[column];
             let from = (at % ROWS) as usize;
             let count = (ROWS - at % ROWS).min(end - at);
-            let values = (from..from + count as usize).map(|i| run.get(i) as u32);
-            out.extend(values.map(|value| TermId::new(least.wrapping_add(value))));
+            run.append_to(from..from + count as usize, least, out);
             at += count;
         }
     }

@@ -1,9 +1,12 @@
 //! Counts the moves of agents, exactly, against one version of the layout.
 
-use hopgrid_spatial::{Batch, Grid, Layout, NodeId, Site};
+use std::ops::Range;
 
+use hopgrid_spatial::{Batch, Grid, Layout, NodeId, RelayId, Site};
+
+use super::tally::Tally;
 use super::{LayoutView, Trace};
-use crate::TermId;
+use crate::{Scan, TermId};
 
 /// What agents' moves cost.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -34,6 +37,8 @@ pub struct HopCounter {
 impl HopCounter {
     /// Fewer pairs than this are not worth a batch.
     const FEW: usize = 8;
+    /// Fewer positions than this are not worth a tally.
+    const LEAST_TALLIED: u64 = 256;
 
     pub(super) fn new(view: LayoutView) -> Self {
         Self { view, traversals: 0, hops: 0, paid: Vec::new(), trace: Trace::default() }
@@ -51,6 +56,38 @@ impl HopCounter {
         self.count(&to[..from.len().min(to.len())], |index| from[index]);
     }
 
+    /// Like [`traverse_pairs`](Self::traverse_pairs), for the `keys` and `values` that
+    /// [`Scan::read`] gave for these `positions`. Their lengths are kept for later scans.
+    #[inline(never)]
+    pub fn traverse_scan(
+        &mut self,
+        scan: &Scan,
+        positions: Range<u64>,
+        keys: &[TermId],
+        values: &[TermId],
+    ) {
+        if positions.end.saturating_sub(positions.start) < Self::LEAST_TALLIED {
+            return self.traverse_pairs(keys, values);
+        }
+        let (base, pairs) = (self.view.base(), keys.len().min(values.len()));
+        let (numbering, before) = (base.numbering, self.traversals);
+        let link = |index: usize| numbering.link(keys[index], values[index]);
+        let tally = base.tallies.get((scan.edition(), positions), || {
+            let mut seen = vec![0u64; base.layout.relays().len().div_ceil(64)];
+            let mut relays = Vec::new();
+            let tally = measure(&base.layout, pairs, link, |relay| {
+                if mark(&mut seen, relay) {
+                    relays.push(relay);
+                }
+            });
+            Tally { relays, ..tally }
+        });
+        self.add(&tally);
+        if self.traversals > before {
+            self.trace.offer(pairs, link);
+        }
+    }
+
     /// Never inlined, so that a profile shows all that counting costs.
     #[inline(never)]
     fn count(&mut self, to: &[TermId], from: impl Fn(usize) -> TermId) {
@@ -59,34 +96,24 @@ impl HopCounter {
         if to.len() < Self::FEW {
             (0..to.len()).for_each(|index| self.count_one(link(index)));
         } else {
-            let (mut here, mut there) = ([NodeId(0); Batch::SIZE], [NodeId(0); Batch::SIZE]);
-            for start in (0..to.len()).step_by(Batch::SIZE) {
-                let (size, mut differ) = (Batch::SIZE.min(to.len() - start), false);
-                for n in 0..size {
-                    [here[n], there[n]] = link(start + n);
-                    differ |= here[n] != there[n];
-                }
-                if differ {
-                    self.count_batch(&here[..size], &there[..size]);
-                }
-            }
+            let (layout, paid, hops) = (&self.view.base().layout, &mut self.paid, &mut self.hops);
+            let reach = |relay| *hops += climb(layout, paid, Site::Relay(relay));
+            let tally = measure(layout, to.len(), link, reach);
+            self.add(&tally);
         }
         if self.traversals > before {
             self.trace.offer(to.len(), link);
         }
     }
 
-    fn count_batch(&mut self, from: &[NodeId], to: &[NodeId]) {
-        let (layout, paid, hops) = (&self.view.base().layout, &mut self.paid, &mut self.hops);
-        let reach = |relay| *hops += climb(layout, paid, Site::Relay(relay));
-        let Batch { links, length, mut rest, .. } = layout.measure(from, to, reach);
-        self.traversals += u64::from(links);
-        self.hops += length;
-        while rest != 0 {
-            let n = rest.trailing_zeros() as usize;
-            self.count_one([from[n], to[n]]);
-            rest &= rest - 1;
+    fn add(&mut self, tally: &Tally) {
+        self.traversals += tally.links;
+        self.hops += tally.length;
+        let layout = &self.view.base().layout;
+        for &relay in &tally.relays {
+            self.hops += climb(layout, &mut self.paid, Site::Relay(relay));
         }
+        tally.rest.iter().for_each(|&link| self.count_one(link));
     }
 
     #[inline(always)]
@@ -140,6 +167,44 @@ impl HopCounter {
     }
 }
 
+/// Measures so many `pairs` in batches. The relays that they end at go to `reach`, not in the tally.
+#[inline]
+fn measure(
+    layout: &Layout,
+    pairs: usize,
+    link: impl Fn(usize) -> [NodeId; 2],
+    mut reach: impl FnMut(RelayId),
+) -> Tally {
+    let mut tally = Tally::default();
+    let (mut here, mut there) = ([NodeId(0); Batch::SIZE], [NodeId(0); Batch::SIZE]);
+    for start in (0..pairs).step_by(Batch::SIZE) {
+        let (size, mut differ) = (Batch::SIZE.min(pairs - start), false);
+        for n in 0..size {
+            [here[n], there[n]] = link(start + n);
+            differ |= here[n] != there[n];
+        }
+        if differ {
+            let Batch { links, length, mut rest, .. } =
+                layout.measure(&here[..size], &there[..size], &mut reach);
+            tally.links += u64::from(links);
+            tally.length += length;
+            while rest != 0 {
+                let n = rest.trailing_zeros() as usize;
+                tally.rest.push([here[n], there[n]]);
+                rest &= rest - 1;
+            }
+        }
+    }
+    tally
+}
+
+/// Sets a relay's bit, and tells whether it was clear.
+#[inline(always)]
+fn mark(bits: &mut [u64], relay: RelayId) -> bool {
+    let (word, bit) = (&mut bits[relay.0 as usize / 64], 1 << (relay.0 % 64));
+    std::mem::replace(word, *word | bit) & bit == 0
+}
+
 /// Pays for what is still unpaid of the way from `site` up to its hub.
 #[inline(always)]
 fn climb(layout: &Layout, paid: &mut Vec<u64>, mut site: Site) -> u64 {
@@ -148,11 +213,9 @@ fn climb(layout: &Layout, paid: &mut Vec<u64>, mut site: Site) -> u64 {
         if paid.is_empty() {
             *paid = vec![0; layout.relays().len().div_ceil(64)];
         }
-        let (word, bit) = (&mut paid[id.0 as usize / 64], 1 << (id.0 % 64));
-        if *word & bit != 0 {
+        if !mark(paid, id) {
             break;
         }
-        *word |= bit;
         let relay = &layout.relays()[id.0 as usize];
         hops += u64::from(relay.length);
         site = relay.parent;

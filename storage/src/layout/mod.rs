@@ -6,7 +6,7 @@
 //! | `view` | the layout of one snapshot: a published layout, and what commits have done to it since |
 //! | `numbering` | term ids as node numbers, and the graph of a snapshot |
 //! | `carry` | a layout through compaction, loading and restarts |
-//! | `hops`, `trace` | counting agents' moves, and sampling them |
+//! | `hops`, `tally`, `trace` | counting agents' moves, remembering lengths, and sampling moves |
 //! | `heat` | from samples to the weights of links |
 //! | `optimizer`, `worker` | the controls, and the thread behind them |
 //! | `job`, `publish` | one optimization: pacing it, and putting its layouts in force |
@@ -21,6 +21,7 @@ mod optimizer;
 mod publish;
 mod status;
 mod survey;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod trace;

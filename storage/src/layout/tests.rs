@@ -12,7 +12,7 @@ use super::heat::Heat;
 use super::publish::{self, Draft};
 use super::*;
 use crate::input::Source;
-use crate::{LoadOptions, Snapshot, StorageError, Store, StoreOptions, TermId};
+use crate::{Direction, LoadOptions, Snapshot, StorageError, Store, StoreOptions, TermId};
 
 fn iri(number: u32) -> NamedNode {
     NamedNode::new_unchecked(format!("urn:n{number}"))
@@ -224,6 +224,43 @@ fn literals_loops_and_unknown_ids_are_no_moves_and_a_new_node_is_one() {
         assert_eq!((counter.totals().traversals, counter.totals().hops), (31, 93));
         store.compact().unwrap();
     }
+}
+
+#[test]
+fn a_scan_costs_what_its_links_do_whatever_was_tallied_before() {
+    let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(5));
+    let options = LayoutOptions { threshold: Some(8), ..LayoutOptions::default() };
+    let store = open(folder.path(), false, options);
+    let mut pair = |nodes: u32| (rng.u32(..nodes), rng.u32(..nodes).min(rng.u32(..nodes)));
+    load(&store, (0..900).map(|_| pair(150)));
+    let mut snapshots = Vec::new();
+    for round in 0..16 {
+        match round % 8 {
+            0 | 5 => drop(store.optimizer().run(&quick()).unwrap()),
+            3 => drop(publish::fold(store.core())),
+            6 => store.compact().unwrap(),
+            _ => {
+                let links = (0..60).map(|_| pair(150 + 5 * round)).map(|(a, b)| link(a, b));
+                change(&store, links.zip([true, false].into_iter().cycle()));
+            }
+        }
+        snapshots.push(store.snapshot());
+        for snapshot in &snapshots {
+            let predicate = snapshot.id(link(0, 0).predicate.as_ref().into()).unwrap();
+            for direction in [Direction::Out, Direction::In] {
+                let scan = snapshot.scan(predicate, direction);
+                let (mut whole, mut singly) = (snapshot.hop_counter(), snapshot.hop_counter());
+                for positions in [300..600, 0..300, 600..scan.len()] {
+                    let (mut keys, mut values) = (Vec::new(), Vec::new());
+                    scan.read(positions.clone(), &mut keys, &mut values);
+                    whole.traverse_scan(&scan, positions, &keys, &values);
+                    keys.iter().zip(values).for_each(|(&from, to)| singly.traverse(from, &[to]));
+                    assert_eq!(whole.totals(), singly.totals(), "round {round}");
+                }
+            }
+        }
+    }
+    assert!(store.optimizer().status().summary.relays > 0);
 }
 
 #[test]

@@ -14,6 +14,7 @@ use parking_lot::Mutex;
 use super::HopCounter;
 use super::heat::Heat;
 use super::numbering::{Numbering, graph_of};
+use super::tally::Tallies;
 use crate::{Snapshot, TermId};
 
 /// One version of the layout, as a [`Snapshot`] has it. Cheap to clone.
@@ -50,6 +51,7 @@ pub(super) struct Base {
     pub weights: Arc<Weights>,
     pub surcharge: f64,
     pub heat: Arc<Mutex<Heat>>,
+    pub tallies: Tallies,
 }
 
 impl Default for Base {
@@ -64,6 +66,7 @@ impl Default for Base {
             weights: Arc::default(),
             surcharge: 0.0,
             heat: Arc::default(),
+            tallies: Tallies::default(),
         }
     }
 }

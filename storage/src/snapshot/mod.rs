@@ -13,6 +13,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use oxrdf::TermRef;
+pub(crate) use scan::Edition;
 pub use scan::{PredicateStats, Scan};
 
 use crate::delta::Delta;

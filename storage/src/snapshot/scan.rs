@@ -74,7 +74,25 @@ pub struct Scan {
     changes: Option<Arc<SortedChanges>>,
 }
 
+/// Scans of the same edition have the same pairs at the same positions.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Edition {
+    generation: u64,
+    predicate: u32,
+    direction: Direction,
+    changes: u64,
+}
+
 impl Scan {
+    pub(crate) fn edition(&self) -> Edition {
+        Edition {
+            generation: self.generation.number,
+            predicate: self.predicate.id,
+            direction: self.direction,
+            changes: self.changes.as_ref().map_or(0, |changes| changes.serial),
+        }
+    }
+
     fn table(&self) -> Table<'_, 2> {
         self.generation.scans.table(self.predicate, self.direction)
     }
@@ -117,10 +135,11 @@ impl Scan {
         let (key_start, value_start) = (keys.len(), values.len());
         table.column(0, stored.clone(), keys);
         table.column(1, stored, values);
-        let kept = remove(&mut keys[key_start..], &mut values[value_start..], &changes.removed);
+        let mut columns = Columns(&mut keys[key_start..], &mut values[value_start..]);
+        let kept = columns.remove(&changes.removed);
         keys.resize(key_start + kept + added.len(), TermId::NONE);
         values.resize(value_start + kept + added.len(), TermId::NONE);
-        insert(&mut keys[key_start..], &mut values[value_start..], added);
+        Columns(&mut keys[key_start..], &mut values[value_start..]).insert(added);
     }
 
     /// How many of the positions before this one hold added pairs.
@@ -131,43 +150,112 @@ impl Scan {
     }
 }
 
+/// The keys and values of ascending pairs. Changes are few among them, so the pairs between two
+/// changes are passed over and moved in bulk.
+struct Columns<'a>(&'a mut [TermId], &'a mut [TermId]);
+
+impl Columns<'_> {
+    /// The pairs that a search passes over in one step.
+    const STRIDE: usize = 16;
+
+    #[inline]
+    fn order(&self, at: usize) -> u64 {
+        order([self.0[at].get(), self.1[at].get()])
+    }
+
+    /// The first place in `range` whose pair is not less than `pair`.
+    #[inline]
+    fn rank(&self, range: Range<usize>, pair: u64) -> usize {
+        let (mut low, mut size) = (range.start, range.len());
+        while size > 0 {
+            let is_less = self.order(low + size / 2) < pair;
+            low += if is_less { size - size / 2 } else { 0 };
+            size /= 2;
+        }
+        low
+    }
+
+    #[inline]
+    fn shift(&mut self, from: Range<usize>, to: usize) {
+        self.0.copy_within(from.clone(), to);
+        self.1.copy_within(from, to);
+    }
+
+    /// Closes the gaps that `removed` leaves, and says how many pairs remain.
+    fn remove(&mut self, removed: &[[u32; 2]]) -> usize {
+        let len = self.0.len();
+        if len == 0 {
+            return 0;
+        }
+        let (least, most) = (self.order(0), self.order(len - 1));
+        let removed = &removed[removed.partition_point(|&pair| order(pair) < least)..];
+        let (mut read, mut kept) = (0, 0);
+        for pair in removed.iter().map(|&pair| order(pair)).take_while(|&pair| pair <= most) {
+            let mut low = read;
+            while low + Self::STRIDE < len && self.order(low + Self::STRIDE) <= pair {
+                low += Self::STRIDE;
+            }
+            let at = self.rank(low..len.min(low + Self::STRIDE), pair);
+            self.shift(read..at, kept);
+            (read, kept) = (len.min(at + 1), kept + at - read);
+        }
+        self.shift(read..len, kept);
+        kept + len - read
+    }
+
+    /// Merges `added` in from the back, where there is just room for it.
+    fn insert(&mut self, added: &[[u32; 2]]) {
+        let mut stored = self.0.len() - added.len();
+        for (index, &pair) in added.iter().enumerate().rev() {
+            if stored > 0 && self.order(stored - 1) > order(pair) {
+                let mut high = stored;
+                while high > Self::STRIDE && self.order(high - Self::STRIDE) > order(pair) {
+                    high -= Self::STRIDE;
+                }
+                let at = self.rank(high.saturating_sub(Self::STRIDE)..high, order(pair));
+                self.shift(at..stored, at + index + 1);
+                stored = at;
+            }
+            [self.0[stored + index], self.1[stored + index]] = pair.map(TermId::new);
+        }
+    }
+}
+
 #[inline]
 fn order([key, value]: [u32; 2]) -> u64 {
     u64::from(key) << 32 | u64::from(value)
 }
 
-/// Closes the gaps that `removed` leaves, and says how many pairs remain.
-fn remove(keys: &mut [TermId], values: &mut [TermId], removed: &[[u32; 2]]) -> usize {
-    if keys.is_empty() || removed.is_empty() {
-        return keys.len();
-    }
-    let mut next = removed.partition_point(|&pair| pair < [keys[0].get(), values[0].get()]);
-    let mut kept = 0;
-    for at in 0..keys.len() {
-        let pair = [keys[at].get(), values[at].get()];
-        let gone = usize::from(removed.get(next) == Some(&pair));
-        (keys[kept], values[kept]) = (keys[at], values[at]);
-        kept += 1 - gone;
-        next += gone;
-    }
-    kept
-}
-
-/// Merges `added` in from the back, where there is just room for it.
-fn insert(keys: &mut [TermId], values: &mut [TermId], added: &[[u32; 2]]) {
-    let mut stored = keys.len() - added.len();
-    for (index, &pair) in added.iter().enumerate().rev() {
-        while stored > 0 && order([keys[stored - 1].get(), values[stored - 1].get()]) > order(pair)
-        {
-            (keys[stored + index], values[stored + index]) = (keys[stored - 1], values[stored - 1]);
-            stored -= 1;
-        }
-        [keys[stored + index], values[stored + index]] = pair.map(TermId::new);
-    }
-}
-
 impl fmt::Debug for Scan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Scan").field("len", &self.len()).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn changes_of_any_density_merge_as_they_would_into_a_set() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        for _ in 0..500 {
+            let (count, rarity) = (rng.usize(..300), 1 << rng.u32(..7));
+            let all: BTreeSet<_> = (0..count).map(|_| [rng.u32(..40), rng.u32(..40)]).collect();
+            let (added, stored): (Vec<_>, Vec<_>) =
+                all.iter().partition(|_| rng.u32(..=rarity) == 0);
+            let removed: Vec<_> =
+                stored.iter().copied().filter(|_| rng.u32(..rarity) == 0).collect();
+            let [mut keys, mut values] = [0, 1].map(|n| {
+                stored.iter().map(|pair: &[u32; 2]| TermId::new(pair[n])).collect::<Vec<_>>()
+            });
+            let len = Columns(&mut keys, &mut values).remove(&removed) + added.len();
+            [&mut keys, &mut values].into_iter().for_each(|ids| ids.resize(len, TermId::NONE));
+            Columns(&mut keys, &mut values).insert(&added);
+            let merged = keys.iter().zip(&values).map(|(key, value)| [key.get(), value.get()]);
+            assert!(merged.eq(all.into_iter().filter(|pair| !removed.contains(pair))));
+        }
     }
 }

@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 
 use hopgrid_storage::TermId;
 
-use self::window::Window;
+use self::window::{Span, Window};
 use super::link::{Link, Moves, SHORT};
 use crate::control::Reservation;
 use crate::exec::{Batch, Context, Flow, Operator, Output, Task, Ticker};
@@ -53,13 +53,14 @@ impl Expand {
         }
         let index =
             self.index.get_or_init(|| cx.snapshot().scan(self.link.predicate, self.link.direction));
-        let ids = nodes.iter().map(|node| node.get());
-        let ids = ids.clone().min()?..ids.max()? + 1;
-        let positions = index.positions(ids.clone());
-        if Window::repays(positions.end - positions.start, ids.len(), nodes.len() as u64) {
+        let limit = cx.snapshot().sorted_limit();
+        let span = Span::of(nodes.iter().copied(), limit);
+        let positions = index.positions(span.bounds());
+        if Window::repays(positions.end - positions.start, span.len(), nodes.len() as u64) {
             return own.fill(index, positions).is_ok().then_some(own);
         }
-        let ids = Window::span(index).unwrap_or(cx.snapshot().id_limit() as usize);
+        let ids =
+            Span::of_index(index, limit).map_or(cx.snapshot().id_limit() as usize, |s| s.len());
         if !Window::repays(index.len(), ids, self.expected_agents.max(probed)) {
             return None;
         }
