@@ -9,7 +9,7 @@
 //! | module | job |
 //! | --- | --- |
 //! | `lexer` | text to tokens |
-//! | `scan` | the pre-scan: a file for each part of the grammar |
+//! | `scan` | the pre-scan: a file for each part of the grammar, and a short cut for simple queries |
 //! | `limits` | how deep and large a request may be |
 //! | `mend` | the tree's repairs |
 //! | `error` | messages that point at their cause |
@@ -62,18 +62,23 @@ pub(crate) fn parse_query(
     limits: SyntaxLimits,
 ) -> Result<Query, SyntaxError> {
     parse(text, base, limits, |mut scanner| {
-        let (plain, columns) = scanner.query()?;
-        build(&plain, |text| {
-            let mut query = SparqlParser::new().parse_query(text)?;
-            let (Query::Select { pattern, base_iri, .. }
-            | Query::Construct { pattern, base_iri, .. }
-            | Query::Describe { pattern, base_iri, .. }
-            | Query::Ask { pattern, base_iri, .. }) = &mut query;
-            *base_iri = plain.base.as_deref().cloned();
-            mend::mend(pattern);
-            mend::order_columns(pattern, &columns);
-            Ok(query)
-        })
+        scanner.prologue()?;
+        scanner.simple_query().map_or_else(|| any_query(scanner), Ok)
+    })
+}
+
+fn any_query(mut scanner: Scanner<'_>) -> Result<Query, Fault> {
+    let (plain, columns) = scanner.query()?;
+    build(&plain, |text| {
+        let mut query = SparqlParser::new().parse_query(text)?;
+        let (Query::Select { pattern, base_iri, .. }
+        | Query::Construct { pattern, base_iri, .. }
+        | Query::Describe { pattern, base_iri, .. }
+        | Query::Ask { pattern, base_iri, .. }) = &mut query;
+        *base_iri = plain.base.as_deref().cloned();
+        mend::mend(pattern);
+        mend::order_columns(pattern, &columns);
+        Ok(query)
     })
 }
 

@@ -230,3 +230,47 @@ fn the_limit_on_nesting_can_be_moved_but_not_removed() {
     assert!(parses(2, 3) && !parses(3, 3));
     assert!(parses(1900, usize::MAX) && !parses(100_000, usize::MAX));
 }
+
+#[test]
+fn the_short_cut_reads_a_simple_query_as_the_long_way_does() {
+    let words = |text: &'static str| text.split(' ').collect::<Vec<_>>();
+    let terms = words(
+        r#"?s $s ?o ?é ?1 <a> <../b> <x:/a/../c> <%> p:x p:a\.b q:x "" 'x' "'" """x""" '\n' "x"@EN-us
+        "x"@abcdefghi "1"^^p:int "x"^^<http://www.w3.org/2001/XMLSchema#string> 1 [] _:b"#,
+    );
+    let verbs = words("?p ?s a A p:p <p> p:p/p:q p:p* 'x'");
+    let others =
+        words("SELECT DISTINCT REDUCED * WHERE { } . ; , LIMIT OFFSET 0 +1 1.0 #\n ?o ^^ @en");
+    let (mut rng, mut taken) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..20_000 {
+        let heads = ["SELECT *", "select distinct ?o ?s where", "SELECT ?x", "SELECT ?s $s"];
+        let mut parts = words(rng.choice(heads).unwrap());
+        parts.extend(["{", rng.choice(&terms).unwrap(), rng.choice(&verbs).unwrap()]);
+        parts.push(rng.choice(&terms).unwrap());
+        while rng.bool() {
+            let skipped = rng.usize(..3);
+            parts.push([".", ";", ","][skipped]);
+            parts.extend(
+                [&terms, &verbs, &terms][skipped..].iter().map(|w| rng.choice(*w).unwrap()),
+            );
+        }
+        parts.extend(words(rng.choice(["}", ". }", "} LIMIT 007", "} LIMIT 0"]).unwrap()));
+        match rng.u8(..6) {
+            0 => parts.insert(rng.usize(..=parts.len()), rng.choice(&others).unwrap()),
+            1 => _ = parts.remove(rng.usize(..parts.len())),
+            _ => {}
+        }
+        let text = format!("PREFIX p: <p#> {}", parts.join(" "));
+        let scanner = || {
+            let base = Arc::new(Iri::parse("x:/y/z".to_owned()).unwrap());
+            let mut scanner = Scanner::new(&text, Some(base), SyntaxLimits::default());
+            assert!(scanner.prologue().is_ok());
+            scanner
+        };
+        if let Some(simple) = scanner().simple_query() {
+            assert_eq!(Some(simple), any_query(scanner()).ok(), "{text}");
+            taken += 1;
+        }
+    }
+    assert!(taken > 1000, "{taken}");
+}

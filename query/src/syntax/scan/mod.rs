@@ -7,6 +7,7 @@
 mod expressions;
 mod patterns;
 mod queries;
+mod simple;
 mod terms;
 mod triples;
 mod updates;

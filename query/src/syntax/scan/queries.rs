@@ -25,9 +25,8 @@ fn fault<T>(variable: &Token<'_>, problem: &str) -> Scan<T> {
 }
 
 impl<'a> Scanner<'a> {
-    /// A whole query, and the names of its variables in their order of appearance.
+    /// The query that follows the prologue, and the names of its variables in their order of appearance.
     pub(in crate::syntax) fn query(&mut self) -> Scan<(Plain, Vec<&'a str>)> {
-        self.prologue()?;
         let offset = self.token.offset;
         if self.at("SELECT") {
             self.select(true)?;

@@ -17,7 +17,7 @@ pub(super) fn name<'a>(variable: &Token<'a>) -> &'a str {
 
 impl<'a> Scanner<'a> {
     /// Nothing of it is copied. That also allows one before each operation of an update.
-    pub(super) fn prologue(&mut self) -> Scan {
+    pub(in crate::syntax) fn prologue(&mut self) -> Scan {
         loop {
             if self.at("BASE") {
                 self.skip();
