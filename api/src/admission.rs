@@ -83,10 +83,12 @@ impl Lane {
         };
         let _queued = Counted::new(&self.queued);
         let patience = self.patience;
-        tokio::time::timeout(patience, self.enter_again(control)).await.unwrap_or_else(|_| {
-            let message = format!("the server is busy, and no slot came free in {patience:?}");
-            Err(ApiError::over(Limit::QueueTimeout, message))
-        })
+        Box::pin(tokio::time::timeout(patience, self.enter_again(control))).await.unwrap_or_else(
+            |_| {
+                let message = format!("the server is busy, and no slot came free in {patience:?}");
+                Err(ApiError::over(Limit::QueueTimeout, message))
+            },
+        )
     }
 
     /// A slot for a request that was admitted before, and so needs no place in the queue.

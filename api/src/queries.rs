@@ -60,8 +60,10 @@ pub(crate) struct QueryId(u64);
 
 impl QueryId {
     pub(crate) fn header(self) -> (HeaderName, HeaderValue) {
-        let value = HeaderValue::try_from(self.to_string()).unwrap_or(HeaderValue::from(self.0));
-        (HeaderName::from_static("hopgrid-query-id"), value)
+        let digit = |place: usize| b"0123456789abcdef"[(self.0 >> (60 - 4 * place)) as usize % 16];
+        let value = HeaderValue::from_bytes(&std::array::from_fn::<u8, 16, _>(digit));
+        let name = const { HeaderName::from_static("hopgrid-query-id") };
+        (name, value.unwrap_or_else(|_| self.0.into()))
     }
 }
 

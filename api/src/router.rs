@@ -5,7 +5,7 @@ use std::time::Instant;
 use axum::Router;
 use axum::extract::{MatchedPath, Request, State};
 use axum::http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
-use axum::http::{HeaderValue, Method, StatusCode};
+use axum::http::{HeaderName, HeaderValue, Method, StatusCode};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
@@ -72,7 +72,8 @@ async fn gate(State(app): State<App>, request: Request, next: Next) -> Response 
     if admitted.is_ok() && need != Need::Nothing && route != "/metrics" {
         admitted = loaded(&app).await;
     }
-    let is_script = request.headers().contains_key("x-requested-with");
+    let is_script =
+        request.headers().contains_key(const { HeaderName::from_static("x-requested-with") });
     let mut response = match admitted {
         Ok(()) => next.run(request).await,
         Err(error) => error.into_response(),
@@ -104,7 +105,7 @@ async fn loaded(app: &App) -> Result<(), ApiError> {
     }
     let mut phase = app.phase.subscribe();
     let wait = phase.wait_for(|&phase| phase != Phase::Loading);
-    let _ = tokio::time::timeout(app.config.queue_timeout, wait).await;
+    let _ = Box::pin(tokio::time::timeout(app.config.queue_timeout, wait)).await;
     readiness(app)
 }
 

@@ -23,7 +23,16 @@ pub(crate) fn own_iri(headers: &HeaderMap, path: &str) -> String {
     let host = header(headers, HOST);
     let iri = [scheme, "://", host, path].concat();
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte);
-    if !host.is_empty() && host.bytes().all(is_plain) && NamedNodeRef::new(&iri).is_ok() {
+    // Nearly every request names a plain host, port and route, which need no parser.
+    let (name, port) = host.split_once(':').unwrap_or((host, ""));
+    let is_usual = !name.contains(['[', ']'])
+        && port.bytes().all(|byte| byte.is_ascii_digit())
+        && path.starts_with('/')
+        && path.bytes().all(|byte| byte == b'/' || byte.is_ascii_alphanumeric());
+    if !host.is_empty()
+        && host.bytes().all(is_plain)
+        && (is_usual || NamedNodeRef::new(&iri).is_ok())
+    {
         iri
     } else {
         [scheme, "://localhost", path].concat()

@@ -85,7 +85,8 @@ impl ResultFormat {
 
     /// The registered media type.
     pub(crate) fn media_type(self) -> &'static str {
-        self.content_type().trim_end_matches("; charset=utf-8")
+        let content_type = self.content_type();
+        content_type.strip_suffix("; charset=utf-8").unwrap_or(content_type)
     }
 
     /// Other media types that clients use for the format.

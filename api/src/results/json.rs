@@ -50,20 +50,24 @@ impl Syntax for Json {
     }
 
     fn finish(&mut self, out: &mut Vec<u8>, report: Option<&Report>) {
-        if let Some(Report { hops, traversals, random_hops, layout_version, elapsed_ms, .. }) =
-            report
-        {
-            push!(
-                out,
-                format!(
-                    ",\"meta\":{{\"hops\":{hops},\"traversals\":{traversals},\
-                     \"random_hops\":{random_hops},\"layout_version\":{layout_version},\
-                     \"elapsed_ms\":{elapsed_ms:.3}}}"
-                )
-            );
+        if let Some(report) = report {
+            let (mut digits, micros) =
+                (itoa::Buffer::new(), (report.elapsed_ms * 1e3).round() as u64);
+            push!(out, r#","meta":{"hops":"#, digits.format(report.hops));
+            push!(out, r#","traversals":"#, digits.format(report.traversals));
+            push!(out, r#","random_hops":"#, random_hops(report, &mut zmij::Buffer::new()));
+            push!(out, r#","layout_version":"#, digits.format(report.layout_version));
+            push!(out, r#","elapsed_ms":"#, digits.format(micros / 1000), ".");
+            push!(out, digits.format(1000 + micros % 1000)[1..], "}");
         }
         push!(out, "}\n");
     }
+}
+
+/// The report's random hops in their fewest digits, as both `meta` and the header spell them.
+pub(crate) fn random_hops<'a>(report: &Report, digits: &'a mut zmij::Buffer) -> &'a str {
+    let text = digits.format(report.random_hops);
+    text.strip_suffix(".0").unwrap_or(text)
 }
 
 #[inline]

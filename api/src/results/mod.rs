@@ -20,6 +20,7 @@ use std::io::{self, Write};
 pub use format::ResultFormat;
 use hopgrid_query::{Report, Rows, Sink};
 use hopgrid_storage::{GraphScope, Snapshot, TermId, TermView};
+pub(crate) use json::random_hops;
 use oxrdf::Variable;
 
 /// Text gathers up to about this size before it is passed on, which keeps it in the cache.
@@ -96,7 +97,7 @@ impl<W: Write> ResultWriter<W> {
             F::RdfXml => Box::<rdf_xml::RdfXml>::default(),
             F::JsonLd => Box::<json_ld::JsonLd>::default(),
         };
-        Self { syntax, buffer: Vec::with_capacity(1024), width: None, out }
+        Self { syntax, buffer: Vec::with_capacity(BUFFER / 4), width: None, out }
     }
 
     /// Writes a whole graph, or with no `scope` the whole dataset, in place of a query's results.

@@ -17,9 +17,11 @@ use axum::routing::{MethodRouter, get};
 use hopgrid_query::{Control, Limits, Report, SyntaxLimits};
 
 use crate::access::Need;
+use crate::config::Limit;
 use crate::error::{ApiError, Cause};
 use crate::queries::{Kind, Ticket};
 use crate::request::{Parameters, Text, header, own_iri};
+use crate::results::random_hops;
 use crate::state::{App, Phase};
 
 pub(crate) fn routes() -> Router<App> {
@@ -48,6 +50,7 @@ struct Operation {
     _body: Option<Text>,
 }
 
+/// The rarer cases are boxed, because this future is copied about with room for the largest.
 async fn answer(app: App, only: Option<Kind>, request: Request) -> Result<Response, ApiError> {
     let (request, body) = request.into_parts();
     let (mut parameters, body) = read(&app, &request, body).await?;
@@ -60,7 +63,7 @@ async fn answer(app: App, only: Option<Kind>, request: Request) -> Result<Respon
         (Some(text), ..) => Ok((Kind::Query, text)),
         (_, Some(text), _) => Ok((Kind::Update, text)),
         (None, None, _) if !is_post => {
-            return description::answer(&app, only, &request, &parameters).await;
+            return Box::pin(description::answer(&app, only, &request, &parameters)).await;
         }
         (None, None, _) => {
             Err("the form has no `query` or `update`; to send bare SPARQL, set Content-Type to \
@@ -74,6 +77,7 @@ async fn answer(app: App, only: Option<Kind>, request: Request) -> Result<Respon
 
     let limits = limits(&app, &parameters)?;
     crate::cluster::catch_up(&app, &parameters, &request.headers).await?;
+    let has_own_timeout = limits.time != app.config.query_timeout;
     let control = Control::new(limits.clone());
     let ticket = Ticket::new(&app, kind, &text, &control);
     let id = ticket.id();
@@ -82,15 +86,20 @@ async fn answer(app: App, only: Option<Kind>, request: Request) -> Result<Respon
     let operation = Operation { text, base, syntax, parameters, headers, _body: body };
     let response = match kind {
         Kind::Query => query::answer(&app, operation, limits, control, ticket).await,
-        Kind::Update => update::answer(&app, operation, control, ticket).await,
+        Kind::Update => Box::pin(update::answer(&app, operation, control, ticket)).await,
     };
     let mut response = response.unwrap_or_else(|error| match error.cause {
         Cause::Cancelled if *app.phase.borrow() == Phase::Stopping => {
             ApiError::stopping().into_response()
         }
+        Cause::Limit(Limit::QueryTimeout) if has_own_timeout => {
+            let message = error.message.replace("--query-timeout", "the request's `timeout`");
+            ApiError { message, ..error }.into_response()
+        }
         _ => error.into_response(),
     });
-    response.headers_mut().extend([id.header()]);
+    let (name, value) = id.header();
+    response.headers_mut().insert(name, value);
     Ok(response)
 }
 
@@ -168,11 +177,10 @@ fn limits(app: &App, parameters: &Parameters) -> Result<Limits, ApiError> {
 }
 
 fn add_hop_headers(headers: &mut HeaderMap, report: &Report) {
-    let mut add = |name, value: u64| headers.insert(HeaderName::from_static(name), value.into());
-    add("hopgrid-hops", report.hops);
-    add("hopgrid-traversals", report.traversals);
-    // Spelled as in `meta`, so that the two agree.
-    if let Ok(value) = HeaderValue::try_from(report.random_hops.to_string()) {
-        headers.insert(HeaderName::from_static("hopgrid-random-hops"), value);
+    headers.insert(const { HeaderName::from_static("hopgrid-hops") }, report.hops.into());
+    headers
+        .insert(const { HeaderName::from_static("hopgrid-traversals") }, report.traversals.into());
+    if let Ok(value) = HeaderValue::from_str(random_hops(report, &mut zmij::Buffer::new())) {
+        headers.insert(const { HeaderName::from_static("hopgrid-random-hops") }, value);
     }
 }

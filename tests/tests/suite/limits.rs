@@ -39,6 +39,8 @@ fn a_query_or_update_past_its_time_is_stopped_with_504() {
     assert_over(&server, &server.query(RUNAWAY, "*/*"), 504, "query-timeout");
     // A request may shorten its time, but not lengthen it.
     assert_eq!(server.get(&format!("/sparql?timeout=1h&query={}", encode(RUNAWAY))).status, 504);
+    let shortened = server.get(&format!("/sparql?timeout=50ms&query={}", encode(RUNAWAY)));
+    assert!(shortened.text().contains("raise the request's `timeout`"), "{}", shortened.text());
     assert_eq!(server.metric(RUNNING), Some(0.0));
 
     let triples = server.metric("hopgrid_triples");
