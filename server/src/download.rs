@@ -1,11 +1,12 @@
 //! The GET requests that commands make, to addresses that their user gave.
 
+use std::io::{self, Read};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
-use ureq::Body;
+use anyhow::{Context, Result, ensure};
 use ureq::http::Response;
+use ureq::{Body, BodyReader};
 
 /// The response after any redirects, whatever its status.
 pub(crate) fn get(url: &str, headers: &[(&str, &str)]) -> Result<Response<Body>> {
@@ -24,4 +25,36 @@ pub(crate) fn get(url: &str, headers: &[(&str, &str)]) -> Result<Response<Body>>
         request = request.header(name, value);
     }
     request.call().with_context(|| format!("cannot get {url}"))
+}
+
+/// Like [`get`], with any status but a success as an error.
+pub(crate) fn successfully(url: &str, headers: &[(&str, &str)]) -> Result<Response<Body>> {
+    let response = get(url, headers)?;
+    ensure!(response.status().is_success(), "{url} answered {}", response.status());
+    Ok(response)
+}
+
+/// A body that is not requested before it is read.
+pub(crate) struct Deferred<F> {
+    request: F,
+    body: Option<BodyReader<'static>>,
+}
+
+impl<F> Deferred<F> {
+    pub(crate) fn new(request: F) -> Self {
+        Self { request, body: None }
+    }
+}
+
+impl<F: Fn() -> Result<Response<Body>>> Read for Deferred<F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let body = match &mut self.body {
+            Some(body) => body,
+            None => {
+                let response = (self.request)().map_err(|e| io::Error::other(format!("{e:#}")))?;
+                self.body.insert(response.into_body().into_reader())
+            }
+        };
+        body.read(buffer)
+    }
 }

@@ -6,14 +6,14 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, anyhow};
 use hopgrid_storage::input::{Format, InputError, Progress, ReadOptions, Source};
 use hopgrid_storage::{LoadOptions, LoadReport, StorageError, Store, StoreOptions};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 use oxrdf::NamedNode;
 use ureq::ResponseExt;
 
-use crate::download;
+use crate::download::{self, Deferred};
 use crate::flags::{Data, parse_bytes};
 
 const EXAMPLES: &str = "\
@@ -129,12 +129,18 @@ impl Args {
     fn download(&self, url: &str) -> anyhow::Result<Source<'static>> {
         const ACCEPT: &str = "application/n-quads, application/trig, application/n-triples, \
             text/turtle, application/rdf+xml;q=0.9, application/ld+json;q=0.8, */*;q=0.1";
-        let response = download::get(url, &[("Accept", ACCEPT)])?;
-        ensure!(response.status().is_success(), "{url} answered {}", response.status());
+        let get = |url: &str| download::successfully(url, &[("Accept", ACCEPT)]);
+        let response = get(url)?;
         let location = response.get_uri().to_string();
         let media_type = response.headers().get("Content-Type").and_then(|v| v.to_str().ok());
         let media_type = media_type.filter(|_| self.format.is_none()).unwrap_or("").to_owned();
-        let source = Source::reader(url, response.into_body().into_reader());
+        let source = if self.files.len() == 1 {
+            Source::reader(url, response.into_body().into_reader())
+        } else {
+            // Its server would not wait while the files before it are read.
+            let again = url.to_owned();
+            Source::reader(url, Deferred::new(move || get(&again)))
+        };
         (source.with_location(&location)?.with_media_type(&media_type))
             .with_context(|| format!("cannot read {url}; if its server is wrong, give --format"))
     }

@@ -187,3 +187,14 @@ fn a_url_is_read_by_its_media_type_and_is_its_own_base() {
     load(format!("load --format ttl {}", page.url())).ok();
     assert_eq!(folder.dump().len(), 2);
 }
+
+#[test]
+fn each_of_several_urls_is_fetched_in_its_turn() {
+    // This host serves one client at a time, and the document is more than a socket holds.
+    let document = format!("#{}\n", " ".repeat(1000)).repeat(16_000) + "[] <urn:p> 1 .";
+    let host = OtherHost::answering("200 OK\r\nContent-Type: text/turtle", &document);
+    let folder = Folder::with(&[]);
+    let line = format!("load {0}/1 {0}/2", host.url());
+    run(folder.command(&line).env("NO_PROXY", "127.0.0.1")).ok();
+    assert_eq!(folder.dump().len(), 2);
+}
