@@ -39,7 +39,7 @@ def parse_options() -> argparse.Namespace:
     add(
         "--budget", type=float, default=0.5, metavar="S", help="time to repeat each query for (0.5)"
     )
-    add("--seconds", type=int, default=5, metavar="S", help="time to measure each rate for (5)")
+    add("--seconds", type=int, default=4, metavar="S", help="time of each run of a rate (4)")
     add("--layout-time", default="30s", metavar="TIME", help="limit on Hopgrid's optimizing (30s)")
     add("--hopgrid", metavar="BINARY", help="default: build this checkout")
     add("--directory", type=Path, metavar="DIR", help="where stores are made; not a RAM disk")

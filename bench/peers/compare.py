@@ -1,10 +1,11 @@
-"""The servers side by side. They run one after another, so that each has the whole machine."""
+"""The servers side by side. Only one has work at a time, so that each has the whole machine."""
 
 import argparse
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 import hops
 import programs
@@ -15,6 +16,8 @@ from servers import Hopgrid, Server
 from tables import figure, megabytes, milliseconds, table, times
 
 DATA_SETS = ("wordnet", "dbpedia", "wikidata")
+# Where the margin is thin, the servers take turns, so that a slow spell of the machine hits all.
+ROUNDS = 5
 
 
 @dataclass
@@ -47,6 +50,7 @@ class Comparison:
     def run(self, hopgrid: Hopgrid, peers: list[Server]) -> bool:
         """Prints the tables, and tells whether Hopgrid gave every answer right."""
         results = [self.measure(server) for server in (hopgrid, *peers)]
+        self.measure_rates(results)
         print(", ".join(f"{result.server.name} {result.server.version()}" for result in results))
         if "load" in self.sections:
             print_loading(results)
@@ -70,37 +74,46 @@ class Comparison:
         note(f"{server.name}: measuring")
         if "queries" in self.sections:
             result.queries = workloads.queries(server, self.texts, self.options.budget)
-        if "lookups" in self.sections:
-            result.lookups = workloads.lookups(server, self.sample, self.options.seconds)
-        if "updates" in self.sections:
-            result.updates = workloads.updates(server, self.options.seconds)
-        server.stop()
         return result
 
+    def measure_rates(self, results: list[Result]) -> None:
+        """Stops the servers afterwards."""
+        seconds = self.options.seconds
+        if "lookups" in self.sections:
+            note("measuring lookups")
+            rounds = [
+                [workloads.lookups(result.server, self.sample, seconds) for result in results]
+                for _ in range(ROUNDS)
+            ]
+            for result, rates in zip(results, zip(*rounds, strict=True), strict=True):
+                result.lookups = median(rates)
+        for result in results:
+            if "updates" in self.sections:
+                result.updates = workloads.updates(result.server, seconds)
+            result.server.stop()
+
     def delta(self, server: Hopgrid) -> bool:
-        """Times the same data twice: with its last changes in the delta, and compacted."""
-
-        def compact() -> None:
-            server.stop()
-            server.optimize("--time-limit", "1s")
-            server.start()
-
-        def measure(changes: int) -> dict[str, Timing]:
-            timings = workloads.queries(server, self.texts, self.options.budget / 2)
-            if (found := server.metric("hopgrid_delta_changes")) != changes:
-                raise BenchmarkError(
-                    f"the delta has {found:.0f} changes, where {changes} were meant"
-                )
-            if len(timings) < len(self.texts):
-                raise BenchmarkError("a query failed")
-            return timings
-
+        """Times the same data on two servers: with its last changes in the delta, and compacted."""
         note("Hopgrid: filling the delta")
-        compact()
+        server.stop()
+        server.optimize("--time-limit", "1s")
+        server.start()
         workloads.fill_delta(server, self.sample)
-        pending = measure(len(self.sample))
-        compact()
-        compacted = measure(0)
+        server.stop()
+        twin = Hopgrid(server.data.parent / "compacted", server.binary)
+        shutil.copytree(server.data, twin.data)
+        twin.optimize("--time-limit", "1s")
+        try:
+            server.start()
+            twin.start()
+            pending, compacted = workloads.in_turns(
+                [server, twin], self.texts, self.options.budget, ROUNDS
+            )
+            changes = [each.metric("hopgrid_delta_changes") for each in (server, twin)]
+        finally:
+            twin.stop()
+        if changes != [len(self.sample), 0]:
+            raise BenchmarkError(f"the two deltas have {changes} changes")
         ratios = {name: pending[name].seconds / compacted[name].seconds for name in self.texts}
         differing = [name for name in self.texts if pending[name].rows != compacted[name].rows]
         rows = [

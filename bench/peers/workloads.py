@@ -4,6 +4,7 @@ import gzip
 import json
 import random
 from pathlib import Path
+from statistics import median
 
 from client import BenchmarkError, Timing, rate, rows, time_query
 from programs import note
@@ -50,6 +51,21 @@ def queries(server: Server, texts: dict[str, str], budget: float) -> dict[str, T
         except (BenchmarkError, OSError) as error:
             server.connection.close()
             note(f"{server.name} failed {name}: {error}")
+    return timings
+
+
+def in_turns(
+    servers: list[Server], texts: dict[str, str], budget: float, rounds: int
+) -> list[dict[str, Timing]]:
+    """For each server, the median of `rounds` short timings of each query."""
+    timings: list[dict[str, Timing]] = [{} for _ in servers]
+    for name, text in texts.items():
+        turns = [
+            [time_query(each.connection, each.query(text), budget / rounds) for each in servers]
+            for _ in range(rounds)
+        ]
+        for found, own in zip(timings, zip(*turns, strict=True), strict=True):
+            found[name] = Timing(median(timing.seconds for timing in own), own[0].rows)
     return timings
 
 
