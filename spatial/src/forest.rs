@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use hashbrown::HashMap;
 use rayon::prelude::*;
 
 use crate::{Cell, NodeId};
@@ -50,14 +49,9 @@ pub(crate) struct Forest {
     /// the hub, because that end has few and so finds them at once.
     starts: Vec<u32>,
     ports: Vec<(NodeId, RelayId)>,
-    /// The ports of the nodes that have many all the same, by node and hub.
-    crowded: HashMap<[NodeId; 2], RelayId>,
 }
 
 impl Forest {
-    /// Searching more ports than this takes longer than hashing.
-    const FEW_PORTS: usize = 32;
-
     /// `relays` must be sorted by hub, with parents before their children.
     pub(crate) fn new(relays: Vec<Relay>, mut ports: Vec<Port>) -> Self {
         ports.par_sort_unstable();
@@ -68,10 +62,7 @@ impl Forest {
         for node in 1..starts.len() {
             starts[node] += starts[node - 1];
         }
-        let crowds = ports.chunk_by(|a, b| a.node == b.node).filter(|c| c.len() > Self::FEW_PORTS);
-        let crowded = crowds.flatten().map(|port| ([port.node, port.hub], port.relay)).collect();
-        let ports = ports.iter().map(|port| (port.hub, port.relay)).collect();
-        Self { relays, starts, ports, crowded }
+        Self { relays, starts, ports: ports.iter().map(|port| (port.hub, port.relay)).collect() }
     }
 
     #[inline]
@@ -86,9 +77,6 @@ impl Forest {
     #[inline]
     pub(crate) fn port(&self, hub: NodeId, node: NodeId) -> Option<RelayId> {
         let ports = self.ports_of(node);
-        if ports.len() > Self::FEW_PORTS {
-            return self.crowded.get(&[node, hub]).copied();
-        }
         let found = ports.binary_search_by_key(&hub, |port| port.0).ok()?;
         Some(ports[found].1)
     }

@@ -242,7 +242,7 @@ fn the_short_cut_reads_a_simple_query_as_the_long_way_does() {
     let others =
         words("SELECT DISTINCT REDUCED * WHERE { } . ; , LIMIT OFFSET 0 +1 1.0 #\n ?o ^^ @en");
     let (mut rng, mut taken) = (fastrand::Rng::with_seed(1), 0);
-    for _ in 0..20_000 {
+    for _ in 0..30_000 {
         let heads = ["SELECT *", "select distinct ?o ?s where", "SELECT ?x", "SELECT ?s $s"];
         let mut parts = words(rng.choice(heads).unwrap());
         parts.extend(["{", rng.choice(&terms).unwrap(), rng.choice(&verbs).unwrap()]);

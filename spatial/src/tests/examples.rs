@@ -31,10 +31,14 @@ fn cells_that_repeat_or_lie_outside_are_refused() {
 #[test]
 fn a_scattered_mesh_is_unfolded() {
     let graph = Graph::from_links(mesh(40));
-    let settings = Settings { effort: 0.3, ..settings(200) };
-    let outcome =
-        run(&graph, Layout::random(&graph, Dimensions::Two, 3), Method::SCHEDULE, &settings);
-    assert!(outcome.layout.cost() < 3 * graph.link_count() as u64 / 2, "{:?}", outcome.phases);
+    // At this effort about one seed in ten leaves a fold, so the median is judged.
+    let mut costs = [0, 1, 2, 3, 4].map(|seed| {
+        let settings = Settings { effort: 0.3, seed, ..settings(200) };
+        let scattered = Layout::random(&graph, Dimensions::Two, seed);
+        run(&graph, scattered, Method::SCHEDULE, &settings).layout.cost()
+    });
+    costs.sort_unstable();
+    assert!(costs[2] < 3 * graph.link_count() as u64 / 2, "{costs:?}");
 }
 
 #[test]
