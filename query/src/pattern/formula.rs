@@ -38,7 +38,11 @@ impl Formula {
 
     /// Its slot, if it is `?v` or `STR(?v)`.
     pub(crate) fn as_text_of_variable(&self) -> Option<Slot> {
-        match &self.expression {
+        self.text_of(&self.expression)
+    }
+
+    fn text_of(&self, expression: &Expression) -> Option<Slot> {
+        match expression {
             Expression::FunctionCall(Function::Str, arguments) => self.slot_of(arguments.first()?),
             other => self.slot_of(other),
         }
@@ -101,17 +105,38 @@ impl Formula {
         Self { mentions: Slots::from_iter([slot]), ..self }
     }
 
-    /// A slot and a text, if this is only true where the slot holds a string that starts with it.
-    pub(crate) fn as_prefix_test(&self) -> Option<(Slot, &str)> {
-        let Expression::FunctionCall(function, arguments) = &self.expression else { return None };
-        let [variable, Expression::Literal(text)] = arguments.as_slice() else { return None };
-        let prefix = match function {
-            Function::StrStarts => text.value(),
-            Function::Regex => anchored_prefix(text.value())?,
+    /// What it asks, if it is only true where a variable's text starts with a constant.
+    pub(crate) fn as_prefix_test(&self) -> Option<PrefixTest<'_>> {
+        let (tested, prefix) = match &self.expression {
+            Expression::FunctionCall(function, arguments) => match (function, &arguments[..]) {
+                (Function::StrStarts, [tested, Expression::Literal(text)]) => {
+                    (tested, text.value())
+                }
+                (Function::Regex, [tested, Expression::Literal(pattern)]) => {
+                    (tested, anchored_prefix(pattern.value())?)
+                }
+                _ => return None,
+            },
+            Expression::Equal(a, b) => match (&**a, &**b) {
+                (tested @ Expression::FunctionCall(..), Expression::Literal(text))
+                | (Expression::Literal(text), tested @ Expression::FunctionCall(..)) => {
+                    (tested, text.value())
+                }
+                _ => return None,
+            },
             _ => return None,
         };
-        Some((self.slot_of(variable)?, prefix))
+        let of_any_term = self.slot_of(tested).is_none();
+        Some(PrefixTest { slot: self.text_of(tested)?, prefix, of_any_term })
     }
+}
+
+/// A filter that is only true where the text in `slot` starts with `prefix`.
+pub(crate) struct PrefixTest<'a> {
+    pub(crate) slot: Slot,
+    pub(crate) prefix: &'a str,
+    /// Whether it reads the text with STR, and so can be true of other terms than strings.
+    pub(crate) of_any_term: bool,
 }
 
 pub(super) fn constant(expression: &Expression) -> Option<TermRef<'_>> {

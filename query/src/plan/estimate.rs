@@ -2,10 +2,11 @@
 
 use hopgrid_storage::{Direction, GraphScope, Snapshot, TermId};
 
+use super::path::{self, Reach, USUAL_REACH};
 use super::triple::prefix_ranges;
 use crate::exec::with_stack;
 use crate::operators::Stretch;
-use crate::pattern::{Active, Block, Formula, Item, Kind, Modifier, PathPattern, Triple};
+use crate::pattern::{Active, Block, Formula, Item, Kind, Modifier, PathPattern, Route, Triple};
 use crate::slots::{Place, Slot, Slots};
 
 // Guesses, for what no statistic tells.
@@ -13,8 +14,6 @@ use crate::slots::{Place, Slot, Slots};
 pub(super) const FILTER_SHARE: f64 = 0.25;
 /// The solutions of a SERVICE.
 pub(super) const SERVICE_ROWS: f64 = 1000.0;
-/// The nodes that a path reaches from one node.
-const PATH_REACH: f64 = 16.0;
 /// The triples of a subject or an object, where the predicate is unknown or the graph is named.
 const TRIPLES_PER_NODE: f64 = 6.0;
 /// The distinct predicates, and the named graphs.
@@ -26,6 +25,12 @@ pub(super) enum Shape {
     Table {
         rows: f64,
         values: Vec<(Slot, f64)>,
+    },
+    /// A path from a constant to `slot`, which reaches some of so many `candidates`.
+    Walk {
+        slot: Slot,
+        reach: Reach,
+        candidates: f64,
     },
     /// As many as the most selective of these has.
     Least(Vec<Shape>),
@@ -70,8 +75,21 @@ impl Shape {
                 let known = values.iter().filter(|(slot, _)| bound.contains(*slot));
                 known.fold(*rows, |rows, (_, values)| rows / values.max(1.0))
             }
+            Self::Walk { slot, reach, candidates } if bound.contains(*slot) => {
+                reach.nodes / candidates
+            }
+            Self::Walk { reach, .. } => reach.nodes,
             Self::Least(shapes) => shapes.iter().map(inner).reduce(f64::min).unwrap_or(1.0),
             Self::Sum(shapes) => shapes.iter().map(inner).sum(),
+        }
+    }
+
+    /// The nodes whose links are looked up for so many rows, beyond one for each.
+    pub(super) fn visits(&self, rows: f64, bound: &Slots) -> f64 {
+        match self {
+            Self::Walk { slot, reach, .. } if bound.contains(*slot) => reach.visits(rows),
+            Self::Walk { reach, .. } => reach.nodes,
+            _ => 0.0,
         }
     }
 }
@@ -85,7 +103,7 @@ fn of_block(snapshot: &Snapshot, block: &Block) -> Shape {
     Shape::Least(shapes.collect())
 }
 
-fn matches(snapshot: &Snapshot, graph: &Active, spo: [Option<TermId>; 3]) -> f64 {
+pub(super) fn matches(snapshot: &Snapshot, graph: &Active, spo: [Option<TermId>; 3]) -> f64 {
     match graph {
         Active::Graph(graph) => graph.estimate(snapshot, spo) as f64,
         Active::Variable(_) => snapshot.estimate_quads(spo, GraphScope::AnyNamed) as f64,
@@ -102,7 +120,7 @@ fn of_triple(snapshot: &Snapshot, triple: &Triple, filters: &[&Formula]) -> Shap
             (Place::Term(s), _) => snapshot.degree(s, predicate, Direction::Out),
             (_, Place::Term(o)) => snapshot.degree(o, predicate, Direction::In),
             (_, Place::Slot(o)) => prefix_ranges(snapshot, filters, o)
-                .map_or(stats.triples, |ranges| ranges.map(within).iter().sum()),
+                .map_or(stats.triples, |ranges| ranges.into_iter().map(within).sum()),
         };
         (rows as f64, stats.subjects as f64, stats.objects as f64)
     } else {
@@ -118,18 +136,21 @@ fn of_triple(snapshot: &Snapshot, triple: &Triple, filters: &[&Formula]) -> Shap
     }
 }
 
-fn of_path(snapshot: &Snapshot, path: &PathPattern) -> Shape {
-    let mut firsts = Vec::new();
-    if path.route.first_links(&mut firsts) {
-        firsts = vec![(None, Direction::Out)];
-    }
-    let starts: f64 =
-        firsts.iter().map(|&(p, _)| matches(snapshot, &path.graph, [None, p, None])).sum();
-    let starts = starts.max(1.0);
-    let (rows, values) = match (path.subject.slot(), path.object.slot()) {
-        (None, None) => (0.5, Vec::new()),
-        (Some(slot), None) | (None, Some(slot)) => (PATH_REACH, vec![(slot, 2.0 * PATH_REACH)]),
-        (Some(s), Some(o)) => (starts * PATH_REACH, vec![(s, starts), (o, starts)]),
+fn of_path(snapshot: &Snapshot, pattern: &PathPattern) -> Shape {
+    let PathPattern { subject, route, object, graph } = pattern;
+    let walk = |constant: TermId, route: &Route, slot: Slot| {
+        let reach = Reach::of(snapshot, graph, constant, route);
+        let candidates = path::first_links(snapshot, graph, route).max(2.0 * reach.nodes);
+        Shape::Walk { slot, reach, candidates }
     };
-    Shape::Table { rows, values }
+    match (*subject, *object) {
+        (Place::Term(_), Place::Term(_)) => Shape::Table { rows: 0.5, values: Vec::new() },
+        (Place::Term(constant), Place::Slot(slot)) => walk(constant, route, slot),
+        (Place::Slot(slot), Place::Term(constant)) => walk(constant, &route.reversed(), slot),
+        (Place::Slot(s), Place::Slot(o)) => {
+            let rows = path::starts(snapshot, graph, route) * USUAL_REACH;
+            let nodes = |route: &Route| rows / path::unscouted_reach(snapshot, graph, route);
+            Shape::Table { rows, values: vec![(s, nodes(route)), (o, nodes(&route.reversed()))] }
+        }
+    }
 }

@@ -13,6 +13,7 @@ mod index;
 mod label;
 mod nesting;
 mod order;
+mod path;
 mod sample;
 mod select;
 mod triple;

@@ -61,8 +61,8 @@ pub(super) fn choose(
     }
     let mut all = draft.maybe.clone();
     items.iter().for_each(|item| all |= &item.scope.maybe);
-    // A prefix test is already in its pattern's shape, and EXISTS has variables of its own.
-    let guessed = filters.iter().filter(|filter| filter.as_prefix_test().is_none());
+    // A prefix test of strings is all in its pattern's shape, and EXISTS has variables of its own.
+    let guessed = filters.iter().filter(|f| f.as_prefix_test().is_none_or(|test| test.of_any_term));
     let awaited = guessed.map(|filter| {
         if filter.exists.is_empty() { filter.mentions.clone() } else { &filter.mentions & &all }
     });
@@ -152,12 +152,8 @@ impl Search<'_> {
             .iter()
             .filter(|slots| slots.is_subset(&bound) && !slots.is_subset(&partial.bound));
         let rows = filters.fold(made, |rows, _| rows * FILTER_SHARE);
-        Extension {
-            partial: index,
-            item,
-            fanout,
-            rows,
-            cost: partial.cost + partial.rows * PROBE_COST + made,
-        }
+        let probes = partial.rows + self.shapes[item].visits(partial.rows, &partial.bound);
+        let cost = partial.cost + probes * PROBE_COST + made;
+        Extension { partial: index, item, fanout, rows, cost }
     }
 }

@@ -1,4 +1,4 @@
-//! Choosing the operator for a triple pattern or a path.
+//! Choosing the operator for a triple pattern.
 
 use std::ops::Range;
 
@@ -7,8 +7,8 @@ use hopgrid_storage::{Direction, Snapshot};
 use super::Planner;
 use super::agenda::Agenda;
 use super::draft::Draft;
-use crate::operators::{Check, Expand, Intersect, Link, Match, Path, Scan, Source, Stretch};
-use crate::pattern::{Active, Formula, Kind, PathPattern, Scope, Triple};
+use crate::operators::{Check, Expand, Intersect, Link, Match, Scan, Source, Stretch};
+use crate::pattern::{Active, Formula, Kind, Scope, Triple};
 use crate::slots::{Place, Slot, Slots};
 
 /// From this many links on, a constant's neighbours are read as a scan, which threads can share.
@@ -31,15 +31,20 @@ fn as_link(triple: &Triple, draft: &Draft) -> Option<(Link, Place)> {
     (known(to) || !to.is_known(&draft.maybe)).then_some((link, to))
 }
 
-/// The ids that `slot` can have if a filter asks for a prefix: those strings, and the delta's terms.
+/// The ids that `slot` can have if a filter asks for a prefix: the strings that have it, and all
+/// terms that the test applies to and that are not sorted by their text.
 pub(super) fn prefix_ranges(
     snapshot: &Snapshot,
     filters: &[&Formula],
     slot: Slot,
-) -> Option<[Range<u32>; 2]> {
-    let (_, prefix) =
-        filters.iter().filter_map(|filter| filter.as_prefix_test()).find(|test| test.0 == slot)?;
-    Some([snapshot.strings_with_prefix(prefix), snapshot.sorted_limit()..snapshot.id_limit()])
+) -> Option<Vec<Range<u32>>> {
+    let test = filters.iter().filter_map(|f| f.as_prefix_test()).find(|test| test.slot == slot)?;
+    let (strings, matching) = (snapshot.strings(), snapshot.strings_with_prefix(test.prefix));
+    Some(if test.of_any_term {
+        vec![0..strings.start, matching, strings.end..snapshot.id_limit()]
+    } else {
+        vec![matching, snapshot.sorted_limit()..snapshot.id_limit()]
+    })
 }
 
 /// The order in which a scan serves best: by the end that is read next.
@@ -148,7 +153,7 @@ impl Planner<'_> {
         }
         let snapshot = self.env.terms.snapshot();
         let (direction, ranges) = match prefix_ranges(snapshot, &agenda.filters, o) {
-            Some(ranges) => (Direction::In, ranges.map(Some).to_vec()),
+            Some(ranges) => (Direction::In, ranges.into_iter().map(Some).collect()),
             None => (scan_direction(agenda, s, o), vec![None]),
         };
         let predicates =
@@ -162,35 +167,9 @@ impl Planner<'_> {
         let (key, value) = if direction == Direction::Out { (s, o) } else { (o, s) };
         Some(Scan { stretches, key: Some(key), predicate: predicate.slot(), value })
     }
-
-    pub(super) fn path(
-        &mut self,
-        draft: &mut Draft,
-        pattern: &PathPattern,
-        scope: &Scope,
-        fanout: f64,
-        needed: &Slots,
-    ) {
-        let (mut start, mut end) = (pattern.subject, pattern.object);
-        let (mut route, mut back) = (pattern.route.clone(), pattern.route.reversed());
-        // One walk from a constant serves every row.
-        if start.term().is_none() && end.term().is_some() {
-            (start, end, route, back) = (end, start, back, route);
-        }
-        let path = Path {
-            start: draft.position(start),
-            end: draft.position(end),
-            route,
-            back,
-            source: source(draft, &pattern.graph),
-            within_graph: !start.is_known(&draft.fixed) && !end.is_known(&draft.fixed),
-        };
-        draft.bind(&scope.certain, true);
-        draft.push(path, self.label_path(pattern), fanout, needed);
-    }
 }
 
-fn source(draft: &Draft, graph: &Active) -> Source {
+pub(super) fn source(draft: &Draft, graph: &Active) -> Source {
     match graph {
         Active::Graph(graph) => Source::Graph(graph.clone()),
         Active::Variable(slot) => Source::Variable(draft.position(Place::Slot(*slot))),

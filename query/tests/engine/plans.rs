@@ -89,3 +89,45 @@ fn counts_of_one_pattern_come_from_the_index() {
     assert_eq!(people.rows("SELECT (COUNT(DISTINCT ?s) AS ?n) { ?s ?p ?o }"), ["400"]);
     assert_eq!(people.rows("SELECT DISTINCT ?p { ?s ?p ?o }").len(), 4);
 }
+
+#[test]
+fn a_prefix_of_any_terms_text_skips_only_the_other_strings() {
+    let store = Fixture::generated(100, |n| format!(":s :p 'word {n}' ."));
+    store.update("INSERT DATA { :s :p '12 a'@en, 12, :12, 'x:12' }");
+    store.store.compact().unwrap();
+    store.update("INSERT DATA { :s :p '12' }");
+    let query = |filter| format!("SELECT ?o {{ ?s :p ?o FILTER({filter}) }}");
+    assert_eq!(store.sorted(&query("STRSTARTS(STR(?o), '12')")), ["12", "12", "12 a"]);
+    assert_eq!(store.sorted(&query("'x:12' = STR(?o)")), ["12", "x:12"]);
+    // The IRI, the number, the new string and the string that matches.
+    assert_eq!(store.report(&query("STR(?o) = 'word 99'")).plan[0].rows, 4);
+}
+
+/// A tree of 4,000 nodes in which each has four children, and the last has a name.
+fn tree() -> Fixture {
+    Fixture::generated(4000, |n| match n {
+        0 => ":n3999 :name 'leaf' .".into(),
+        _ => format!(":n{n} :parent :n{} .", (n - 1) / 4),
+    })
+}
+
+#[test]
+fn a_path_between_known_ends_is_walked_from_the_one_that_reaches_less() {
+    let tree = tree();
+    for pattern in [
+        "?s :parent+ :n0 . ?s :name 'leaf'",
+        ":n0 ^:parent* ?s . ?s :name 'leaf'",
+        ":n0 ^:parent+ :n3999",
+        "?a ^:parent+ ?b VALUES (?a ?b) { (:n0 :n3999) }",
+        "?a ^:parent+ ?b . ?b :name 'leaf' VALUES ?a { :n0 }",
+    ] {
+        let report = tree.report(&format!("SELECT * {{ {pattern} }}"));
+        assert_eq!((report.rows, report.traversals), (1, 6), "{pattern}");
+    }
+}
+
+#[test]
+fn one_short_walk_from_a_constant_serves_many_rows() {
+    let report = tree().report("SELECT * { ?s :parent ?p . ?s :parent+ :n300 }");
+    assert_eq!((report.rows, report.traversals), (4, 4 + 4));
+}
