@@ -8,7 +8,7 @@ use hopgrid_storage::{HopCounter, TermId};
 use super::batch::gather;
 use super::{BATCH_ROWS, Batch, Context, Flow, Step};
 use crate::control::Reservation;
-use crate::slots::{Place, Slot};
+use crate::slots::Slot;
 
 thread_local! {
     static LAST_LAP: Cell<Instant> = Cell::new(Instant::now());
@@ -135,16 +135,5 @@ impl Fanout {
         self.parents.clear();
         self.written.iter().for_each(|&slot| self.batch.columns[slot].clear());
         flow
-    }
-
-    /// Sets `out` to what each gathered row's parent has in `place`.
-    pub(crate) fn origins(&self, input: &Batch, place: Place, out: &mut Vec<TermId>) {
-        match place {
-            Place::Slot(slot) => gather(&input.columns[slot], &self.parents, out),
-            Place::Term(term) => {
-                out.clear();
-                out.resize(self.parents.len(), term);
-            }
-        }
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use hopgrid_storage::HopCounter;
 use parking_lot::Mutex;
 
 use super::output::{Meter, lap};
@@ -63,11 +64,22 @@ impl Pipeline {
 
     /// Describes the steps, and adds their hops to `totals`. Call it once, when nothing runs.
     pub(crate) fn report(&self, totals: &mut Report) -> Vec<StepReport> {
-        with_stack(|| self.steps.iter().map(|step| report_step(step, totals)).collect())
+        let mut samples = None;
+        let steps = self.report_steps(totals, &mut samples);
+        totals.trace.merge(samples.map(HopCounter::into_trace).unwrap_or_default());
+        steps
+    }
+
+    fn report_steps(
+        &self,
+        totals: &mut Report,
+        samples: &mut Option<HopCounter>,
+    ) -> Vec<StepReport> {
+        with_stack(|| self.steps.iter().map(|step| report_step(step, totals, samples)).collect())
     }
 }
 
-fn report_step(step: &Step, totals: &mut Report) -> StepReport {
+fn report_step(step: &Step, totals: &mut Report, samples: &mut Option<HopCounter>) -> StepReport {
     let meter = std::mem::take(&mut *step.meter.lock());
     let branches = step.operator.branches();
     let time = meter.time + branches.iter().map(|inner| *inner.owner_time.lock()).sum::<Duration>();
@@ -79,7 +91,7 @@ fn report_step(step: &Step, totals: &mut Report) -> StepReport {
         traversals: 0,
         hops: 0,
         elapsed_ms: time.as_secs_f64() * 1e3,
-        branches: branches.iter().map(|inner| inner.report(totals)).collect(),
+        branches: branches.iter().map(|inner| inner.report_steps(totals, samples)).collect(),
     };
     if let Some(counter) = meter.hops {
         let counted = counter.totals();
@@ -87,7 +99,10 @@ fn report_step(step: &Step, totals: &mut Report) -> StepReport {
         totals.traversals += counted.traversals;
         totals.hops += counted.hops;
         totals.random_hops += counted.random_hops;
-        totals.trace.merge(counter.into_trace());
+        match samples {
+            Some(pool) => pool.pool_sample(counter),
+            None => *samples = Some(counter),
+        }
     }
     report
 }

@@ -5,7 +5,7 @@
 
 use hopgrid_storage::{Snapshot, TermId};
 
-use super::link::{Link, Moves};
+use super::link::{Link, Moves, Taken};
 use crate::control::Reservation;
 use crate::exec::{Batch, Context, Flow, Operator, Output, Task, Ticker};
 use crate::slots::Slot;
@@ -31,7 +31,7 @@ impl Operator for Intersect {
             cx,
             sides: self.links.iter().map(side).collect(),
             common: Vec::new(),
-            moves: Moves::new(cx, self.links[0].from, self.to),
+            moves: Moves::new(cx, self.links[0].from, self.to, Taken::Recurring),
             memory: cx.control().reserve(),
         })
     }
@@ -95,7 +95,7 @@ struct IntersectTask<'q> {
     cx: &'q Context<'q>,
     sides: Vec<Side<'q>>,
     common: Vec<TermId>,
-    moves: Moves,
+    moves: Moves<'q>,
     memory: Reservation,
 }
 

@@ -1,6 +1,6 @@
 //! Links from known nodes, and agents moving along them.
 
-use hopgrid_storage::{Direction, Snapshot, TermId};
+use hopgrid_storage::{Direction, Scan, Snapshot, TermId};
 
 use crate::dataset::Graph;
 use crate::exec::{Batch, Context, Fanout, Flow, Output};
@@ -39,17 +39,27 @@ impl Link {
     }
 }
 
+/// What is known of the links that agents take, which makes their hops cheaper to count.
+pub(super) enum Taken<'q> {
+    Any,
+    /// The same ones come again and again.
+    Recurring,
+    /// Each row takes consecutive pairs of this index, from its rank in [`Moves::firsts`] on.
+    Ranked(&'q Scan),
+}
+
 /// Agents that are about to move, gathered so that their hops are counted a batch at a time.
-pub(super) struct Moves {
+pub(super) struct Moves<'q> {
     from: Place,
     to: Slot,
     fanout: Fanout,
-    origins: Vec<TermId>,
+    pub(super) taken: Taken<'q>,
+    pub(super) firsts: Vec<u32>,
 }
 
-impl Moves {
-    pub(super) fn new(cx: &Context<'_>, from: Place, to: Slot) -> Self {
-        Self { from, to, fanout: Fanout::new(cx, [to]), origins: Vec::new() }
+impl<'q> Moves<'q> {
+    pub(super) fn new(cx: &Context<'_>, from: Place, to: Slot, taken: Taken<'q>) -> Self {
+        Self { from, to, fanout: Fanout::new(cx, [to]), taken, firsts: Vec::new() }
     }
 
     /// Sends a copy of the agent in `row` to each of `nodes`.
@@ -93,8 +103,28 @@ impl Moves {
     }
 
     pub(super) fn flush(&mut self, input: &Batch, out: &mut Output<'_>) -> Flow {
-        self.fanout.origins(input, self.from, &mut self.origins);
-        out.hops().traverse_pairs(&self.origins, &self.fanout.batch.columns[self.to]);
+        let (parents, to) = (&self.fanout.parents[..], &self.fanout.batch.columns[self.to]);
+        let origins = self.from.slot().map(|slot| &input.columns[slot][..]);
+        let constant = self.from.term().unwrap_or(TermId::NONE);
+        let from = |index: usize| origins.map_or(constant, |nodes| nodes[parents[index] as usize]);
+        match self.taken {
+            Taken::Any => out.hops().traverse_each(from, to),
+            Taken::Recurring => out.hops().traverse_recurring(from, to),
+            Taken::Ranked(index) => {
+                let (firsts, mut last, mut nth) = (&self.firsts[..], u32::MAX, 0);
+                let ranks = parents.iter().map(move |&row| {
+                    nth = std::hint::select_unpredictable(row == last, nth + 1, 0);
+                    last = row;
+                    firsts[row as usize] + nth
+                });
+                out.hops().traverse_ranked(index, ranks, from, to);
+                // The last row may have more links to take.
+                if let Some(&row) = parents.last() {
+                    let taken = parents.len() - parents.partition_point(|&other| other < row);
+                    self.firsts[row as usize] += taken as u32;
+                }
+            }
+        }
         self.fanout.flush(input, out)
     }
 }

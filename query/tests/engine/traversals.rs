@@ -1,5 +1,7 @@
 //! Which moves are traversals. What each costs in hops is the layout's business.
 
+use hopgrid_storage::layout::Schedule;
+
 use crate::fixture::Fixture;
 
 fn traversals(query: &str) -> u64 {
@@ -41,4 +43,26 @@ fn a_closure_leaves_each_node_once() {
 #[test]
 fn a_limit_keeps_agents_at_home() {
     assert_eq!(traversals("SELECT * { :a :p ?x } LIMIT 1"), 1);
+}
+
+#[test]
+fn a_join_over_all_links_costs_what_their_scan_does_each_time() {
+    let node = |n: usize| {
+        let links = (0..n % 9).map(|k| format!("; :p :n{}", n * k % (40 + 300 * k)));
+        format!(":n{n} :name 'n' {} .", links.collect::<String>())
+    };
+    let fixture = Fixture::generated(3000, node);
+    let mut schedule = Schedule::default();
+    schedule.effort = 0.01;
+    fixture.store.optimizer().run(&schedule).unwrap();
+    assert!(fixture.store.snapshot().layout().summary().relays > 0);
+    let new_nodes: String = (3000..3400).map(node).collect();
+    for update in ["", "DELETE WHERE { ?s :p :n7 }", &format!("INSERT DATA {{ {new_nodes} }}")] {
+        fixture.update(update);
+        let scan = fixture.report("SELECT * { ?s :p ?o }");
+        for _ in 0..4 {
+            let join = fixture.report("SELECT * { ?s :name ?n OPTIONAL { ?s :p ?o } }");
+            assert_eq!((join.traversals, join.hops), (scan.traversals, scan.hops), "{update}");
+        }
+    }
 }

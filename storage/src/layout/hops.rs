@@ -1,11 +1,14 @@
 //! Counts the moves of agents, exactly, against one version of the layout.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use hopgrid_spatial::{Batch, Grid, Layout, NodeId, RelayId, Site};
 
+use super::fares::{self, Fare, Fares, Ledger};
 use super::tally::Tally;
 use super::{LayoutView, Trace};
+use crate::snapshot::Edition;
 use crate::{Scan, TermId};
 
 /// What agents' moves cost.
@@ -32,6 +35,21 @@ pub struct HopCounter {
     /// A bit for each relay whose link to its parent is paid for. Empty until one is.
     paid: Vec<u64>,
     trace: Trace,
+    ticket: Option<Ticket>,
+    /// The latest pairs of `traverse_recurring` with their lengths, by hash, and how many it lacked.
+    recent: Vec<(TermId, TermId, u32)>,
+    misses: u64,
+}
+
+/// A counter's use of one list of fares.
+#[derive(Debug)]
+struct Ticket {
+    edition: Edition,
+    ledger: Arc<Ledger>,
+    /// For each gate, whether its relays are paid for.
+    passed: Vec<bool>,
+    /// The fares of the latest moves.
+    taken: Vec<Fare>,
 }
 
 impl HopCounter {
@@ -39,21 +57,24 @@ impl HopCounter {
     const FEW: usize = 8;
     /// Fewer positions than this are not worth a tally.
     const LEAST_TALLIED: u64 = 256;
+    /// Two to the power of this many recent pairs are remembered.
+    const RECENT_BITS: u32 = 13;
 
     pub(super) fn new(view: LayoutView) -> Self {
-        Self { view, traversals: 0, hops: 0, paid: Vec::new(), trace: Trace::default() }
+        let (paid, trace, recent) = Default::default();
+        Self { view, traversals: 0, hops: 0, paid, trace, ticket: None, recent, misses: 0 }
     }
 
     /// Counts moves from one node to each of `to`.
     #[inline]
     pub fn traverse(&mut self, from: TermId, to: &[TermId]) {
-        self.count(to, |_| from);
+        self.traverse_each(|_| from, to);
     }
 
     /// Counts a move from each of `from` to the node at the same index of `to`.
     #[inline]
     pub fn traverse_pairs(&mut self, from: &[TermId], to: &[TermId]) {
-        self.count(&to[..from.len().min(to.len())], |index| from[index]);
+        self.traverse_each(|index| from[index], &to[..from.len().min(to.len())]);
     }
 
     /// Like [`traverse_pairs`](Self::traverse_pairs), for the `keys` and `values` that
@@ -88,13 +109,103 @@ impl HopCounter {
         }
     }
 
-    /// Never inlined, so that a profile shows all that counting costs.
+    /// Like [`traverse_each`](Self::traverse_each), for pairs of `scan`. `ranks` gives each one's
+    /// place among those that a read of the whole scan gives. Their lengths are kept for later.
     #[inline(never)]
-    fn count(&mut self, to: &[TermId], from: impl Fn(usize) -> TermId) {
+    pub fn traverse_ranked(
+        &mut self,
+        scan: &Scan,
+        ranks: impl Iterator<Item = u32>,
+        from: impl Fn(usize) -> TermId,
+        to: &[TermId],
+    ) {
+        let ticket = self.ticket.take().filter(|ticket| ticket.edition == scan.edition());
+        let Some(mut ticket) = ticket.or_else(|| self.ticket_for(scan)) else {
+            return self.traverse_each(from, to);
+        };
+        let numbering = self.view.base().numbering;
+        let link = |index: usize| numbering.link(from(index), to[index]);
+        match ticket.ledger.fares(self.view.base(), scan, to.len() as u64) {
+            None => self.traverse_each(&from, to),
+            Some(fares) if fares.pairs.is_empty() => {}
+            Some(Fares { pairs, gates }) => {
+                ticket.passed.resize(gates.len(), false);
+                // The time goes to cache misses, which overlap in a loop that does nothing else.
+                ticket.taken.clear();
+                ticket.taken.extend(ranks.take(to.len()).map(|rank| pairs[rank as usize]));
+                let (before, taken) = (self.traversals, ticket.taken.iter());
+                self.traversals += taken.clone().filter(|fare| fare.length != 0).count() as u64;
+                self.hops += taken.clone().map(|fare| u64::from(fare.length)).sum::<u64>();
+                let passed = &mut ticket.passed[..];
+                for (index, fare) in taken.enumerate() {
+                    let gate = usize::from(fare.gate);
+                    if passed[gate] {
+                        continue;
+                    }
+                    if fare.gate == Fares::UNLISTED {
+                        self.count_one(link(index));
+                    } else {
+                        passed[gate] = true;
+                        self.pay(gates[gate]);
+                    }
+                }
+                if self.traversals > before {
+                    self.trace.offer(to.len(), link);
+                }
+            }
+        }
+        self.ticket = Some(ticket);
+    }
+
+    fn ticket_for(&self, scan: &Scan) -> Option<Ticket> {
+        let edition = Some(scan.edition()).filter(|_| scan.len() <= fares::MOST_PAIRS)?;
+        let ledger = self.view.base().tallies.ledger(edition)?;
+        Some(Ticket { edition, ledger, passed: Vec::new(), taken: Vec::new() })
+    }
+
+    /// Like [`traverse_each`](Self::traverse_each), where agents are likely to take the same links
+    /// again and again.
+    #[inline(never)]
+    pub fn traverse_recurring(&mut self, from: impl Fn(usize) -> TermId, to: &[TermId]) {
+        let (slots, before) = (1 << Self::RECENT_BITS, self.traversals);
+        // Remembering has yet to repay clearing its room, or has proved to be in vain.
+        if before < slots / 16 || 2 * self.misses > before + slots {
+            return self.traverse_each(from, to);
+        }
+        let mut recent = std::mem::take(&mut self.recent);
+        recent.resize(slots as usize, (TermId::NONE, TermId::NONE, 0));
+        let (numbering, mut links, mut length) = (self.view.base().numbering, 0, 0);
+        for (index, &far) in to.iter().enumerate() {
+            let near = from(index);
+            let pair = u64::from(near.get()) << 32 | u64::from(far.get());
+            let hash = pair.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - Self::RECENT_BITS);
+            let slot = &mut recent[hash as usize];
+            if (slot.0, slot.1) == (near, far) {
+                links += u64::from(slot.2 != 0);
+                length += u64::from(slot.2);
+            } else {
+                self.misses += 1;
+                *slot = (near, far, self.count_one(numbering.link(near, far)));
+            }
+        }
+        self.recent = recent;
+        self.traversals += links;
+        self.hops += length;
+        if self.traversals > before {
+            self.trace.offer(to.len(), |index| numbering.link(from(index), to[index]));
+        }
+    }
+
+    /// Counts a move to each of `to`, from the node that `from` gives for its index.
+    // Never inlined, like its siblings, so that a profile shows all that counting costs.
+    #[inline(never)]
+    pub fn traverse_each(&mut self, from: impl Fn(usize) -> TermId, to: &[TermId]) {
         let (numbering, before) = (self.view.base().numbering, self.traversals);
         let link = |index: usize| numbering.link(from(index), to[index]);
         if to.len() < Self::FEW {
-            (0..to.len()).for_each(|index| self.count_one(link(index)));
+            for index in 0..to.len() {
+                self.count_one(link(index));
+            }
         } else {
             let (layout, paid, hops) = (&self.view.base().layout, &mut self.paid, &mut self.hops);
             let reach = |relay| *hops += climb(layout, paid, Site::Relay(relay));
@@ -113,20 +224,30 @@ impl HopCounter {
         for &relay in &tally.relays {
             self.hops += climb(layout, &mut self.paid, Site::Relay(relay));
         }
-        tally.rest.iter().for_each(|&link| self.count_one(link));
+        for &link in &tally.rest {
+            self.count_one(link);
+        }
     }
 
+    /// Gives the link's own length, or 0 if it is no move.
     #[inline(always)]
-    fn count_one(&mut self, [a, b]: [NodeId; 2]) {
+    fn count_one(&mut self, [a, b]: [NodeId; 2]) -> u32 {
         if a != b
             && let Some((near, here)) = self.view.end(a, b)
             && let Some((far, there)) = self.view.end(b, a)
         {
-            let (layout, paid) = (&self.view.base().layout, &mut self.paid);
             self.hops += u64::from(here.distance(there));
-            self.hops += climb(layout, paid, near) + climb(layout, paid, far);
+            self.pay([near, far]);
             self.traversals += 1;
+            return here.distance(there);
         }
+        0
+    }
+
+    #[inline(always)]
+    fn pay(&mut self, [near, far]: [Site; 2]) {
+        let (layout, paid) = (&self.view.base().layout, &mut self.paid);
+        self.hops += climb(layout, paid, near) + climb(layout, paid, far);
     }
 
     /// Adds the moves of another counter of the same step and snapshot.
@@ -159,6 +280,12 @@ impl HopCounter {
         let random_length = Grid::smallest(dimensions, self.view.node_count()).random_length();
         let random_hops = self.traversals as f64 * random_length;
         HopTotals { traversals: self.traversals, hops: self.hops, random_hops }
+    }
+
+    /// Takes over the sample of another step's counter, but not its moves. One trace made of all
+    /// steps costs less than one for each.
+    pub fn pool_sample(&mut self, other: Self) {
+        self.trace.merge(other.trace);
     }
 
     /// A sample of the links that were traversed.

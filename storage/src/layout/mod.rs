@@ -6,13 +6,15 @@
 //! | `view` | the layout of one snapshot: a published layout, and what commits have done to it since |
 //! | `numbering` | term ids as node numbers, and the graph of a snapshot |
 //! | `carry` | a layout through compaction, loading and restarts |
-//! | `hops`, `tally`, `trace` | counting agents' moves, remembering lengths, and sampling moves |
+//! | `hops`, `trace` | counting agents' moves, and sampling them |
+//! | `tally`, `fares` | lengths that are remembered: of stretches of the index, and of single pairs |
 //! | `heat` | from samples to the weights of links |
 //! | `optimizer`, `worker` | the controls, and the thread behind them |
 //! | `job`, `publish` | one optimization: pacing it, and putting its layouts in force |
 //! | `survey` | a snapshot's graph and layout together, for statistics and export |
 
 mod carry;
+mod fares;
 mod heat;
 mod hops;
 mod job;

@@ -10,11 +10,12 @@ use hashbrown::HashMap;
 use hopgrid_spatial::{NodeId, RelayId};
 use parking_lot::RwLock;
 
+use super::fares::Ledger;
 use crate::snapshot::Edition;
 
-/// When the tallies take more bytes than this, all are dropped. Those of pairs that have changed
-/// since are never asked for again, and go the same way.
-const MOST_BYTES: usize = 16 << 20;
+/// When the tallies and fares take more bytes than this, all are dropped. Those of pairs that have
+/// changed since are never asked for again, and go the same way.
+const MOST_BYTES: usize = 32 << 20;
 
 /// Some positions of a scan.
 pub(super) type Stretch = (Edition, Range<u64>);
@@ -31,14 +32,25 @@ pub(super) struct Tally {
     pub rest: Vec<[NodeId; 2]>,
 }
 
-/// Readers never wait for it: one that finds it busy measures for itself.
+/// A reader that finds it busy measures for itself.
 #[derive(Default)]
 pub(super) struct Tallies(RwLock<Kept>);
 
 #[derive(Default)]
 struct Kept {
     tallies: HashMap<Stretch, Arc<Tally>>,
+    ledgers: HashMap<Edition, Arc<Ledger>>,
     bytes: usize,
+}
+
+impl Kept {
+    fn charge(&mut self, bytes: usize) {
+        if self.bytes + bytes > MOST_BYTES {
+            *self = Self::default();
+        } else {
+            self.bytes += bytes;
+        }
+    }
 }
 
 /// A copy is made in order to be given another layout, so it starts empty.
@@ -56,14 +68,27 @@ impl Tallies {
         }
         let tally = Arc::new(measure());
         if let Some(mut kept) = self.0.try_write() {
-            if kept.bytes > MOST_BYTES {
-                *kept = Kept::default();
-            }
-            kept.bytes += 2 * size_of::<(Stretch, Tally)>()
-                + tally.relays.capacity() * size_of::<RelayId>()
-                + tally.rest.capacity() * size_of::<[NodeId; 2]>();
             kept.tallies.insert(stretch, Arc::clone(&tally));
+            kept.charge(
+                2 * size_of::<(Stretch, Tally)>()
+                    + tally.relays.capacity() * size_of::<RelayId>()
+                    + tally.rest.capacity() * size_of::<[NodeId; 2]>(),
+            );
         }
         tally
+    }
+
+    pub(super) fn ledger(&self, edition: Edition) -> Option<Arc<Ledger>> {
+        if let Some(ledger) = self.0.try_read()?.ledgers.get(&edition) {
+            return Some(Arc::clone(ledger));
+        }
+        let mut kept = self.0.try_write()?;
+        kept.charge(2 * size_of::<(Edition, Ledger)>());
+        Some(Arc::clone(kept.ledgers.entry(edition).or_default()))
+    }
+
+    /// Books what a ledger has grown by.
+    pub(super) fn charge(&self, bytes: usize) {
+        self.0.write().charge(bytes);
     }
 }

@@ -12,7 +12,7 @@ use super::heat::Heat;
 use super::publish::{self, Draft};
 use super::*;
 use crate::input::Source;
-use crate::{Direction, LoadOptions, Snapshot, StorageError, Store, StoreOptions, TermId};
+use crate::{Direction, LoadOptions, Scan, Snapshot, StorageError, Store, StoreOptions, TermId};
 
 fn iri(number: u32) -> NamedNode {
     NamedNode::new_unchecked(format!("urn:n{number}"))
@@ -226,8 +226,25 @@ fn literals_loops_and_unknown_ids_are_no_moves_and_a_new_node_is_one() {
     }
 }
 
+/// Takes random pairs of a scan, enough to have fares made, and counts them in every way.
+fn pick_from(snapshot: &Snapshot, scan: &Scan, seed: u64) {
+    let (mut rng, mut keys, mut values) = (fastrand::Rng::with_seed(seed), Vec::new(), Vec::new());
+    scan.read(0..scan.len(), &mut keys, &mut values);
+    let [mut ranked, mut recurring, mut singly] = [(); 3].map(|()| snapshot.hop_counter());
+    for _ in 0..8 {
+        let ranks: Vec<u32> = (0..200).map(|_| rng.u32(..keys.len() as u32)).collect();
+        let to: Vec<TermId> = ranks.iter().map(|&rank| values[rank as usize]).collect();
+        let from = |index: usize| keys[ranks[index] as usize];
+        ranked.traverse_ranked(scan, ranks.iter().copied(), from, &to);
+        recurring.traverse_recurring(from, &to);
+        (0..to.len()).for_each(|index| singly.traverse(from(index), &to[index..=index]));
+        assert_eq!([ranked.totals(), recurring.totals()], [singly.totals(); 2]);
+        assert_eq!(scan.rank(from(0).get()), keys.partition_point(|&key| key < from(0)) as u64);
+    }
+}
+
 #[test]
-fn a_scan_costs_what_its_links_do_whatever_was_tallied_before() {
+fn links_cost_the_same_whatever_was_remembered_of_them() {
     let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(5));
     let options = LayoutOptions { threshold: Some(8), ..LayoutOptions::default() };
     let store = open(folder.path(), false, options);
@@ -257,6 +274,7 @@ fn a_scan_costs_what_its_links_do_whatever_was_tallied_before() {
                     keys.iter().zip(values).for_each(|(&from, to)| singly.traverse(from, &[to]));
                     assert_eq!(whole.totals(), singly.totals(), "round {round}");
                 }
+                pick_from(snapshot, &scan, u64::from(round));
             }
         }
     }

@@ -75,7 +75,7 @@ pub struct Scan {
 }
 
 /// Scans of the same edition have the same pairs at the same positions.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Edition {
     generation: u64,
     predicate: u32,
@@ -113,10 +113,17 @@ impl Scan {
 
     /// The positions of the pairs whose key is in a range.
     pub fn positions(&self, keys: Range<u32>) -> Range<u64> {
-        let position = |key| {
-            self.table().rank([key, 0]) + self.added().partition_point(|pair| pair[0] < key) as u64
-        };
-        position(keys.start)..position(keys.end.max(keys.start))
+        self.position(keys.start)..self.position(keys.end.max(keys.start))
+    }
+
+    /// How many pairs have a key below this one. Unlike a position, it leaves out the removed.
+    pub fn rank(&self, key: u32) -> u64 {
+        let removed = self.changes.as_ref().map_or(&[][..], |changes| &changes.removed);
+        self.position(key) - removed.partition_point(|pair| pair[0] < key) as u64
+    }
+
+    fn position(&self, key: u32) -> u64 {
+        self.table().rank([key, 0]) + self.added().partition_point(|pair| pair[0] < key) as u64
     }
 
     /// Appends the pairs at some positions.

@@ -9,8 +9,8 @@ use std::sync::OnceLock;
 
 use hopgrid_storage::TermId;
 
-use self::window::{Span, Window};
-use super::link::{Link, Moves, SHORT};
+use self::window::{Span, Window, pairs};
+use super::link::{Link, Moves, SHORT, Taken};
 use crate::control::Reservation;
 use crate::exec::{Batch, Context, Flow, Operator, Output, Task, Ticker};
 use crate::slots::Slot;
@@ -55,9 +55,9 @@ impl Expand {
             self.index.get_or_init(|| cx.snapshot().scan(self.link.predicate, self.link.direction));
         let limit = cx.snapshot().sorted_limit();
         let span = Span::of(nodes.iter().copied(), limit);
-        let positions = index.positions(span.bounds());
-        if Window::repays(positions.end - positions.start, span.len(), nodes.len() as u64) {
-            return own.fill(index, positions).is_ok().then_some(own);
+        let parts = span.positions(index);
+        if Window::repays(pairs(&parts), span.len(), nodes.len() as u64) {
+            return own.fill(index, &parts).is_ok().then_some(own);
         }
         let ids =
             Span::of_index(index, limit).map_or(cx.snapshot().id_limit() as usize, |s| s.len());
@@ -66,7 +66,7 @@ impl Expand {
         }
         let fill = || {
             let mut whole = Window::new(cx);
-            whole.fill(index, 0..index.len()).ok().map(|()| whole)
+            whole.fill(index, &[0..index.len(), 0..0]).ok().map(|()| whole)
         };
         self.whole.get_or_init(fill).as_ref()
     }
@@ -81,7 +81,7 @@ impl Operator for Expand {
         Box::new(ExpandTask {
             expand: self,
             cx,
-            moves: Moves::new(cx, self.link.from, self.to),
+            moves: Moves::new(cx, self.link.from, self.to, Taken::Any),
             window: Window::new(cx),
             probed: 0,
             ends: Vec::new(),
@@ -93,7 +93,7 @@ impl Operator for Expand {
 struct ExpandTask<'q> {
     expand: &'q Expand,
     cx: &'q Context<'q>,
-    moves: Moves,
+    moves: Moves<'q>,
     window: Window,
     probed: u64,
     ends: Vec<TermId>,
@@ -123,12 +123,17 @@ impl ExpandTask<'_> {
 impl Task for ExpandTask<'_> {
     fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
         let nodes = self.expand.link.from.slot().map_or(&[][..], |slot| &input.columns[slot]);
-        let Some(window) = self.expand.window(self.cx, nodes, &mut self.window, self.probed) else {
+        let window = self.expand.window(self.cx, nodes, &mut self.window, self.probed);
+        let Some((window, index)) = window.zip(self.expand.index.get()) else {
+            self.moves.taken = Taken::Any;
             self.probe(input, out)?;
             return self.moves.flush(input, out);
         };
+        self.moves.taken = Taken::Ranked(index);
+        self.moves.firsts.resize(nodes.len(), 0);
         for (row, &node) in nodes.iter().enumerate() {
-            let (ends, len) = window.links(node);
+            let (ends, len, rank) = window.links(node);
+            self.moves.firsts[row] = rank;
             let len = len.min(self.expand.copies);
             match ends.first_chunk().filter(|_| len <= SHORT) {
                 Some(short) => self.moves.send_short(input, row, (short, len), out)?,

@@ -44,12 +44,9 @@ impl Span {
         self.0[0].len() + self.0[1].len()
     }
 
-    /// From the first id to the last, with all between.
-    pub(super) fn bounds(&self) -> Range<u32> {
-        match &self.0 {
-            [only, none] | [none, only] if none.is_empty() => only.clone(),
-            [stored, new] => stored.start..new.end,
-        }
+    /// Where the pairs of its ids are in an index.
+    pub(super) fn positions(&self, index: &Scan) -> [Range<u64>; 2] {
+        self.0.clone().map(|ids| if ids.is_empty() { 0..0 } else { index.positions(ids) })
     }
 
     /// Where an id is in the span. For an id outside it, this is past the end.
@@ -69,24 +66,32 @@ fn hull(ids: impl Iterator<Item = u32>) -> Range<u32> {
     least..most.saturating_add(1)
 }
 
+pub(super) fn pairs(parts: &[Range<u64>]) -> u64 {
+    parts.iter().map(|positions| positions.end - positions.start).sum()
+}
+
 pub(super) struct Window {
     span: Span,
     /// The first of the delta's ids.
     limit: u32,
-    /// For each id of the span, its place among the nodes that have links, from 1; or 0.
-    ranks: Vec<u32>,
-    /// For each rank, where its links start in `ends`. Rank 0 has none.
+    /// For each id of the span, its number among the nodes that have links, from 1; or 0.
+    numbers: Vec<u32>,
+    /// For each number, where its links start in `ends`. Number 0 has none.
     starts: Vec<u32>,
     keys: Vec<TermId>,
     ends: Vec<TermId>,
+    /// Where the pairs of the delta's keys start in `ends`.
+    border: u32,
+    /// What turns a place in `ends` into a rank in the index, before the border and from it on.
+    offsets: [u32; 2],
     memory: Reservation,
 }
 
 impl Window {
     pub(super) fn new(cx: &Context<'_>) -> Self {
-        let (span, ranks, starts, keys, ends) = Default::default();
+        let (span, numbers, starts, keys, ends) = Default::default();
         let (limit, memory) = (cx.snapshot().sorted_limit(), cx.control().reserve());
-        Self { span, limit, ranks, starts, keys, ends, memory }
+        Self { span, limit, numbers, starts, keys, ends, border: 0, offsets: [0; 2], memory }
     }
 
     /// Whether a window of so many pairs, over so many ids, is cheaper than a probe for each agent.
@@ -94,36 +99,43 @@ impl Window {
         pairs / PAIRS_PER_PROBE + ids as u64 / IDS_PER_PROBE <= agents.min(MOST_PROBES)
     }
 
-    pub(super) fn fill(&mut self, index: &Scan, positions: Range<u64>) -> Result<(), QueryError> {
-        let pair_bytes = (positions.end - positions.start) as usize * 3 * size_of::<u32>();
-        self.memory.resize(pair_bytes)?;
+    pub(super) fn fill(&mut self, index: &Scan, parts: &[Range<u64>; 2]) -> Result<(), QueryError> {
+        self.memory.resize(pairs(parts) as usize * 3 * size_of::<u32>())?;
         self.keys.clear();
         self.ends.clear();
-        index.read(positions, &mut self.keys, &mut self.ends);
+        for positions in parts.iter().filter(|positions| !positions.is_empty()) {
+            index.read(positions.clone(), &mut self.keys, &mut self.ends);
+        }
         let (stored, new) = self.keys.split_at(self.keys.partition_point(|k| k.get() < self.limit));
         let ends = [stored.first(), stored.last(), new.first(), new.last()];
         self.span = Span::of(ends.into_iter().flatten().copied(), self.limit);
+        self.border = stored.len() as u32;
+        self.offsets = [(stored, 0), (new, self.border)].map(|(keys, start)| {
+            keys.first().map_or(0, |key| index.rank(key.get()) as u32 - start)
+        });
         let ids = self.span.len();
         self.memory.grow(ids * size_of::<u32>())?;
-        self.ranks.clear();
-        self.ranks.resize(ids, 0);
+        self.numbers.clear();
+        self.numbers.resize(ids, 0);
         self.starts.clear();
         self.starts.resize(self.keys.len() + 2, 0);
-        let (mut rank, mut last) = (0, TermId::NONE);
+        let (mut number, mut last) = (0, TermId::NONE);
         for (end, &key) in (1..).zip(&self.keys) {
-            rank += usize::from(key != last);
+            number += usize::from(key != last);
             last = key;
-            self.ranks[self.span.place(key)] = rank as u32;
-            self.starts[rank + 1] = end;
+            self.numbers[self.span.place(key)] = number as u32;
+            self.starts[number + 1] = end;
         }
         Ok(())
     }
 
-    /// A list that begins with the far ends of `node`'s links, and how many those are.
+    /// A list that begins with the far ends of `node`'s links, how many those are, and the rank of
+    /// the first in the index.
     #[inline]
-    pub(super) fn links(&self, node: TermId) -> (&[TermId], usize) {
-        let rank = self.ranks.get(self.span.place(node)).map_or(0, |&rank| rank as usize);
-        let (start, end) = (self.starts[rank] as usize, self.starts[rank + 1] as usize);
-        (&self.ends[start..], end - start)
+    pub(super) fn links(&self, node: TermId) -> (&[TermId], usize, u32) {
+        let number = self.numbers.get(self.span.place(node)).map_or(0, |&number| number as usize);
+        let (start, end) = (self.starts[number], self.starts[number + 1]);
+        let offset = self.offsets[usize::from(start >= self.border)];
+        (&self.ends[start as usize..], (end - start) as usize, start + offset)
     }
 }

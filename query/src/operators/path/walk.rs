@@ -6,11 +6,11 @@ use hopgrid_storage::{Direction, HopCounter, TermId};
 use crate::QueryError;
 use crate::control::Reservation;
 use crate::dataset::Graph;
-use crate::exec::{Context, Ticker, settle, with_stack};
+use crate::exec::{BATCH_ROWS, Context, Ticker, settle, with_stack};
 use crate::pattern::Route;
 
-/// What a visited node takes in a hash set, a frontier and a result.
-const BYTES_PER_VISIT: usize = 24;
+/// What a visited node takes in a hash set, a frontier, its origins and a result.
+const BYTES_PER_VISIT: usize = 28;
 
 pub(super) struct Walker<'q> {
     cx: &'q Context<'q>,
@@ -19,6 +19,8 @@ pub(super) struct Walker<'q> {
     closures: usize,
     /// Emptied sets, kept so that many short walks allocate nothing.
     spare: Vec<HashSet<TermId>>,
+    /// Where each of the latest moves started.
+    origins: Vec<TermId>,
     ticker: Ticker<'q>,
     /// The nodes of the largest list so far, and the claim for them.
     largest: usize,
@@ -32,6 +34,7 @@ impl<'q> Walker<'q> {
             graph: Graph::Default,
             closures: 0,
             spare: Vec::new(),
+            origins: Vec::new(),
             ticker: Ticker::new(cx),
             largest: 0,
             memory: cx.control().reserve(),
@@ -56,16 +59,23 @@ impl<'q> Walker<'q> {
         hops: &mut HopCounter,
     ) -> Result<(), QueryError> {
         match route {
-            Route::Link(predicate, direction) => nodes.iter().try_for_each(|&node| {
-                let before = reached.len();
-                self.graph.neighbours(self.cx.snapshot(), node, *predicate, *direction, reached);
-                self.moved(node, reached, before, hops)
-            }),
-            Route::Except(predicates, direction) => nodes.iter().try_for_each(|&node| {
-                let before = reached.len();
-                self.follow_others(node, predicates, *direction, reached)?;
-                self.moved(node, reached, before, hops)
-            }),
+            Route::Link(predicate, direction) => {
+                self.step(nodes, reached, hops, |walker, node, ends| {
+                    walker.graph.neighbours(
+                        walker.cx.snapshot(),
+                        node,
+                        *predicate,
+                        *direction,
+                        ends,
+                    );
+                    Ok(())
+                })
+            }
+            Route::Except(predicates, direction) => {
+                self.step(nodes, reached, hops, |walker, node, ends| {
+                    walker.follow_others(node, predicates, *direction, ends)
+                })
+            }
             Route::Sequence(legs) => {
                 let mut here = nodes.to_vec();
                 for leg in legs {
@@ -144,17 +154,27 @@ impl<'q> Walker<'q> {
         }))
     }
 
-    /// Books the moves from `node` to what `reached` has gained since `before`.
-    fn moved(
+    /// Moves from each of `nodes` to the ends that `follow` appends, and books that in batches.
+    fn step(
         &mut self,
-        node: TermId,
-        reached: &[TermId],
-        before: usize,
+        nodes: &[TermId],
+        reached: &mut Vec<TermId>,
         hops: &mut HopCounter,
+        follow: impl Fn(&Self, TermId, &mut Vec<TermId>) -> Result<(), QueryError>,
     ) -> Result<(), QueryError> {
-        hops.traverse(node, &reached[before..]);
-        self.ticker.tick(1 + reached.len() - before)?;
-        self.hold(reached.len())
+        for nodes in nodes.chunks(BATCH_ROWS) {
+            let start = reached.len();
+            self.origins.clear();
+            for &node in nodes {
+                let before = reached.len();
+                follow(self, node, reached)?;
+                self.ticker.tick(1 + reached.len() - before)?;
+                self.hold(reached.len())?;
+                self.origins.resize(reached.len() - start, node);
+            }
+            hops.traverse_pairs(&self.origins, &reached[start..]);
+        }
+        Ok(())
     }
 
     fn hold(&mut self, nodes: usize) -> Result<(), QueryError> {
