@@ -65,6 +65,10 @@ impl Numbers {
         }
         let order = if is_sorted_string(id, terms) && is_sorted_string(best, terms) {
             id.cmp(&best)
+        } else if let (Some(Number::Integer(own)), Some(Number::Integer(other))) =
+            (self.get(id, terms), self.get(best, terms))
+        {
+            own.cmp(&other)
         } else {
             let mut key = |id| {
                 self.get(id, terms).map_or_else(|| SortKey::of(terms.view(id)), SortKey::of_number)

@@ -9,7 +9,7 @@ use spargebra::algebra::{Expression, Function};
 
 use super::cast::Cast;
 use super::meter::Meter;
-use super::node::{Membership, Node, Row, with_stack};
+use super::node::{Class, Membership, Node, Row, with_stack};
 use super::number::Operator;
 use super::regex::{Pattern, PatternCache};
 use super::value::Value;
@@ -262,6 +262,16 @@ impl<'t> Compiler<'_, 't> {
             self.inputs.push(None);
         }
         let mut arguments = self.list(arguments)?;
+        match (function, &arguments[..]) {
+            (Function::IsIri, &[Node::Column(column)]) => return Ok(Node::Is(Class::Iri, column)),
+            (Function::IsBlank, &[Node::Column(column)]) => {
+                return Ok(Node::Is(Class::Blank, column));
+            }
+            (Function::IsLiteral, &[Node::Column(column)]) => {
+                return Ok(Node::Is(Class::Literal, column));
+            }
+            _ => {}
+        }
         let second = arguments.get(1).and_then(|node| self.string(node));
         let flags =
             |position: usize| arguments.get(position).map_or(Some(""), |node| self.string(node));

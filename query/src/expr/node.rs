@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use foldhash::HashSet;
-use hopgrid_storage::TermId;
+use hopgrid_storage::{TermId, TermView};
 use memchr::memmem::Finder;
 use spargebra::algebra::Function;
 
@@ -28,6 +28,8 @@ pub(super) enum Node {
     Constant(TermId, Option<Value<'static>>),
     Column(usize),
     Bound(usize),
+    /// `isIRI`, `isBlank` or `isLiteral` of a column. For most terms the id tells.
+    Is(Class, usize),
     Not(Box<Node>),
     /// `||` when `decisive` is true, `&&` when it is false.
     Logic {
@@ -59,6 +61,13 @@ pub(super) enum Node {
     Replace(Box<[Node; 2]>, Box<Pattern>),
     /// Stands every few levels of a deep tree, to grow the stack.
     Deep(Box<Node>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Class {
+    Iri,
+    Blank,
+    Literal,
 }
 
 /// `IN`.
@@ -150,6 +159,7 @@ impl<'t> Row<'_, 't> {
             }
             Node::Deep(inner) => with_stack(|| self.value(inner)),
             Node::Bound(_)
+            | Node::Is(..)
             | Node::Not(_)
             | Node::Logic { .. }
             | Node::Equal(_)
@@ -167,6 +177,14 @@ impl<'t> Row<'_, 't> {
         let terms = self.env.terms;
         match node {
             Node::Bound(column) => Some(self.id(*column).is_some()),
+            Node::Is(class, column) => {
+                let id = self.id(*column)?;
+                let is_literal = compare::is_literal(id, terms);
+                if is_literal || *class == Class::Literal {
+                    return Some(is_literal && *class == Class::Literal);
+                }
+                Some(matches!(terms.view(id), TermView::Blank(_)) == (*class == Class::Blank))
+            }
             Node::Not(operand) => self.test(operand).map(|truth| !truth),
             Node::Logic { decisive, operands } => {
                 decide(*decisive, operands.iter().map(|operand| self.test(operand)))

@@ -71,10 +71,15 @@ impl<'a> Agenda<'a> {
         let mut scope = first.scope.clone();
         // The order already puts each item after one that it shares a variable with.
         let mut members = vec![0];
+        // An item stays behind those that the order means to bind its variables first.
+        let mut awaited = Slots::default();
         for (index, item) in self.commuting().enumerate().skip(1) {
-            if item.scope.mentions.intersects(&scope.mentions) {
+            let mentions = &item.scope.mentions;
+            if mentions.intersects(&scope.mentions) && !mentions.intersects(&awaited) {
                 scope.join(&item.scope);
                 members.push(index);
+            } else {
+                awaited |= mentions;
             }
         }
         let is_own =

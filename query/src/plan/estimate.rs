@@ -3,9 +3,9 @@
 use hopgrid_storage::{Direction, GraphScope, Snapshot, TermId};
 
 use super::path::{self, Reach, USUAL_REACH};
-use super::triple::prefix_ranges;
+use super::sieve;
 use crate::exec::with_stack;
-use crate::operators::Stretch;
+use crate::expr::Environment;
 use crate::pattern::{Active, Block, Formula, Item, Kind, Modifier, PathPattern, Route, Triple};
 use crate::slots::{Place, Slot, Slots};
 
@@ -67,6 +67,18 @@ impl Shape {
         })
     }
 
+    /// Leaves out the solutions of a triple pattern whose objects fail the filters, where that can
+    /// be found out. It takes longer than a small query does.
+    pub(super) fn sift(&mut self, env: &Environment<'_>, item: &Item, filters: &[&Formula]) {
+        if let (Self::Table { rows, .. }, Kind::Triple(triple)) = (self, &item.kind)
+            && let [Place::Slot(_), _, Place::Slot(o)] = triple.spo
+            && let Some(predicate) = triple.indexed_predicate()
+            && let Some(ranges) = sieve::by_trial(env, filters, predicate, o)
+        {
+            *rows = sieve::triples(env.terms.snapshot(), predicate, ranges) as f64;
+        }
+    }
+
     /// The solutions that agree with one row in which the `bound` slots have values.
     pub(super) fn fanout(&self, bound: &Slots) -> f64 {
         let inner = |shape: &Self| with_stack(|| shape.fanout(bound));
@@ -114,13 +126,12 @@ fn of_triple(snapshot: &Snapshot, triple: &Triple, filters: &[&Formula]) -> Shap
     let [s, p, o] = triple.spo;
     let (rows, subjects, objects) = if let Some(predicate) = triple.indexed_predicate() {
         let stats = snapshot.predicate_stats(predicate);
-        let within = |keys| Stretch::new(snapshot, predicate, Direction::In, Some(keys)).len();
         let rows = match (s, o) {
             (Place::Term(s), Place::Term(o)) => u64::from(snapshot.has_edge(s, predicate, o)),
             (Place::Term(s), _) => snapshot.degree(s, predicate, Direction::Out),
             (_, Place::Term(o)) => snapshot.degree(o, predicate, Direction::In),
-            (_, Place::Slot(o)) => prefix_ranges(snapshot, filters, o)
-                .map_or(stats.triples, |ranges| ranges.into_iter().map(within).sum()),
+            (_, Place::Slot(o)) => sieve::by_prefix(snapshot, filters, o)
+                .map_or(stats.triples, |ranges| sieve::triples(snapshot, predicate, ranges)),
         };
         (rows as f64, stats.subjects as f64, stats.objects as f64)
     } else {

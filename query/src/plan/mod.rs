@@ -16,6 +16,7 @@ mod order;
 mod path;
 mod sample;
 mod select;
+mod sieve;
 mod triple;
 
 use self::draft::Draft;

@@ -70,6 +70,11 @@ pub(super) fn choose(
     let mut best = search.run(draft)?;
     // The nodes that VALUES names may be nothing like the average.
     if best.cost > WORTH_SAMPLING || items.iter().any(|item| matches!(item.kind, Kind::Values(_))) {
+        search
+            .shapes
+            .iter_mut()
+            .zip(items)
+            .for_each(|(shape, item)| shape.sift(env, item, filters));
         search.sampler = Some(Sampler::new(snapshot, items));
         best = search.run(draft)?;
     }

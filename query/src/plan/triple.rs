@@ -1,14 +1,12 @@
 //! Choosing the operator for a triple pattern.
 
-use std::ops::Range;
+use hopgrid_storage::Direction;
 
-use hopgrid_storage::{Direction, Snapshot};
-
-use super::Planner;
 use super::agenda::Agenda;
 use super::draft::Draft;
+use super::{Planner, sieve};
 use crate::operators::{Check, Expand, Intersect, Link, Match, Scan, Source, Stretch};
-use crate::pattern::{Active, Formula, Kind, Scope, Triple};
+use crate::pattern::{Active, Kind, Scope, Triple};
 use crate::slots::{Place, Slot, Slots};
 
 /// From this many links on, a constant's neighbours are read as a scan, which threads can share.
@@ -29,22 +27,6 @@ fn as_link(triple: &Triple, draft: &Draft) -> Option<(Link, Place)> {
     };
     let link = Link { from, predicate, direction, graph: graph.clone() };
     (known(to) || !to.is_known(&draft.maybe)).then_some((link, to))
-}
-
-/// The ids that `slot` can have if a filter asks for a prefix: the strings that have it, and all
-/// terms that the test applies to and that are not sorted by their text.
-pub(super) fn prefix_ranges(
-    snapshot: &Snapshot,
-    filters: &[&Formula],
-    slot: Slot,
-) -> Option<Vec<Range<u32>>> {
-    let test = filters.iter().filter_map(|f| f.as_prefix_test()).find(|test| test.slot == slot)?;
-    let (strings, matching) = (snapshot.strings(), snapshot.strings_with_prefix(test.prefix));
-    Some(if test.of_any_term {
-        vec![0..strings.start, matching, strings.end..snapshot.id_limit()]
-    } else {
-        vec![matching, snapshot.sorted_limit()..snapshot.id_limit()]
-    })
 }
 
 /// The order in which a scan serves best: by the end that is read next.
@@ -152,7 +134,9 @@ impl Planner<'_> {
             return None;
         }
         let snapshot = self.env.terms.snapshot();
-        let (direction, ranges) = match prefix_ranges(snapshot, &agenda.filters, o) {
+        let sieved = sieve::by_prefix(snapshot, &agenda.filters, o)
+            .or_else(|| sieve::by_trial(self.env, &agenda.filters, predicate.term()?, o));
+        let (direction, ranges) = match sieved {
             Some(ranges) => (Direction::In, ranges.into_iter().map(Some).collect()),
             None => (scan_direction(agenda, s, o), vec![None]),
         };

@@ -131,3 +131,29 @@ fn one_short_walk_from_a_constant_serves_many_rows() {
     let report = tree().report("SELECT * { ?s :parent ?p . ?s :parent+ :n300 }");
     assert_eq!((report.rows, report.traversals), (4, 4 + 4));
 }
+
+#[test]
+fn a_filter_on_few_values_is_tried_on_each_and_can_make_its_pattern_the_start() {
+    let rank = |n: usize| if n < 3 { 20 + n } else { n % 10 };
+    let store = Fixture::generated(4000, |n| format!(":n{n} :rank {} ; :next :m{n} .", rank(n)));
+    let query = "SELECT ?m { ?n :next ?m ; :rank ?r FILTER(?r > 9 && ?r != 21) }";
+    assert_eq!(store.sorted(query), ["m0", "m2"]);
+    assert_eq!(store.report(query).plan[0].rows, 2);
+    store
+        .update("DELETE DATA { :n0 :rank 20 } ; INSERT DATA { :n5 :rank 9.5 . :n6 :rank 22, 'a' }");
+    assert_eq!(store.sorted(query), ["m2", "m5", "m6"]);
+    assert_eq!(store.report(query).plan[0].rows, 3);
+    assert!(store.rows("SELECT * { ?n :rank ?r FILTER(?r < 0) }").is_empty());
+}
+
+#[test]
+fn a_part_that_is_walked_once_does_not_take_a_pattern_that_waits_for_another() {
+    let tree = tree();
+    tree.update(
+        "INSERT DATA { :n0 :tag :r . :r :name 'root' . :n3998 :tag :a, :b . :a :name 'x' . :b :name 'x' }",
+    );
+    let query = "SELECT * { ?a ^:parent+ ?b . ?a :tag/:name 'root' . ?b :tag/:name 'x' }";
+    let report = tree.report(query);
+    assert_eq!(report.rows, 2);
+    assert!(report.traversals < 20, "{}", report.traversals);
+}
