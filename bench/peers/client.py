@@ -14,6 +14,8 @@ from urllib.parse import urlencode
 XSD = "http://www.w3.org/2001/XMLSchema#"
 INTEGERS = {XSD + name for name in ("integer", "int", "long")}
 RESULTS = "application/sparql-results+json"
+# Oxigraph answers a long silence with an error, which would pass for the next request's answer.
+MOST_IDLE_SECONDS = 10
 
 Rows = Counter[tuple[tuple[str, ...], ...]]
 
@@ -38,6 +40,7 @@ class Connection:
     def __init__(self, port: int) -> None:
         self.port = port
         self.socket: socket.socket | None = None
+        self.last_used = 0.0
 
     def close(self) -> None:
         if self.socket:
@@ -46,6 +49,8 @@ class Connection:
 
     def send(self, request: bytes, keep: bool = True) -> tuple[float, bytes]:
         """The seconds until the last byte, and the body if `keep` is set."""
+        if time.perf_counter() > self.last_used + MOST_IDLE_SECONDS:
+            self.close()
         if self.socket:
             try:
                 return self._exchange(self.socket, request, keep)
@@ -78,7 +83,8 @@ class Connection:
             size, tail = size + len(piece), tail[-7:] + piece[-7:]
             if keep:
                 pieces.append(piece)
-        seconds = time.perf_counter() - started
+        self.last_used = time.perf_counter()
+        seconds = self.last_used - started
 
         if b"connection: close" in head:
             self.close()
