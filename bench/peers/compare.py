@@ -18,6 +18,7 @@ from tables import figure, megabytes, milliseconds, table, times
 DATA_SETS = ("wordnet", "dbpedia", "wikidata")
 # Where the margin is thin, the servers take turns, so that a slow spell of the machine hits all.
 ROUNDS = 5
+THIN_MARGIN = 3
 
 
 @dataclass
@@ -50,6 +51,7 @@ class Comparison:
     def run(self, hopgrid: Hopgrid, peers: list[Server]) -> bool:
         """Prints the tables, and tells whether Hopgrid gave every answer right."""
         results = [self.measure(server) for server in (hopgrid, *peers)]
+        self.retime_close_queries(results)
         self.measure_rates(results)
         print(", ".join(f"{result.server.name} {result.server.version()}" for result in results))
         if "load" in self.sections:
@@ -75,6 +77,21 @@ class Comparison:
         if "queries" in self.sections:
             result.queries = workloads.queries(server, self.texts, self.options.budget)
         return result
+
+    def retime_close_queries(self, results: list[Result]) -> None:
+        """Hopgrid and the better peer take turns at each query where neither is far ahead."""
+        ours, *peers = results
+        for name, timing in ours.queries.items():
+            rivals = [peer for peer in peers if name in peer.queries]
+            best = min(rivals, key=lambda peer: peer.queries[name].seconds, default=None)
+            if best and 1 / THIN_MARGIN < best.queries[name].seconds / timing.seconds < THIN_MARGIN:
+                mine, theirs = workloads.in_turns(
+                    [ours.server, best.server],
+                    {name: self.texts[name]},
+                    self.options.budget,
+                    ROUNDS,
+                )
+                ours.queries[name], best.queries[name] = mine[name], theirs[name]
 
     def measure_rates(self, results: list[Result]) -> None:
         """Stops the servers afterwards."""
