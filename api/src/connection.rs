@@ -17,6 +17,7 @@ use tokio::time::{Sleep, sleep, timeout};
 
 use crate::config::Limit;
 use crate::error::ApiError;
+use crate::repoll::repolled;
 use crate::state::App;
 
 /// How long a closing connection goes on reading what the client had already begun to send.
@@ -42,7 +43,7 @@ pub(crate) async fn serve(
         );
         tokio::select! {
             biased;
-            outcome = &mut connection => outcome,
+            outcome = repolled(&mut connection) => outcome,
             _ = stopping.changed() => {
                 connection.as_mut().graceful_shutdown();
                 connection.await

@@ -7,7 +7,7 @@
 //!
 //! | module | its job |
 //! | --- | --- |
-//! | `server`, `connection` | listening, stalled clients, stopping |
+//! | `server`, `connection`, `repoll` | listening, stalled clients, stopping |
 //! | `router`, `access` | the routes, and the right that each one needs |
 //! | `admission` | slots and their queue |
 //! | `request`, `reply`, `error` | parameters, bodies and negotiation; streaming; failures |
@@ -33,6 +33,7 @@ mod metrics;
 mod queries;
 mod remote;
 mod reply;
+mod repoll;
 mod request;
 pub mod results;
 mod router;
