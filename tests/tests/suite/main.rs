@@ -14,5 +14,6 @@ mod loading;
 mod monitoring;
 mod protocol;
 mod real_data;
+mod remote;
 mod serving;
 mod w3c;

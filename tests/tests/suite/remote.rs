@@ -1,0 +1,1 @@
+//! SERVICE and LOAD, against servers that the tests run.
