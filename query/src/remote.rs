@@ -1,6 +1,7 @@
 //! The way out to other hosts, for SERVICE and LOAD. The engine itself opens no connection.
 
-use oxrdf::{QuadRef, Term, Variable};
+use oxrdf::vocab::rdf;
+use oxrdf::{QuadRef, Term, TermRef, Variable};
 
 use crate::{Control, QueryError};
 
@@ -28,6 +29,20 @@ pub trait Remote: Send + Sync {
         control: &Control,
         each: &mut dyn FnMut(QuadRef<'_>) -> Result<(), QueryError>,
     ) -> Result<(), QueryError>;
+}
+
+/// Fails if `term`, which came from `url`, has the type `rdf:langString` and no language tag.
+pub(crate) fn check_term(term: TermRef<'_>, url: &str) -> Result<(), RemoteError> {
+    match term {
+        TermRef::Literal(text)
+            if text.language().is_none() && text.datatype() == rdf::LANG_STRING =>
+        {
+            Err(RemoteError::Failed(format!(
+                "{url} sent a literal of type rdf:langString with no language tag, which is not valid RDF"
+            )))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Why SERVICE or LOAD gave nothing. `SILENT` hides both kinds.

@@ -6,6 +6,7 @@ use oxrdf::{BlankNode, Term, Variable};
 use super::Position;
 use crate::QueryError;
 use crate::exec::{BATCH_ROWS, Batch, Context, Flow, Operator, Output, Task};
+use crate::remote::check_term;
 use crate::slots::Slot;
 
 pub(crate) struct Service {
@@ -54,7 +55,10 @@ impl ServiceTask<'_> {
                         let own = blanks.entry(label.clone()).or_default();
                         cx.env.terms.intern(own.as_ref().into())?
                     }
-                    Some((_, term)) => cx.env.terms.intern(term.as_ref())?,
+                    Some((_, term)) => {
+                        check_term(term.as_ref(), &endpoint)?;
+                        cx.env.terms.intern(term.as_ref())?
+                    }
                     None => TermId::NONE,
                 };
                 rows.columns[*slot].push(id);

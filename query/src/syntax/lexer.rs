@@ -87,7 +87,7 @@ impl<'a> Lexer<'a> {
                 (Kind::BlankLabel, 2 + dotted_name(&rest[2..]))
             }
             [b'@', letter, ..] if letter.is_ascii_alphabetic() => {
-                (Kind::Language, language_length(rest))
+                (Kind::Language, 1 + language_length(&rest[1..]))
             }
             [b'0'..=b'9' | b'+' | b'-' | b'.', ..] if let Some(number) = number(rest) => number,
             [b'|', b'|', ..]
@@ -212,8 +212,14 @@ fn iri_length(text: &str) -> Option<usize> {
     (text.as_bytes()[end] == b'>').then_some(end + 1)
 }
 
+/// Whether the grammar allows `text` after an `@`. It allows more than BCP 47 does, and real data
+/// needs that: Wikidata has the tag `zh-classical`.
+pub(crate) fn is_language_tag(text: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_alphabetic()) && language_length(text) == text.len()
+}
+
 fn language_length(text: &str) -> usize {
-    let mut end = 1 + span(&text[1..], |c| c.is_ascii_alphabetic());
+    let mut end = span(text, |c| c.is_ascii_alphabetic());
     while let Some(subtag @ 1..) =
         text[end..].strip_prefix('-').map(|rest| span(rest, |c| c.is_ascii_alphanumeric()))
     {

@@ -13,6 +13,8 @@ use spargebra::algebra::{
     PropertyPathExpression as Path,
 };
 
+use super::literals;
+
 /// The start of the IRIs by which the plain form calls some built-in functions.
 pub(super) const CALL_PREFIX: &str = "x-hopgrid:";
 /// What the plain form puts in an empty negated property set.
@@ -84,8 +86,14 @@ impl Mender {
     fn pattern_parts(&mut self, pattern: &mut GraphPattern) {
         use GraphPattern as P;
         match pattern {
-            P::Bgp { .. } | P::Values { .. } => {}
-            P::Path { path, .. } => mend_path(path),
+            P::Bgp { patterns } => literals::restore_triples(patterns),
+            P::Values { bindings, .. } => {
+                bindings.iter_mut().flatten().flatten().for_each(literals::restore_ground_term);
+            }
+            P::Path { subject, path, object } => {
+                [subject, object].into_iter().for_each(literals::restore_term);
+                mend_path(path);
+            }
             P::Union { .. } => {
                 let split = |pattern| match pattern {
                     P::Union { left, right } => Continue((*left, *right)),
@@ -157,7 +165,8 @@ impl Mender {
         use Expression as E;
         let error = || E::Coalesce(Vec::new());
         match expression {
-            E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) => {}
+            E::NamedNode(_) | E::Variable(_) | E::Bound(_) => {}
+            E::Literal(literal) => literals::restore(literal),
             E::Or(..) | E::And(..) => {
                 let is_or = matches!(expression, E::Or(..));
                 let split = |expression| match (expression, is_or) {

@@ -11,7 +11,7 @@
 //! | `lexer` | text to tokens |
 //! | `scan` | the pre-scan: a file for each part of the grammar, and a short cut for simple queries |
 //! | `limits` | how deep and large a request may be |
-//! | `mend` | the tree's repairs |
+//! | `mend`, `literals` | the tree's repairs |
 //! | `error` | messages that point at their cause |
 //!
 //! A tree that comes back is at most [`limits::MAX_HEIGHT`] levels high, so it can be dropped
@@ -20,6 +20,7 @@
 mod error;
 mod lexer;
 mod limits;
+mod literals;
 mod mend;
 mod scan;
 #[cfg(test)]
@@ -29,6 +30,7 @@ use std::sync::Arc;
 
 use error::Fault;
 pub use error::SyntaxError;
+pub(crate) use lexer::is_language_tag;
 pub use limits::SyntaxLimits;
 use oxiri::Iri;
 use oxrdf::GraphName;
@@ -78,6 +80,9 @@ fn any_query(mut scanner: Scanner<'_>) -> Result<Query, Fault> {
         *base_iri = plain.base.as_deref().cloned();
         mend::mend(pattern);
         mend::order_columns(pattern, &columns);
+        if let Query::Construct { template, .. } = &mut query {
+            literals::restore_triples(template);
+        }
         Ok(query)
     })
 }
@@ -97,6 +102,7 @@ pub(crate) fn parse_update(
                         if let GraphUpdateOperation::DeleteInsert { pattern, .. } = &mut operation {
                             mend::mend(pattern);
                         }
+                        literals::restore_quads(&mut operation);
                         operations.push(Operation::Algebra(operation, plain.base.clone()));
                     }
                     Ok(())

@@ -7,6 +7,7 @@ use spargebra::algebra::GraphTarget;
 
 use super::writer::{Writer, quad_bytes};
 use crate::control::Reservation;
+use crate::remote::check_term;
 use crate::syntax::Transfer;
 use crate::{Control, Options, QueryError};
 
@@ -28,6 +29,7 @@ impl Document {
         let fetched =
             options.remote_for(source.as_str()).map_err(QueryError::from).and_then(|remote| {
                 remote.load(source.as_str(), control, &mut |quad| {
+                    check_term(quad.object, source.as_str())?;
                     memory.grow(quad_bytes(quad))?;
                     quads.push(quad.into_owned());
                     Ok(())

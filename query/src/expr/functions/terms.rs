@@ -2,12 +2,12 @@
 
 use md5::{Digest, Md5};
 use oxiri::Iri;
-use oxrdf::Literal;
 use oxrdf::vocab::{rdf, xsd};
 
 use super::digests::hex;
 use crate::expr::node::{Node, Row};
 use crate::expr::value::{Text, Value};
+use crate::syntax::is_language_tag;
 
 pub(super) fn is<'t>(
     row: &mut Row<'_, 't>,
@@ -80,9 +80,8 @@ pub(super) fn strlang<'t>(
     language: &Node,
 ) -> Option<Value<'t>> {
     let value = row.string(text)?;
-    // This checks the tag and puts it in lower case.
-    let tagged = Literal::new_language_tagged_literal("", row.string(language)?).ok()?;
-    Some(Value::Text(Text { value, language: Some(tagged.language()?.to_owned().into()) }))
+    let tag = row.string(language).filter(|tag| is_language_tag(tag))?;
+    Some(Value::Text(Text { value, language: Some(tag.to_ascii_lowercase().into()) }))
 }
 
 /// A version 4 UUID.

@@ -118,9 +118,11 @@ impl Scanner<'_> {
         if value.starts_with(&quoted[..1]) || value.contains('\\') {
             None
         } else if self.token.kind == Kind::Language {
-            Literal::new_language_tagged_literal(value, &self.skip().text[1..]).ok()
+            let tag = self.skip().text[1..].to_ascii_lowercase();
+            Some(Literal::new_language_tagged_literal_unchecked(value, tag))
         } else if self.pass("^^").is_some() {
-            Some(Literal::new_typed_literal(value, self.simple_iri()?))
+            let datatype = self.simple_iri().filter(|datatype| *datatype != rdf::LANG_STRING)?;
+            Some(Literal::new_typed_literal(value, datatype))
         } else {
             Some(Literal::new_simple_literal(value))
         }

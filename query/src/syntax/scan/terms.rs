@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use oxiri::Iri;
 use oxrdf::Literal;
-use oxrdf::vocab::xsd;
+use oxrdf::vocab::{rdf, xsd};
 
 use super::{Scan, Scanner};
-use crate::syntax::error::brief;
+use crate::syntax::error::{Fault, brief};
 use crate::syntax::lexer::{Kind, Token, unescape};
 
 /// A variable's name, without its `?` or `$`.
@@ -128,10 +128,7 @@ impl<'a> Scanner<'a> {
             Kind::Integer => xsd::INTEGER,
             Kind::Decimal => xsd::DECIMAL,
             Kind::Double => xsd::DOUBLE,
-            Kind::String => {
-                self.write(token.text);
-                return self.string_suffix();
-            }
+            Kind::String => return self.string(token),
             // `spargebra` knows these in lower case only.
             _ => {
                 self.write(if token.is("true") { "true" } else { "false" });
@@ -148,17 +145,32 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
-    fn string_suffix(&mut self) -> Scan {
+    /// Writes the literal that the accepted token `string` starts, and reads its tag or its datatype.
+    fn string(&mut self, string: Token<'a>) -> Scan {
         if self.token.kind == Kind::Language {
-            if let Err(cause) = Literal::new_language_tagged_literal("", &self.token.text[1..]) {
-                return self.fail(format!(
-                    "{} is not a valid language tag: {cause}",
-                    brief(self.token.text)
+            let tag = self.skip().text;
+            if Literal::new_language_tagged_literal("", &tag[1..]).is_ok() {
+                self.out.extend([string.text, tag, " "]);
+            } else {
+                // `spargebra` refuses a tag that is not of BCP 47. So `"x"@tag` is written as
+                // `"tag@x"^^rdf:langString`, which no request can spell, and `literals` puts it back.
+                let is_long = string.text.starts_with("\"\"\"") || string.text.starts_with("'''");
+                let (quotes, rest) = string.text.split_at(if is_long { 3 } else { 1 });
+                let datatype = rdf::LANG_STRING.as_str();
+                self.out.extend([quotes, &tag[1..], "@", rest, "^^<", datatype, "> "]);
+            }
+            return Ok(());
+        }
+        self.write(string.text);
+        if self.eat("^^") {
+            let datatype = self.resolve()?;
+            if datatype.as_str() == rdf::LANG_STRING.as_str() {
+                return Err(Fault::new(
+                    string.offset..self.accepted,
+                    "a literal of type rdf:langString needs a language tag; write \"text\"@en, or leave out the type",
                 ));
             }
-            self.copy();
-        } else if self.eat("^^") {
-            self.iri()?;
+            self.out.extend(["<", datatype.as_str(), "> "]);
         }
         Ok(())
     }
