@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use hopgrid_storage::Snapshot;
 use oxrdf::{NamedNode, Variable};
-use oxsdatatypes::DateTime;
 use spargebra::algebra::{GraphPattern, QueryDataset};
 
 use crate::construct::Template;
 use crate::engine::Engine;
-use crate::expr::Now;
+use crate::expr::{DateTime, Now};
 use crate::plan::Goal;
 use crate::{
     Control, Options, Outcome, QueryError, Report, Rows, Sink, SyntaxError, SyntaxLimits, syntax,

@@ -24,6 +24,8 @@ use crate::terms::Terms;
 pub(crate) struct Accumulators {
     state: State,
     numbers: Numbers,
+    /// What the sums of many digits hold on the heap.
+    heap_bytes: usize,
     memory: Option<Reservation>,
 }
 
@@ -65,23 +67,31 @@ impl Numbers {
         }
         let order = if is_sorted_string(id, terms) && is_sorted_string(best, terms) {
             id.cmp(&best)
-        } else if let (Some(Number::Integer(own)), Some(Number::Integer(other))) =
-            (self.get(id, terms), self.get(best, terms))
-        {
-            own.cmp(&other)
         } else {
-            let mut key = |id| {
-                self.get(id, terms).map_or_else(|| SortKey::of(terms.view(id)), SortKey::of_number)
-            };
-            key(id).cmp(&key(best))
+            match (self.get(id, terms), self.get(best, terms)) {
+                (Some(Number::Integer(own)), Some(Number::Integer(other)))
+                | (Some(Number::Decimal(own)), Some(Number::Decimal(other))) => own.cmp(&other),
+                (own, other) => {
+                    let key = |id, number: Option<Number>| {
+                        number.map_or_else(|| SortKey::of(terms.view(id)), SortKey::of_number)
+                    };
+                    key(id, own).cmp(&key(best, other))
+                }
+            }
         };
         if order == wanted { id } else { best }
     }
 }
 
+/// Adds to a sum, and keeps `heap_bytes` at what all the sums hold on the heap.
 #[inline]
-fn add_to(sum: &mut Option<Number>, addend: Option<Number>) {
-    *sum = sum.zip(addend).and_then(|(sum, addend)| sum.apply(Operator::Add, addend));
+fn add_to(sum: &mut Option<Number>, addend: Option<Number>, heap_bytes: &mut usize) {
+    let Some(total) = sum else { return };
+    if !addend.as_ref().is_some_and(|addend| total.add_inline(addend)) {
+        *heap_bytes -= total.heap_size();
+        *sum = addend.and_then(|addend| total.apply(Operator::Add, &addend));
+        *heap_bytes += sum.as_ref().map_or(0, Number::heap_size);
+    }
 }
 
 impl Accumulators {
@@ -102,12 +112,12 @@ impl Accumulators {
                 return Err(QueryError::Invalid(format!("the aggregate {iri} is not known")));
             }
         };
-        Ok(Self { state, numbers: Numbers::default(), memory: None })
+        Ok(Self { state, numbers: Numbers::default(), heap_bytes: 0, memory: None })
     }
 
     /// Makes the groups `0..count` exist.
     pub(crate) fn resize(&mut self, count: usize) {
-        let zero = Some(Number::Integer(0));
+        let zero = Some(Number::integer(0));
         match &mut self.state {
             State::Count(counts) => counts.resize(count, 0),
             State::Sum(sums) => sums.resize(count, zero),
@@ -128,7 +138,7 @@ impl Accumulators {
         groups: &[u32],
         values: &[TermId],
     ) -> Result<(), QueryError> {
-        let (terms, numbers) = (env.terms, &mut self.numbers);
+        let (terms, numbers, heap_bytes) = (env.terms, &mut self.numbers, &mut self.heap_bytes);
         let rows = groups.iter().map(|&group| group as usize).zip(values.iter().copied());
         if matches!(self.state, State::Sum(_) | State::Average(..) | State::Extreme(..)) {
             numbers.0.expect(values.len());
@@ -137,11 +147,11 @@ impl Accumulators {
             State::Count(counts) => {
                 rows.for_each(|(group, id)| counts[group] += u64::from(!id.is_none()))
             }
-            State::Sum(sums) => {
-                rows.for_each(|(group, id)| add_to(&mut sums[group], numbers.get(id, terms)))
-            }
+            State::Sum(sums) => rows.for_each(|(group, id)| {
+                add_to(&mut sums[group], numbers.get(id, terms), heap_bytes)
+            }),
             State::Average(sums, counts) => rows.for_each(|(group, id)| {
-                add_to(&mut sums[group], numbers.get(id, terms));
+                add_to(&mut sums[group], numbers.get(id, terms), heap_bytes);
                 counts[group] += 1;
             }),
             State::Extreme(wanted, best) => rows.for_each(|(group, id)| {
@@ -177,13 +187,14 @@ impl Accumulators {
                 .zip(into_group)
                 .for_each(|(state, &group)| merge(&mut ours[group as usize], state));
         }
+        let add = |sum: &mut _, addend| add_to(sum, addend, &mut self.heap_bytes);
         match (&mut self.state, other.state) {
             (State::Count(ours), State::Count(theirs)) => {
                 each(ours, theirs, into_group, |a, b| *a += b)
             }
-            (State::Sum(ours), State::Sum(theirs)) => each(ours, theirs, into_group, add_to),
+            (State::Sum(ours), State::Sum(theirs)) => each(ours, theirs, into_group, add),
             (State::Average(sums, counts), State::Average(their_sums, their_counts)) => {
-                each(sums, their_sums, into_group, add_to);
+                each(sums, their_sums, into_group, add);
                 each(counts, their_counts, into_group, |a, b| *a += b);
             }
             (State::Extreme(wanted, ours), State::Extreme(_, theirs)) => {
@@ -219,7 +230,7 @@ impl Accumulators {
             // Half as much again, to put them in order at the end.
             State::Concat { values, .. } => size(values) / 2 * 3,
         };
-        self.memory.get_or_insert_with(|| env.control.reserve()).resize(bytes)
+        self.memory.get_or_insert_with(|| env.control.reserve()).resize(bytes + self.heap_bytes)
     }
 
     /// Each group's result.
@@ -235,7 +246,7 @@ impl Accumulators {
                 let mut small = [TermId::NONE; 256];
                 let id = |count: u64| match small.get_mut(count as usize) {
                     Some(id) if !id.is_none() => Ok(*id),
-                    slot => intern(Some(Number::Integer(count.into())))
+                    slot => intern(Some(Number::integer(count)))
                         .inspect(|id| slot.into_iter().for_each(|slot| *slot = *id)),
                 };
                 counts.into_iter().map(id).collect()
@@ -244,7 +255,7 @@ impl Accumulators {
             State::Average(sums, counts) => {
                 let mean = |(sum, count): (Option<Number>, u64)| match count {
                     0 => sum,
-                    _ => sum?.apply(Operator::Divide, Number::Integer(count.into())),
+                    _ => sum?.apply(Operator::Divide, &Number::integer(count)),
                 };
                 sums.into_iter().zip(counts).map(mean).map(intern).collect()
             }

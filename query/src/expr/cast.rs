@@ -1,6 +1,6 @@
 //! The XSD constructor functions, such as `xsd:integer(?x)`.
 
-use super::number::{Number, integer_range};
+use super::number::Number;
 use super::temporal::Temporal;
 use super::value::{Text, Value, XSD};
 use crate::terms::Terms;
@@ -29,31 +29,27 @@ impl Cast {
             Value::Text(Text { value, language: None }) => {
                 Value::parse(value.trim_matches([' ', '\t', '\n', '\r']), name)?
             }
-            Value::Boolean(b) => self.of_number(Number::Integer(b.into()))?,
-            Value::Number(n) => self.of_number(n)?,
+            Value::Boolean(b) => self.of_number(&Number::integer(b))?,
+            Value::Number(n) => self.of_number(&n)?,
             Value::Temporal(t) => Value::Temporal(t.convert(name)?),
             _ => return None,
         };
-        Some(match cast {
-            // A `Number` does not remember a derived type.
-            Value::Number(Number::Integer(n)) if name != "integer" => Value::Typed {
-                lexical: n.to_string().into(),
-                datatype: [XSD, name].concat().into(),
-            },
-            cast => cast,
+        // A value does not remember a derived type, so such a result is spelled out.
+        let is_derived = match &cast {
+            Value::Number(Number::Integer(_)) => name != "integer",
+            _ => name == "dateTimeStamp",
+        };
+        Some(if is_derived {
+            Value::Typed { lexical: cast.lexical(terms)?, datatype: [XSD, name].concat().into() }
+        } else {
+            cast
         })
     }
 
-    fn of_number(&self, n: Number) -> Option<Value<'static>> {
-        Some(Value::Number(match &*self.name {
-            "boolean" => return Some(Value::Boolean(n.is_true())),
-            "double" => Number::Double(n.to_f64()),
-            "float" => Number::Float(n.to_f32()),
-            "decimal" => Number::Decimal(n.to_decimal()?),
-            name => {
-                let range = integer_range(name)?;
-                Number::Integer(n.to_integer().filter(|n| range.contains(n))?)
-            }
-        }))
+    fn of_number(&self, n: &Number) -> Option<Value<'static>> {
+        match &*self.name {
+            "boolean" => Some(Value::Boolean(n.is_true())),
+            name => n.convert(name).map(Value::Number),
+        }
     }
 }

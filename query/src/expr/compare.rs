@@ -38,8 +38,8 @@ pub(super) fn equals<'t>(a: Value<'t>, b: Value<'t>, terms: &'t Terms) -> Option
         (Value::Blank(a), Value::Blank(b)) => Some(a == b),
         (Value::Text(a), Value::Text(b)) => Some(a == b),
         (Value::Boolean(a), Value::Boolean(b)) => Some(a == b),
-        (Value::Number(a), Value::Number(b)) => Some(a.compare(b) == Some(Ordering::Equal)),
-        (Value::Temporal(a), Value::Temporal(b)) => a.equals(b),
+        (Value::Number(a), Value::Number(b)) => Some(a.compare(&b) == Some(Ordering::Equal)),
+        (Value::Temporal(a), Value::Temporal(b)) => a.equals(&b),
         // A literal of unknown value might equal any other, so only sameness is certain.
         (a @ Value::Typed { .. }, b @ Value::Typed { .. }) => {
             same_term(a, b, terms).then_some(true)
@@ -74,12 +74,12 @@ pub(super) fn holds<'t>(
 ) -> Option<bool> {
     match (a.parsed(terms), b.parsed(terms)) {
         // Every comparison with NaN is false, not an error.
-        (Value::Number(a), Value::Number(b)) => Some(a.compare(b).is_some_and(relation)),
+        (Value::Number(a), Value::Number(b)) => Some(a.compare(&b).is_some_and(relation)),
         (Value::Text(a), Value::Text(b)) if a.language == b.language => {
             Some(relation(a.value.cmp(&b.value)))
         }
         (Value::Boolean(a), Value::Boolean(b)) => Some(relation(a.cmp(&b))),
-        (Value::Temporal(a), Value::Temporal(b)) => a.compare(b).map(relation),
+        (Value::Temporal(a), Value::Temporal(b)) => a.compare(&b).map(relation),
         _ => None,
     }
 }

@@ -16,7 +16,7 @@ impl<T> Default for Memo<T> {
     }
 }
 
-impl<T: Copy> Memo<T> {
+impl<T: Clone> Memo<T> {
     /// Small enough to stay in a core's own cache, and to need no charge to the query.
     const MAX_SLOTS: usize = (128 << 10) / size_of::<Option<(TermId, T)>>().next_power_of_two();
 
@@ -38,8 +38,8 @@ impl<T: Copy> Memo<T> {
     ) -> Result<T, E> {
         let index = id.get() as usize & self.slots.len().wrapping_sub(1);
         match self.slots.get_mut(index) {
-            Some(Some((key, value))) if *key == id => Ok(*value),
-            Some(slot) => Ok(slot.insert((id, compute()?)).1),
+            Some(Some((key, value))) if *key == id => Ok(value.clone()),
+            Some(slot) => Ok(slot.insert((id, compute()?)).1.clone()),
             None => compute(),
         }
     }

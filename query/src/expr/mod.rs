@@ -35,8 +35,8 @@ pub(crate) use aggregate::Accumulators;
 pub(crate) use compile::Expr;
 pub(crate) use evaluator::Evaluator;
 use oxiri::Iri;
-use oxsdatatypes::DateTime;
 pub(crate) use sort_key::SortKey;
+pub(crate) use temporal::DateTime;
 
 use crate::Control;
 use crate::terms::Terms;

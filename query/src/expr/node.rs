@@ -243,10 +243,22 @@ impl<'t> Row<'_, 't> {
 
     fn arithmetic(&mut self, first: &Node, rest: &[(Operator, Node)]) -> Option<Value<'t>> {
         rest.iter().try_fold(self.parsed(first)?, |left, (operator, right)| {
-            match (left, self.parsed(right)?) {
-                (Value::Number(a), Value::Number(b)) => a.apply(*operator, b).map(Value::Number),
-                (Value::Temporal(a), Value::Temporal(b)) => {
+            let right = self.parsed(right)?;
+            // The time that long numbers take grows with the square of their size.
+            if let size @ 1.. = left.heap_size() + right.heap_size() {
+                self.meter.spend(size.saturating_mul(size))?;
+            }
+            match (&left, *operator, &right) {
+                (Value::Number(a), _, Value::Number(b)) => a.apply(*operator, b).map(Value::Number),
+                (Value::Temporal(a), Operator::Divide, Value::Temporal(b)) => {
+                    a.ratio(b).map(Value::Number)
+                }
+                (Value::Temporal(a), _, Value::Temporal(b)) => {
                     a.apply(*operator, b).map(Value::Temporal)
+                }
+                (Value::Temporal(duration), _, Value::Number(n))
+                | (Value::Number(n), Operator::Multiply, Value::Temporal(duration)) => {
+                    duration.scale(*operator, n).map(Value::Temporal)
                 }
                 _ => None,
             }

@@ -7,7 +7,7 @@ use hopgrid_storage::{TermId, TermView};
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef};
 
-use super::number::Number;
+use super::number::{MAX_DIGITS, Number};
 use super::temporal::Temporal;
 use crate::QueryError;
 use crate::terms::Terms;
@@ -114,7 +114,7 @@ impl<'t> Value<'t> {
     }
 
     pub(super) fn integer(n: impl Into<i128>) -> Self {
-        Self::Number(Number::Integer(n.into()))
+        Self::Number(Number::integer(n))
     }
 
     /// Reads `text` as the XSD type of local name `name`, strings aside.
@@ -172,7 +172,8 @@ impl<'t> Value<'t> {
             Self::Boolean(b) => Some(b),
             Self::Text(text) => Some(!text.value.is_empty()),
             Self::Number(n) => Some(n.is_true()),
-            Self::Typed { datatype, .. } => {
+            // A number past the limit of digits may be well-formed, so it is not known to be false.
+            Self::Typed { lexical, datatype } if lexical.len() <= MAX_DIGITS as usize => {
                 let name = datatype.strip_prefix(XSD)?;
                 (name == "boolean" || Number::is_type(name)).then_some(false)
             }
@@ -221,7 +222,7 @@ impl<'t> Value<'t> {
         }
     }
 
-    /// The bytes of text that this value owns.
+    /// The bytes that this value holds on the heap.
     pub(super) fn heap_size(&self) -> usize {
         match self {
             Self::Iri(SplitIri { local: text, .. }) | Self::Blank(text) => owned_size(text),
@@ -229,6 +230,8 @@ impl<'t> Value<'t> {
                 owned_size(&text.value) + text.language.as_ref().map_or(0, owned_size)
             }
             Self::Typed { lexical, datatype } => owned_size(lexical) + owned_size(datatype),
+            Self::Number(n) => n.heap_size(),
+            Self::Temporal(t) => t.heap_size(),
             _ => 0,
         }
     }

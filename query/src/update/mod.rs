@@ -18,7 +18,6 @@ use hopgrid_storage::{LoadOptions, Store};
 use oxrdf::{
     BlankNode, BlankNodeRef, GraphNameRef, NamedNode, NamedOrBlankNodeRef, QuadRef, TermRef,
 };
-use oxsdatatypes::DateTime;
 use spargebra::GraphUpdateOperation as Algebra;
 use spargebra::algebra::QueryDataset;
 use spargebra::term::{GraphName, GroundQuad, GroundTerm, Quad};
@@ -26,7 +25,7 @@ use spargebra::term::{GraphName, GroundQuad, GroundTerm, Quad};
 use self::graphs::Document;
 use self::writer::Writer;
 use crate::engine::Engine;
-use crate::expr::Now;
+use crate::expr::{DateTime, Now};
 use crate::syntax::{self, Operation};
 use crate::{Control, Options, Outcome, QueryError, Report, SyntaxError, SyntaxLimits};
 

@@ -32,6 +32,16 @@ fn comparable(term: &Term) -> String {
                 .map_or(literal.value().into(), |n| format!("{:.4e}", n + 0.0));
             Literal::new_typed_literal(value, literal.datatype()).to_string()
         }
+        // `spareval` cuts a quotient at 18 places, where Hopgrid keeps more and rounds.
+        Term::Literal(literal)
+            if literal.datatype() == xsd::DECIMAL
+                && literal
+                    .value()
+                    .split_once('.')
+                    .is_some_and(|(_, places)| places.len() >= 15) =>
+        {
+            format!("about {:.12}", literal.value().parse::<f64>().unwrap_or(f64::NAN))
+        }
         _ => term.to_string(),
     }
 }

@@ -108,8 +108,9 @@ impl Generator {
         }
     }
 
+    /// None matches the empty string, which `spareval` allows in `REPLACE` and XPath does not.
     fn pattern(&mut self) -> String {
-        format!("'{}'", self.pick(&["a", "^a", "(b)$", "(a|é)+", "a(.)", "[^a]", "b*", "n[0-3]"]))
+        format!("'{}'", self.pick(&["a", "^a", "(b)$", "(a|é)+", "a(.)", "[^a]", "b+?", "n[0-3]"]))
     }
 
     pub(crate) fn condition(&mut self, scope: &[String], depth: usize) -> String {

@@ -66,16 +66,14 @@ pub(super) fn call<'t>(
         (F::Round, [n]) => row.number(n)?.round().map(Value::Number),
         (F::Rand, []) => Some(Value::Number(Number::Double(fastrand::f64()))),
 
-        (F::Now, []) => Some(Value::Temporal(Temporal::DateTime(**row.env.now))),
+        (F::Now, []) => Some(Value::Temporal(Temporal::DateTime((**row.env.now).clone()))),
         (F::Year, [t]) => temporal(row, t)?.year().map(Value::integer),
         (F::Month, [t]) => temporal(row, t)?.month().map(Value::integer),
         (F::Day, [t]) => temporal(row, t)?.day().map(Value::integer),
         (F::Hours, [t]) => temporal(row, t)?.hours().map(Value::integer),
         (F::Minutes, [t]) => temporal(row, t)?.minutes().map(Value::integer),
         (F::Seconds, [t]) => Some(Value::Number(Number::Decimal(temporal(row, t)?.seconds()?))),
-        (F::Timezone, [t]) => {
-            Some(Value::Temporal(Temporal::DayTimeDuration(temporal(row, t)?.offset()?.into())))
-        }
+        (F::Timezone, [t]) => temporal(row, t)?.offset().map(Value::Temporal),
         (F::Tz, [t]) => temporal(row, t)?.zone().map(Value::string),
 
         (F::Md5, [text]) => digests::digest::<Md5>(row, text),

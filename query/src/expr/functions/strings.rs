@@ -64,10 +64,12 @@ pub(super) fn substr<'t>(
         _ => None,
     };
     let start = integer(start)?;
-    let count = match length {
-        Some(length) => Some(start.saturating_add(integer(length)?).saturating_sub(start.max(1))),
+    let end = match length {
+        Some(length) => Some(start.add(&integer(length)?)?.saturating_i128()),
         None => None,
     };
+    let start = start.saturating_i128();
+    let count = end.map(|end| end.saturating_sub(start.max(1)));
     let offset = |text: &str, characters: i128| {
         let characters = usize::try_from(characters.max(0)).unwrap_or(usize::MAX);
         text.char_indices().nth(characters).map_or(text.len(), |(offset, _)| offset)

@@ -1,18 +1,36 @@
 //! The regular expressions of `REGEX` and `REPLACE`, held to the query's limits.
+//!
+//! A pattern runs on the automata of `regex-automata`, in time linear in the text. Where XPath asks
+//! for more than an automaton can do, the automaton only finds where a match may start, and a
+//! backtracking matcher decides.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `parser`, `classes`, `tree` | XPath's syntax to a tree |
+//! | `search` | the matches in one text, and the choice of an engine for them |
+//! | `stepped` | the automata on a long text, where they must be able to stop part-way |
+//! | `backtrack` | the backtracking matcher |
+//! | `replacement` | the replacement text of `REPLACE` |
 
+mod backtrack;
 mod classes;
+mod parser;
+mod replacement;
+mod search;
 mod stepped;
-mod xpath;
+mod tree;
 
-use std::ops::Range;
 use std::sync::OnceLock;
 
 use foldhash::HashMap;
 use regex_automata::meta::Regex;
-use regex_automata::{Anchored, Input};
-use regex_syntax::hir::{Hir, HirKind};
 
-use self::stepped::{Automata, Search};
+use self::backtrack::Program;
+use self::parser::Rejection;
+use self::replacement::{Piece, Pieces};
+use self::search::Search;
+use self::stepped::{Automata, SteppedSearch};
+use self::tree::Tree;
 use super::meter::Meter;
 use super::value::Text;
 use crate::control::Reservation;
@@ -25,12 +43,18 @@ const MAX_UNINTERRUPTED_WORK: usize = 1 << 22;
 /// A compiled regular expression. Its methods give `None` for a type error or a broken limit.
 pub(super) struct Pattern {
     regex: Regex,
-    hir: Hir,
+    tree: Tree,
     /// How many states a search can be in at once, which bounds its work per byte.
     weight: usize,
     /// The `q` flag, under which a replacement is plain text too.
     is_quoted: bool,
+    /// Whether it has a `^` or a `$` under the `m` flag.
+    has_line_anchor: bool,
+    /// Whether it matches the empty string, which `REPLACE` forbids.
+    matches_empty: OnceLock<bool>,
     stepped: OnceLock<Option<Automata>>,
+    program: OnceLock<Program>,
+    control: Control,
     _memory: Reservation,
 }
 
@@ -53,29 +77,66 @@ impl Pattern {
         control: &Control,
     ) -> Result<Option<Self>, QueryError> {
         control.check()?;
-        let Some(hir) = xpath::parse(source, flags)? else { return Ok(None) };
-        let regex = Regex::builder()
-            .configure(Regex::config().nfa_size_limit(Some(MAX_AUTOMATON_BYTES)))
-            .build_from_hir(&hir)
-            .map_err(|_| too_large(MAX_AUTOMATON_BYTES, "bytes once compiled"))?;
-        let mut memory = control.reserve();
-        // The other half is for the state that searches keep.
-        memory.grow(2 * regex.memory_usage())?;
-        let (weight, is_quoted) = (weight(&hir), flags.contains('q'));
-        Ok(Some(Self { regex, hir, weight, is_quoted, stepped: OnceLock::new(), _memory: memory }))
+        let tree = match parser::parse(source, flags) {
+            Ok(tree) => tree,
+            Err(Rejection::Malformed) => return Ok(None),
+            Err(Rejection::Refused(error)) => return Err(error),
+        };
+        let (regex, weight, has_line_anchor) = tree.with_stack(|| {
+            let hir = tree.root.to_hir();
+            let regex = Regex::builder()
+                .configure(Regex::config().nfa_size_limit(Some(MAX_AUTOMATON_BYTES)))
+                .build_from_hir(&hir)
+                .map_err(|_| too_large(MAX_AUTOMATON_BYTES, "bytes once compiled"));
+            (regex, tree.root.weight(), hir.properties().look_set().contains_anchor_lf())
+        });
+        let (regex, mut memory) = (regex?, control.reserve());
+        // The automaton counts twice, to cover the state that searches keep.
+        memory.grow(tree.bytes + 2 * regex.memory_usage())?;
+        Ok(Some(Self {
+            regex,
+            tree,
+            weight,
+            is_quoted: flags.contains('q'),
+            has_line_anchor,
+            matches_empty: OnceLock::new(),
+            stepped: OnceLock::new(),
+            program: OnceLock::new(),
+            control: control.clone(),
+            _memory: memory,
+        }))
     }
 
     fn work(&self, bytes: usize) -> usize {
         self.weight.saturating_mul(bytes)
     }
 
-    fn stepped(&self, meter: &mut Meter) -> Option<Search<'_>> {
-        let automata = self.stepped.get_or_init(|| Automata::new(&self.hir));
+    fn stepped(&self, meter: &mut Meter) -> Option<SteppedSearch<'_>> {
+        let build = || self.tree.with_stack(|| Automata::new(&self.tree.root.to_hir()));
+        let automata = self.stepped.get_or_init(build);
         Some(meter.require(automata.as_ref().ok_or_else(too_costly))?.search(self.weight))
+    }
+
+    fn program(&self, meter: &mut Meter) -> Option<&Program> {
+        self.program.get().or_else(|| {
+            let program = meter.require(Program::new(&self.tree, &self.control))?;
+            Some(self.program.get_or_init(|| program))
+        })
+    }
+
+    /// Whether the automata may be wrong about a match that ends at `end`. They take a
+    /// back-reference for any text, and they see one more line after a final newline.
+    #[inline]
+    fn needs_backtracking(&self, text: &str, end: usize) -> bool {
+        self.tree.has_back_reference
+            || self.has_line_anchor && end == text.len() && text.ends_with('\n')
     }
 
     #[inline]
     pub(super) fn is_match(&self, text: &str, meter: &mut Meter) -> Option<bool> {
+        if self.needs_backtracking(text, text.len()) {
+            return Some(Search::new(self, text, meter)?.find(0, meter)?.is_some());
+        }
         let work = self.work(text.len());
         if work > MAX_UNINTERRUPTED_WORK {
             return Some(self.stepped(meter)?.end(text, 0, true, meter)?.is_some());
@@ -84,58 +145,51 @@ impl Pattern {
         Some(self.regex.is_match(text))
     }
 
+    fn matches_empty(&self, meter: &mut Meter) -> Option<bool> {
+        self.matches_empty.get().copied().or_else(|| {
+            let answer = self.is_match("", meter)?;
+            Some(*self.matches_empty.get_or_init(|| answer))
+        })
+    }
+
     pub(super) fn replace<'t>(
         &self,
         text: Text<'t>,
         replacement: &str,
         meter: &mut Meter,
     ) -> Option<Text<'t>> {
-        let groups = self.regex.captures_len();
+        if self.matches_empty(meter)? {
+            return None;
+        }
+        let groups = self.tree.groups as usize + 1;
         let pieces = || Pieces { rest: replacement, groups, is_quoted: self.is_quoted };
         let needs_groups = pieces()
             .try_fold(false, |needs, piece| Some(needs | matches!(piece?, Piece::Group(1..))))?;
-        let mut captures = needs_groups.then(|| self.regex.create_captures());
         let source = &*text.value;
-        let mut stepped = if self.work(source.len()) > MAX_UNINTERRUPTED_WORK {
-            Some(self.stepped(meter)?)
-        } else {
-            None
-        };
+        let mut search = Search::new(self, source, meter)?;
 
         let (mut out, mut copied, mut from) = (String::new(), None, 0);
-        while from <= source.len() {
-            let found = match &mut stepped {
-                Some(search) => search.find(source, from, meter)?,
-                None => {
-                    meter.spend(self.work(source.len() - from))?;
-                    self.regex.find(Input::new(source).range(from..)).map(|found| found.range())
-                }
-            };
-            let Some(found) = found else { break };
+        while from <= source.len()
+            && let Some(found) = search.find(from, meter)?
+        {
             from = found.end + usize::from(found.is_empty());
-            // An empty match does not count inside a character, or where the last match ended.
+            // A word boundary can still make an empty match. It does not count inside a character,
+            // or where the last match ended.
             if found.is_empty()
                 && (copied == Some(found.end) || !source.is_char_boundary(found.end))
             {
                 continue;
             }
-            if let Some(captures) = &mut captures {
-                if self.work(found.len()) > MAX_UNINTERRUPTED_WORK {
-                    return meter.require(Err(too_costly()));
-                }
-                self.regex.search_captures(
-                    &Input::new(source).range(found.clone()).anchored(Anchored::Yes),
-                    captures,
-                );
+            if needs_groups {
+                search.capture(found.clone(), meter)?;
             }
             meter.append(&mut out, source.get(copied.unwrap_or(0)..found.start)?)?;
             meter.spend(replacement.len())?;
             for piece in pieces() {
-                let group = |index| captures.as_ref()?.get_group(index).map(Range::from);
                 let piece = match piece? {
                     Piece::Text(piece) => piece,
                     Piece::Group(0) => source.get(found.clone())?,
-                    Piece::Group(index) => source.get(group(index).unwrap_or_default())?,
+                    Piece::Group(number) => search.group(number),
                 };
                 meter.append(&mut out, piece)?;
             }
@@ -143,66 +197,7 @@ impl Pattern {
         }
         let Some(copied) = copied else { return Some(text) };
         meter.append(&mut out, source.get(copied..)?)?;
-        Some(Text { value: out.into(), ..text })
-    }
-}
-
-/// The size of the pattern with its counted repetitions written out.
-fn weight(hir: &Hir) -> usize {
-    match hir.kind() {
-        HirKind::Empty | HirKind::Class(_) | HirKind::Look(_) => 1,
-        HirKind::Literal(literal) => literal.0.len(),
-        HirKind::Capture(capture) => weight(&capture.sub).saturating_add(1),
-        HirKind::Repetition(repetition) => weight(&repetition.sub)
-            .saturating_mul(repetition.max.unwrap_or(repetition.min).max(1) as usize),
-        HirKind::Concat(parts) | HirKind::Alternation(parts) => {
-            parts.iter().map(weight).fold(0, usize::saturating_add)
-        }
-    }
-}
-
-enum Piece<'a> {
-    Text(&'a str),
-    Group(usize),
-}
-
-/// The parts of a replacement, with a `None` for a `$` or `\` that XPath forbids.
-struct Pieces<'a> {
-    rest: &'a str,
-    /// The pattern's groups, the whole match included.
-    groups: usize,
-    is_quoted: bool,
-}
-
-impl<'a> Iterator for Pieces<'a> {
-    type Item = Option<Piece<'a>>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let rest = self.rest;
-        let (piece, length) = match rest.as_bytes() {
-            [] => return None,
-            _ if self.is_quoted => (Some(Piece::Text(rest)), rest.len()),
-            [b'\\', b'\\' | b'$', ..] => (Some(Piece::Text(&rest[1..2])), 2),
-            [b'$', first @ b'0'..=b'9', more @ ..] => {
-                // Further digits belong to the number only while it names a group.
-                let (mut group, mut length) = (usize::from(first - b'0'), 2);
-                for digit in more.iter().take_while(|digit| digit.is_ascii_digit()) {
-                    let longer = 10 * group + usize::from(digit - b'0');
-                    if longer >= self.groups.max(10) {
-                        break;
-                    }
-                    (group, length) = (longer, length + 1);
-                }
-                (Some(Piece::Group(group)), length)
-            }
-            [b'\\' | b'$', ..] => (None, rest.len()),
-            _ => {
-                let length = rest.find(['\\', '$']).unwrap_or(rest.len());
-                (Some(Piece::Text(&rest[..length])), length)
-            }
-        };
-        self.rest = &rest[length..];
-        Some(piece)
+        Some(Text { value: out.into(), language: text.language })
     }
 }
 

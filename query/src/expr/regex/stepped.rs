@@ -42,19 +42,19 @@ impl Automata {
     }
 
     /// `weight` is the work that one byte may take.
-    pub(super) fn search(&self, weight: usize) -> Search<'_> {
+    pub(super) fn search(&self, weight: usize) -> SteppedSearch<'_> {
         let runner = |dfa| Runner { dfa, cache: Cache::new(dfa), weight };
-        Search { forward: runner(&self.forward), reverse: runner(&self.reverse) }
+        SteppedSearch { forward: runner(&self.forward), reverse: runner(&self.reverse) }
     }
 }
 
 /// The searches in one text. Their outer `None` means that the query must end.
-pub(super) struct Search<'a> {
+pub(super) struct SteppedSearch<'a> {
     forward: Runner<'a>,
     reverse: Runner<'a>,
 }
 
-impl Search<'_> {
+impl SteppedSearch<'_> {
     /// Where the first match at or after `from` ends; or, if `any`, where some match does.
     pub(super) fn end(
         &mut self,
