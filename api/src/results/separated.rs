@@ -39,6 +39,7 @@ impl Syntax for Csv {
     }
 
     fn row(&mut self, out: &mut Vec<u8>, row: &[Option<TermView<'_>>]) -> Result<(), Unwritable> {
+        let start = out.len();
         for (column, term) in row.iter().enumerate() {
             if column > 0 {
                 out.push(b',');
@@ -58,6 +59,11 @@ impl Syntax for Csv {
             } else {
                 push!(out, head, tail);
             }
+        }
+        // Most readers drop a line that is empty or all blanks, and with it the row.
+        if row.len() == 1 && out[start..].iter().all(u8::is_ascii_whitespace) {
+            out.insert(start, b'"');
+            out.push(b'"');
         }
         push!(out, "\r\n");
         Ok(())

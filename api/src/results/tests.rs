@@ -40,7 +40,8 @@ fn awkward_terms() -> Vec<Term> {
 fn write(format: ResultFormat, rows: &[Vec<Option<Term>>]) -> io::Result<String> {
     let mut text = Vec::new();
     let mut writer = ResultWriter::new(format, &mut text);
-    writer.start(&["a", "b"].map(Variable::new_unchecked))?;
+    let width = rows.first().map_or(2, |row| row.len().min(2));
+    writer.start(&["a", "b"].map(Variable::new_unchecked)[..width])?;
     for row in rows {
         let views: Vec<_> = row.iter().map(|term| Some(term.as_ref()?.as_ref().into())).collect();
         writer.row(&views)?;
@@ -106,6 +107,16 @@ fn csv_quotes_only_what_the_standard_asks_and_spreadsheets_get_no_formula() {
         write(ResultFormat::Spreadsheet, &rows).unwrap(),
         "\u{feff}a,b\r\n'=1+1,\"a,\"\"b\"\"\"\r\n-5,\"x;@SUM(A1)\"\r\n"
     );
+}
+
+#[test]
+fn no_row_of_one_column_is_a_blank_line_in_csv() {
+    let text = |text| Some(Literal::new_simple_literal(text).into());
+    let rows = [text(""), None, text("  "), text("x")].map(|cell| vec![cell]);
+    let expected = "a\r\n\"\"\r\n\"\"\r\n\"  \"\r\nx\r\n";
+    assert_eq!(write(ResultFormat::Csv, &rows).unwrap(), expected);
+    assert_eq!(write(ResultFormat::Spreadsheet, &rows).unwrap(), format!("\u{feff}{expected}"));
+    assert_eq!(write(ResultFormat::Csv, &[vec![text(""), None]]).unwrap(), "a,b\r\n,\r\n");
 }
 
 #[test]
