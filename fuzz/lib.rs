@@ -1,7 +1,7 @@
 //! What the fuzz targets for documents share.
 
 use hopgrid_storage::input::{self, InputError, ReadOptions, Source};
-use oxrdf::{GraphName, NamedOrBlankNode, Quad, Term};
+use oxrdf::{GraphName, Literal, NamedOrBlankNode, Quad, Term};
 use oxttl::{NQuadsParser, TurtleSyntaxError};
 
 /// Reads a document, and checks that what comes of it can be written and parsed again.
@@ -15,7 +15,9 @@ pub fn read(name: &str, text: &[u8], lenient: bool) -> Result<Vec<Quad>, InputEr
     })?;
     for quad in &quads {
         let line = format!("{quad} .\n");
-        let again = NQuadsParser::new().for_slice(&line).next();
+        let parser = NQuadsParser::new();
+        let parser = if has_unusual_tag(quad) { parser.lenient() } else { parser };
+        let again = parser.for_slice(&line).next();
         assert_eq!(again.and_then(Result::ok).as_ref(), Some(quad));
     }
     Ok(quads)
@@ -34,8 +36,18 @@ pub fn agree(
             assert_eq!(leniently.ok().map(renumber), Some(renumber(expected)));
         }
         (Err(_), Err(_)) => {}
+        (Err(_), Ok(actual)) if actual.iter().any(has_unusual_tag) => {}
         (expected, actual) => panic!("expected {expected:?}, but got {actual:?}"),
     }
+}
+
+/// Whether the object has a tag that Turtle's grammar allows, and that `oxttl` refuses as not being
+/// one of BCP 47.
+fn has_unusual_tag(quad: &Quad) -> bool {
+    let Term::Literal(literal) = &quad.object else { return false };
+    literal.language().is_some_and(|tag| {
+        input::is_language_tag(tag) && Literal::new_language_tagged_literal("", tag).is_err()
+    })
 }
 
 /// Labels blank nodes in the order of their appearance.

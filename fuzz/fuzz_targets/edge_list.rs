@@ -3,6 +3,8 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let _ = hopgrid_fuzz::read("a.csv", bytes, true);
+    for name in ["a.csv", "a.edges", "a.tar"] {
+        let _ = hopgrid_fuzz::read(name, bytes, true);
+    }
     let _ = hopgrid_fuzz::read("unnamed", bytes, false);
 });

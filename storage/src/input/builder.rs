@@ -4,13 +4,13 @@ use std::hash::BuildHasher;
 
 use hashbrown::HashTable;
 use oxrdf::vocab::{rdf, xsd};
-use oxrdf::{GraphNameRef, Literal, QuadRef, TermRef};
+use oxrdf::{GraphNameRef, QuadRef, TermRef};
 
 use super::chunk::Kind;
 use super::document::Document;
 use super::options::MAX_LISTED;
 use super::position::printable;
-use super::{Chunk, InputError, SyntaxError, iri};
+use super::{Chunk, InputError, SyntaxError, iri, is_language_tag};
 
 /// Prefixes, bases and entities let a little text stand for long terms. Each byte of text earns
 /// this much allowance; a term's bytes cost one each, and `NEW_TERM_COST` each if it is new.
@@ -60,8 +60,8 @@ pub(super) struct Builder<'a> {
     index: HashTable<u32>,
     hashes: Vec<u64>,
     hasher: foldhash::fast::RandomState,
-    /// The language and the datatype that were last found valid.
-    known_tags: [String; 2],
+    /// The datatype that was last found valid.
+    known_datatype: String,
     allowance: u64,
     scratch: String,
 }
@@ -76,7 +76,7 @@ impl<'a> Builder<'a> {
             index: HashTable::with_capacity(terms),
             hashes: Vec::with_capacity(terms),
             hasher: foldhash::fast::RandomState::default(),
-            known_tags: ["en".to_owned(), xsd::INTEGER.as_str().to_owned()],
+            known_datatype: xsd::INTEGER.as_str().to_owned(),
             allowance: FIRST_ALLOWANCE,
             scratch: String::new(),
         };
@@ -103,7 +103,8 @@ impl<'a> Builder<'a> {
     }
 
     pub(super) fn tagged(&mut self, value: &str, language: &str) -> Result<u32, Flaw> {
-        if language.bytes().any(|b| b.is_ascii_uppercase()) {
+        // A bad tag is reported as it is written.
+        if language.bytes().any(|b| b.is_ascii_uppercase()) && is_language_tag(language) {
             return self.term(Kind::Tagged, value, &language.to_ascii_lowercase());
         }
         self.term(Kind::Tagged, value, language)
@@ -156,22 +157,32 @@ impl<'a> Builder<'a> {
         };
         match kind {
             Kind::Iri => check_iri(value)?,
-            Kind::Tagged if tag != self.known_tags[0] => {
-                Literal::new_language_tagged_literal("", tag).map_err(|error| {
-                    Flaw::skippable(format!("{tag:?} is not a valid language tag: {error}"))
-                })?;
-                tag.clone_into(&mut self.known_tags[0]);
+            Kind::Tagged if !is_language_tag(tag) => {
+                return Err(Flaw::skippable(format!(
+                    "{:?} is not a valid language tag: a tag is letters, and then groups of \
+                     letters and digits after hyphens",
+                    printable(tag, 200)
+                )));
             }
-            Kind::Typed if tag == rdf::LANG_STRING.as_str() => {
-                return Err(Flaw::skippable("an rdf:langString needs a language tag"));
-            }
-            Kind::Typed if tag != self.known_tags[1] => {
+            Kind::Typed if tag == rdf::LANG_STRING.as_str() => return Err(self.missing_tag()),
+            Kind::Typed if tag != self.known_datatype => {
                 check_iri(tag)?;
-                tag.clone_into(&mut self.known_tags[1]);
+                tag.clone_into(&mut self.known_datatype);
             }
             _ => {}
         }
         Ok(())
+    }
+
+    /// The flaw of `"x"^^rdf:langString`, in the same words for every format.
+    pub(super) fn missing_tag(&self) -> Flaw {
+        let fault = "this literal has the type rdf:langString but no language tag";
+        if self.document.options.lenient {
+            return Flaw::skippable(fault);
+        }
+        Flaw::skippable(format!(
+            "{fault}; --lenient (lenient=true in an upload) skips such a statement and reports it"
+        ))
     }
 
     /// Adds a statement from terms that were just given out, in the graph that it names, if any.

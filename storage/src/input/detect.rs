@@ -27,9 +27,6 @@ pub(super) fn detect(head: &[u8]) -> Result<Format, &'static str> {
     {
         return Ok(Format::JsonLd);
     }
-    if starts_with("<!doctype html") || starts_with("<html") {
-        return Err("it is an HTML page, not data");
-    }
     if starts_with("<?xml") || starts_with("<!") || opens_element(first) {
         return Ok(Format::RdfXml);
     }
@@ -43,7 +40,7 @@ pub(super) fn detect(head: &[u8]) -> Result<Format, &'static str> {
     if ["<", "_:", "[", "("].into_iter().any(starts_with) && lines.iter().any(ends_statement) {
         return Ok(line_based_or_terse(&lines, head.len() < HEAD_BYTES));
     }
-    if edges::is_edge_list(head) {
+    if !first.ends_with(b" .") && edges::is_table(head) {
         return Ok(Format::Edges);
     }
     // The parser will say what is wrong with what is likely meant as RDF.

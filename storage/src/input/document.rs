@@ -5,7 +5,6 @@ use std::io;
 
 use encoding_rs::{Encoding, UTF_8};
 use oxiri::Iri;
-use oxrdfio::{RdfFormat, RdfParser};
 
 use super::position::{excerpt, printable};
 use super::source::Settings;
@@ -19,6 +18,8 @@ pub(super) struct Document<'a> {
     pub(super) options: &'a ReadOptions,
     /// The base from the settings, or else the file's own IRI.
     pub(super) base: Option<Iri<String>>,
+    /// Whether the caller named the document as a path. No other may refer to files.
+    pub(super) is_local_file: bool,
     pub(super) encoding: &'static Encoding,
     pub(super) blank_scope: BlankScope,
 }
@@ -61,17 +62,11 @@ impl Document<'_> {
             (error.valid_up_to(), message)
         })
     }
+}
 
-    /// A parser that knows the base.
-    pub(super) fn parser(&self, format: RdfFormat) -> RdfParser {
-        let plain = || RdfParser::from_format(format);
-        let based = self.base.as_ref().and_then(|base| plain().with_base_iri(base.as_str()).ok());
-        based.unwrap_or_else(plain)
-    }
-
-    pub(super) fn too_deep(&self) -> String {
-        format!("{TOO_DEEP} {}", self.options.max_depth)
-    }
+/// The message for nesting beyond the limit.
+pub(super) fn too_deep(options: &ReadOptions) -> String {
+    format!("{TOO_DEEP} {}", options.max_depth)
 }
 
 /// Gives each blank node of one document a label that no other document has.

@@ -2,7 +2,8 @@
 
 use std::{fmt, io};
 
-use super::Position;
+use super::position::printable;
+use super::{Position, foreign};
 
 /// Why a source could not be read.
 #[derive(Debug, thiserror::Error)]
@@ -21,15 +22,18 @@ pub enum InputError {
     Syntax(Box<SyntaxError>),
     /// A format or media type was given that is not one of ours.
     #[error(
-        "{format:?} is not a format that can be read; use N-Triples (nt), N-Quads (nq), Turtle \
-         (ttl), TriG (trig), RDF/XML (rdf), JSON-LD (jsonld) or an edge list (csv, tsv, edges)"
+        "{format:?} is not a format that can be read; {}",
+        foreign::by_name(format).unwrap_or(
+            "use N-Triples (nt), N-Quads (nq), Turtle (ttl), TriG (trig), RDF/XML (rdf), JSON-LD \
+             (jsonld) or an edge list (csv, tsv, edges)"
+        )
     )]
     UnsupportedFormat {
         /// The name or media type as it was given.
         format: String,
     },
-    /// Neither the name nor the content tells the format.
-    #[error("cannot tell the format of {name}: {reason}")]
+    /// The content is in a format that is not read, or nothing tells which format it is in.
+    #[error("cannot read {name}: {reason}")]
     UnknownFormat {
         /// The document or folder.
         name: String,
@@ -50,6 +54,17 @@ pub enum InputError {
         /// What is wrong with it.
         reason: String,
     },
+    /// A JSON-LD context that the document refers to could not be had.
+    #[error("{name}: cannot get the JSON-LD context <{url}>: {error}")]
+    #[non_exhaustive]
+    Context {
+        /// The document.
+        name: String,
+        /// The context.
+        url: String,
+        /// The cause. Its kind is `PermissionDenied` if fetching the context is not allowed.
+        error: io::Error,
+    },
     /// The document is over [`ReadOptions::max_bytes`](super::ReadOptions::max_bytes).
     #[error("{name} is larger than the limit of {limit} bytes after decompression")]
     TooLarge {
@@ -64,6 +79,27 @@ impl InputError {
     /// Takes back an error that travelled through a [`Read`](io::Read), or names a new one.
     pub(super) fn from_io(name: &str, error: io::Error) -> Self {
         error.downcast().unwrap_or_else(|error| Self::Io { name: name.to_owned(), error })
+    }
+
+    /// The error for bytes that cannot be unpacked, for the reason in `message`.
+    pub(super) fn invalid_data(name: &str, message: impl Into<String>) -> Self {
+        let error = io::Error::new(io::ErrorKind::InvalidData, message.into());
+        Self::Io { name: name.to_owned(), error }
+    }
+
+    /// The error of a decoder for `packing`, such as gzip, unless it only passes on one of ours.
+    pub(super) fn damaged(name: &str, packing: &str, error: io::Error) -> Self {
+        match error.downcast() {
+            Ok(Self::Io { error, .. }) => Self::Io { name: name.to_owned(), error },
+            Ok(error) => error,
+            Err(error) => {
+                let cause = printable(&error.to_string(), 200);
+                Self::invalid_data(
+                    name,
+                    format!("its {packing} data is damaged or cut short ({cause})"),
+                )
+            }
+        }
     }
 }
 

@@ -7,12 +7,14 @@ use std::path::{Path, PathBuf};
 use oxiri::Iri;
 
 use super::iri::push_encoded;
-use super::{Format, InputError};
+use super::{Format, InputError, format};
+
+/// The folder in which the archiver of macOS keeps the attributes of files.
+pub(super) const MACOS_FOLDER: &str = "__MACOSX";
 
 /// The path itself, or the data files in and below a folder, in the order of their names.
 ///
-/// In a folder, a data file is one with a known extension, or with `any_name` every file. Hidden
-/// files never count.
+/// In a folder, [`reason_to_pass_over`] decides which files count. Hidden files never do.
 pub(super) fn list(
     path: &Path,
     any_name: bool,
@@ -39,20 +41,10 @@ pub(super) fn list(
     }
     files.sort();
     files.retain(|file| {
-        let wanted = any_name || is_data_file(&file_name(file));
-        if !wanted {
-            notes
-                .push(format!("{}: passed over, as its extension names no format", file.display()));
-        }
-        wanted
+        let reason = reason_to_pass_over(&file_name(file), any_name);
+        notes.extend(reason.map(|reason| format!("{}: passed over, as {reason}", file.display())));
+        reason.is_none()
     });
-    if files.is_empty() {
-        return Err(InputError::UnknownFormat {
-            name: path.display().to_string(),
-            reason: "no file in this folder has the extension of a data file; name the files or \
-                     their format",
-        });
-    }
     Ok(files)
 }
 
@@ -60,10 +52,32 @@ fn file_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-/// Ontologies are called `.owl` in any syntax, so their content has to tell which.
-fn is_data_file(name: &str) -> bool {
-    Format::from_file_name(name).is_some()
-        || name.split('.').skip(1).any(|extension| extension.eq_ignore_ascii_case("owl"))
+/// Why a file in a folder or an archive is not read, unless it is. With `any_name`, it need not
+/// have the extension of a data file or an archive.
+pub(super) fn reason_to_pass_over(name: &str, any_name: bool) -> Option<&'static str> {
+    const DOCUMENTATION: [&str; 7] =
+        ["readme", "license", "licence", "copying", "notice", "changelog", "citation"];
+    let name = name.to_ascii_lowercase();
+    // Ontologies are called `.owl` in any syntax, so their content has to tell which.
+    if Format::from_file_name(&name).is_some()
+        || name.split('.').skip(1).any(|extension| extension == "owl")
+        || format::extension(&name).and_then(|extension| archive_type(&extension)).is_some()
+    {
+        return None;
+    }
+    if name.split(['.', '-', '_']).next().is_some_and(|word| DOCUMENTATION.contains(&word)) {
+        return Some("it is documentation");
+    }
+    (!any_name).then_some("its extension names no format")
+}
+
+/// The type of archive that an extension stands for.
+pub(super) fn archive_type(extension: &str) -> Option<&'static str> {
+    match extension {
+        "zip" => Some("zip"),
+        "tar" | "tgz" | "txz" | "tbz" | "tbz2" | "tzst" => Some("tar"),
+        _ => None,
+    }
 }
 
 /// The `file:` IRI of a path.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::InputError;
+use super::{InputError, media_type};
 
 /// The syntax of a document.
 ///
@@ -34,17 +34,20 @@ pub enum Format {
     Edges,
 }
 
-const COMPRESSED_EXTENSIONS: [&str; 6] = ["gz", "gzip", "zst", "zstd", "bz2", "bzip2"];
+const COMPRESSED_EXTENSIONS: [&str; 7] = ["gz", "gzip", "zst", "zstd", "bz2", "bzip2", "xz"];
+
+/// A file's extension in lower case, before that of any compression.
+pub(super) fn extension(name: &str) -> Option<String> {
+    let name = name.rsplit('/').next()?.to_ascii_lowercase();
+    let (_stem, extensions) = name.split_once('.')?;
+    let mut extensions = extensions.rsplit('.');
+    extensions.find(|extension| !COMPRESSED_EXTENSIONS.contains(extension)).map(str::to_owned)
+}
 
 impl Format {
     /// The format that a file's extension stands for, in any case, before that of any compression.
     pub fn from_file_name(name: &str) -> Option<Self> {
-        let name = name.to_ascii_lowercase();
-        let (_stem, extensions) = name.split_once('.')?;
-        extensions
-            .rsplit('.')
-            .find(|extension| !COMPRESSED_EXTENSIONS.contains(extension))
-            .and_then(Self::from_extension)
+        Self::from_extension(&extension(name)?)
     }
 
     fn from_extension(extension: &str) -> Option<Self> {
@@ -62,7 +65,7 @@ impl Format {
 
     /// The format that a media type stands for, whatever its parameters.
     pub fn from_media_type(media_type: &str) -> Option<Self> {
-        let essence = media_type.split(';').next()?.trim().to_ascii_lowercase();
+        let essence = media_type::essence(media_type);
         let (kind, subtype) = essence.split_once('/')?;
         if kind != "application" && kind != "text" {
             return None;

@@ -4,11 +4,11 @@
 //!
 //! | step | modules |
 //! | --- | --- |
-//! | find the files, decompress them, decode them to UTF-8 | `files`, `bytes`, `text` |
-//! | tell the format, unless the caller or the name does | `detect` |
+//! | find the files, decompress and unpack them, decode them to UTF-8 | `files`, `bytes`, `unpack`, `text` |
+//! | tell the format, or name one that cannot be read | `format`, `media_type`, `detect`, `foreign` |
 //! | cut the text into blocks, and parse these on all cores | `lines`, `threads`, `ntriples`, `turtle`, `edges` |
 //! | or parse it as one stream, on one core | `xml`, `jsonld` |
-//! | check each distinct term of a block once, and number it | `builder`, `iri`, `chunk` |
+//! | check each distinct term of a block once, and number it | `builder`, `iri`, `language`, `chunk` |
 //!
 //! ```
 //! use hopgrid_storage::input::{InputError, ReadOptions, Source, read};
@@ -34,10 +34,13 @@ mod document;
 mod edges;
 mod error;
 mod files;
+mod foreign;
 mod format;
 mod iri;
 mod jsonld;
+mod language;
 mod lines;
+mod media_type;
 mod ntriples;
 mod options;
 mod position;
@@ -47,22 +50,28 @@ mod tests;
 mod text;
 mod threads;
 mod turtle;
+mod unpack;
 mod xml;
 
-use std::fs::{self, File};
-use std::path::Path;
+use std::fs;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use self::builder::Parsed;
+use self::bytes::Reader;
 pub use self::chunk::Chunk;
 use self::document::{BlankScope, Document};
 pub use self::error::{InputError, SyntaxError};
 pub use self::format::Format;
+use self::jsonld::ContextCache;
+pub use self::jsonld::ContextLoader;
+pub use self::language::is_language_tag;
 use self::options::MAX_LISTED;
 pub use self::options::{Progress, ReadOptions, ReadReport};
 pub use self::position::Position;
 pub use self::source::Source;
 use self::source::{Origin, Settings};
+use self::unpack::Found;
 
 /// Parses the sources, and hands their statements to `sink` in order, on the caller's thread.
 ///
@@ -75,28 +84,49 @@ pub fn read<'a, E: From<InputError>>(
 ) -> Result<ReadReport, E> {
     let mut report = ReadReport::default();
     // Listing all first finds a mistyped name before the long work starts.
-    let documents = list_documents(sources, &mut report.notes)?;
+    let listed = sources.into_iter().map(|source| list_files(source, &mut report.notes));
+    let listed = listed.collect::<Result<Vec<_>, _>>()?;
     if let Some(progress) = &options.progress {
-        let sizes = documents.iter().map(|document| match &document.origin {
+        let sizes = listed.iter().flat_map(|(_, files)| files).map(|file| match &file.origin {
             Origin::Path(path) => fs::metadata(path).ok().filter(|m| m.is_file()).map(|m| m.len()),
             Origin::Stream { .. } => None,
         });
         progress.total_bytes.store(sizes.sum::<Option<u64>>().unwrap_or(0), Relaxed);
     }
-    for source in documents {
-        let mut deliver = |Parsed { chunk, skipped, faults, note }| {
-            report.notes.extend(note);
-            let room = MAX_LISTED - report.skipped_statements.len();
-            report.skipped_statements.extend(faults.into_iter().take(room));
-            report.skipped += skipped;
-            report.statements += chunk.quads().len() as u64;
-            if let Some(progress) = &options.progress {
-                progress.statements.store(report.statements, Relaxed);
+    let contexts = Arc::new(ContextCache::new(options));
+    for (name, files) in listed {
+        let documents_before = report.documents;
+        let mut visit = |found: Found<'_>| match found {
+            Found::Note(note) => {
+                report.add_note(note);
+                Ok(())
             }
-            if chunk.quads().is_empty() { Ok(()) } else { sink(chunk) }
+            Found::Document { name, bytes, settings, is_local_file } => {
+                report.documents += 1;
+                let (text, encoding) = text::decode(name, bytes, settings.encoding)?;
+                let base = settings.base.clone().or_else(|| settings.location.clone());
+                let blank_scope = BlankScope::default();
+                let document = Document {
+                    name,
+                    settings,
+                    options,
+                    base,
+                    is_local_file,
+                    encoding,
+                    blank_scope,
+                };
+                parse(&document, text, &contexts, &mut |parsed| {
+                    let chunk = record(parsed, &mut report, options);
+                    if chunk.quads().is_empty() { Ok(()) } else { sink(chunk) }
+                })
+            }
         };
-        read_document(source, options, &mut deliver)?;
-        report.documents += 1;
+        files.into_iter().try_for_each(|file| unpack::documents(file, options, &mut visit))?;
+        if report.documents == documents_before {
+            let reason = "no file in it has the extension of a data file; name the format, or \
+                          load the files one by one";
+            return Err(InputError::UnknownFormat { name, reason }.into());
+        }
     }
     if let Some(progress) = &options.progress {
         progress.finished.store(true, Relaxed);
@@ -104,77 +134,78 @@ pub fn read<'a, E: From<InputError>>(
     Ok(report)
 }
 
-/// The sources, with each folder replaced by its files.
-fn list_documents<'a>(
-    sources: impl IntoIterator<Item = Source<'a>>,
+/// The name of a source, and the files that it stands for if it is a folder, or else itself.
+fn list_files<'a>(
+    source: Source<'a>,
     notes: &mut Vec<String>,
-) -> Result<Vec<Source<'a>>, InputError> {
-    let mut documents = Vec::new();
-    for source in sources {
-        let Source { origin: Origin::Path(path), settings } = &source else {
-            documents.push(source);
-            continue;
-        };
-        let files = files::list(path, settings.format.is_some(), notes)?.into_iter();
-        documents.extend(
-            files.map(|file| Source { origin: Origin::Path(file), settings: settings.clone() }),
-        );
-    }
-    Ok(documents)
+) -> Result<(String, Vec<Source<'a>>), InputError> {
+    let path = match &source.origin {
+        Origin::Stream { name, .. } => return Ok((name.clone(), vec![source])),
+        Origin::Path(path) => path,
+    };
+    let files =
+        files::list(path, source.settings.format.is_some(), notes)?.into_iter().map(|file| {
+            let settings = Settings { is_in_folder: file != *path, ..source.settings.clone() };
+            Source { origin: Origin::Path(file), settings }
+        });
+    Ok((path.display().to_string(), files.collect()))
 }
 
-/// Reads one file or stream.
-fn read_document<E: From<InputError>>(
-    Source { origin, settings }: Source<'_>,
-    options: &ReadOptions,
+/// Adds what came of a block to the report and the progress, and gives its statements.
+fn record(parsed: Parsed, report: &mut ReadReport, options: &ReadOptions) -> Chunk {
+    let Parsed { chunk, skipped, faults, note } = parsed;
+    if let Some(note) = note {
+        report.add_note(note);
+    }
+    let room = MAX_LISTED - report.skipped_statements.len();
+    report.skipped_statements.extend(faults.into_iter().take(room));
+    report.skipped += skipped;
+    report.statements += chunk.quads().len() as u64;
+    if let Some(progress) = &options.progress {
+        progress.statements.store(report.statements, Relaxed);
+    }
+    chunk
+}
+
+/// Hands the text of one document to the parser for its format.
+fn parse<'a, E: From<InputError>>(
+    document: &'a Document<'a>,
+    text: Reader<'a>,
+    contexts: &Arc<ContextCache>,
     deliver: threads::Deliver<'_, E>,
 ) -> Result<(), E> {
-    let (name, raw, own_iri): (String, bytes::Reader<'_>, _) = match origin {
-        Origin::Stream { name, reader } => (name, reader, settings.location.clone()),
-        Origin::Path(path) => {
-            let name = path.display().to_string();
-            let file = File::open(&path).map_err(|error| InputError::from_io(&name, error))?;
-            (name, Box::new(file), files::iri(&path))
-        }
-    };
-    let (text, encoding) =
-        text::decode(&name, bytes::open(&name, raw, options)?, settings.encoding)?;
-    let document = &Document {
-        name: &name,
-        settings: &settings,
-        options,
-        base: settings.base.clone().or(own_iri),
-        encoding,
-        blank_scope: BlankScope::default(),
-    };
     let (head, text) =
         bytes::peek(text, detect::HEAD_BYTES).map_err(|error| document.failed(error))?;
-    match choose_format(&name, &settings, &head)? {
+    match choose_format(document, &head)? {
         Format::NTriples => ntriples::read(document, text, false, deliver),
         Format::NQuads => ntriples::read(document, text, true, deliver),
-        format @ (Format::Turtle | Format::TriG) => {
-            let text = match text::returns_of(&head) {
-                Some(returns) => text::with_lf_line_ends(text, returns),
-                None => text,
-            };
-            turtle::read(document, text, format == Format::TriG, deliver)
-        }
+        Format::Turtle => turtle::read(document, &head, text, false, deliver),
+        Format::TriG => turtle::read(document, &head, text, true, deliver),
         Format::RdfXml => {
             let text = text::with_lf_line_ends(text, text::Returns::All);
             threads::parse_stream(document, |send| xml::parse(document, text, send), deliver)
         }
-        Format::JsonLd => {
-            threads::parse_stream(document, |send| jsonld::parse(document, text, send), deliver)
-        }
+        Format::JsonLd => threads::parse_stream(
+            document,
+            |send| jsonld::parse(document, text, contexts, send),
+            deliver,
+        ),
         Format::Edges => edges::read(document, &head, text, deliver),
     }
 }
 
-fn choose_format(name: &str, settings: &Settings, head: &[u8]) -> Result<Format, InputError> {
-    let by_name = || Format::from_file_name(Path::new(name).file_name()?.to_str()?);
-    match settings.format.or_else(by_name) {
-        Some(format) => Ok(format),
-        None => detect::detect(head)
-            .map_err(|reason| InputError::UnknownFormat { name: name.to_owned(), reason }),
+fn choose_format(document: &Document<'_>, head: &[u8]) -> Result<Format, InputError> {
+    let Document { name, settings, .. } = *document;
+    let refusal = |reason| InputError::UnknownFormat { name: name.to_owned(), reason };
+    // The names in an edge list may be any text, so the caller has the last word on one.
+    if let Some(advice) = foreign::by_text(head).filter(|_| !edges::is_forced(document)) {
+        return Err(refusal(advice));
     }
+    if let Some(format) = settings.format.or_else(|| Format::from_file_name(name)) {
+        return Ok(format);
+    }
+    detect::detect(head).map_err(|reason| {
+        let advice = format::extension(name).and_then(|extension| foreign::by_name(&extension));
+        refusal(advice.unwrap_or(reason))
+    })
 }

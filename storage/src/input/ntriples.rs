@@ -10,7 +10,8 @@ use super::builder::{Builder, Flaw};
 use super::bytes::Reader;
 use super::document::Document;
 use super::threads::{Deliver, parse_blocks};
-use super::{InputError, lines};
+use super::turtle::EscapedStatement;
+use super::{InputError, language, lines};
 
 pub(super) fn read<E: From<InputError>>(
     document: &Document<'_>,
@@ -110,7 +111,6 @@ impl<'s> Scanner<'s, '_> {
         }
         let value = plain.unwrap_or(self.unescaped);
         match language {
-            Some(language) if language.ends_with('-') || language.contains("--") => None,
             Some(language) => self.builder.tagged(value, language).ok(),
             None => self.builder.typed(value, datatype).ok(),
         }
@@ -167,12 +167,20 @@ fn parse_carefully(
 ) -> Result<(), (usize, Flaw)> {
     // Files that were joined with `cat` keep their byte-order marks.
     let text = line.trim_start_matches('\u{feff}');
-    let quads: Result<Vec<_>, _> = NQuadsParser::new().for_slice(&format!("{text}\n")).collect();
+    let ended = format!("{text}\n");
+    let statement = EscapedStatement::new(ended.as_bytes());
+    let quads: Result<Vec<_>, _> = NQuadsParser::new().for_slice(&statement.text).collect();
     let quads = quads.map_err(|error| {
-        let offset = (error.location().start.offset as usize).min(text.len());
-        (line.len() - text.len() + offset, Flaw::skippable(explain(&error, text)))
+        let offset = statement.original_offset(error.location().start.offset as usize);
+        let flaw = if error.message().ends_with("rdf:langString") {
+            builder.missing_tag()
+        } else {
+            Flaw::skippable(explain(&error, text))
+        };
+        (line.len() - text.len() + offset.min(text.len()), flaw)
     })?;
-    quads.iter().try_for_each(|quad| {
+    quads.into_iter().try_for_each(|mut quad| {
+        language::restore(&mut quad.object);
         if !with_graphs && !quad.graph_name.is_default_graph() {
             let message = "a triple has three terms, and this has four; is the format N-Quads?";
             return Err((line.rfind(['<', '_']).unwrap_or(0), Flaw::skippable(message)));

@@ -1,14 +1,15 @@
 //! How to read, how far the reading has come, and what it found.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use super::SyntaxError;
+use super::{ContextLoader, SyntaxError};
 
 /// The most text that one line, statement or XML element may have, since each is held whole.
 pub(super) const MAX_STATEMENT_BYTES: usize = 256 << 20;
 
-/// How many skipped statements a report lists.
+/// How many skipped statements a report lists, and how many notes.
 pub(super) const MAX_LISTED: usize = 1000;
 
 /// The settings of one [`read`](super::read).
@@ -17,12 +18,17 @@ pub(super) const MAX_LISTED: usize = 1000;
 pub struct ReadOptions {
     /// Skip and report bad statements, in place of stopping at the first.
     pub lenient: bool,
-    /// The most bytes that a document may have after decompression.
+    /// The most bytes that a document, or an archive as a whole, may have after decompression.
     pub max_bytes: Option<u64>,
     /// How deep a document may nest its brackets, elements or objects.
     pub max_depth: usize,
     /// Counters for a progress display to watch.
     pub progress: Option<Arc<Progress>>,
+    /// What fetches remote JSON-LD contexts. Without one, a document that needs one is refused.
+    pub context_loader: Option<Arc<dyn ContextLoader>>,
+    /// Where a zip archive that comes as a stream is kept, as a nameless file, while it is read.
+    /// The default is the system's folder for temporary files.
+    pub temp_dir: Option<PathBuf>,
     /// About how much text goes into one chunk. Tests make it tiny, to cut at every place.
     pub(super) block_bytes: usize,
 }
@@ -34,6 +40,8 @@ impl Default for ReadOptions {
             max_bytes: None,
             max_depth: 256,
             progress: None,
+            context_loader: None,
+            temp_dir: None,
             block_bytes: 2 << 20,
         }
     }
@@ -84,4 +92,16 @@ pub struct ReadReport {
     pub skipped_statements: Vec<SyntaxError>,
     /// Sentences on what was passed over or assumed: files in folders, headers, spare columns.
     pub notes: Vec<String>,
+}
+
+impl ReadReport {
+    /// Adds a note, unless there are too many: a small archive can hold millions of files.
+    pub(super) fn add_note(&mut self, note: String) {
+        const ENOUGH: &str = "further notes are not listed";
+        if self.notes.len() < MAX_LISTED {
+            self.notes.push(note);
+        } else if self.notes.last().is_some_and(|last| last != ENOUGH) {
+            self.notes.push(ENOUGH.to_owned());
+        }
+    }
 }

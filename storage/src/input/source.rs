@@ -7,9 +7,10 @@ use encoding_rs::Encoding;
 use oxiri::Iri;
 use oxrdf::NamedNode;
 
-use super::{Format, InputError};
+use super::{Format, InputError, media_type};
 
-/// A file, a folder of files or a stream to read. Compression is recognized by content.
+/// A file, a folder of files or a stream to read. Compression and archives are recognized by
+/// content.
 ///
 /// ```
 /// use hopgrid_storage::input::Source;
@@ -34,12 +35,16 @@ pub(super) enum Origin<'a> {
 #[derive(Clone, Default)]
 pub(super) struct Settings {
     pub(super) format: Option<Format>,
+    /// Whether the caller chose the format, and did not just pass on a media type.
+    pub(super) is_format_forced: bool,
     pub(super) encoding: Option<&'static Encoding>,
     pub(super) base: Option<Iri<String>>,
     pub(super) location: Option<Iri<String>>,
     pub(super) graph: Option<NamedNode>,
     pub(super) triples_only: bool,
     pub(super) header: Option<bool>,
+    /// Whether the file was found in a folder, and not named by the caller.
+    pub(super) is_in_folder: bool,
 }
 
 impl<'a> Source<'a> {
@@ -59,39 +64,29 @@ impl<'a> Source<'a> {
         Self { origin, settings: Settings::default() }
     }
 
-    /// Sets the format, which is otherwise told from the extension or the content.
+    /// Sets the format, which is otherwise told from the extension or the content. With
+    /// [`Format::Edges`], a table is read even if it is not plainly an edge list.
     #[must_use]
     pub fn with_format(mut self, format: Format) -> Self {
         self.settings.format = Some(format);
+        self.settings.is_format_forced = true;
         self
     }
 
     /// Sets the format and the encoding from a `Content-Type`. A type that says nothing of the
     /// format, such as `text/plain` or `application/octet-stream`, leaves it to be detected.
     pub fn with_media_type(mut self, media_type: &str) -> Result<Self, InputError> {
-        const VAGUE: [&str; 9] = [
-            "",
-            "text/plain",
-            "application/octet-stream",
-            "application/x-www-form-urlencoded",
-            "application/vnd.ms-excel",
-            "application/gzip",
-            "application/x-gzip",
-            "application/zstd",
-            "application/x-bzip2",
-        ];
-        let mut parts = media_type.split(';').map(str::trim);
-        let essence = parts.next().unwrap_or_default();
-        match Format::from_media_type(essence) {
-            Some(format) => self.settings.format = Some(format),
-            None if VAGUE.iter().any(|vague| vague.eq_ignore_ascii_case(essence)) => {}
-            None => return Err(InputError::UnsupportedFormat { format: essence.to_owned() }),
+        let essence = media_type::essence(media_type);
+        match Format::from_media_type(&essence) {
+            Some(format) => {
+                self.settings.is_format_forced &= self.settings.format == Some(format);
+                self.settings.format = Some(format);
+            }
+            None if media_type::is_vague(&essence) => {}
+            None => return Err(InputError::UnsupportedFormat { format: essence }),
         }
-        let charset = parts
-            .filter_map(|parameter| parameter.split_once('='))
-            .find(|(key, _)| key.trim().eq_ignore_ascii_case("charset"));
-        match charset {
-            Some((_, label)) => self.with_encoding(label.trim().trim_matches('"')),
+        match media_type::charset(media_type) {
+            Some(label) => self.with_encoding(label),
             None => Ok(self),
         }
     }

@@ -8,8 +8,8 @@ use std::io::{self, Read};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use memchr::{memchr, memchr_iter, memmem};
 
-use super::InputError;
 use super::bytes::{Reader, append, peek};
+use super::{InputError, foreign};
 
 const PIECE: usize = 64 << 10;
 
@@ -22,7 +22,7 @@ pub(super) fn decode<'a>(
 ) -> Result<(Reader<'a>, &'static Encoding), InputError> {
     let failed = |error| InputError::from_io(name, error);
     let (head, mut reader) = peek(bytes, 512).map_err(failed)?;
-    if let Some(reason) = not_text(&head) {
+    if let Some(reason) = foreign::by_signature(&head) {
         return Err(InputError::UnknownFormat { name: name.to_owned(), reason });
     }
     let (encoding, mark) = match (Encoding::for_bom(&head), &head[..], declared) {
@@ -40,22 +40,6 @@ pub(super) fn decode<'a>(
     let mut decoder = encoding.new_decoder_without_bom_handling();
     let convert = move |piece: &[u8], last, out: &mut _| transcode(&mut decoder, piece, last, out);
     Ok((Converted::boxed(reader, convert), encoding))
-}
-
-fn not_text(head: &[u8]) -> Option<&'static str> {
-    Some(match head {
-        [b'P', b'K', 3, 4, ..] => {
-            "it is a zip archive or a spreadsheet; unpack it, or save it as CSV"
-        }
-        [0xFD, b'7', b'z', b'X', b'Z', ..] => {
-            "it is compressed with xz; pipe it through xzcat, or use gzip, zstd or bzip2"
-        }
-        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => "it is UTF-32 text; save it as UTF-8",
-        _ if matches!(head.get(257..263), Some(b"ustar\0" | b"ustar ")) && head.contains(&0) => {
-            "it is a tar archive; unpack it, and load the folder"
-        }
-        _ => return None,
-    })
 }
 
 fn xml_encoding(head: &[u8]) -> Result<Option<&'static Encoding>, InputError> {
@@ -94,15 +78,6 @@ pub(super) enum Returns {
     /// Those before a line feed. One by itself is data.
     BeforeLineFeed,
     All,
-}
-
-/// Tells a file whose lines all end in CR LF, or all in CR, by its start.
-pub(super) fn returns_of(head: &[u8]) -> Option<Returns> {
-    if memchr(b'\n', head).is_none() {
-        return memmem::find(head, b".\r").map(|_| Returns::All);
-    }
-    let is_crlf = memchr_iter(b'\n', head).all(|at| head[..at].ends_with(b"\r"));
-    is_crlf.then_some(Returns::BeforeLineFeed)
 }
 
 /// The text with LF for each line end, so that a literal of several lines does not depend on the

@@ -39,7 +39,9 @@ pub(super) fn split(line: &str, separator: Separator) -> Result<Vec<Cell<'_>>, (
             (Some((text, after)), _) if ends_cell(after, separates) => (text, after),
             // Nobody quotes in tab-separated files but spreadsheets, which do it right.
             (_, Separator::Character(',' | ';') | Separator::Blanks) if rest.starts_with('"') => {
-                return Err((at, Flaw::skippable("this cell's quotes are not closed at its end")));
+                let message =
+                    "this cell's quotes are not closed at its end; a cell cannot span lines";
+                return Err((at, Flaw::skippable(message)));
             }
             _ => {
                 // An IRI in brackets may hold a comma or a semicolon.

@@ -1,47 +1,16 @@
 //! Works out from an edge list's first rows how it is written.
 
-use std::collections::HashSet;
-
 use super::cells::{self, Separator};
+use super::evidence::{self, is_iri, is_number};
+use super::header::{by_name, named_in_comments};
 use crate::input::lines::{complete_lines, split};
 use crate::input::position::printable;
 
+/// The rows from which the separator is chosen.
 const SAMPLE_ROWS: usize = 200;
 
-/// The words that headers use, in lower case and without punctuation, for each role in turn.
-const ROLE_WORDS: [&[&str]; 3] = [
-    &["source", "src", "from", "subject", "subj", "s", "head", "h", "u", "start", "origin", "1"],
-    &[
-        "predicate",
-        "pred",
-        "p",
-        "relation",
-        "relationship",
-        "rel",
-        "r",
-        "property",
-        "label",
-        "type",
-    ],
-    &[
-        "target",
-        "dst",
-        "dest",
-        "destination",
-        "to",
-        "object",
-        "obj",
-        "o",
-        "tail",
-        "t",
-        "v",
-        "end",
-        "2",
-    ],
-];
-
-/// Words that a header adds to those, as in `FromNodeId` or `entity_1`.
-const FILLER_WORDS: [&str; 7] = ["numeric", "node", "vertex", "entity", "edge", "name", "id"];
+const LINKS: Columns = Columns { subject: 0, predicate: None, object: 1 };
+const TRIPLES: Columns = Columns { subject: 0, predicate: Some(1), object: 2 };
 
 #[derive(Debug)]
 pub(super) struct Dialect {
@@ -52,11 +21,11 @@ pub(super) struct Dialect {
     pub(super) columns: Columns,
     /// What the reader of the report should know of how the rows were understood.
     pub(super) note: Option<String>,
-    /// Whether this would be taken for an edge list by someone who was not told.
-    pub(super) is_evident: bool,
+    /// Whether the rows are regular enough to be taken for a table by someone who was not told.
+    pub(super) is_table: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Columns {
     pub(super) subject: usize,
     pub(super) predicate: Option<usize>,
@@ -68,38 +37,56 @@ struct Row {
     cells: Vec<String>,
 }
 
-/// The dialect, or the line at fault and what is wrong with it.
-pub(super) fn detect(head: &[u8], header: Option<bool>) -> Result<Dialect, (u64, String)> {
+/// The dialect, or the line at fault and what is wrong with it. Unless it `is_forced`, a table that
+/// is not plainly an edge list is refused.
+pub(super) fn detect(
+    head: &[u8],
+    header: Option<bool>,
+    is_forced: bool,
+) -> Result<Dialect, (u64, String)> {
     let head = String::from_utf8_lossy(complete_lines(head));
-    let (separator, rows, width) = choose_separator(&head);
-    // A spreadsheet may have a title above its header.
-    let titles = rows.iter().take_while(|row| row.cells.len() < 2).count();
-    let table = &rows[titles..];
-    let by_position = |width| match width {
-        ..=2 => Some(Columns { subject: 0, predicate: None, object: 1 }),
-        3 => Some(Columns { subject: 0, predicate: Some(1), object: 2 }),
-        _ => None,
-    };
+    let (separator, width) = choose_separator(&head);
+    let rows: Vec<Row> = rows(&head, separator).collect();
+    let table = &rows[count_captions(&rows)..];
     let named = table.first().and_then(|first| by_name(&first.cells));
-    let has_header = header.unwrap_or(named.is_some() || differs_from_the_rest(table));
+    let has_header = header.unwrap_or_else(|| {
+        named.is_some()
+            || differs_from_the_rest(table)
+            || !is_forced && evidence::starts_with_titles(&cells_of(table))
+    });
     let header_row = table.first().filter(|_| has_header);
     let width = header_row.map_or(width, |row| row.cells.len()).max(2);
     let data = if header_row.is_some() { &table[1..] } else { &rows[..] };
-    let first_line = table.first().map_or(1, |row| row.line);
+    let first_line = table.first().or(rows.first()).map_or(1, |row| row.line);
 
-    let in_comments = || named_in_comments(&head, first_line, width).filter(|_| !has_header);
-    let columns = match named.filter(|_| has_header).or_else(in_comments) {
-        Some(columns) => columns,
-        None if width == 3 && header != Some(false) && looks_weighted(data) => {
-            return Err((first_line, WEIGHTED.to_owned()));
+    let (titles, cells) = (header_row.map(|row| &row.cells[..]), cells_of(data));
+    let in_comments = named_in_comments(&head, first_line, width).filter(|_| !has_header);
+    let (columns, objection) = match (named.zip(titles), in_comments) {
+        (Some((columns, titles)), _) => (columns, evidence::against_named(titles, &cells, columns)),
+        (None, Some(columns)) => (columns, None),
+        _ if table.is_empty() => (LINKS, rows.first().map(|_| "it has one column".to_owned())),
+        _ if width > 3 => {
+            let reason = format!("an edge list has two or three columns, and this has {width}");
+            (LINKS, Some(reason))
         }
-        None => by_position(width).ok_or_else(|| (first_line, too_wide(width)))?,
+        _ if width == 3 && header != Some(false) && evidence::looks_weighted(&cells) => {
+            (LINKS, Some("its third column looks like weights, not objects".to_owned()))
+        }
+        _ => {
+            let columns = if width == 3 { TRIPLES } else { LINKS };
+            (columns, evidence::against_unnamed(titles, &cells, columns))
+        }
     };
+    if let Some(reason) = objection.filter(|_| !is_forced) {
+        return Err((first_line, refusal(&reason, width, columns, has_header && named.is_none())));
+    }
+
     let regular = data.iter().filter(|row| row.cells.len() == width).count();
-    let is_evident = has_header && named.is_some()
+    let is_table = has_header && named.is_some()
         || regular * 10 >= data.len() * 9
             && (regular >= if separator == Separator::Blanks { 3 } else { 2 }
                 || data.first().is_some_and(|row| row.cells.iter().all(|c| is_identifier(c))));
+    let doubt = data.first().filter(|_| header.is_none() && in_comments.is_none()).and_then(doubt);
     Ok(Dialect {
         separator,
         first_line: header_row.map_or(1 + u64::from(declared(&head).is_some()), |row| row.line + 1),
@@ -107,23 +94,57 @@ pub(super) fn detect(head: &[u8], header: Option<bool>) -> Result<Dialect, (u64,
         columns,
         note: match header_row {
             Some(row) => Some(describe(row, columns)),
-            None if width > 2 && columns.predicate.is_none() => Some(
-                "as its comments say, only two columns are nodes; the rest are left out".into(),
-            ),
-            None => data.first().filter(|_| header.is_none()).and_then(doubt),
+            None if width > 2 && columns.predicate.is_none() => {
+                let doubt = doubt.map(|doubt| format!("; {doubt}")).unwrap_or_default();
+                Some(format!("only two columns are taken as nodes; the rest are left out{doubt}"))
+            }
+            None => doubt,
         },
-        is_evident,
+        is_table,
     })
 }
 
-const WEIGHTED: &str = "the third column looks like weights, not objects; add the header `source \
-                        target weight` to leave them out, or `subject predicate object` to keep them";
-
-fn too_wide(width: usize) -> String {
+/// The message for a table that is not plainly an edge list.
+fn refusal(reason: &str, width: usize, columns: Columns, has_unknown_header: bool) -> String {
+    let what = if width > 2 && columns == LINKS { "its first two columns" } else { "it" };
+    let header = if has_unknown_header { " --header yes" } else { "" };
+    let parameter = if has_unknown_header { "&header=true" } else { "" };
     format!(
-        "an edge list has two or three columns, and this has {width}; add a header that calls \
-         the ones to read source and target, or subject, predicate and object"
+        "this table is not plainly an edge list: {reason}. Call its columns source and target (or \
+         subject, predicate and object) in a header, or force {what} to be read with --format \
+         edges{header} (edges=true{parameter} in an upload)"
     )
+}
+
+/// The number of rows above the table. A spreadsheet may have a caption there, or titles for groups
+/// of columns.
+fn count_captions(rows: &[Row]) -> usize {
+    let filled = |row: &Row| row.cells.iter().filter(|cell| !cell.is_empty()).count();
+    let captions = rows.iter().take_while(|row| row.cells.len() < 2).count();
+    match &rows[captions..] {
+        [groups, header, ..]
+            if filled(groups) < filled(header)
+                && by_name(&groups.cells).is_none()
+                && by_name(&header.cells).is_some() =>
+        {
+            captions + 1
+        }
+        _ => captions,
+    }
+}
+
+fn cells_of(rows: &[Row]) -> Vec<&[String]> {
+    rows.iter().map(|row| &row.cells[..]).collect()
+}
+
+/// The rows that have cells when they are split at `separator`.
+fn rows(head: &str, separator: Separator) -> impl Iterator<Item = Row> {
+    let lines = split(head.as_bytes()).zip(1..).skip(usize::from(declared(head).is_some()));
+    lines.filter_map(move |((start, bytes), line)| {
+        let cells = cells::split(&head[start..start + bytes.len()], separator).ok()?;
+        let cells: Vec<String> = cells.into_iter().map(|cell| cell.text.into()).collect();
+        (!cells.is_empty()).then_some(Row { line, cells })
+    })
 }
 
 /// The separator in the `sep=` line that Excel understands.
@@ -132,72 +153,29 @@ fn declared(head: &str) -> Option<Separator> {
     rest.next().filter(|_| rest.next().is_none()).map(Separator::Character)
 }
 
-/// The separator with which most rows have the same number of cells; those rows; that number.
-fn choose_separator(head: &str) -> (Separator, Vec<Row>, usize) {
-    let declared = declared(head);
+/// The separator with which most rows have the same number of cells, and that number.
+fn choose_separator(head: &str) -> (Separator, usize) {
     let sample = |separator| {
-        let lines = split(head.as_bytes()).zip(1..).skip(usize::from(declared.is_some()));
-        let rows: Vec<Row> = lines
-            .filter_map(|((start, bytes), line)| {
-                let cells = cells::split(&head[start..start + bytes.len()], separator).ok()?;
-                let cells: Vec<String> = cells.into_iter().map(|cell| cell.text.into()).collect();
-                (!cells.is_empty()).then_some(Row { line, cells })
-            })
-            .take(SAMPLE_ROWS)
-            .collect();
+        let rows: Vec<Row> = rows(head, separator).take(SAMPLE_ROWS).collect();
         let widths = || rows.iter().map(|row| row.cells.len()).filter(|&width| width >= 2);
         let count = |width| widths().filter(|&other| other == width).count();
         let width = widths().rev().max_by_key(|&width| count(width)).unwrap_or(0);
-        (count(width), (separator, rows, width))
+        (count(width), rows.len(), (separator, width))
     };
-    if let Some(separator) = declared {
-        return sample(separator).1;
+    if let Some(separator) = declared(head) {
+        return sample(separator).2;
     }
     // Names often hold spaces, so blanks separate only where no character does in most rows.
-    let (blank_count, blanks) = sample(Separator::Blanks);
+    let (blank_count, _, blanks) = sample(Separator::Blanks);
     ['|', ',', ';', '\t']
         .map(|character| sample(Separator::Character(character)))
         .into_iter()
-        .max_by_key(|(count, _)| *count)
-        .filter(|(count, (separator, rows, _))| {
-            let mixed_blanks =
-                *separator == Separator::Character('\t') && blank_count == rows.len();
-            *count > 0 && (*count >= blank_count || !mixed_blanks && count * 2 > rows.len())
+        .max_by_key(|(count, ..)| *count)
+        .filter(|(count, rows, (separator, _))| {
+            let mixed_blanks = *separator == Separator::Character('\t') && blank_count == *rows;
+            *count > 0 && (*count >= blank_count || !mixed_blanks && count * 2 > *rows)
         })
-        .map_or(blanks, |(_, choice)| choice)
-}
-
-/// The columns that a header names, if the row is one.
-fn by_name(cells: &[String]) -> Option<Columns> {
-    let words: Vec<String> = cells
-        .iter()
-        .map(|cell| {
-            let letters = cell.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
-            let word = FILLER_WORDS.iter().fold(letters, |word, filler| word.replace(filler, ""));
-            if is_number(cell) { String::new() } else { word }
-        })
-        .collect();
-    let [subject, predicate, object] =
-        ROLE_WORDS.map(|names| names.iter().find_map(|name| words.iter().position(|w| w == name)));
-    // Gephi's `Type` column says whether an edge is directed.
-    let gephi = |&column: &usize| words[column] == "type" && words.iter().any(|w| w == "weight");
-    let (subject, object) = (subject?, object?);
-    let between =
-        (cells.len() == 3 && (subject, object) == (0, 2) && !cells[1].is_empty()).then_some(1);
-    Some(Columns { subject, predicate: predicate.filter(|c| !gephi(c)).or(between), object })
-}
-
-/// The columns that the comments before the first row name: SNAP ends them with a header, and
-/// KONECT starts them with the kind of graph, whose nodes are in the first two columns.
-fn named_in_comments(head: &str, first_line: u64, width: usize) -> Option<Columns> {
-    if ["% sym ", "% asym "].iter().any(|kind| head.starts_with(kind)) {
-        return Some(Columns { subject: 0, predicate: None, object: 1 });
-    }
-    let (start, line) = split(head.as_bytes()).nth((first_line as usize).checked_sub(2)?)?;
-    let words =
-        head[start..start + line.len()].strip_prefix(['#', '%'])?.split([' ', '\t', ',', ';']);
-    let words: Vec<String> = words.filter(|word| !word.is_empty()).map(Into::into).collect();
-    by_name(&words).filter(|_| words.len() == width)
+        .map_or(blanks, |(.., choice)| choice)
 }
 
 /// Whether words stand above a column of numbers or IRIs.
@@ -207,25 +185,8 @@ fn differs_from_the_rest(table: &[Row]) -> bool {
     !first.cells.iter().any(|cell| is_identifier(cell)) && identifiers * 10 > rest.len() * 9
 }
 
-/// Whether the rows are source, target and a number, rather than triples.
-fn looks_weighted(rows: &[Row]) -> bool {
-    let column = |index: usize| rows.iter().filter_map(move |row| row.cells.get(index));
-    let is_index = |cell: &String| cell.parse::<u64>().is_ok();
-    let sources: HashSet<&String> = column(0).collect();
-    column(2).all(|cell| is_number(cell))
-        && if column(0).all(is_index) && column(1).all(is_index) {
-            !column(2).all(is_index)
-        } else {
-            column(1).any(|cell| sources.contains(cell))
-        }
-}
-
-fn is_number(cell: &str) -> bool {
-    cell.bytes().any(|b| b.is_ascii_digit()) && cell.replace(',', ".").parse::<f64>().is_ok()
-}
-
 fn is_identifier(cell: &str) -> bool {
-    is_number(cell) || cell.starts_with('<') || cell.starts_with("_:") || cell.contains("://")
+    is_number(cell) || is_iri(cell)
 }
 
 fn describe(header: &Row, columns: Columns) -> String {

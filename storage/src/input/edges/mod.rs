@@ -5,6 +5,8 @@
 
 mod cells;
 mod dialect;
+mod evidence;
+mod header;
 
 use self::cells::Cell;
 use self::dialect::Dialect;
@@ -12,22 +14,28 @@ use super::builder::{Builder, Flaw, Parsed};
 use super::bytes::Reader;
 use super::document::{Document, Span};
 use super::threads::{Deliver, parse_blocks};
-use super::{InputError, Position, iri, lines};
+use super::{Format, InputError, Position, format, iri, lines};
 
 const DEFAULT_NAMESPACE: &str = "http://example.org/";
 
 /// The name of the predicate in a list that has none.
 const LINK: &str = "linksTo";
 
-/// Whether the start of a document of unknown format is that of an edge list. One that cannot be
-/// read as it stands counts if it has several rows, so that its fault is explained.
-pub(super) fn is_edge_list(head: &[u8]) -> bool {
-    let is_table = || {
-        let mut rows =
-            lines::split(head).filter(|(_, row)| row.first().is_some_and(u8::is_ascii_digit));
-        rows.nth(2).is_some()
-    };
-    !head.contains(&0) && dialect::detect(head, None).map_or_else(|_| is_table(), |d| d.is_evident)
+/// Whether the start of a document of unknown format is that of a table. If the table is no edge
+/// list, [`read`] says why.
+pub(super) fn is_table(head: &[u8]) -> bool {
+    !head.contains(&0) && dialect::detect(head, None, true).is_ok_and(|dialect| dialect.is_table)
+}
+
+/// Whether the caller, or an extension that only edge lists have, says that the document is one.
+pub(super) fn is_forced(document: &Document<'_>) -> bool {
+    match document.settings.format {
+        Some(format) if format != Format::Edges => false,
+        _ if document.settings.is_format_forced => true,
+        _ => {
+            matches!(format::extension(document.name).as_deref(), Some("edges" | "edgelist" | "el"))
+        }
+    }
 }
 
 /// Reads the list that starts with `head`.
@@ -37,7 +45,8 @@ pub(super) fn read<E: From<InputError>>(
     text: Reader<'_>,
     deliver: Deliver<'_, E>,
 ) -> Result<(), E> {
-    let dialect = dialect::detect(head, document.settings.header).map_err(|(line, message)| {
+    let dialect = dialect::detect(head, document.settings.header, is_forced(document));
+    let dialect = dialect.map_err(|(line, message)| {
         let offset = lines::split(head).nth(line as usize - 1).map_or(0, |(offset, _)| offset);
         let span = Span { text: head, start: Position::START };
         InputError::from(document.fault(Some((span, offset)), &message))

@@ -1,13 +1,13 @@
 //! Our scanners agree with the full parsers, on good text and on bad, wherever blocks are cut.
 
-use oxrdf::Quad;
+use oxrdf::{GraphName, Literal, Quad, Term};
 use oxttl::{NQuadsParser, NTriplesParser, TriGParser, TurtleSyntaxError};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
 use super::{Listing, read_all, source};
-use crate::input::{ReadOptions, iri};
+use crate::input::{ReadOptions, iri, is_language_tag};
 
 const NODES: &[&str] = &[
     "<http://e/a>",
@@ -27,6 +27,7 @@ const LITERALS: &[&str] = &[
     r#""\t\"\\\u00E9\U0001F600'""#,
     r#""é"@fr-CA"#,
     r#""x"@EN"#,
+    r#""@a-b"@zh-classical"#,
     r#""+01"^^<http://www.w3.org/2001/XMLSchema#int>"#,
     r#""a" ^^ <http://e/t>"#,
     r#""a"^^<http://www.w3.org/2001/XMLSchema#string>"#,
@@ -141,14 +142,27 @@ fn document(part: impl Strategy<Value = String>) -> impl Strategy<Value = String
     })
 }
 
+/// `oracle` parses a text strictly, or with `true` leniently.
 #[track_caller]
 fn agree(
     name: &str,
     text: &str,
     block_bytes: usize,
-    oracle: impl Iterator<Item = Result<Quad, TurtleSyntaxError>>,
+    oracle: impl Fn(&str, bool) -> Result<Vec<Quad>, TurtleSyntaxError>,
 ) {
-    let expected = oracle.collect::<Result<Vec<_>, _>>().map(|quads| {
+    // The strict oracle takes only the tags of BCP 47. So it judges the text with every other tag
+    // made `en`, and the lenient one then gives the statements.
+    let has_other_tag = |quad: &Quad| {
+        let Term::Literal(literal) = &quad.object else { return false };
+        literal.language().is_some_and(|tag| Literal::new_language_tagged_literal("", tag).is_err())
+    };
+    let expected = oracle(text, false).or_else(|error| match oracle(text, true) {
+        Ok(quads) if quads.iter().any(has_other_tag) => {
+            oracle(&with_plain_tags(text), false).map(|_| quads)
+        }
+        _ => Err(error),
+    });
+    let expected = expected.map(|quads| {
         let mut listing = Listing::default();
         quads.iter().for_each(|quad| listing.add(quad.as_ref()));
         listing.lines
@@ -166,6 +180,19 @@ fn agree(
     }
 }
 
+/// The text with `en` for each run after an `@` that is a tag, and is not a directive.
+fn with_plain_tags(text: &str) -> String {
+    let mut parts = text.split('@');
+    let mut plain = parts.next().unwrap().to_owned();
+    for part in parts {
+        let rest = part.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || c == '-');
+        let run = &part[..part.len() - rest.len()];
+        let is_tag = is_language_tag(run) && !matches!(run, "prefix" | "base");
+        plain.extend(["@", if is_tag { "en" } else { run }, rest]);
+    }
+    plain
+}
+
 fn block_bytes() -> impl Strategy<Value = usize> {
     prop_oneof![1 => 1..100_usize, 2 => Just(1 << 12)]
 }
@@ -181,16 +208,24 @@ max_shrink_iters: 0,
 
     #[test]
     fn n_quads_read_as_oxttl_reads_them(text in document(line()), block in block_bytes()) {
-        agree("a.nq", &text, block, NQuadsParser::new().for_slice(&text));
-        let triples = NTriplesParser::new().for_slice(&text);
-        agree("a.nt", &text, block, triples.map(|t| Ok(t?.in_graph(oxrdf::GraphName::DefaultGraph))));
+        agree("a.nq", &text, block, |text, lenient| {
+            let parser = NQuadsParser::new();
+            if lenient { parser.lenient() } else { parser }.for_slice(text).collect()
+        });
+        agree("a.nt", &text, block, |text, lenient| {
+            let parser = NTriplesParser::new();
+            let triples = if lenient { parser.lenient() } else { parser }.for_slice(text);
+            triples.map(|triple| Ok(triple?.in_graph(GraphName::DefaultGraph))).collect()
+        });
     }
 
     #[test]
     fn trig_in_blocks_reads_as_oxttl_reads_it_whole(body in document(trig_block()), block in block_bytes()) {
         let text = format!("prefix :<http://e/> prefix p:<p/> prefix base:<b/> prefix graph:<g/>\n{body}");
-        let parser = TriGParser::new().with_base_iri("http://base/").unwrap();
-        agree("a.trig", &text, block, parser.for_slice(&text));
+        agree("a.trig", &text, block, |text, lenient| {
+            let parser = TriGParser::new().with_base_iri("http://base/").unwrap();
+            if lenient { parser.lenient() } else { parser }.for_slice(text).collect()
+        });
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! Edge lists.
 
 use super::{assert_says, leniently, read_all, refusal, source, statements};
-use crate::input::ReadOptions;
+use crate::input::{Format, ReadOptions};
 
 #[test]
 fn two_columns_are_links_however_they_are_separated_and_headed() {
@@ -21,6 +21,7 @@ fn two_columns_are_links_however_they_are_separated_and_headed() {
         "node_1,node_2\n1,2\n2,3\n",
         "follower followee\n1 2\n2 3\n",
         "sep=;\nto;from\n2;1\n3;2\n",
+        "Nodes,,Values\nsource,target,weight\n1,2,5\n2,3,5\n",
         "My network,\n,\nsource,target\n1,2\n2,3\n",
         "Source,Target,Type,Id,Weight\n1,2,Directed,0,0.5\n2,3,Directed,1,\n",
     ] {
@@ -72,11 +73,11 @@ fn what_is_assumed_or_left_out_is_noted() {
     let (_, report) = read(source("a.csv", "from,to,weight\n1,2,3\n"));
     assert_eq!(report.notes, ["a.csv: line 1 is taken as the header; columns left out: weight"]);
 
-    let text = "boss,worker\nann,bob\n";
+    let text = "chief,helper\nann,bob\nbob,cy\n";
     let (found, report) = read(source("a.csv", text));
-    assert_eq!(found.len(), 2);
-    assert_says(&report.notes[0], "line 1 (boss, worker) is taken as an edge");
-    assert_eq!(read(source("a.csv", text).with_header(true)).0, ["<ann> <linksTo> <bob>"]);
+    assert_eq!(found.len(), 3);
+    assert_says(&report.notes[0], "line 1 (chief, helper) is taken as an edge");
+    assert_eq!(read(source("a.csv", text).with_header(true)).0, found[1..]);
     assert_eq!(read(source("a.csv", "u,v\n").with_header(false)).0, ["<u> <linksTo> <v>"]);
 }
 
@@ -93,4 +94,84 @@ fn bad_rows_stop_the_read_or_are_skipped() {
     assert_says(&refusal("a.csv", text), "line 2, column 2: this row has no target in column 2");
     let (kept, skipped) = leniently("a.csv", text);
     assert_eq!((kept.len(), skipped), (3, vec![2, 3, 4, 5, 6]));
+}
+
+#[test]
+fn a_table_of_something_else_is_refused_until_it_is_forced() {
+    for table in [
+        "name,email,city\nAnn,ann@example.org,Paris\nBob,bob@example.org,Rome",
+        "Ann,ann@example.org,Paris\nBob,bob@example.org,Rome",
+        "name,email,city",
+        "name,city\nann,paris\nbob,paris",
+        "name,age\nAnn,30",
+        "Ann,30\nBob,25",
+        "Ann,Paris\nBob,Rome",
+        "Ann,Smith,Paris\nBob,Jones,Rome",
+        "Ann,F,Paris\nBob,M,Rome\nCy,M,Oslo",
+        "1,Ann,30\n2,Bob,25",
+        "id,name\n1,Ann\n2,Bob",
+        "id,age\n1,2\n2,3",
+        "x,y\n1,2\n2,3",
+        "width,length,depth\n1,2,3\n3,2,1",
+        "animal,sound\ndog,woof\ncat,meow",
+        "Vorname,Nachname,Ort\nAnn,Lee,Ulm\nBob,Roy,Bonn",
+        "country,city\nFrance,Paris\nFrance,Lyon",
+        "product,price\nA1,3.50\nB2,4.25",
+        "2020-01-01,17\n2020-01-02,18",
+        "48.85,2.35\n41.9,12.5",
+        "room,from,to\nA,09:00,10:00\nA,10:00,11:00",
+        "chromosome,start,end\nchr1,100,200\nchr1,200,300",
+        "userId,movieId,rating\n1,2,5\n2,1,4",
+        "id,name,email,city\n1,Ann,a@example.org,Paris\n2,Bob,b@example.org,Rome",
+    ] {
+        for separator in [",", ";", "\t", "|", " "] {
+            let text = table.replace(',', separator);
+            let read = |source| read_all([source], &ReadOptions::default());
+            let upload = || source("the body", &text).with_media_type("text/csv").unwrap();
+            for source in [source("a.csv", &text), upload()] {
+                let message = read(source).expect_err(&text).to_string();
+                for part in ["not plainly an edge list: ", "--format edges", "edges=true"] {
+                    assert_says(&message, part);
+                }
+            }
+            assert!(read(source("a.txt", &text)).is_err(), "{text}");
+            let (forced, _) = read(upload().with_format(Format::Edges).with_header(false)).unwrap();
+            assert_eq!(forced.len(), text.lines().count(), "{text}");
+        }
+    }
+    assert_says(&refusal("a.csv", "name\nAnn\nBob"), "it has one column");
+}
+
+#[test]
+fn edge_lists_need_no_flag() {
+    for (list, edges) in [
+        ("1,2\n3,4", 2),
+        ("a,b\nc,d", 2),
+        ("1.0,2.0\n2.0,3.0", 2),
+        ("source,target\n0704.0001,0704.0002", 1),
+        ("Ann,Bob", 1),
+        ("Ann,Bob\nBob,Cy", 2),
+        ("Ann,Bob\nAnn,Cy", 2),
+        ("time,year\nyear,month", 2),
+        ("a@example.org,b@example.org\nc@example.org,d@example.org", 2),
+        ("http://e/a,http://e/b\nhttp://e/c,http://e/d", 2),
+        ("Ann,knows,Bob\nCy,worksFor,Acme", 2),
+        ("paris,type,city", 1),
+        ("ann,friend,bob\nbob,age,30", 2),
+        ("Q1,P31,Q5\nQ2,P17,Q30", 2),
+        ("/m/01,/film/genre,/m/02\n/m/03,/film/country,/m/04", 2),
+        ("00260881,_hypernym,00260622\n01332730,_also_see,03122748", 2),
+        ("parent,child\nAnn,Bob\nBob,Cy", 2),
+        ("user_id,movie_id\n1,10\n2,11", 2),
+        ("protein1,protein2\nTP53,MDM2\nBRCA1,BARD1", 2),
+        ("Source,Target,Weight\nAnn,Paris,0.5\nBob,Rome,2", 2),
+        ("subject,predicate,object\nAnn,Age,30", 1),
+        (":START_ID,:END_ID,:TYPE\n1,2,KNOWS", 1),
+    ] {
+        for separator in [",", ";", "\t", "|", " "] {
+            assert_eq!(statements("a.csv", list.replace(',', separator)).len(), edges, "{list}");
+        }
+    }
+    assert_eq!(statements("a.csv", "source,weight,target\n1,0.5,2"), ["<1> <linksTo> <2>"]);
+    assert_eq!(statements("a.edges", "1 2 0.5 1001"), ["<1> <linksTo> <2>"]);
 }

@@ -54,9 +54,7 @@ fn common_mistakes_are_named() {
         ("a.trig", "<urn:g> { <urn:s> <urn:p> 1 .\n", "before its last graph is closed"),
         ("a.rdf", RDF, "before its elements are closed"),
         ("a.jsonld", "{\n\"@id\": }", "line 2, column 8"),
-        ("a", "<!DOCTYPE html><html>", "it is an HTML page"),
         ("a", "not data", "neither RDF nor an edge list"),
-        ("a.nt", "PK\x03\x04", "it is a zip archive"),
     ] {
         assert_says(&refusal(name, text), message);
     }

@@ -122,19 +122,6 @@ fn a_long_prefix_cannot_multiply_a_document() {
 }
 
 #[test]
-fn a_remote_context_is_refused() {
-    for context in [
-        r#""http://127.0.0.1:1/c""#,
-        r#"[{}, "http://127.0.0.1:1/c"]"#,
-        r#"{"@import": "http://127.0.0.1:1/c"}"#,
-    ] {
-        let message = refusal("a.jsonld", format!("{{\n\"@context\": {context}, \"name\": 1}}"));
-        assert_says(&message, "line 2, column");
-        assert_says(&message, "remote contexts are not fetched");
-    }
-}
-
-#[test]
 fn json_ld_that_would_exhaust_the_stack_or_the_memory_is_refused() {
     let chain = |length: usize| {
         let terms: String = (0..length).map(|n| format!("\"t{}\": \"t{n}:x\",", n + 1)).collect();

@@ -1,8 +1,12 @@
 //! Tests of reading, by subject.
 
 mod agreement;
+mod archives;
+mod contexts;
 mod edges;
 mod errors;
+mod foreign;
+mod languages;
 mod limits;
 mod saving;
 

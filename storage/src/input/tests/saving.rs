@@ -9,7 +9,7 @@ use crate::input::{ReadOptions, Source};
 
 const EXPECTED: [&str; 2] = ["<urn:café> <urn:p> \"€ 1\\n2\"", "<urn:café> <urn:p> _:0"];
 
-fn samples() -> [(&'static str, String); 6] {
+pub(super) fn samples() -> [(&'static str, String); 6] {
     let lines = "<urn:café> <urn:p> \"€ 1\\n2\" .\n<urn:café> <urn:p> _:b .\n";
     let terse = "<urn:café> e:p '''€ 1\n2''',\n  [] .\n";
     let xml = "<rdf:Description rdf:about='urn:café'>\n<e:p>€ 1\n2</e:p><e:p rdf:nodeID='b'/>\n</rdf:Description>";
@@ -29,14 +29,18 @@ pub(super) fn gzip(bytes: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
-fn bzip2(bytes: &[u8]) -> Vec<u8> {
+pub(super) fn bzip2(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
 }
 
-fn zstd(bytes: &[u8]) -> Vec<u8> {
+pub(super) fn zstd(bytes: &[u8]) -> Vec<u8> {
     zstd::encode_all(bytes, 1).unwrap()
+}
+
+pub(super) fn xz(bytes: &[u8]) -> Vec<u8> {
+    liblzma::encode_all(bytes, 0).unwrap()
 }
 
 fn windows_1252(text: &str) -> Vec<u8> {
@@ -48,7 +52,7 @@ fn marks_encodings_line_ends_compression_and_names_change_nothing() {
     for (extension, text) in samples() {
         let marked = format!("\u{feff}{text}");
         let (start, end) = text.as_bytes().split_at(text.len() / 2);
-        let variants: [Vec<u8>; 13] = [
+        let variants: [Vec<u8>; 15] = [
             text.clone().into(),
             marked.clone().into(),
             marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
@@ -56,11 +60,13 @@ fn marks_encodings_line_ends_compression_and_names_change_nothing() {
             text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
             text.replace('\n', "\r\n").into(),
             text.replace('\n', "\r").into(),
+            text.replacen('\n', "\r\n", 3).into(),
             format!("\n \n{text}\n\n").into(),
             text.trim_end().into(),
             [gzip(start), gzip(end)].concat(),
             [zstd(start), zstd(end)].concat(),
             [bzip2(start), bzip2(end)].concat(),
+            [xz(start), xz(end)].concat(),
             gzip(&zstd(marked.as_bytes())),
         ];
         for (index, bytes) in variants.iter().enumerate() {
@@ -109,7 +115,7 @@ fn a_lone_carriage_return_in_a_file_with_crlf_line_ends_is_data() {
 #[test]
 fn compressed_data_that_is_cut_short_is_refused() {
     let text = samples()[0].1.repeat(100);
-    for compressed in [gzip, zstd, bzip2].map(|compress| compress(text.as_bytes())) {
+    for compressed in [gzip, zstd, bzip2, xz].map(|compress| compress(text.as_bytes())) {
         assert_says(&refusal("a.nt", &compressed[..compressed.len() - 3]), "damaged or cut short");
     }
 }
@@ -144,5 +150,23 @@ fn a_folder_gives_its_data_files_in_order_each_with_its_own_base_and_blank_nodes
 fn an_empty_document_has_no_statements() {
     for name in ["a.nt", "a.ttl", "a.rdf", "a.jsonld", "a.csv", "a"] {
         assert!(statements(name, "").is_empty() && statements(name, "\u{feff}\n").is_empty());
+    }
+}
+
+#[test]
+fn a_parameter_of_a_media_type_needs_no_semicolon() {
+    let bytes = windows_1252(&samples()[2].1);
+    for media_type in [
+        "text/turtle charset=ISO-8859-1",
+        " Text/Turtle\tq=1 charset = 'latin1'",
+        "text/turtle,charset=latin1",
+        "text/turtle; x-charset=utf-8; charset=latin1;",
+    ] {
+        let source = source("a.rdf", &bytes).with_media_type(media_type).unwrap();
+        assert_eq!(
+            read_all([source], &ReadOptions::default()).unwrap().0,
+            EXPECTED,
+            "{media_type}"
+        );
     }
 }

@@ -5,29 +5,50 @@
 
 mod scan;
 mod split;
+mod tags;
 
+use memchr::{memchr, memchr_iter, memmem};
 use oxttl::TurtleParser;
 
 use self::split::{Content, Piece, Statements, context_of};
-use super::InputError;
+pub(super) use self::tags::EscapedStatement;
 use super::builder::{Builder, Flaw, Parsed};
 use super::bytes::Reader;
 use super::document::{Document, Span};
+use super::text::{Returns, with_lf_line_ends};
 use super::threads::{Deliver, parse_blocks};
+use super::{InputError, language};
 
+/// Reads the document that starts with `head`.
 pub(super) fn read<E: From<InputError>>(
     document: &Document<'_>,
+    head: &[u8],
     text: Reader<'_>,
     with_graphs: bool,
     deliver: Deliver<'_, E>,
 ) -> Result<(), E> {
+    let text = match returns_of(head) {
+        Some(returns) => with_lf_line_ends(text, returns),
+        None => text,
+    };
     let parse = |Statements { block, context, pieces }| -> Result<Parsed, InputError> {
         let span = block.span();
-        let mut parser = Parser { builder: Builder::new(document, span.text.len()), span, context };
+        let builder = Builder::new(document, span.text.len());
+        let mut parser = Parser { builder, span, context, escapes_tags: false };
         parser.parse(&pieces)?;
         Ok(parser.builder.take())
     };
     parse_blocks(split::blocks(document, text, with_graphs), parse, deliver)
+}
+
+/// Which carriage returns end a line, judging by the start of the file. Where no line between
+/// statements ends in one, those in long strings are data.
+fn returns_of(head: &[u8]) -> Option<Returns> {
+    if memchr(b'\n', head).is_none() {
+        return memmem::find(head, b".\r").map(|_| Returns::All);
+    }
+    let is_all_crlf = memchr_iter(b'\n', head).all(|at| head[..at].ends_with(b"\r"));
+    (is_all_crlf || scan::has_crlf_between_statements(head)).then_some(Returns::BeforeLineFeed)
 }
 
 struct Parser<'a> {
@@ -35,18 +56,28 @@ struct Parser<'a> {
     span: Span<'a>,
     /// The prefixes and the base before the next piece.
     context: TurtleParser,
+    /// Looking for tags to escape takes time, so it starts only when the parser has refused
+    /// something in the block.
+    escapes_tags: bool,
 }
 
 impl Parser<'_> {
     /// Parses the pieces in one go. When that fails, halving finds the ones at fault.
     fn parse(&mut self, pieces: &[Piece]) -> Result<(), InputError> {
         let (text, context) = (self.span.text, self.context.clone());
-        match (self.builder.attempt(|builder| feed(builder, context, text, pieces, None)), pieces) {
+        let escapes_tags = self.escapes_tags;
+        let feed =
+            |builder: &mut Builder<'_>| feed(builder, context, text, pieces, escapes_tags, None);
+        match (self.builder.attempt(feed), pieces) {
             (Ok(context), _) => {
                 if let Some(context) = context {
                     self.context = context;
                 }
                 Ok(())
+            }
+            (Err(_), _) if !escapes_tags => {
+                self.escapes_tags = true;
+                self.parse(pieces)
             }
             (Err((at, flaw)), [piece]) => self.reject(piece, at, flaw),
             (Err(_), _) => {
@@ -81,7 +112,7 @@ impl Parser<'_> {
         let (text, context) = (self.span.text, self.context.clone().lenient());
         let mut flaws = Vec::new();
         let salvage = |builder: &mut Builder<'_>| {
-            feed(builder, context, text, std::slice::from_ref(piece), Some(&mut flaws))
+            feed(builder, context, text, std::slice::from_ref(piece), true, Some(&mut flaws))
                 .map_err(drop)?;
             if flaws.is_empty() { Err(()) } else { Ok(()) }
         };
@@ -96,6 +127,7 @@ fn feed(
     context: TurtleParser,
     text: &[u8],
     pieces: &[Piece],
+    escapes_tags: bool,
     mut left_out: Option<&mut Vec<Flaw>>,
 ) -> Result<Option<TurtleParser>, (usize, Flaw)> {
     let mut parser = context.low_level();
@@ -112,30 +144,41 @@ fn feed(
             }
             Content::Flawed { at, flaw } => return Err((*at, flaw.clone())),
         };
-        parser.extend_from_slice(&text[range.clone()]);
+        let statement = match &text[range.clone()] {
+            statement if escapes_tags => EscapedStatement::new(statement),
+            statement => EscapedStatement::unchanged(statement),
+        };
+        parser.extend_from_slice(&statement.text);
         parser.extend_from_slice(ending.as_bytes());
         if index + 1 == pieces.len() {
             parser.end();
         }
         while let Some(triple) = parser.parse_next() {
-            let triple = triple.map_err(|error| {
+            let mut triple = triple.map_err(|error| {
                 let offset = (error.location().start.offset as usize).saturating_sub(fed);
-                (range.start + offset.min(range.len()), Flaw::skippable(explain(error.message())))
+                (range.start + statement.original_offset(offset), explain(builder, error.message()))
             })?;
+            if escapes_tags {
+                language::restore(&mut triple.object);
+            }
             match (builder.add(triple.as_ref().in_graph(graph)), &mut left_out) {
                 (Ok(()), _) => {}
                 (Err(flaw), Some(flaws)) if flaw.skippable => flaws.push(flaw),
                 (Err(flaw), _) => return Err((range.start, flaw)),
             }
         }
-        fed += range.len() + ending.len();
+        fed += statement.text.len() + ending.len();
     }
     Ok(has_directives.then(|| context_of(&parser)))
 }
 
-fn explain(message: &str) -> &str {
+fn explain(builder: &Builder<'_>, message: &str) -> Flaw {
     if message.starts_with("No scheme found") {
-        return "this IRI is relative, and there is no base to resolve it against";
+        return Flaw::skippable("this IRI is relative, and there is no base to resolve it against");
     }
-    message
+    if message.ends_with("rdf:langString") {
+        builder.missing_tag()
+    } else {
+        Flaw::skippable(message)
+    }
 }

@@ -2,7 +2,9 @@
 //!
 //! It knows just enough to tell a final dot from one in a string, IRI, comment, name or number.
 
-use memchr::{memchr2, memchr3};
+use std::ops::Range;
+
+use memchr::{memchr, memchr2, memchr3, memmem};
 
 /// What a stretch of text is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,7 +52,7 @@ pub(super) fn statement(
     last: bool,
     max_depth: usize,
 ) -> Option<(Kind, usize)> {
-    let mut scanner = Scanner { text, at: start, last, broken: None };
+    let mut scanner = Scanner { text, at: start, last, broken: None, tags: None };
     let found = scanner.statement(max_depth);
     match (found, scanner.broken) {
         (Some((_, end)), _) if end == text.len() && !last => None,
@@ -63,11 +65,38 @@ pub(super) fn statement(
     }
 }
 
+/// Whether a line that is outside every statement ends in CR LF.
+pub(super) fn has_crlf_between_statements(text: &[u8]) -> bool {
+    let mut end = 0;
+    loop {
+        let start = next_token(text, end);
+        if memmem::find(&text[end..start.unwrap_or(text.len())], b"\r\n").is_some() {
+            return true;
+        }
+        match start.and_then(|start| statement(text, start, true, usize::MAX)) {
+            Some((_, next)) => end = next,
+            None => return false,
+        }
+    }
+}
+
+/// Where the language tags of the first statement in the text are, without their `@`.
+pub(super) fn language_tags(text: &[u8]) -> Vec<Range<usize>> {
+    if memchr(b'@', text).is_none() {
+        return Vec::new();
+    }
+    let mut scanner = Scanner { text, at: 0, last: true, broken: None, tags: Some(Vec::new()) };
+    scanner.statement(usize::MAX);
+    scanner.tags.unwrap_or_default()
+}
+
 struct Scanner<'a> {
     text: &'a [u8],
     at: usize,
     last: bool,
     broken: Option<Kind>,
+    /// The language tags that were passed, if the caller wants them.
+    tags: Option<Vec<Range<usize>>>,
 }
 
 impl Scanner<'_> {
@@ -109,7 +138,12 @@ impl Scanner<'_> {
                 b'.' if !self.text.get(self.at).is_some_and(u8::is_ascii_digit) => {
                     return Some((kind, self.at));
                 }
-                b'@' => self.skip_while(|b| b.is_ascii_alphanumeric() || b == b'-'),
+                b'@' => {
+                    self.skip_while(|b| b.is_ascii_alphanumeric() || b == b'-');
+                    if let Some(tags) = self.tags.as_mut().filter(|_| token > start) {
+                        tags.push(token + 1..self.at);
+                    }
+                }
                 b'0'..=b'9' | b'.' => self.number(),
                 b'a'..=b'z' | b'A'..=b'Z' | b'_' | b':' | 0x80.. => {
                     self.name()?;

@@ -14,7 +14,7 @@ use super::scan::{self, Damage, Kind};
 use crate::input::InputError;
 use crate::input::builder::Flaw;
 use crate::input::bytes::Reader;
-use crate::input::document::Document;
+use crate::input::document::{Document, too_deep};
 use crate::input::lines::{Block, Cutter};
 
 /// Whole statements, with the prefixes and the base that hold at their start.
@@ -176,7 +176,7 @@ impl Splitter<'_> {
             Damage::OpenString => Flaw::skippable("this string is not closed"),
             Damage::OpenIri => Flaw::skippable("this IRI is not closed by >"),
             Damage::NoDot => Flaw::skippable("the document ends before this statement's final dot"),
-            Damage::TooDeep => Flaw::fatal(self.document.too_deep()),
+            Damage::TooDeep => Flaw::fatal(too_deep(self.document.options)),
         }
     }
 }

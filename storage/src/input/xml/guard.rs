@@ -9,15 +9,15 @@ use std::io::{self, Read};
 
 use quick_xml::NsReader;
 use quick_xml::escape::escape;
-use quick_xml::events::Event;
+use quick_xml::events::{BytesStart, Event};
 
 use super::entities::Entities;
 use super::literal::{Literal, typed_tag};
 use super::tape::Tape;
 use crate::input::bytes::Reader;
-use crate::input::document::Document;
+use crate::input::document::{Document, too_deep};
 use crate::input::options::MAX_STATEMENT_BYTES;
-use crate::input::{InputError, SyntaxError};
+use crate::input::{InputError, SyntaxError, language};
 
 /// The parser's check for repeated attributes is quadratic.
 const MAX_ATTRIBUTES: usize = 4096;
@@ -89,7 +89,7 @@ impl<'a> Guard<'a> {
     fn check(&mut self, event: &Event<'_>, out: &[u8]) -> Result<(), String> {
         match event {
             Event::Start(_) if self.depth == self.document.options.max_depth => {
-                return Err(self.document.too_deep());
+                return Err(too_deep(self.document.options));
             }
             Event::Start(tag)
                 if tag.attributes().with_checks(false).nth(MAX_ATTRIBUTES).is_some() =>
@@ -126,7 +126,9 @@ impl<'a> Guard<'a> {
             Event::Start(tag) => {
                 let typed = typed_tag(tag, &self.events)?;
                 self.literal = typed.is_some().then(Literal::default);
-                write(&[b"<", typed.as_deref().unwrap_or(tag), b">"]);
+                let tag = typed.as_ref().unwrap_or(tag);
+                let escaped = escape_language(tag, &self.entities);
+                write(&[b"<", escaped.as_deref().unwrap_or(tag), b">"]);
             }
             Event::End(tag) => write(&[b"</", tag, b">"]),
             Event::Text(text) => write(&[text]),
@@ -136,6 +138,27 @@ impl<'a> Guard<'a> {
         }
         Ok(matches!(event, Event::Start(_) | Event::End(_) | Event::Eof))
     }
+}
+
+/// The start tag with its `xml:lang` escaped, if the parser would refuse that as it is written.
+/// It refuses the empty value too, with which XML says that there is no language.
+fn escape_language(tag: &BytesStart<'_>, entities: &Entities) -> Option<Vec<u8>> {
+    memchr::memmem::find(tag.attributes_raw(), b"xml:lang")?;
+    let written = tag.try_get_attribute("xml:lang").ok()??.value;
+    let value = entities.replace(std::str::from_utf8(&written).ok()?).ok()?;
+    if !(value.is_empty() || language::needs_escape(&value)) {
+        return None;
+    }
+    let escaped = language::escape(&value);
+    let mut content = tag.name().0.to_vec();
+    for attribute in tag.attributes().with_checks(false) {
+        let attribute = attribute.ok()?;
+        let name = attribute.key.0;
+        let value = if name == b"xml:lang" { escaped.as_bytes() } else { &attribute.value };
+        let quote: &[u8] = if value.contains(&b'"') { b"'" } else { b"\"" };
+        content.extend([b" ", name, b"=", quote, value, quote].concat());
+    }
+    Some(content)
 }
 
 impl Read for Guard<'_> {

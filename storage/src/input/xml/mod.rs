@@ -8,13 +8,13 @@ mod tape;
 use std::cell::RefCell;
 use std::io::{self, Read};
 
-use oxrdfio::{RdfFormat, RdfParseError};
+use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
 
 use self::guard::Guard;
-use super::InputError;
 use super::builder::{Builder, Flaw, Parsed};
 use super::bytes::Reader;
 use super::document::Document;
+use super::{InputError, language};
 
 pub(super) fn parse<'a>(
     document: &'a Document<'a>,
@@ -23,7 +23,9 @@ pub(super) fn parse<'a>(
 ) -> Result<(), InputError> {
     let guard = RefCell::new(Guard::new(document, text));
     let locate = |message: &str| guard.borrow().fault(message);
-    let mut parser = document.parser(RdfFormat::RdfXml);
+    let plain = || RdfParser::from_format(RdfFormat::RdfXml);
+    let based = document.base.as_ref().and_then(|base| plain().with_base_iri(base.as_str()).ok());
+    let mut parser = based.unwrap_or_else(plain);
     if document.options.lenient {
         // Bad terms then get as far as the builder, which drops their statements alone.
         parser = parser.lenient();
@@ -34,7 +36,10 @@ pub(super) fn parse<'a>(
         let read = guard.borrow().bytes_read();
         builder.allow((read - std::mem::replace(&mut allowed, read)) as usize);
         let added = match quad {
-            Ok(quad) => builder.add(quad.as_ref()),
+            Ok(mut quad) => {
+                language::restore(&mut quad.object);
+                builder.add(quad.as_ref())
+            }
             Err(RdfParseError::Io(error)) => return Err(document.failed(error)),
             Err(RdfParseError::Syntax(error)) => {
                 let message = error.to_string();

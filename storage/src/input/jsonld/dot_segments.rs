@@ -1,0 +1,93 @@
+//! Removes the `.` and `..` segments that RFC 3986 removes when it resolves a reference, and that
+//! the parser leaves in: those in `@base`, and those in a reference that starts with `//`.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::ops::Range;
+
+use oxiri::Iri;
+use oxrdf::Quad;
+
+use super::substitutes::{random_marker, rewrite_texts};
+
+#[derive(Default)]
+pub(super) struct DotSegments {
+    bases: Vec<DottedBase>,
+    /// The strings that start with `//` and have such segments.
+    network_paths: HashSet<String>,
+}
+
+/// The parser gets a base with a clean folder and a marker as its last segment. A reference such as
+/// `#a` keeps the marker, and must get the whole path back as it was written.
+struct DottedBase {
+    /// Where the JSON string is.
+    range: Range<usize>,
+    written: String,
+    substitute: String,
+    /// The query and the fragment, which both of those lack.
+    suffix: String,
+}
+
+/// Each base is looked for in every term, so only this many are mended.
+pub(super) const MAX_BASES: usize = 100;
+
+impl DotSegments {
+    /// Takes note of a string of the JSON. It says whether the document is still within the limit.
+    pub(super) fn observe(&mut self, text: &str, range: Range<usize>, is_base: bool) -> bool {
+        if !(is_base || text.starts_with("//")) {
+            return true;
+        }
+        let (written, suffix) = text.split_at(text.find(['?', '#']).unwrap_or(text.len()));
+        if !written.split('/').any(|segment| segment == "." || segment == "..") {
+            return true;
+        }
+        if !is_base {
+            self.network_paths.insert(text.to_owned());
+        } else if let Some((folder, _)) = written.rsplit_once('/')
+            && Iri::parse(text).is_ok()
+            && let Some(substitute) = without_dots(&format!("{folder}/{}", random_marker()))
+        {
+            let (written, suffix) = (written.to_owned(), suffix.to_owned());
+            self.bases.push(DottedBase { range, written, substitute, suffix });
+        }
+        self.bases.len() <= MAX_BASES
+    }
+
+    /// The JSON with the substitutes for its bases in place.
+    pub(super) fn apply<'t>(&self, json: &'t [u8]) -> Cow<'t, [u8]> {
+        if self.bases.is_empty() {
+            return json.into();
+        }
+        let (mut changed, mut copied) = (Vec::new(), 0);
+        for DottedBase { range, substitute, suffix, .. } in &self.bases {
+            changed.extend_from_slice(&json[copied..range.start]);
+            changed.extend_from_slice(format!("\"{substitute}{suffix}\"").as_bytes());
+            copied = range.end;
+        }
+        changed.extend_from_slice(&json[copied..]);
+        changed.into()
+    }
+
+    /// Gives a statement the IRIs that the standard asks for.
+    pub(super) fn mend(&self, quad: &mut Quad) {
+        if self.bases.is_empty() && self.network_paths.is_empty() {
+            return;
+        }
+        rewrite_texts(quad, |text, is_iri| {
+            let reference = text.split_once(':').map(|(_scheme, rest)| rest).filter(|_| is_iri);
+            if reference.is_some_and(|reference| self.network_paths.contains(reference)) {
+                return without_dots(text).unwrap_or_else(|| text.to_owned());
+            }
+            let restore =
+                |text: String, base: &DottedBase| text.replace(&base.substitute, &base.written);
+            self.bases.iter().fold(text.to_owned(), restore)
+        });
+    }
+}
+
+/// Resolving an IRI's path against the IRI itself removes the segments.
+fn without_dots(iri: &str) -> Option<String> {
+    let parsed = Iri::parse(iri).ok()?;
+    let path_start = parsed.scheme().len() + "://".len() + parsed.authority()?.len();
+    Some(parsed.resolve(&iri[path_start..]).ok()?.into_inner())
+}

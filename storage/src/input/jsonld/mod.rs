@@ -1,0 +1,150 @@
+//! JSON-LD, through `oxjsonld`.
+//!
+//! A context may stand last in its object, so the document is held in memory. The strict parser
+//! drops a statement with a bad IRI and says nothing, so the lenient one reads first. That one also
+//! lets through the keys that the context does not define. If there are nodes under such keys, the
+//! strict parser reads the document again, since only it leaves them out.
+
+mod contexts;
+mod dot_segments;
+mod limits;
+mod substitutes;
+
+use std::collections::BTreeSet;
+use std::io::Read;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use memchr::memmem;
+use oxjsonld::JsonLdParser;
+use oxrdf::Quad;
+use parking_lot::Mutex;
+
+pub(super) use self::contexts::ContextCache;
+pub use self::contexts::ContextLoader;
+use self::contexts::ContextResolver;
+use self::substitutes::Substitutes;
+use super::builder::{Builder, Parsed};
+use super::bytes::Reader;
+use super::document::{Document, Span};
+use super::position::printable;
+use super::{Chunk, InputError, Position};
+
+pub(super) fn parse(
+    document: &Document<'_>,
+    mut reader: Reader<'_>,
+    cache: &Arc<ContextCache>,
+    send: &dyn Fn(Parsed) -> bool,
+) -> Result<(), InputError> {
+    let mut text = Vec::new();
+    reader.read_to_end(&mut text).map_err(|error| document.failed(error))?;
+    if text.trim_ascii().is_empty() {
+        return Ok(());
+    }
+    let span = Span { text: &text, start: Position::START };
+    let fault = |at: Option<usize>, message: &str| document.fault(at.map(|at| (span, at)), message);
+    let mut outline = document
+        .check_encoding(&text)
+        .and_then(|_| limits::inspect(&text, document.options))
+        .map_err(|(at, message)| fault(Some(at), &message))?;
+    let first_context = outline.first_context.clone();
+    let dot_segments = std::mem::take(&mut outline.dot_segments);
+    let json = dot_segments.apply(&text);
+    let resolver = Arc::new(Mutex::new(ContextResolver::new(document, outline, cache)));
+    let parser = Parser { document, resolver };
+
+    // Only the strict parser checks the IRIs in a context, so it reads the main one by itself.
+    if let Some(range) = first_context.filter(|_| !document.options.lenient) {
+        let context = [b"{", &text[range], b"}"].concat();
+        parser.quads(&context, Some(Arc::default())).try_for_each(|quad| quad.map(drop))?;
+    }
+
+    let mut builder = Builder::new(document, text.len());
+    let mut parts = Vec::new();
+    let mut undefined_keys = BTreeSet::new();
+    let mut has_hidden_nodes = false;
+    let mut substitutes = Substitutes::default();
+    for quad in parser.quads(&json, None) {
+        let mut quad = quad?;
+        dot_segments.mend(&mut quad);
+        let predicate = quad.predicate.as_str();
+        if !predicate.contains(':') || predicate.starts_with("_:") {
+            has_hidden_nodes |= !quad.object.is_literal();
+            undefined_keys.insert(quad.predicate.into_string());
+        } else if let Err(flaw) = builder.add(quad.as_ref()) {
+            builder.reject(flaw, |message| fault(find_bad_term(&text, message), message))?;
+        } else {
+            substitutes.observe(&quad);
+        }
+        parts.extend(builder.is_full().then(|| builder.take()));
+    }
+    parts.push(builder.take());
+
+    if has_hidden_nodes {
+        parts.iter_mut().for_each(|part| part.chunk = Chunk::default());
+        builder.allow(text.len());
+        let substitutes = Arc::new(substitutes);
+        for quad in parser.quads(&substitutes.apply(&json), Some(Arc::clone(&substitutes))) {
+            let mut quad = quad?;
+            substitutes.restore(&mut quad);
+            dot_segments.mend(&mut quad);
+            match builder.add(quad.as_ref()) {
+                Err(flaw) if !flaw.skippable => return Err(fault(None, &flaw.message).into()),
+                _ => parts.extend(builder.is_full().then(|| builder.take())),
+            }
+        }
+    }
+    let note = (!undefined_keys.is_empty()).then(|| {
+        let keys = printable(&Vec::from_iter(undefined_keys).join(", "), 200);
+        format!("{}: keys that the context does not define are left out: {keys}", document.name)
+    });
+    parts.push(Parsed { note, ..builder.take() });
+    parts.into_iter().all(send);
+    Ok(())
+}
+
+struct Parser<'a> {
+    document: &'a Document<'a>,
+    resolver: Arc<Mutex<ContextResolver>>,
+}
+
+impl Parser<'_> {
+    /// The statements in `text`. The parser is the lenient one, unless `strict` gives the
+    /// substitutes that the text has, and that its contexts must have too.
+    fn quads(
+        &self,
+        text: &[u8],
+        strict: Option<Arc<Substitutes>>,
+    ) -> impl Iterator<Item = Result<Quad, InputError>> {
+        let base = self.document.base.as_ref();
+        let parser = base.and_then(|base| JsonLdParser::new().with_base_iri(base.as_str()).ok());
+        let parser = parser.unwrap_or_default();
+        let parser = if strict.is_some() { parser } else { parser.lenient() };
+        // A panic ends the whole read, so nobody sees the resolver after one.
+        let resolver = AssertUnwindSafe(Arc::clone(&self.resolver));
+        let mut quads = parser.for_slice(text).with_load_document_callback(move |url, _| {
+            let mut context = resolver.lock().get(url);
+            if let Some(substitutes) = &strict {
+                context.document = substitutes.apply(&context.document).into_owned();
+            }
+            Ok(context)
+        });
+        std::iter::from_fn(move || {
+            let quad = quads.next();
+            if let Some(failure) = self.resolver.lock().failure.take() {
+                return Some(Err(failure));
+            }
+            Some(quad?.map_err(|error| self.document.fault(None, &error.to_string()).into()))
+        })
+    }
+}
+
+/// Where the term that a message is about is written, in full or after a prefix.
+fn find_bad_term(text: &[u8], message: &str) -> Option<usize> {
+    let term = match message.strip_prefix(['<', '"']) {
+        Some(quoted) => quoted.split(['>', '"']).next()?,
+        None => message.contains("rdf:langString").then_some("langString")?,
+    };
+    let local = term.rsplit(['/', '#']).next()?;
+    [term, local].into_iter().find_map(|part| memmem::find(text, format!("{part}\"").as_bytes()))
+}
