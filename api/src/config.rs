@@ -8,7 +8,7 @@ use hopgrid_query::SyntaxLimits;
 use hopgrid_storage::input::ReadOptions;
 use subtle::ConstantTimeEq;
 
-use crate::remote::RemoteHost;
+use crate::remote::{HttpClient, LocalContext, RemoteHost};
 
 /// A server's settings. Each has a flag of `hopgrid serve` by the same name.
 ///
@@ -61,8 +61,10 @@ pub struct Config {
     pub cors_origins: Vec<String>,
     /// The names, besides `localhost` and IP addresses, by which a server on loopback is reached.
     pub allowed_hosts: Vec<String>,
-    /// The hosts that SERVICE and LOAD may reach.
+    /// The hosts that SERVICE and LOAD may reach, and from which JSON-LD contexts may come.
     pub remote_hosts: Vec<RemoteHost>,
+    /// Copies of JSON-LD contexts, which are used in place of fetching them.
+    pub contexts: Vec<LocalContext>,
     /// Makes the default graph the merge of all graphs, for queries that name no dataset.
     pub union_default_graph: bool,
     /// Where large uploads wait, as nameless files, until they have arrived whole.
@@ -94,6 +96,7 @@ impl Default for Config {
             cors_origins: Vec::new(),
             allowed_hosts: Vec::new(),
             remote_hosts: Vec::new(),
+            contexts: Vec::new(),
             union_default_graph: false,
             upload_dir: std::env::temp_dir(),
         }
@@ -108,11 +111,14 @@ impl Config {
         limits
     }
 
-    /// The limits on a document that is uploaded or fetched.
-    pub(crate) fn read_options(&self) -> ReadOptions {
+    /// The limits on a document that is uploaded or fetched, and where its contexts may come from.
+    pub fn read_options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.max_bytes = Some(self.max_upload_size);
         options.max_depth = self.max_upload_depth;
+        options.temp_dir = Some(self.upload_dir.clone());
+        let client = HttpClient::for_server(&self.remote_hosts);
+        options.context_loader = Some(client.context_loader(&self.contexts));
         options
     }
 }

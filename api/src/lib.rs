@@ -13,7 +13,7 @@
 //! | `request`, `reply`, `error` | parameters, bodies and negotiation; streaming; failures |
 //! | `sparql`, `graph_store` | the two W3C protocols |
 //! | [`results`] | the result and graph formats |
-//! | `remote` | SERVICE and LOAD |
+//! | `remote` | SERVICE, LOAD and JSON-LD contexts |
 //! | `cluster` | reading no older than a given commit |
 //! | `queries`, `layout`, `metrics`, `backup` | watching and controlling the server |
 //! | `console` | the web page at `/` |
@@ -42,5 +42,8 @@ mod sparql;
 mod state;
 
 pub use config::{Config, ConfigError, Token};
-pub use remote::RemoteHost;
+// The `hopgrid` binary downloads with the same client. It is not part of the public interface.
+#[doc(hidden)]
+pub use remote::{Download, HttpClient};
+pub use remote::{LocalContext, RemoteHost};
 pub use server::{Loading, Server, ServerError};

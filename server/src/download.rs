@@ -1,60 +1,57 @@
-//! The GET requests that commands make, to addresses that their user gave.
+//! What the commands that download share.
 
 use std::io::{self, Read};
-use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
-use ureq::http::Response;
-use ureq::{Body, BodyReader};
+use anyhow::Context;
+use hopgrid_api::HttpClient;
+use hopgrid_storage::input::Source;
 
-/// The response after any redirects, whatever its status.
-pub(crate) fn get(url: &str, headers: &[(&str, &str)]) -> Result<Response<Body>> {
-    #[allow(deprecated, reason = "only for lacking post-quantum key exchange")]
-    let ring = Arc::new(rustls::crypto::ring::default_provider());
-    let config = ureq::Agent::config_builder()
-        .tls_config(
-            ureq::tls::TlsConfig::builder().unversioned_rustls_crypto_provider(ring).build(),
-        )
-        .timeout_connect(Some(Duration::from_secs(30)))
-        // Large files are packed already, and compressing them would take the server's time.
-        .accept_encoding("identity")
-        .http_status_as_error(false);
-    let mut request = ureq::Agent::from(config.build()).get(url);
-    for &(name, value) in headers {
-        request = request.header(name, value);
-    }
-    request.call().with_context(|| format!("cannot get {url}"))
+use crate::flags::parse_duration;
+
+/// `--download-timeout`, for `#[command(flatten)]`.
+#[derive(clap::Args)]
+pub(crate) struct DownloadFlags {
+    /// Give up on a host that sends nothing for this long; 0 is no limit
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = parse_duration)]
+    download_timeout: Duration,
 }
 
-/// Like [`get`], with any status but a success as an error.
-pub(crate) fn successfully(url: &str, headers: &[(&str, &str)]) -> Result<Response<Body>> {
-    let response = get(url, headers)?;
-    ensure!(response.status().is_success(), "{url} answered {}", response.status());
-    Ok(response)
+impl DownloadFlags {
+    pub(crate) fn client(&self) -> HttpClient {
+        HttpClient::for_command(Some(self.download_timeout).filter(|time| !time.is_zero()))
+    }
+}
+
+/// The document at a URL. If it `must_wait` while other files are read, which its server would not
+/// put up with, it is requested now to check it, and again in its turn.
+pub(crate) fn source(
+    client: &HttpClient,
+    url: &str,
+    trusts_media_type: bool,
+    must_wait: bool,
+) -> anyhow::Result<Source<'static>> {
+    let mut download = client.get_document(url).with_context(|| format!("cannot get {url}"))?;
+    if must_wait {
+        download.body =
+            Box::new(Deferred { client: client.clone(), url: url.to_owned(), body: None });
+    }
+    (download.into_source(url, trusts_media_type))
+        .with_context(|| format!("cannot read {url}; if its server is wrong, give --format"))
 }
 
 /// A body that is not requested before it is read.
-pub(crate) struct Deferred<F> {
-    request: F,
-    body: Option<BodyReader<'static>>,
+struct Deferred {
+    client: HttpClient,
+    url: String,
+    body: Option<Box<dyn Read + Send>>,
 }
 
-impl<F> Deferred<F> {
-    pub(crate) fn new(request: F) -> Self {
-        Self { request, body: None }
-    }
-}
-
-impl<F: Fn() -> Result<Response<Body>>> Read for Deferred<F> {
+impl Read for Deferred {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let body = match &mut self.body {
-            Some(body) => body,
-            None => {
-                let response = (self.request)().map_err(|e| io::Error::other(format!("{e:#}")))?;
-                self.body.insert(response.into_body().into_reader())
-            }
-        };
-        body.read(buffer)
+        match &mut self.body {
+            Some(body) => body.read(buffer),
+            None => self.body.insert(self.client.get_document(&self.url)?.body).read(buffer),
+        }
     }
 }

@@ -1,7 +1,10 @@
 //! Flags and value parsers that several commands share.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+use anyhow::Context;
+use hopgrid_api::LocalContext;
 
 /// `--data`, for `#[command(flatten)]`.
 #[derive(clap::Args)]
@@ -50,11 +53,29 @@ pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
         .ok_or_else(|| "expected a duration such as 500ms, 60s or 5m".to_owned())
 }
 
+/// Reads `URL=FILE`, and the JSON-LD context in that file. The URL may hold `=` too.
+pub(crate) fn parse_context(text: &str) -> Result<LocalContext, String> {
+    let splits = || text.rmatch_indices('=').map(|(at, _)| (&text[..at], &text[at + 1..]));
+    let split = splits().find(|(_, file)| Path::new(file).exists()).or_else(|| splits().next());
+    let (url, file) = split.ok_or("expected URL=FILE, such as https://schema.org=schema.jsonld")?;
+    let bytes = std::fs::read(file).map_err(|error| format!("cannot read {file}: {error}"))?;
+    let json = decode(&bytes).ok_or_else(|| format!("{file} is not UTF-8; save it as UTF-8"))?;
+    LocalContext::new(url, &json).map_err(|error| error.to_string())
+}
+
 /// Reads a small text file that a flag names. It is UTF-8, or the UTF-16 with a byte-order mark
 /// that Notepad and PowerShell write.
 pub(crate) fn decode(bytes: &[u8]) -> Option<String> {
     let (text, _encoding, is_malformed) = encoding_rs::UTF_8.decode(bytes);
     (!is_malformed).then(|| text.into_owned())
+}
+
+/// The text of the file that `--token-file` names.
+pub(crate) fn read_token_file(path: &Path) -> anyhow::Result<String> {
+    let context = || format!("cannot use the token file {}", path.display());
+    decode(&std::fs::read(path).with_context(context)?)
+        .context("it is not text")
+        .with_context(context)
 }
 
 /// A number times what `factor` makes of the lower-cased unit after it.

@@ -5,6 +5,7 @@
 //!   and [`layout_flags`] those for the grid and its optimizer.
 //! - [`logging`] sets up the log, which goes to standard error; results go to standard output.
 //! - [`download`] fetches what `load` and `backup` are given by URL.
+//! - [`new_store`] removes the store that a failed command made.
 //! - [`demo`] makes up the film and art graph behind `serve --demo` and `generate`.
 
 mod commands;
@@ -13,6 +14,7 @@ mod download;
 mod flags;
 mod layout_flags;
 mod logging;
+mod new_store;
 
 use std::io;
 use std::process::ExitCode;

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use hopgrid_storage::{StorageError, Store, StoreOptions};
 
-use crate::download;
-use crate::flags::Data;
+use crate::download::DownloadFlags;
+use crate::flags::{Data, read_token_file};
 
 const EXAMPLES: &str = "\
 A backup is one file that holds the data and the layout as of one commit.
@@ -29,6 +29,8 @@ pub(crate) struct Args {
     /// A file with that server's token
     #[arg(long, env = "HOPGRID_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
+    #[command(flatten)]
+    download: DownloadFlags,
     /// The file to write, or - for standard output; an old one is replaced once the new is whole
     file: PathBuf,
 }
@@ -55,7 +57,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
 fn copy(args: &Args, out: &mut dyn Write) -> Result<()> {
     let mut out = BufWriter::with_capacity(1 << 18, out);
     if let Some(server) = &args.server {
-        let mut backup = fetch(server, args.token_file.as_deref())?;
+        let mut backup = fetch(server, args)?;
         io::copy(&mut backup, &mut out).context("the backup broke off")?;
         return Ok(out.flush()?);
     }
@@ -70,26 +72,19 @@ fn copy(args: &Args, out: &mut dyn Write) -> Result<()> {
     }
 }
 
-fn fetch(server: &str, token_file: Option<&Path>) -> Result<impl Read> {
+fn fetch(server: &str, args: &Args) -> Result<impl Read> {
     let scheme = if server.contains("://") { "" } else { "http://" };
     let url = format!("{scheme}{}/backup", server.trim_end_matches('/'));
-    let response = match token_file {
-        Some(path) => {
-            let context = || format!("cannot use the token file {}", path.display());
-            let bytes = std::fs::read(path).with_context(context)?;
-            let token =
-                crate::flags::decode(&bytes).context("it is not text").with_context(context)?;
-            download::get(&url, &[("Authorization", &format!("Bearer {}", token.trim()))])?
-        }
-        None => download::get(&url, &[])?,
-    };
-    let (status, mut body) = (response.status(), response.into_body());
+    let token = args.token_file.as_deref().map(read_token_file).transpose()?;
+    let download = args.download.client().get(&url, token.as_deref().map(str::trim));
+    let download = download.with_context(|| format!("cannot get {url}"))?;
+    let status = download.status;
     if !status.is_success() {
-        let reason = body.read_to_string().unwrap_or_default();
         ensure!(status != 401, "{url} needs the server's token; give it with --token-file");
+        let reason = io::read_to_string(download.body.take(4096)).unwrap_or_default();
         let reason = reason.lines().next().unwrap_or_default().replace(char::is_control, " ");
         bail!("{url} answered {status}: {reason}");
     }
-    ensure!(body.mime_type() == Some("application/octet-stream"), "{url} did not send a backup");
-    Ok(body.into_reader())
+    ensure!(download.media_type() == "application/octet-stream", "{url} did not send a backup");
+    Ok(download.body)
 }

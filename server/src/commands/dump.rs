@@ -41,7 +41,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let file = args.file.as_deref().filter(|file| file.as_os_str() != "-");
     let by_name = || Format::from_file_name(file?.file_name()?.to_str()?);
     let extension = file.and_then(|file| file.extension()?.to_str()).map(str::to_ascii_lowercase);
-    if let Some(other @ ("xz" | "zip" | "7z" | "lz4" | "br" | "tar" | "tgz")) = extension.as_deref()
+    if let Some(other @ ("xz" | "zip" | "7z" | "lz4" | "br" | "tar" | "tgz" | "txz" | "rar")) =
+        extension.as_deref()
     {
         bail!("a dump cannot be written as .{other}; use .gz, .zst or .bz2, or a pipe");
     }

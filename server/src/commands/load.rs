@@ -6,15 +6,16 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow};
+use anyhow::anyhow;
+use hopgrid_api::{HttpClient, LocalContext};
 use hopgrid_storage::input::{Format, InputError, Progress, ReadOptions, Source};
 use hopgrid_storage::{LoadOptions, LoadReport, StorageError, Store, StoreOptions};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 use oxrdf::NamedNode;
-use ureq::ResponseExt;
 
-use crate::download::{self, Deferred};
-use crate::flags::{Data, parse_bytes};
+use crate::download::{self, DownloadFlags};
+use crate::flags::{Data, parse_bytes, parse_context};
+use crate::new_store::with_store;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -23,20 +24,23 @@ Examples:
   hopgrid load --lenient wikidata.ttl.bz2            skip and list bad statements
   hopgrid load --base http://example.org/ edges.csv  an edge list
   hopgrid load https://example.org/dump.ttl.gz       a download
-  xzcat dump.nq.xz | hopgrid load -                  standard input";
+  hopgrid load dump.zip dump.tar.xz                  the data files in archives
+  hdt2rdf dump.hdt - | hopgrid load -                standard input";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     #[command(flatten)]
     data: Data,
-    /// Files, folders or URLs, plain or compressed with gzip, zstd or bzip2; - is standard input
+    /// Files, folders, zip or tar archives, or URLs, plain or compressed with gzip, zstd, bzip2 or
+    /// xz; - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The graph for statements that name none [default: the default graph]
     #[arg(long, value_name = "IRI", value_parser = parse_iri)]
     graph: Option<NamedNode>,
-    /// nt, nq, ttl, trig, rdf, jsonld, edges, or a media type [default: by extension or content]
+    /// nt, nq, ttl, trig, rdf, jsonld, edges, or a media type; edges forces a table to be read as
+    /// an edge list [default: by extension or content]
     #[arg(long, value_name = "F")]
     format: Option<Format>,
     /// What relative IRIs resolve against [default: the file], and the namespace of the names in
@@ -51,6 +55,11 @@ pub(crate) struct Args {
     #[arg(long, value_name = "yes|no", value_parser = clap::builder::BoolishValueParser::new())]
     #[arg(hide_possible_values = true)]
     header: Option<bool>,
+    /// Use this file for the JSON-LD context at this URL, in place of fetching it
+    #[arg(long, value_name = "URL=FILE", value_parser = parse_context)]
+    context: Vec<LocalContext>,
+    #[command(flatten)]
+    download: DownloadFlags,
     /// Skip, count and list bad statements, in place of stopping at the first
     #[arg(long)]
     lenient: bool,
@@ -64,18 +73,21 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let sources = args.files.iter().map(|file| args.source(file)).collect::<Result<_, _>>()?;
+    let client = args.download.client();
+    let sources = args.files.iter().map(|file| args.source(file, &client));
+    let sources = sources.collect::<Result<_, _>>()?;
+    let mut read = ReadOptions::default();
+    (read.lenient, read.max_depth) = (args.lenient, args.max_depth.into());
+    read.context_loader = Some(client.context_loader(&args.context));
+    read.temp_dir = Some(args.data.dir.clone());
     let mut options = StoreOptions::default();
     options.memory = args.memory;
     options.maintenance = false;
-    let store = Store::open(&args.data.dir, options)?;
-
-    let start = Instant::now();
-    let mut read = ReadOptions::default();
-    (read.lenient, read.max_depth) = (args.lenient, args.max_depth.into());
-    let report = load(&store, sources, read)?;
-    let (seconds, total) = (start.elapsed().as_secs_f64(), store.snapshot().len());
-    store.close()?;
+    let (report, seconds, total) = with_store(&args.data.dir, options, |store| {
+        let start = Instant::now();
+        let report = load(store, sources, read)?;
+        Ok((report, start.elapsed().as_secs_f64(), store.snapshot().len()))
+    })?;
 
     let mut summary = format!("Read {}", count(report.read.statements, "statement"));
     if report.read.documents > 1 {
@@ -100,11 +112,11 @@ fn count(number: u64, thing: &str) -> String {
 }
 
 impl Args {
-    fn source(&self, file: &Path) -> anyhow::Result<Source<'static>> {
+    fn source(&self, file: &Path, client: &HttpClient) -> anyhow::Result<Source<'static>> {
         let mut source = match file.to_str() {
             Some("-") => Source::stdin(),
             Some(url) if url.starts_with("http://") || url.starts_with("https://") => {
-                self.download(url)?
+                download::source(client, url, self.format.is_none(), self.files.len() > 1)?
             }
             _ => Source::path(file),
         };
@@ -124,25 +136,6 @@ impl Args {
             source = source.with_encoding(encoding)?;
         }
         Ok(source)
-    }
-
-    fn download(&self, url: &str) -> anyhow::Result<Source<'static>> {
-        const ACCEPT: &str = "application/n-quads, application/trig, application/n-triples, \
-            text/turtle, application/rdf+xml;q=0.9, application/ld+json;q=0.8, */*;q=0.1";
-        let get = |url: &str| download::successfully(url, &[("Accept", ACCEPT)]);
-        let response = get(url)?;
-        let location = response.get_uri().to_string();
-        let media_type = response.headers().get("Content-Type").and_then(|v| v.to_str().ok());
-        let media_type = media_type.filter(|_| self.format.is_none()).unwrap_or("").to_owned();
-        let source = if self.files.len() == 1 {
-            Source::reader(url, response.into_body().into_reader())
-        } else {
-            // Its server would not wait while the files before it are read.
-            let again = url.to_owned();
-            Source::reader(url, Deferred::new(move || get(&again)))
-        };
-        (source.with_location(&location)?.with_media_type(&media_type))
-            .with_context(|| format!("cannot read {url}; if its server is wrong, give --format"))
     }
 }
 

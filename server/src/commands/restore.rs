@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use hopgrid_storage::Store;
 
 use crate::flags::Data;
+use crate::new_store::FolderBefore;
 
 const EXAMPLES: &str = "\
 The directory must be new or empty, so that nothing is overwritten.
@@ -26,13 +27,15 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(Args { data, file }: Args) -> Result<()> {
-    let quads = if file.as_os_str() == "-" {
-        Store::restore(io::stdin().lock(), "standard input", &data.dir)?
+    let before = FolderBefore::observe(&data.dir);
+    let restored = if file.as_os_str() == "-" {
+        Store::restore(io::stdin().lock(), "standard input", &data.dir)
     } else {
         let backup =
             File::open(&file).with_context(|| format!("cannot open {}", file.display()))?;
-        Store::restore(backup, &file, &data.dir)?
+        Store::restore(backup, &file, &data.dir)
     };
+    let quads = before.undo_failure(restored)?;
     eprintln!("restored {quads} quads into {}", data.dir.display());
     Ok(())
 }

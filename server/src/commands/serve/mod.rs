@@ -10,7 +10,7 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener};
 use std::path::PathBuf;
 
 use anyhow::Context;
-use hopgrid_api::Server;
+use hopgrid_api::{Config, Server};
 use hopgrid_storage::input::{Format, ReadOptions, Source};
 use hopgrid_storage::layout::Restart;
 use hopgrid_storage::{Store, StoreOptions};
@@ -19,6 +19,7 @@ use tracing::info;
 use self::signals::Signals;
 use crate::demo::Demo;
 use crate::flags::{Data, parse_bytes, parse_count};
+use crate::new_store::with_store;
 
 const EXAMPLES: &str = "\
 Every flag can also be set as HOPGRID_<FLAG>, with commas between several values.
@@ -69,22 +70,36 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let listener = TcpListener::bind(&args.bind).with_context(|| {
         format!("cannot listen on {}; give another HOST:PORT with --bind", args.bind)
     })?;
-    let address = listener.local_addr()?;
-    let mut config = args.settings.config(&args.data.dir)?;
+    let config = args.settings.config(&args.data.dir)?;
     let mut options = StoreOptions::default();
     options.layout = args.layout.options(args.demo && args.files().is_empty());
     (options.compact_after, options.memory) = (args.compact_after, args.load_memory);
     options.cluster = args.cluster.options()?;
-    let store = Store::open(&args.data.dir, options)?;
+    with_store(&args.data.dir.clone(), options, |store| serve(listener, store, config, args))?;
+    info!("stopped");
+    Ok(())
+}
+
+fn serve(
+    listener: TcpListener,
+    store: &Store,
+    mut config: Config,
+    args: Args,
+) -> anyhow::Result<()> {
+    let address = listener.local_addr()?;
     token::provide(&mut config, address.ip(), &args.data.dir)?;
     config.max_connections = connections_that_fit(config.max_connections);
     crate::logging::log_panics();
 
+    // The operator's own files are not held to the limits on uploads.
+    let mut read = config.read_options();
+    (read.max_bytes, read.max_depth) = (None, ReadOptions::default().max_depth);
+    read.lenient = args.lenient;
     let server = Server::new(listener, store.clone(), config)?;
     let loading = server.loading();
     let filling = {
         let store = store.clone();
-        move || cluster::join(&store).and_then(|()| fill(&store, &args))
+        move || cluster::join(&store).and_then(|()| fill(&store, &args, read))
     };
     server.run(async {
         let mut signals = Signals::new().context("cannot listen for signals")?;
@@ -101,15 +116,12 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         signals.next().await;
         info!("stopping");
         signals.exit_on_next();
-        anyhow::Ok(())
-    })?;
-    store.close()?;
-    info!("stopped");
-    Ok(())
+        Ok(())
+    })
 }
 
 /// Carries out `--load` or `--demo`.
-fn fill(store: &Store, args: &Args) -> anyhow::Result<()> {
+fn fill(store: &Store, args: &Args, read: ReadOptions) -> anyhow::Result<()> {
     let files = args.files();
     let flag = match (files.is_empty(), args.demo) {
         (false, _) => "--load",
@@ -125,9 +137,7 @@ fn fill(store: &Store, args: &Args) -> anyhow::Result<()> {
         store.load(vec![demo.with_format(Format::NTriples)], &Default::default())?;
         store.optimizer().restart(&Restart::from_random());
     } else {
-        let mut options = ReadOptions::default();
-        options.lenient = args.lenient;
-        super::load::load(store, files.into_iter().map(Source::path).collect(), options)?;
+        super::load::load(store, files.into_iter().map(Source::path).collect(), read)?;
     }
     Ok(())
 }

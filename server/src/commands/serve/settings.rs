@@ -8,7 +8,7 @@ use clap::builder::{BoolishValueParser, TypedValueParser};
 use hopgrid_api::Config;
 
 use super::token;
-use crate::flags::{parse_bytes, parse_duration};
+use crate::flags::{parse_bytes, parse_context, parse_duration};
 
 /// Reads a switch, which in the environment may be `1`, `true`, `yes`, `on` or their opposites.
 pub(super) fn switch() -> impl TypedValueParser<Value = bool> {
@@ -45,9 +45,13 @@ struct Access {
     /// Answer to this name besides localhost and IP addresses, as behind a proxy
     #[arg(long, env = "HOPGRID_ALLOW_HOST", value_name = "NAME", value_delimiter = ',')]
     allow_host: Vec<String>,
-    /// Let SERVICE and LOAD reach this HOST, HOST:PORT or *.DOMAIN
+    /// Let SERVICE, LOAD and the fetching of JSON-LD contexts reach this HOST, HOST:PORT or *.DOMAIN
     #[arg(long, env = "HOPGRID_REMOTE_HOST", value_name = "HOST", value_delimiter = ',')]
     remote_host: Vec<hopgrid_api::RemoteHost>,
+    /// Use this file for the JSON-LD context at this URL, in place of fetching it
+    #[arg(long, env = "HOPGRID_CONTEXT", value_name = "URL=FILE", value_delimiter = ',')]
+    #[arg(value_parser = parse_context)]
+    context: Vec<hopgrid_api::LocalContext>,
 }
 
 #[derive(clap::Args)]
@@ -125,6 +129,7 @@ impl Settings {
         config.cors_origins = access.cors_origin.clone();
         config.allowed_hosts = access.allow_host.clone();
         config.remote_hosts = access.remote_host.clone();
+        config.contexts = access.context.clone();
 
         config.query_timeout = Some(limits.query_timeout).filter(|time| !time.is_zero());
         config.query_memory = bytes(limits.query_memory);

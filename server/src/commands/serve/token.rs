@@ -9,10 +9,8 @@ use anyhow::Context;
 use hopgrid_api::{Config, Token};
 
 pub(super) fn read(path: &Path) -> anyhow::Result<Token> {
-    let context = || format!("cannot use the token file {}", path.display());
-    let bytes = fs::read(path).with_context(context)?;
-    let text = crate::flags::decode(&bytes).context("it is not text").with_context(context)?;
-    Token::new(&text).with_context(context)
+    Token::new(&crate::flags::read_token_file(path)?)
+        .with_context(|| format!("cannot use the token file {}", path.display()))
 }
 
 /// Gives a server that needs a token and has none the one in its data directory, made if need be.

@@ -1,0 +1,128 @@
+//! Reads the solutions that another endpoint sends.
+//!
+//! JSON and XML have readers of their own here, because `sparesults` refuses what real endpoints
+//! send: blank node labels such as Virtuoso's `nodeID://b7`, language tags such as Wikidata's
+//! `zh-classical`, and further members after `results`. The tests compare the two on what both read.
+
+mod json;
+#[cfg(test)]
+mod tests;
+mod xml;
+
+use std::fmt::Write;
+use std::io::{self, BufRead, BufReader, Read};
+
+use hopgrid_query::{QueryError, RemoteSolution};
+use hopgrid_storage::input::is_language_tag;
+use oxrdf::vocab::rdf;
+use oxrdf::{BlankNode, Literal, NamedNode, Term};
+use sparesults::{QueryResultsFormat, QueryResultsParser, ReaderQueryResultsParserOutput};
+
+use super::FetchError;
+use super::http::Download;
+
+const NO_SOLUTIONS: &str = "its answer has no list of solutions";
+
+/// Takes one solution. An error ends the reading.
+type Each<'a> = &'a mut dyn FnMut(RemoteSolution) -> Result<(), QueryError>;
+
+/// Hands over each solution in a response of at most `max_bytes`.
+pub(super) fn read(download: Download, max_bytes: u64, each: Each<'_>) -> Result<(), FetchError> {
+    let media_type = download.media_type();
+    let mut body = BufReader::new(Limited { body: download.body, left: max_bytes });
+    if body.fill_buf()?.starts_with("\u{feff}".as_bytes()) {
+        body.consume(3);
+    }
+    match QueryResultsFormat::from_media_type(&media_type) {
+        Some(QueryResultsFormat::Json) => json::read(body, each),
+        Some(QueryResultsFormat::Xml) => xml::read(body, each),
+        Some(QueryResultsFormat::Tsv) => read_tsv(body, each),
+        _ => Err(unreadable(format!("it sent {media_type:?}, not SPARQL results in JSON or XML"))),
+    }
+}
+
+fn read_tsv(body: impl Read, each: Each<'_>) -> Result<(), FetchError> {
+    let results = QueryResultsParser::from_format(QueryResultsFormat::Tsv).for_reader(body);
+    let ReaderQueryResultsParserOutput::Solutions(solutions) = results.map_err(unreadable)? else {
+        return Err(unreadable(NO_SOLUTIONS));
+    };
+    for solution in solutions {
+        let solution = solution.map_err(unreadable)?;
+        let bindings = solution.iter().map(|(name, term)| (name.clone(), term.clone()));
+        each(bindings.collect()).map_err(FetchError::Query)?;
+    }
+    Ok(())
+}
+
+fn unreadable(cause: impl ToString) -> FetchError {
+    io::Error::other(cause.to_string()).into()
+}
+
+/// A term in the parts that both formats have for it.
+#[derive(Default, serde::Deserialize)]
+struct WrittenTerm {
+    #[serde(rename = "type")]
+    term_type: String,
+    value: String,
+    #[serde(rename = "xml:lang")]
+    language: Option<String>,
+    datatype: Option<String>,
+}
+
+impl WrittenTerm {
+    fn into_term(self) -> Result<Term, String> {
+        let iri = |text: &str| {
+            NamedNode::new(text).map_err(|error| format!("<{text}> is not a valid IRI: {error}"))
+        };
+        let Self { term_type, value, language, datatype } = self;
+        let is_lang_string = datatype.as_deref() == Some(rdf::LANG_STRING.as_str());
+        Ok(match (term_type.as_str(), language.filter(|tag| !tag.is_empty()), datatype) {
+            ("uri", ..) => iri(&value)?.into(),
+            ("bnode", ..) => blank_node(&value).into(),
+            ("literal" | "typed-literal", Some(tag), datatype) => {
+                if !is_language_tag(&tag) {
+                    return Err(format!("{tag:?} is not a valid language tag"));
+                }
+                if let Some(datatype) = datatype.filter(|_| !is_lang_string) {
+                    return Err(format!("a literal has a language tag and the type <{datatype}>"));
+                }
+                Literal::new_language_tagged_literal_unchecked(value, tag.to_lowercase()).into()
+            }
+            ("literal" | "typed-literal", None, _) if is_lang_string => {
+                return Err("a literal has the type rdf:langString but no language tag".to_owned());
+            }
+            ("literal" | "typed-literal", None, None) => Literal::new_simple_literal(value).into(),
+            ("literal" | "typed-literal", None, Some(datatype)) => {
+                Literal::new_typed_literal(value, iri(&datatype)?).into()
+            }
+            (other, ..) => return Err(format!("it sent a term of the unknown type {other:?}")),
+        })
+    }
+}
+
+/// A blank node with a valid label, which is the same exactly when the written labels are. A node
+/// without a label is like no other.
+fn blank_node(written: &str) -> BlankNode {
+    if written.is_empty() {
+        return BlankNode::default();
+    }
+    BlankNode::new_unchecked(written.bytes().fold("n".to_owned(), |mut label, byte| {
+        let _ = write!(label, "{byte:02x}");
+        label
+    }))
+}
+
+/// A body that fails when it is longer than its limit. To just end it there could lose solutions.
+struct Limited<R> {
+    body: R,
+    left: u64,
+}
+
+impl<R: Read> Read for Limited<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.body.read(buffer)?;
+        let too_large = || io::Error::other("its answer is larger than --max-upload-size allows");
+        self.left = self.left.checked_sub(length as u64).ok_or_else(too_large)?;
+        Ok(length)
+    }
+}
