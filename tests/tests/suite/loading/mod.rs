@@ -1,5 +1,8 @@
 //! `hopgrid load` and `hopgrid dump`.
 
+mod failures;
+mod ordinary_files;
+
 use std::fs;
 use std::process::Command;
 

@@ -3,8 +3,10 @@
 //! Each test below walks one suite's manifests (`manifest`) and hands its cases to `sparql`,
 //! `protocol` or `syntax`; `results` reads answers and `compare` judges them. A case that cannot
 //! be run has failed. `HOPGRID_W3C=text` runs only the cases with that text in their names.
+//! The JSON-LD suite has a manifest of another form, and its own runner in `json_ld`.
 
 mod compare;
+mod json_ld;
 mod manifest;
 mod protocol;
 mod results;
@@ -73,13 +75,13 @@ fn suite<R: FnMut(&Case) -> Verdict>(
     let verdicts = std::thread::scope(|scope| {
         [(); 3].map(|()| scope.spawn(work)).map(|thread| thread.join().unwrap()).concat()
     });
-    report(&verdicts);
+    report(&verdicts, WAIVED);
 }
 
-fn report(verdicts: &[(&str, Verdict)]) {
+fn report(verdicts: &[(&str, Verdict)], waivers: &[(&str, &str)]) {
     let (mut passed, mut waived, mut failures) = (0, 0, Vec::new());
     for (name, verdict) in verdicts {
-        match (verdict, WAIVED.iter().any(|(waived, _)| waived == name)) {
+        match (verdict, waivers.iter().any(|(waived, _)| waived == name)) {
             (Ok(()), false) => passed += 1,
             (Err(_), true) => waived += 1,
             (Ok(()), true) => {

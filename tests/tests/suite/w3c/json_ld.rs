@@ -1,0 +1,110 @@
+//! The suite for JSON-LD to RDF, through `hopgrid load` and `hopgrid dump`.
+//!
+//! Its contexts have addresses on the W3C's host. Each is given as a local copy, and none is fetched.
+
+use std::fs;
+use std::path::Path;
+
+use hopgrid_tests::{OtherHost, Outcome, hopgrid, run, test_data};
+use serde_json::Value;
+use tempfile::TempDir;
+
+use super::compare::same_quads;
+use super::results::quads;
+use super::{Verdict, report};
+
+/// The cases that may fail, each with its reason.
+const WAIVED: &[(&str, &str)] = &[];
+
+/// The cases with a bad IRI or language tag, whose statement the standard drops in silence. A load
+/// refuses them, and a lenient load reports what it skips and must store what the case expects.
+const LENIENT: &[&str] = &[];
+
+#[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
+fn json_ld_to_rdf_passes() {
+    let Some(root) = test_data("w3c/json-ld") else { return };
+    let manifest = fs::read(root.join("toRdf-manifest.jsonld")).unwrap();
+    let manifest: Value = serde_json::from_slice(&manifest).unwrap();
+    let mut cases: Vec<&Value> = manifest["sequence"].as_array().unwrap().iter().collect();
+    assert_eq!(cases.len(), 467);
+    let filter = std::env::var("HOPGRID_W3C").unwrap_or_default();
+    cases.retain(|case| name(case).contains(&filter));
+
+    let home = manifest["baseIri"].as_str().unwrap();
+    let suite = &Suite { root: &root, home, proxy: OtherHost::answering("403 Forbidden", "") };
+    let verdicts = std::thread::scope(|scope| {
+        let start = |cases| scope.spawn(move || suite.run_all(cases));
+        let threads: Vec<_> = cases.chunks(160).map(start).collect();
+        Vec::from_iter(threads.into_iter().flat_map(|thread| thread.join().unwrap()))
+    });
+    report(&verdicts, WAIVED);
+    assert_eq!(suite.proxy.visits(), 0, "a context was not given as a local copy");
+}
+
+fn name(case: &Value) -> &str {
+    case["@id"].as_str().unwrap().strip_prefix("#t").unwrap()
+}
+
+struct Suite<'a> {
+    root: &'a Path,
+    /// Where the suite is published.
+    home: &'a str,
+    /// Gets any request that a load makes, so that none reaches another host.
+    proxy: OtherHost,
+}
+
+impl Suite<'_> {
+    fn run_all<'c>(&self, cases: &[&'c Value]) -> Vec<(&'c str, Verdict)> {
+        cases.iter().map(|case| (name(case), self.run(case))).collect()
+    }
+
+    fn run(&self, case: &Value) -> Verdict {
+        let store = TempDir::new().unwrap();
+        let mut load = self.load(case, store.path(), &[]);
+        if LENIENT.contains(&name(case)) {
+            if !load.stderr.contains("--lenient skips") {
+                return Err(format!("it is not refused for a bad term: {load:?}"));
+            }
+            load = self.load(case, store.path(), &["--lenient"]);
+        }
+        if let Some(code) = case["expectErrorCode"].as_str() {
+            let is_refused = load.code == Some(1) && !load.stderr.contains("cannot make sense");
+            return if is_refused { Ok(()) } else { Err(format!("no error for {code}: {load:?}")) };
+        }
+        if load.code != Some(0) {
+            return Err(load.stderr);
+        }
+        // A test of syntax expects nothing more.
+        let Some(expected) = case["expect"].as_str() else { return Ok(()) };
+        let expected = fs::read_to_string(self.root.join(expected)).unwrap();
+        let dump = run(hopgrid().args(["dump", "--data"]).arg(store.path())).ok();
+        let n_quads = |text| quads("application/n-quads", text);
+        same_quads(&n_quads(&expected)?, &n_quads(&dump.stdout)?)
+    }
+
+    fn load(&self, case: &Value, store: &Path, flags: &[&str]) -> Outcome {
+        let input = case["input"].as_str().unwrap();
+        let own_iri = format!("{}{input}", self.home);
+        let base = case["option"]["base"].as_str().unwrap_or(&own_iri);
+        let mut load = hopgrid();
+        load.current_dir(self.root).args(["load", input, "--base", base]).args(flags);
+        for file in self.contexts(input) {
+            load.arg("--context").arg(format!("{}{file}={file}", self.home));
+        }
+        load.env("ALL_PROXY", format!("http://{}", self.proxy.host()));
+        run(load.env_remove("NO_PROXY").env_remove("no_proxy").arg("--data").arg(store))
+    }
+
+    /// The files that a case may name as contexts: those whose names start as its input's does,
+    /// and those in a folder of such a name.
+    fn contexts(&self, input: &str) -> Vec<String> {
+        let (case, _) = input.split_once('-').unwrap();
+        let (folder, _) = case.split_once('/').unwrap();
+        let files = [folder, case].into_iter().flat_map(|folder| {
+            let entries = fs::read_dir(self.root.join(folder)).into_iter().flatten();
+            entries.map(move |entry| format!("{folder}/{}", entry.unwrap().file_name().display()))
+        });
+        files.filter(|file| file.starts_with(case) && file.ends_with(".jsonld")).collect()
+    }
+}
