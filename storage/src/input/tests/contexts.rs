@@ -88,8 +88,13 @@ fn a_remote_context_is_held_to_the_limits_of_a_document() {
     let deep = r#"{"t": {"@id": "urn:t", "@context": "#.repeat(200) + "{}" + &"}}".repeat(200);
     let multiplying = format!("[{}{{}}]", r#""multiplying", "#.repeat(50));
     let large = format!("{}{{}}", " ".repeat(20_000));
-    let contexts =
-        [("/deep", &*deep), ("/multiplying", &multiplying), ("/large", &large), ("/broken", "{")];
+    let contexts = [
+        ("/deep", &*deep),
+        ("/multiplying", &multiplying),
+        ("/large", &large),
+        ("/broken", "{"),
+        ("/outer", r#""missing""#),
+    ];
     let options = ReadOptions { max_bytes: Some(10_000), ..web(&contexts).1 };
     for (name, cause) in [
         ("deep", "nested deeper than the limit"),
@@ -106,4 +111,7 @@ fn a_remote_context_is_held_to_the_limits_of_a_document() {
         );
         assert_says(&message, cause);
     }
+    let text = document(r#""http://c/outer""#);
+    let message = read_all([source("a.jsonld", &text)], &options).unwrap_err().to_string();
+    assert_says(&message, "<http://c/missing>");
 }
