@@ -144,12 +144,11 @@ pub(super) fn against_unnamed(
         let ends = [columns.subject, columns.object].map(|index| titles.get(index));
         let is_pair = matches!(titles, [one, other] if header::is_pair_of_titles(one, other));
         let names_nodes = ends.iter().flatten().all(|title| header::is_node_title(title));
-        if ends.iter().flatten().any(|title| header::is_attribute_title(title))
+        let speaks_against = ends.iter().flatten().any(|title| header::is_attribute_title(title))
             || matches!(titles, [x, ..] if x.eq_ignore_ascii_case("x"))
-            || relations.as_ref().is_some_and(|column| column.cell_type() == CellType::Integer)
-            || !(is_connected || is_pair || names_nodes && rows.len() == 1)
-                && !relations.as_ref().is_some_and(|column| column.mostly(is_relation))
-        {
+            || relations.as_ref().is_some_and(|column| column.cell_type() == CellType::Integer);
+        let has_relations = relations.as_ref().is_some_and(|column| column.mostly(is_relation));
+        if speaks_against || !(is_connected || is_pair || names_nodes || has_relations) {
             let titles = printable(&titles.join(", "), 60);
             return Some(format!("its header ({titles}) names no source and target"));
         }

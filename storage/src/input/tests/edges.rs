@@ -162,6 +162,7 @@ fn edge_lists_need_no_flag() {
         ("/m/01,/film/genre,/m/02\n/m/03,/film/country,/m/04", 2),
         ("00260881,_hypernym,00260622\n01332730,_also_see,03122748", 2),
         ("parent,child\nAnn,Bob\nBob,Cy", 2),
+        ("user,item\n1,10\n2,11", 2),
         ("user_id,movie_id\n1,10\n2,11", 2),
         ("protein1,protein2\nTP53,MDM2\nBRCA1,BARD1", 2),
         ("Source,Target,Weight\nAnn,Paris,0.5\nBob,Rome,2", 2),
