@@ -133,10 +133,12 @@ fn damaged_and_encrypted_members_are_refused() {
         bytes
     };
     let members: Members<'_> = &[("a.nt", ONE), ("b.nt", ONE)];
-    // These offsets are those of the checksum and of the flags in a member's directory entry.
-    let [damaged, encrypted] = [16, 8].map(|offset| changed(zip(members), b"PK\x01\x02", offset));
+    // These offsets are those of the checksum, the flags and the method in a member's directory entry.
+    let [damaged, encrypted, unusual] =
+        [16, 8, 11].map(|offset| changed(zip(members), b"PK\x01\x02", offset));
     assert_says(&refusal("a.zip", damaged), "a.zip/b.nt: its zip data is damaged");
     assert_says(&refusal("a.zip", encrypted), "a.zip/b.nt: it is encrypted");
+    assert_says(&refusal("a.zip", unusual), "a.zip/b.nt: it is packed by a method other than");
     assert_says(&refusal("a.tar", changed(tar(members), b"b.nt", 0)), "its tar data is damaged");
 }
 

@@ -7,6 +7,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use zip::CompressionMethod::{Bzip2, Deflate64, Deflated, Stored};
 use zip::ZipArchive;
 use zip::result::ZipError;
 
@@ -75,7 +76,16 @@ fn read_members<E: From<InputError>>(
         let entry = zip.by_index_data(index).map_err(|error| explain(archive.name, error))?;
         let path = entry.name().unwrap_or_else(|_| String::from_utf8_lossy(entry.name_raw()));
         if !entry.is_dir() {
-            members.push((path.into_owned(), index, entry.is_symlink(), entry.encrypted()));
+            let obstacle = match entry.compression() {
+                _ if entry.encrypted() => {
+                    Some("it is encrypted; unpack the archive with its password first")
+                }
+                Stored | Deflated | Deflate64 | Bzip2 => None,
+                _ => Some(
+                    "it is packed by a method other than Deflate or bzip2; unpack the archive first",
+                ),
+            };
+            members.push((path.into_owned(), index, entry.is_symlink(), obstacle));
         }
     }
     members.sort();
@@ -87,15 +97,14 @@ fn read_members<E: From<InputError>>(
     let is_single = archive.depth == 0
         && !archive.settings.is_in_folder
         && members.iter().filter(|(path, ..)| could_be_data(path)).count() == 1;
-    for (path, index, is_link, is_encrypted) in members {
+    for (path, index, is_link, obstacle) in members {
         if !unpacker.wants(archive, &path, is_single)? {
             continue;
         }
         let name = archive.member_name(&path);
         if is_link {
             unpacker.pass_over(archive, &path, "it is a link")?;
-        } else if is_encrypted {
-            let message = "it is encrypted; unpack the archive with its password first";
+        } else if let Some(message) = obstacle {
             return Err(InputError::invalid_data(&name, message).into());
         } else {
             let member = zip.by_index(index).map_err(|error| explain(&name, error))?;
