@@ -58,6 +58,15 @@ impl ContextCache {
         Self { options: options.clone(), contexts: Mutex::default() }
     }
 
+    /// Whether the remote context at `url` is sure to hold for the objects inside the one that names
+    /// it, as all do that have no `@propagate`.
+    pub(super) fn reaches_nested_objects(&self, url: &str) -> bool {
+        let is_plain = |context: Arc<LoadedContext>| {
+            context.references.is_empty() && !context.text.contains("propagate")
+        };
+        Iri::parse(url).is_ok() && file_path(url).is_none() && self.get(url).is_ok_and(is_plain)
+    }
+
     fn get(&self, url: &str) -> io::Result<Arc<LoadedContext>> {
         let mut contexts = self.contexts.lock();
         if let Some(context) = contexts.get(url) {

@@ -8,8 +8,10 @@
 mod contexts;
 mod dot_segments;
 mod limits;
+mod repeated;
 mod substitutes;
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::io::Read;
 use std::panic::AssertUnwindSafe;
@@ -23,6 +25,7 @@ use parking_lot::Mutex;
 pub(super) use self::contexts::ContextCache;
 pub use self::contexts::ContextLoader;
 use self::contexts::ContextResolver;
+use self::limits::Outline;
 use self::substitutes::Substitutes;
 use super::builder::{Builder, Parsed};
 use super::bytes::Reader;
@@ -47,15 +50,21 @@ pub(super) fn parse(
         .check_encoding(&text)
         .and_then(|_| limits::inspect(&text, document.options))
         .map_err(|(at, message)| fault(Some(at), &message))?;
-    let first_context = outline.first_context.clone();
+    let mut json = Cow::Borrowed(&text[..]);
+    if let Some(shared) = with_shared_context(&text, &outline, cache)
+        && let Ok(shared_outline) = limits::inspect(&shared, document.options)
+    {
+        (json, outline) = (shared.into(), shared_outline);
+    }
+    let first_context =
+        outline.first_context.clone().map(|range| [b"{", &json[range], b"}"].concat());
     let dot_segments = std::mem::take(&mut outline.dot_segments);
-    let json = dot_segments.apply(&text);
+    let json = dot_segments.apply(&json);
     let resolver = Arc::new(Mutex::new(ContextResolver::new(document, outline, cache)));
     let parser = Parser { document, resolver };
 
     // Only the strict parser checks the IRIs in a context, so it reads the main one by itself.
-    if let Some(range) = first_context.filter(|_| !document.options.lenient) {
-        let context = [b"{", &text[range], b"}"].concat();
+    if let Some(context) = first_context.filter(|_| !document.options.lenient) {
         parser.quads(&context, Some(Arc::default())).try_for_each(|quad| quad.map(drop))?;
     }
 
@@ -101,6 +110,13 @@ pub(super) fn parse(
     parts.push(Parsed { note, ..builder.take() });
     parts.into_iter().all(send);
     Ok(())
+}
+
+/// The document in a form that is quicker to parse, if it names one context many times.
+fn with_shared_context(text: &[u8], outline: &Outline, cache: &ContextCache) -> Option<Vec<u8>> {
+    const MANY: usize = 8;
+    let url = &outline.references.first().filter(|_| outline.references.len() >= MANY)?.iri;
+    repeated::share_context(text, url).filter(|_| cache.reaches_nested_objects(url))
 }
 
 struct Parser<'a> {

@@ -115,3 +115,24 @@ fn a_remote_context_is_held_to_the_limits_of_a_document() {
     let message = read_all([source("a.jsonld", &text)], &options).unwrap_err().to_string();
     assert_says(&message, "<http://c/missing>");
 }
+
+#[test]
+fn an_array_of_many_objects_may_name_a_large_context_in_each() {
+    let terms: String = (0..4000).map(|n| format!(r#""t{n}": "urn:t","#)).collect();
+    let (large, local) =
+        (format!(r#"{{{terms} "p": "urn:p"}}"#), r#"{"@propagate": false, "p": "urn:p"}"#);
+    let (_, options) = web(&[("/large", &large), ("/local", local)]);
+    for (name, count) in [("large", 20_000), ("local", 20)] {
+        let context = format!(r#""@context" : "http://c/{name}""#);
+        let object = |n: usize| {
+            let mut members =
+                vec![format!(r#""@id": "urn:{n}""#), r#""p": [{"@id": "_:b"}]"#.into()];
+            members.insert(n % 3, context.clone());
+            format!("{{ {} }}", members.join(" ,\n"))
+        };
+        let text =
+            format!("[{}, {{{context}}}]", Vec::from_iter((0..count).map(object)).join(", "));
+        let (found, _) = read_all([source("a.jsonld", &text)], &options).unwrap();
+        assert_eq!(found, Vec::from_iter((0..count).map(|n| format!("<urn:{n}> <urn:p> _:0"))));
+    }
+}
