@@ -138,11 +138,24 @@ fn numbered_entries(folder: &Path) -> impl Iterator<Item = (PathBuf, &'static st
 pub(crate) fn lock(folder: &Path) -> Result<File> {
     let path = folder.join(LOCK);
     let file = File::options().write(true).create(true).truncate(false).open(&path);
-    let file = file.during("open", &path)?;
+    try_lock(file.during("open", &path)?, folder)
+}
+
+/// Like [`lock`], but it writes nothing, so it works on a read-only disk. A folder with no lock
+/// file, such as a fresh copy, is not in use.
+pub(crate) fn lock_for_reading(folder: &Path) -> Result<Option<File>> {
+    let path = folder.join(LOCK);
+    match File::open(&path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        file => try_lock(file.during("open", &path)?, folder).map(Some),
+    }
+}
+
+fn try_lock(file: File, folder: &Path) -> Result<File> {
     match file.try_lock() {
         Ok(()) => Ok(file),
         Err(TryLockError::WouldBlock) => Err(StorageError::Locked { path: folder.into() }),
-        Err(TryLockError::Error(error)) => Err(StorageError::io("lock", &path, error)),
+        Err(TryLockError::Error(error)) => Err(StorageError::io("lock", &folder.join(LOCK), error)),
     }
 }
 

@@ -148,17 +148,39 @@ impl Drop for LocalLog {
 }
 
 /// Verifies and returns a log's records. Opening changes sled's files, so it opens a copy.
+///
+/// The copy goes in the first place that takes it. In a container whose own files are read-only,
+/// that may be only the store's folder.
 pub(crate) fn inspect(folder: &Path, base: Head) -> Result<Vec<Record>> {
-    let copy = tempfile::tempdir().during("create a folder in", &std::env::temp_dir())?;
     let database = folder.join(DATABASE);
     fs::metadata(&database).during("open", &database)?;
+    let mut files = Vec::new();
     for entry in fs::read_dir(folder).during("read", folder)? {
         let name = entry.during("read", folder)?.file_name();
         let path = folder.join(&name);
         if path.is_file() && !name.to_string_lossy().starts_with(SEALED) {
-            fs::copy(&path, copy.path().join(name)).during("copy", &path)?;
+            files.push((name, File::open(&path).during("open", &path)?));
         }
     }
+    let copy_to = |place: &Path| {
+        let copy = tempfile::tempdir_in(place)?;
+        for (name, original) in &files {
+            let mut original: &File = original;
+            original.rewind()?;
+            io::copy(&mut original, &mut File::create(copy.path().join(name))?)?;
+        }
+        Ok::<_, io::Error>(copy)
+    };
+    let temporary = std::env::temp_dir();
+    let others = [Path::new("/dev/shm"), folder.parent().unwrap_or(folder)];
+    let copy = copy_to(&temporary)
+        .or_else(|error| others.into_iter().find_map(|place| copy_to(place).ok()).ok_or(error))
+        .map_err(|error| StorageError::Io {
+            action: "make a scratch copy of the log in",
+            path: temporary,
+            // This hides the kind, since a missing temporary folder is no missing file of the store.
+            error: io::Error::other(format!("{error}; set TMPDIR to a folder with room to write")),
+        })?;
     read(&open_sled(copy.path(), folder)?, folder, base)
 }
 

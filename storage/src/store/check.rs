@@ -1,5 +1,6 @@
 //! Verifying a store without changing it.
 
+use std::io;
 use std::path::Path;
 
 use super::{Store, checkpoint, journal};
@@ -23,11 +24,13 @@ pub struct CheckReport {
 impl Store {
     /// Verifies the store in a folder, which must not be open: every checksum, the log's chain,
     /// and that the dictionary and all indexes agree. It changes nothing.
+    ///
+    /// An error means that the check could not be made, and says nothing about the store.
     pub fn check(folder: impl AsRef<Path>) -> Result<CheckReport> {
         let folder = folder.as_ref();
         let absent = || StorageError::NotAStore { path: folder.into() };
         Catalog::read(folder)?.ok_or_else(absent)?;
-        let _lock = catalog::lock(folder)?;
+        let _lock = catalog::lock_for_reading(folder)?;
         let catalog = Catalog::read(folder)?.ok_or_else(absent)?;
         let (files, log) = (catalog.generation_folder(folder), catalog.log_folder(folder));
 
@@ -50,7 +53,21 @@ impl Store {
         }
         report.note(local::read_acknowledged(&log));
         report.note(checkpoint::read(&files));
-        Ok(report)
+        match report.faults.iter().position(is_obstacle) {
+            Some(index) => Err(report.faults.swap_remove(index)),
+            None => Ok(report),
+        }
+    }
+}
+
+/// Whether an error comes from where the check runs, and not from what the store's files hold.
+fn is_obstacle(error: &StorageError) -> bool {
+    use io::ErrorKind::{Other, OutOfMemory, PermissionDenied, ReadOnlyFilesystem};
+    match error {
+        StorageError::Io { error, .. } => {
+            matches!(error.kind(), Other | OutOfMemory | PermissionDenied | ReadOnlyFilesystem)
+        }
+        error => matches!(error, StorageError::DiskFull { .. } | StorageError::Locked { .. }),
     }
 }
 

@@ -121,3 +121,36 @@ fn a_store_of_a_newer_format_is_refused_untouched() {
     assert!(reason.contains("format 99") && reason.contains("upgrade"), "{reason}");
     assert_eq!(fs::read(folder.path().join("catalog")).unwrap(), catalog);
 }
+
+#[test]
+fn a_check_with_no_temporary_folder_still_finds_a_sound_store_sound() {
+    let mut server = Server::start(&[]);
+    server.update("INSERT DATA { <urn:a> <urn:p> 1 }");
+    server.stop();
+    let before = files(server.data());
+    let mut check = hopgrid_tests::hopgrid();
+    check.env("TMPDIR", server.data().join("absent")).args(["check", "--data"]).arg(server.data());
+    assert!(hopgrid_tests::run(&mut check).ok().stdout.contains("is sound: 1 quads"));
+    assert_eq!(files(server.data()), before);
+}
+
+#[test]
+#[ignore = "needs unshare and user namespaces"]
+fn a_check_on_read_only_disks_never_blames_the_store() {
+    let mut server = Server::start(&[]);
+    server.update("INSERT DATA { <urn:a> <urn:p> 1 }");
+    server.stop();
+    let check = |read_only: &str| {
+        let script = format!(
+            "for f in {read_only}; do mount --bind $f $f && mount -o remount,bind,ro $f; done; \
+             TMPDIR=/absent exec \"$0\" check --data \"$1\""
+        );
+        let mut unshare = std::process::Command::new("unshare");
+        unshare.args(["-Urm", "sh", "-c", &script]).arg(hopgrid_tests::binary()).arg(server.data());
+        hopgrid_tests::run(&mut unshare)
+    };
+    check("$1").ok();
+    check("/dev/shm").ok();
+    let message = check("$1 /dev/shm").refused();
+    assert!(message.contains("TMPDIR") && !message.contains("damaged"), "{message}");
+}
