@@ -48,6 +48,7 @@ impl From<ClusterError> for ApiError {
         let status = match error {
             // Never 503, which promises that it is safe to try again.
             ClusterError::Unknown { .. } => StatusCode::GATEWAY_TIMEOUT,
+            ClusterError::Full { .. } => StatusCode::INSUFFICIENT_STORAGE,
             ClusterError::Offline { .. } => StatusCode::CONFLICT,
             _ => StatusCode::SERVICE_UNAVAILABLE,
         };

@@ -242,3 +242,43 @@ tests:
           - exp_labels: {instance: ill, severity: warning}
             exp_annotations:
               summary: Shared snapshots keep failing. The node's log has the cause.
+
+  - name: a full NATS is not reported as one that cannot be reached
+    interval: 1m
+    input_series:
+      - series: hopgrid_cluster_nats_full{instance="ill"}
+        values: 1x3
+      - series: hopgrid_cluster_connected{instance="ill"}
+        values: 0x3
+    alert_rule_test:
+      - alertname: HopgridClusterNatsFull
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: critical}
+            exp_annotations:
+              summary: NATS has no room left, so writes are refused. Raise its limit or give it more disk.
+      - alertname: HopgridClusterDisconnected
+        eval_time: 2m
+
+  - name: NATS is low when one more snapshot would bring it near its limit
+    interval: 1m
+    input_series:
+      - series: hopgrid_cluster_nats_bytes{instance="ill"}
+        values: 600x7
+      - series: hopgrid_generation_bytes{instance="ill"}
+        values: 250x7
+      - series: hopgrid_cluster_nats_limit_bytes{instance="ill"}
+        values: 1000x7
+      - series: hopgrid_cluster_nats_bytes{instance="well"}
+        values: 600x7
+      - series: hopgrid_generation_bytes{instance="well"}
+        values: 100x7
+      - series: hopgrid_cluster_nats_limit_bytes{instance="well"}
+        values: 1000x7
+    alert_rule_test:
+      - alertname: HopgridClusterNatsLow
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: warning}
+            exp_annotations:
+              summary: NATS is near its storage limit. Raise it before writes are refused.

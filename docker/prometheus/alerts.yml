@@ -75,11 +75,26 @@ groups:
   - name: hopgrid-cluster
     rules:
       - alert: HopgridClusterDisconnected
-        expr: hopgrid_cluster_connected == 0
+        expr: hopgrid_cluster_connected == 0 unless hopgrid_cluster_nats_full == 1
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: The node cannot reach the shared log. See docs/cluster.md.
+
+      - alert: HopgridClusterNatsFull
+        expr: hopgrid_cluster_nats_full == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: NATS has no room left, so writes are refused. Raise its limit or give it more disk.
+
+      # The next snapshot needs room for one more copy of the store.
+      - alert: HopgridClusterNatsLow
+        expr: hopgrid_cluster_nats_bytes + hopgrid_generation_bytes > 0.8 * hopgrid_cluster_nats_limit_bytes
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: NATS is near its storage limit. Raise it before writes are refused.
 
       - alert: HopgridClusterStopped
         expr: hopgrid_cluster_stopped == 1

@@ -102,6 +102,18 @@ impl Nats {
         self.await_port();
     }
 
+    /// Starts it again with a limit on what JetStream stores, such as `2MB`.
+    pub fn restart_with_room(&mut self, size: &str) {
+        const LAST_SETTING: &str = "sync_interval: always";
+        let file = self.folder.path().join("nats.conf");
+        let config = fs::read_to_string(&file).unwrap();
+        let (before, after) = config.split_once(LAST_SETTING).unwrap();
+        let (_old_limit, rest) = after.split_once('}').unwrap();
+        fs::write(file, format!("{before}{LAST_SETTING}, max_file_store: {size} }}{rest}"))
+            .unwrap();
+        self.restart();
+    }
+
     /// Sends a request in NATS's own protocol, and gives the answer's JSON.
     #[track_caller]
     pub fn request(&self, subject: &str, body: impl AsRef<[u8]>) -> serde_json::Value {

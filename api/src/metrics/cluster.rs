@@ -11,11 +11,16 @@ pub(super) fn read(store: &Store, readings: &mut Readings) {
     let gauges = [
         ("connected", "1 while the shared log answers.", status.connected.into()),
         ("stopped", "1 once the node has given up following the log.", status.stopped.into()),
+        ("nats_full", "1 while NATS refuses messages for lack of room.", status.nats_full.into()),
+        ("nats_bytes", "What NATS holds toward its nearest limit.", status.nats_bytes as f64),
         ("lag_entries", "Messages in the log that it has yet to read.", status.lag_entries as f64),
         ("lag_seconds", "It has every write that is older than this.", status.lag.as_secs_f64()),
     ];
     for (name, help, value) in gauges {
         readings.gauge(&format!("hopgrid_cluster_{name}"), help, value);
+    }
+    if let Some(limit) = status.nats_limit_bytes {
+        readings.gauge("hopgrid_cluster_nats_limit_bytes", "That limit.", limit as f64);
     }
     #[rustfmt::skip]
     let counters = [

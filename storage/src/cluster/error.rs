@@ -18,6 +18,15 @@ pub enum ClusterError {
         /// The last failure.
         reason: String,
     },
+    /// NATS has met a limit on what it stores. Nothing was written.
+    #[error(
+        "NATS has no room left for the cluster's log ({reason}), so nothing can be committed; \
+         raise its storage limit or give it more disk, and writes resume by themselves"
+    )]
+    Full {
+        /// What NATS said.
+        reason: String,
+    },
     /// A write was sent to the shared log, and no answer came.
     #[error(
         "the write may or may not have been committed: {reason}; it can only ever be commit \
@@ -81,6 +90,7 @@ impl ClusterError {
     pub(super) fn reason(&self) -> String {
         match self {
             Self::Unavailable { reason } | Self::Stopped { reason } => reason.clone(),
+            Self::Full { reason } => format!("NATS has no room left ({reason})"),
             error => error.to_string(),
         }
     }

@@ -11,6 +11,7 @@ use super::entry::{Body, Entry, Message, ORIGIN, object_name};
 use super::membership::Membership;
 use super::nats::{News, SharedLog, Subject};
 use super::node::{Cursor, Node};
+use super::room::Usage;
 use super::snapshots::Schedule;
 use super::writer::Proposal;
 use crate::disk;
@@ -115,6 +116,14 @@ impl Follower<'_> {
                 let end = match news {
                     News::Stored(position) => Some(position),
                     News::Turn(turn) => state.turns.hear(turn),
+                    News::Full(reason) => {
+                        state.no_room = Some(reason);
+                        None
+                    }
+                    News::Usage(Usage { bytes, limit }) => {
+                        (state.counts.nats_bytes, state.counts.nats_limit_bytes) = (bytes, limit);
+                        None
+                    }
                 };
                 state.end = state.end.max(end.unwrap_or(0));
             });

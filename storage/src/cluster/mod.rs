@@ -9,7 +9,7 @@
 //! | module | its job |
 //! | --- | --- |
 //! | `entry`, `membership` | the formats of the shared log, and of the file that marks a member |
-//! | `nats`, `objects` | the stream and the object store |
+//! | `nats`, `objects`, `room` | the stream, the object store, and how full they are |
 //! | `node` | what the threads of a node share |
 //! | `follower` | joining, applying the log, noticing a gap or a fork |
 //! | `writer`, `turns` | publishing writes in rounds, and taking turns with other nodes |
@@ -25,6 +25,7 @@ mod node;
 mod objects;
 mod options;
 mod pulse;
+mod room;
 mod snapshots;
 mod turns;
 mod writer;

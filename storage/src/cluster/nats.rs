@@ -6,6 +6,7 @@
 //! hopgrid.NAME.log.snapshot  saved snapshots    |
 //! hopgrid.NAME.news.*        NATS says that it has stored a message; not kept
 //! hopgrid.NAME.turn          nodes ask for their turn; not kept
+//! hopgrid.NAME.full          nodes pass on that NATS has no room; not kept
 //! ```
 //!
 //! A message's *position* is its sequence number in the stream. Messages are fetched from the
@@ -14,6 +15,7 @@
 
 use std::error::Error;
 use std::future::ready;
+use std::pin::pin;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc;
 use std::time::Duration;
@@ -30,12 +32,14 @@ use async_nats::{
     RequestErrorKind, ServerAddr,
 };
 use bytes::Bytes;
+use futures_util::stream::select;
 use futures_util::{FutureExt, StreamExt};
 use percent_encoding::percent_decode_str;
 use tokio::runtime::Handle;
 
 use super::entry::Message;
 use super::objects::Objects;
+use super::room::{Gauge, Usage};
 use super::{ClusterError, ClusterOptions};
 
 /// How long one request may take before it is given up or sent again.
@@ -60,14 +64,32 @@ pub(super) enum Receipt {
     Overtaken,
     /// It has certainly not been stored.
     Refused(String),
+    /// It has certainly not been stored, because NATS has met a limit on what it stores.
+    Full(String),
     /// It may have been stored, or may yet be.
     Unanswered(String),
+}
+
+impl Receipt {
+    /// The error for a message that was not stored, or is not known to have been.
+    pub(super) fn into_error(self) -> ClusterError {
+        match self {
+            Self::Full(reason) => ClusterError::Full { reason },
+            Self::Refused(why) | Self::Unanswered(why) => ClusterError::unavailable(why),
+            Self::Stored(_) | Self::Overtaken => {
+                ClusterError::unavailable("NATS refuses a message")
+            }
+        }
+    }
 }
 
 /// What a node hears without asking. Any of it may be lost.
 pub(super) enum News {
     Stored(u64),
     Turn(Bytes),
+    Usage(Usage),
+    /// NATS has told another node that it has no room, in these words.
+    Full(String),
 }
 
 pub(super) struct SharedLog {
@@ -218,6 +240,7 @@ impl SharedLog {
     ) -> Result<Self> {
         let (connect, servers) = connect_options(options)?;
         let (handle, name, replicas) = (runtime.clone(), options.name.clone(), options.replicas);
+        let room = options.room;
         run(runtime, async move {
             let client = connect.connect(servers).await.map_err(|error| match error.kind() {
                 ConnectErrorKind::Authentication | ConnectErrorKind::AuthorizationViolation => {
@@ -234,7 +257,9 @@ impl SharedLog {
             let id = config.metadata.get(ID).cloned().ok_or_else(|| {
                 unusable(format!("the stream {} was not made by Hopgrid", config.name))
             })?;
-            let objects = Objects::open(handle.clone(), &client, &config.name).await?;
+            let gauge = Gauge::new(&client, &config.name, room);
+            let objects =
+                Objects::open(handle.clone(), &client, &config.name, gauge.clone()).await?;
 
             let prefix = format!("hopgrid.{name}");
             let subscribe = |subject| client.subscribe(format!("{prefix}.{subject}"));
@@ -244,8 +269,12 @@ impl SharedLog {
                 Some(News::Stored(message.headers?.get_last(NATS_SEQUENCE)?.as_str().parse().ok()?))
             });
             let turns = turns.map(|message| Some(News::Turn(message.payload)));
+            let full = subscribe("full").await.map_err(failed("subscribe"))?;
+            let full =
+                full.map(|message| String::from_utf8(message.payload.into()).ok().map(News::Full));
+            let usage = gauge.watch().map(|usage| usage.map(News::Usage));
             tokio::spawn(async move {
-                let mut all = futures_util::stream::select(news, turns);
+                let mut all = pin!(select(select(news, turns), select(full, usage)));
                 while let Some(news) = all.next().await {
                     news.map(&hear);
                 }
@@ -266,7 +295,7 @@ impl SharedLog {
     /// Appends a message. An entry or a snapshot is stored only if the last one is at `after`, and
     /// a mark takes the place of the last one.
     pub(super) fn append(&self, message: &Message, after: u64) -> Receipt {
-        if self.client.connection_state() != State::Connected {
+        if !self.is_reachable() {
             return Receipt::Refused("no NATS server can be reached".into());
         }
         let mut headers = HeaderMap::new();
@@ -280,16 +309,8 @@ impl SharedLog {
             _ => headers.insert(NATS_EXPECTED_LAST_SUBJECT_SEQUENCE, after.to_string()),
         }
         let (client, payload) = (self.client.clone(), message.encode());
-        let receipt = run(&self.runtime, async move {
-            let request = client.request_with_headers(subject, headers, payload);
-            Ok(match tokio::time::timeout(REQUEST_TIMEOUT, request).await {
-                Ok(Ok(reply)) => receipt(&reply.payload),
-                Ok(Err(error)) if error.kind() == RequestErrorKind::NoResponders => {
-                    Receipt::Refused("the log has no leader in NATS".into())
-                }
-                _ => Receipt::Unanswered("NATS does not answer".into()),
-            })
-        });
+        let receipt =
+            run(&self.runtime, async move { Ok(send(&client, subject, headers, payload).await) });
         receipt.unwrap_or_else(|error| Receipt::Unanswered(error.reason()))
     }
 
@@ -342,24 +363,60 @@ impl SharedLog {
         let _ = self.client.publish(format!("{}.turn", self.prefix), turn).now_or_never();
     }
 
+    /// Tells the other nodes that NATS has no room. Clustered NATS says so only once, and from then
+    /// on merely has no leader.
+    pub(super) fn tell_full(&self, reason: String) {
+        let _ = self.client.publish(format!("{}.full", self.prefix), reason.into()).now_or_never();
+    }
+
+    pub(super) fn is_reachable(&self) -> bool {
+        self.client.connection_state() == State::Connected
+    }
+
     /// Moves to the next server. One that is cut off from its peers still answers pings.
     pub(super) fn reconnect(&self) {
-        if self.client.connection_state() == State::Connected {
+        if self.is_reachable() {
             let _ = self.client.force_reconnect().now_or_never();
         }
+    }
+}
+
+/// Publishes a message to a stream, and waits for what JetStream says of it.
+pub(super) async fn send(
+    client: &Client,
+    subject: String,
+    headers: HeaderMap,
+    payload: Bytes,
+) -> Receipt {
+    let request = client.request_with_headers(subject, headers, payload);
+    match tokio::time::timeout(REQUEST_TIMEOUT, request).await {
+        Ok(Ok(reply)) => receipt(&reply.payload),
+        Ok(Err(error)) if error.kind() == RequestErrorKind::NoResponders => Receipt::Refused(
+            "the log has no leader in NATS, as when its servers are down or their disks are full"
+                .into(),
+        ),
+        _ => Receipt::Unanswered("NATS does not answer".into()),
     }
 }
 
 fn receipt(reply: &[u8]) -> Receipt {
     /// "Wrong last sequence", and the same while another message is being replicated.
     const OVERTAKEN: [u64; 2] = [10071, 10164];
+    /// The limits of the account and of the server, which the leader checks before it replicates.
+    const OVER_LIMIT: [u64; 2] = [10002, 10023];
+    /// Any failure to store. Of these, only a stream's own limits are the same on all servers.
+    const NOT_STORED: u64 = 10077;
     let reply: serde_json::Value = serde_json::from_slice(reply).unwrap_or_default();
-    match (&reply["error"], reply["seq"].as_u64()) {
-        (serde_json::Value::Null, Some(position)) => Receipt::Stored(position),
-        (error, _) if error["err_code"].as_u64().is_some_and(|c| OVERTAKEN.contains(&c)) => {
-            Receipt::Overtaken
+    let error = &reply["error"];
+    let code = error["err_code"].as_u64().unwrap_or_default();
+    let says = format!("NATS says {}", error["description"]);
+    match reply["seq"].as_u64() {
+        Some(position) if error.is_null() => Receipt::Stored(position),
+        _ if OVERTAKEN.contains(&code) => Receipt::Overtaken,
+        _ if OVER_LIMIT.contains(&code) || code == NOT_STORED && says.contains("maximum") => {
+            Receipt::Full(says)
         }
         // One server's failure to store a message does not rule out that the others have it.
-        (error, _) => Receipt::Unanswered(format!("NATS says {}", error["description"])),
+        _ => Receipt::Unanswered(says),
     }
 }

@@ -76,13 +76,17 @@ pub(super) struct State {
     pub(super) current_at: Option<Instant>,
     /// When the log last stored a mark, and why it has not since.
     pub(super) contact: Option<Instant>,
-    pub(super) link_trouble: Option<String>,
+    pub(super) link_trouble: Option<ClusterError>,
+    /// What NATS said when it refused a message for lack of room, until it stores a mark again.
+    pub(super) no_room: Option<String>,
     /// Why the follower's last step failed.
     pub(super) follow_trouble: Option<String>,
     pub(super) proposal: Option<Proposal>,
     pub(super) turns: Turns,
     pub(super) snapshot: Option<Job>,
-    /// Only the counters are kept up to date.
+    /// Set when NATS has refused something for lack of room, until what can be spared is removed.
+    pub(super) room_wanted: bool,
+    /// Only the counters and the room in NATS are kept up to date.
     pub(super) counts: ClusterStatus,
     stopped: Option<ClusterError>,
     closed: bool,
@@ -93,21 +97,28 @@ impl State {
         self.contact.is_some_and(|at| self.link_trouble.is_none() || at.elapsed() < SILENCE)
     }
 
-    pub(super) fn trouble(&self) -> Option<&str> {
-        self.link_trouble.as_deref().or(self.follow_trouble.as_deref())
+    pub(super) fn trouble(&self) -> Option<ClusterError> {
+        self.link_trouble
+            .clone()
+            .or_else(|| self.follow_trouble.as_ref().map(ClusterError::unavailable))
+    }
+
+    /// Whether NATS refused the last heartbeat for lack of room.
+    pub(super) fn is_full(&self) -> bool {
+        matches!(self.link_trouble, Some(ClusterError::Full { .. }))
     }
 
     /// Fails unless it is worth waiting for the log.
     pub(super) fn usable(&self) -> Result<()> {
-        if self.joined && self.is_connected() {
+        if self.joined && self.is_connected() && !self.is_full() {
             return Ok(());
         }
-        Err(ClusterError::unavailable(self.trouble().unwrap_or("it is still catching up")))
+        Err(self.trouble().unwrap_or_else(|| ClusterError::unavailable("it is still catching up")))
     }
 
     /// The refusal for a request that has waited too long.
     pub(super) fn too_slow(&self) -> ClusterError {
-        ClusterError::unavailable(self.trouble().unwrap_or("it is too far behind"))
+        self.trouble().unwrap_or_else(|| ClusterError::unavailable("it is too far behind"))
     }
 }
 
@@ -203,6 +214,15 @@ impl Node {
         self.wait_for_log(|state| state.current_at > Some(asked))
     }
 
+    /// Remembers that NATS has no room, tells the other nodes, and gives the error for it.
+    pub(super) fn note_full(&self, reason: String) -> ClusterError {
+        self.state.lock().no_room = Some(reason.clone());
+        if let Some(log) = self.log.get() {
+            log.tell_full(reason.clone());
+        }
+        ClusterError::Full { reason }
+    }
+
     /// Gives up following the log, until the store is opened again.
     pub(super) fn stop(&self, error: ClusterError) {
         self.update(|state| {
@@ -225,6 +245,7 @@ impl Node {
             not_ready: state.stopped.clone().or_else(|| state.usable().err()).or_else(behind),
             connected: state.stopped.is_none() && state.is_connected(),
             stopped: state.stopped.is_some(),
+            nats_full: state.is_full(),
             lag_entries: state.end.saturating_sub(state.cursor.position),
             lag,
             ..state.counts.clone()

@@ -5,17 +5,21 @@ use std::fs::File;
 use std::io::{Cursor, Seek};
 use std::time::{Duration, SystemTime};
 
-use async_nats::Client;
 use async_nats::jetstream::object_store::{ObjectInfo, ObjectStore};
 use async_nats::jetstream::stream::Stream;
+use async_nats::{Client, HeaderMap};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE;
 use bytes::Bytes;
 use futures_util::TryStreamExt;
+use sha2::{Digest, Sha256};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::runtime::Handle;
 use tokio::time::timeout;
 
 use super::entry::object_sequence;
-use super::nats::{Result, failed, run};
+use super::nats::{Receipt, Result, failed, run, send};
+use super::room::Gauge;
 
 /// How long a transfer may make no progress.
 const STALL: Duration = Duration::from_secs(10);
@@ -24,35 +28,59 @@ const ABANDONED: Duration = Duration::from_secs(3600);
 
 pub(super) struct Objects {
     runtime: Handle,
+    client: Client,
+    name: String,
     bucket: ObjectStore,
-    /// The stream under the bucket, and the start of its subjects.
+    /// The stream under the bucket.
     stream: Stream<()>,
-    prefix: String,
+    gauge: Gauge,
 }
 
 impl Objects {
-    pub(super) async fn open(runtime: Handle, client: &Client, name: &str) -> Result<Self> {
+    pub(super) async fn open(
+        runtime: Handle,
+        client: &Client,
+        name: &str,
+        gauge: Gauge,
+    ) -> Result<Self> {
         let context = async_nats::jetstream::new(client.clone());
         let bucket = context.get_object_store(name).await.map_err(failed("open the objects"))?;
         let stream = context.get_stream_no_info(format!("OBJ_{name}")).await;
         let stream = stream.map_err(failed("open the objects"))?;
-        Ok(Self { runtime, bucket, stream, prefix: format!("$O.{name}") })
+        Ok(Self { runtime, client: client.clone(), name: name.to_owned(), bucket, stream, gauge })
     }
 
     pub(super) fn put_bytes(&self, name: String, bytes: Bytes) -> Result<()> {
-        self.put(name, Cursor::new(bytes))
+        self.put(name, bytes.len() as u64, Cursor::new(bytes))
     }
 
     pub(super) fn put_file(&self, name: String, file: &File) -> Result<()> {
         let mut file = file.try_clone().map_err(failed("read a scratch file"))?;
         file.rewind().map_err(failed("read a scratch file"))?;
-        self.put(name, tokio::fs::File::from_std(file))
+        let size = file.metadata().map_err(failed("read a scratch file"))?.len();
+        self.put(name, size, tokio::fs::File::from_std(file))
     }
 
-    fn put(&self, name: String, mut data: impl AsyncRead + Send + Unpin + 'static) -> Result<()> {
-        let bucket = self.bucket.clone();
+    /// The client's own `put` leaves the chunks of a failed upload behind, under a subject that it
+    /// does not tell. An upload that had filled NATS would then keep it full.
+    fn put(
+        &self,
+        name: String,
+        size: u64,
+        data: impl AsyncRead + Send + Unpin + 'static,
+    ) -> Result<()> {
+        let (client, stream, bucket) =
+            (self.client.clone(), self.stream.clone(), self.name.clone());
+        let gauge = self.gauge.clone();
         run(&self.runtime, async move {
-            bucket.put(name.as_str(), &mut data).await.map(drop).map_err(failed("store an object"))
+            gauge.ensure_room(size).await?;
+            let id = format!("{:032x}", fastrand::u128(..));
+            let uploaded = upload(&client, &bucket, &name, &id, data).await;
+            if uploaded.is_err() {
+                // If this fails too, a later sweep does it.
+                let _ = stream.purge().filter(format!("$O.{bucket}.C.{id}")).await;
+            }
+            uploaded
         })
     }
 
@@ -79,7 +107,7 @@ impl Objects {
     /// left. It goes by the stream's subjects: listing a bucket takes a consumer, which NATS may
     /// try to place on a server that is down.
     pub(super) fn sweep(&self, sequence: u64) -> Result<()> {
-        let (stream, prefix) = (self.stream.clone(), self.prefix.clone());
+        let (stream, prefix) = (self.stream.clone(), format!("$O.{}", self.name));
         run(&self.runtime, async move {
             let (action, mut kept) = ("remove old objects", HashSet::new());
             let subjects = stream.info_with_subjects(format!("{prefix}.>")).await;
@@ -109,6 +137,46 @@ impl Objects {
             Ok(())
         })
     }
+}
+
+/// Writes an object in the form that NATS's object stores share: its chunks under the subject of
+/// its `id`, then its description under that of its name.
+async fn upload(
+    client: &Client,
+    bucket: &str,
+    name: &str,
+    id: &str,
+    mut data: impl AsyncRead + Unpin,
+) -> Result<()> {
+    const CHUNK: u64 = 128 << 10;
+    let store = async |subject: String, payload: Vec<u8>| match send(
+        client,
+        subject,
+        HeaderMap::new(),
+        payload.into(),
+    )
+    .await
+    {
+        Receipt::Stored(_) => Ok(()),
+        receipt => Err(receipt.into_error()),
+    };
+    let (mut chunks, mut size, mut digest) = (0_u64, 0, Sha256::new());
+    loop {
+        let mut chunk = Vec::with_capacity(CHUNK as usize);
+        let read = (&mut data).take(CHUNK).read_to_end(&mut chunk).await;
+        if read.map_err(failed("read a scratch file"))? == 0 {
+            break;
+        }
+        digest.update(&chunk);
+        (chunks, size) = (chunks + 1, size + chunk.len());
+        store(format!("$O.{bucket}.C.{id}"), chunk).await?;
+    }
+    let description = serde_json::json!({
+        "name": name, "bucket": bucket, "nuid": id, "size": size, "chunks": chunks,
+        "digest": format!("SHA-256={}", URL_SAFE.encode(digest.finalize())),
+        "options": { "max_chunk_size": CHUNK },
+    });
+    store(format!("$O.{bucket}.M.{}", URL_SAFE.encode(name)), description.to_string().into()).await
 }
 
 /// The client checks the object's SHA-256 as the last of it is read.

@@ -29,6 +29,10 @@ pub struct ClusterOptions {
     /// The bytes of log after which a snapshot is saved. By default a quarter of the store's size,
     /// but at least 16 MiB.
     pub snapshot_after: Option<u64>,
+    /// The bytes that each NATS server may store for this cluster. NATS does not tell its clients.
+    /// With it, [`ClusterStatus::nats_limit_bytes`] is known, and no load or snapshot is sent that
+    /// would not fit.
+    pub room: Option<u64>,
 }
 
 impl ClusterOptions {
@@ -43,6 +47,7 @@ impl ClusterOptions {
             certificate: None,
             timeout: Duration::from_secs(15),
             snapshot_after: None,
+            room: None,
         }
     }
 }
@@ -64,6 +69,12 @@ pub struct ClusterStatus {
     pub connected: bool,
     /// Whether the node has given up following the log.
     pub stopped: bool,
+    /// Whether NATS refuses every message for lack of room.
+    pub nats_full: bool,
+    /// The bytes in NATS that count against the limit which is nearest to being met.
+    pub nats_bytes: u64,
+    /// That limit: of a stream, of the account, or [`ClusterOptions::room`].
+    pub nats_limit_bytes: Option<u64>,
     /// The messages that the log is known to have and that the node has not dealt with.
     pub lag_entries: u64,
     /// The node has every write that was acknowledged longer ago than this.

@@ -44,6 +44,7 @@ fn beat(node: &Node) -> Result<std::convert::Infallible> {
                     if state.link_trouble.take().is_some() {
                         tracing::info!("the cluster's log answers again");
                     }
+                    state.no_room = None;
                     state.contact = Some(healthy_at);
                     state.end = state.end.max(position);
                     state.marks.push_back((position, sent));
@@ -51,14 +52,26 @@ fn beat(node: &Node) -> Result<std::convert::Infallible> {
                 node.wait(Some(BEAT), |state| state.mark_wanted.then_some(()))?;
                 continue;
             }
-            Receipt::Overtaken => "NATS refuses a mark".to_owned(),
-            Receipt::Refused(why) | Receipt::Unanswered(why) => why,
+            receipt => receipt.into_error(),
+        };
+        let no_room = node.state.lock().no_room.clone().filter(|_| log.is_reachable());
+        let trouble = match (trouble, no_room) {
+            (ClusterError::Full { reason }, _) | (_, Some(reason)) => node.note_full(reason),
+            (trouble, None) => trouble,
         };
         node.pause(Duration::ZERO)?;
-        if node.update(|state| state.link_trouble.replace(trouble.clone())).is_none() {
-            tracing::warn!("the cluster's log cannot be written: {trouble}");
+        let (reason, is_full) = (trouble.reason(), matches!(trouble, ClusterError::Full { .. }));
+        let is_new = node.update(|state| {
+            let is_new = state.link_trouble.is_none() || is_full != state.is_full();
+            state.room_wanted |= is_new && is_full;
+            state.link_trouble = Some(trouble);
+            is_new
+        });
+        if is_new {
+            tracing::warn!("the cluster's log cannot be written: {reason}");
         }
-        if healthy_at.elapsed() >= REQUEST_TIMEOUT {
+        // The next server would be just as full, so there is less hurry to try it.
+        if healthy_at.elapsed() >= REQUEST_TIMEOUT * if is_full { 15 } else { 1 } {
             log.reconnect();
             healthy_at = Instant::now();
         }

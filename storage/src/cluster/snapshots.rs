@@ -10,7 +10,8 @@ use std::time::Duration;
 use super::ClusterError;
 use super::entry::{Body, Entry, Message, Saved, object_name};
 use super::nats::{Receipt, Subject};
-use super::node::Node;
+use super::node::{Node, State};
+use super::objects::Objects;
 use crate::disk;
 use crate::error::{During, Result, StorageError};
 use crate::store::Capture;
@@ -54,8 +55,15 @@ impl Schedule {
 }
 
 pub(super) fn run(node: &Arc<Node>) {
-    while let Ok(Some(job)) = node.wait(None, |state| state.snapshot.take()) {
-        if let Err(error) = save(node, job)
+    let next = |state: &mut State| {
+        (state.snapshot.is_some() || state.room_wanted)
+            .then(|| (state.snapshot.take(), std::mem::take(&mut state.room_wanted)))
+    };
+    while let Ok(Some((job, room_wanted))) = node.wait(None, next) {
+        if room_wanted && let Err(error) = node.make_room() {
+            tracing::warn!("no room could be made in NATS: {}", error.reason());
+        }
+        if let Some(Err(error)) = job.map(|job| save(node, job))
             && !node.core.stopping()
         {
             let reason = match error {
@@ -68,13 +76,41 @@ pub(super) fn run(node: &Arc<Node>) {
     }
 }
 
+impl Node {
+    /// Stores an object. If NATS has no room for it, it makes what room it can and tries again.
+    pub(super) fn put_object(
+        &self,
+        put: impl Fn(&Objects) -> Result<(), ClusterError>,
+    ) -> Result<(), ClusterError> {
+        let objects = &self.log()?.objects;
+        match put(objects) {
+            Err(ClusterError::Full { reason }) => {
+                let full = self.note_full(reason);
+                self.make_room().and_then(|()| put(objects)).map_err(|_| full)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Removes what only spares a slow node from fetching all the data: the older snapshot, and
+    /// the log before the newer.
+    fn make_room(&self) -> Result<(), ClusterError> {
+        let log = self.log()?;
+        if let Some((_, Message::Snapshot(newest))) = log.read(Subject::Snapshot, None)? {
+            log.trim(newest.position)?;
+            log.objects.sweep(newest.head.sequence)?;
+        }
+        Ok(())
+    }
+}
+
 fn save(node: &Node, Job { saved, data }: Job) -> Result<()> {
     let log = node.log()?;
     if let Some(data) = data {
         let file = disk::scratch_file(&node.folder)?;
         data.write_to(&file).during("write a snapshot in", &node.folder)?;
         drop(data);
-        log.objects.put_file(object_name(saved.head, saved.id), &file)?;
+        node.put_object(|objects| objects.put_file(object_name(saved.head, saved.id), &file))?;
     }
     // The condition keeps the snapshots in order, so that the last is the newest.
     let previous = loop {
@@ -88,9 +124,7 @@ fn save(node: &Node, Job { saved, data }: Job) -> Result<()> {
         match log.append(&Message::Snapshot(saved), after) {
             Receipt::Stored(_) => break previous,
             Receipt::Overtaken => node.pause(Duration::from_millis(100))?,
-            Receipt::Refused(why) | Receipt::Unanswered(why) => {
-                return Err(ClusterError::unavailable(why).into());
-            }
+            receipt => return Err(receipt.into_error().into()),
         }
     };
     if let Some(previous) = previous {

@@ -129,10 +129,10 @@ impl Node {
     }
 
     /// Replaces all data by the backup that `make` writes from the node's current snapshot.
-    pub(crate) fn replace<T>(
+    pub(crate) fn replace<T, E: From<StorageError>>(
         &self,
-        mut make: impl FnMut(&File) -> Result<Replacement<T>, StorageError>,
-    ) -> Result<Committed<T>, StorageError> {
+        mut make: impl FnMut(&File) -> Result<Replacement<T>, E>,
+    ) -> Result<Committed<T>, E> {
         let mut ticket = None;
         // A round that is open has a leader who is waiting for the lock, and must go first.
         let mut open = self.round.lock();
@@ -140,18 +140,22 @@ impl Node {
             MutexGuard::bump(&mut open);
         }
         loop {
-            self.await_turn(&mut ticket, true, Instant::now())?;
+            self.await_turn(&mut ticket, true, Instant::now()).map_err(StorageError::from)?;
             let file = disk::scratch_file(&self.folder)?;
             let Replacement { parent, head, value } = make(&file)?;
-            let entry = Entry { id: fastrand::u128(..), parent, head, body: Body::BackupInObject };
-            self.log()?.objects.put_file(object_name(head, entry.id), &file)?;
-            *self.outgoing.lock() = Some((entry.id, file));
-            let won = self.publish(entry);
-            *self.outgoing.lock() = None;
-            if won? {
+            if self.publish_backup(parent, head, file).map_err(StorageError::from)? {
                 return Ok(Committed { value, sequence: head.sequence });
             }
         }
+    }
+
+    fn publish_backup(&self, parent: Head, head: Head, file: File) -> Result<bool> {
+        let entry = Entry { id: fastrand::u128(..), parent, head, body: Body::BackupInObject };
+        self.put_object(|objects| objects.put_file(object_name(head, entry.id), &file))?;
+        *self.outgoing.lock() = Some((entry.id, file));
+        let won = self.publish(entry);
+        *self.outgoing.lock() = None;
+        won
     }
 
     /// Waits until a write has a fair chance: it is this node's turn, and it has caught up.
@@ -197,7 +201,7 @@ impl Node {
         let body = if commits.len() <= log.room() {
             Body::Commits(commits)
         } else {
-            log.objects.put_bytes(object_name(head, id), commits)?;
+            self.put_object(|objects| objects.put_bytes(object_name(head, id), commits.clone()))?;
             Body::CommitsInObject
         };
         self.publish(Entry { id, parent, head, body })
@@ -248,6 +252,7 @@ impl Node {
                 if state.applying && state.follow_trouble.is_none() {
                     since = Instant::now();
                 } else if since.elapsed() > self.options.timeout {
+                    let trouble = trouble.filter(|_| !state.is_full());
                     return Err(trouble.map_or_else(|| state.too_slow(), ClusterError::unavailable));
                 } else if !*sent {
                     state.usable()?;
@@ -264,7 +269,8 @@ impl Node {
                     self.update(|state| state.end = state.end.max(position));
                 }
                 Receipt::Overtaken => {}
-                Receipt::Refused(why) => trouble = Some(why),
+                Receipt::Full(reason) if !*sent => return Err(self.note_full(reason)),
+                Receipt::Full(why) | Receipt::Refused(why) => trouble = Some(why),
                 Receipt::Unanswered(why) => (*sent, trouble) = (true, Some(why)),
             }
         }

@@ -37,6 +37,10 @@ pub(super) struct Flags {
     #[arg(long, env = "HOPGRID_NATS_TIMEOUT", value_name = "TIME", default_value = "15s")]
     #[arg(value_parser = parse_duration)]
     nats_timeout: Duration,
+    /// What each NATS server may store (its max_file_store), to warn and refuse in time
+    #[arg(long, env = "HOPGRID_NATS_ROOM", value_name = "SIZE", requires = "nats")]
+    #[arg(value_parser = parse_bytes)]
+    nats_room: Option<u64>,
     /// Save a snapshot after this much log [default: a quarter of the store, and at least 16MiB]
     #[arg(long, env = "HOPGRID_SNAPSHOT_AFTER", value_name = "SIZE", requires = "nats")]
     #[arg(value_parser = parse_bytes)]
@@ -56,6 +60,7 @@ impl Flags {
         options.certificate = self.nats_cert.clone().zip(self.nats_key.clone());
         options.replicas = self.nats_replicas;
         options.timeout = self.nats_timeout;
+        options.room = self.nats_room;
         options.snapshot_after = self.snapshot_after;
         Ok(Some(options))
     }

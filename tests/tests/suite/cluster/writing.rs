@@ -129,12 +129,32 @@ fn an_entry_that_nats_stores_twice_is_applied_once() {
 #[test]
 fn a_node_has_every_cluster_metric_that_the_alerts_and_the_dashboard_use() {
     let Some(nats) = nats() else { return };
-    let (node, docker) = (nats.node(&[]), Path::new(env!("CARGO_MANIFEST_DIR")).join("../docker"));
+    let (node, docker) = (
+        nats.node(&["--nats-room", "1GiB"]),
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("../docker"),
+    );
+    wait_until("NATS has told its usage", || node.metric("hopgrid_cluster_nats_limit_bytes"));
     for file in ["prometheus/alerts.yml", "grafana/dashboards/cluster.json"] {
         let text = std::fs::read_to_string(docker.join(file)).unwrap();
         let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
         let names: Vec<_> = words.filter(|word| word.starts_with("hopgrid_cluster_")).collect();
         assert!(!names.is_empty(), "{file}");
         names.iter().for_each(|name| assert!(node.metric(name).is_some(), "{name} in {file}"));
+    }
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_graphs_tag_from_one_node_is_a_condition_on_any() {
+    use crate::conditional::{many, tag};
+    let nats = Nats::start("");
+    let [first, second] = [(); 2].map(|()| nats.node(&[]));
+    for body in ["<urn:s> <urn:p> 1 .".to_owned(), many("p")] {
+        let known = tag(&first, "/store?default&min-sequence=latest");
+        let put = |node: &Server| {
+            let request = node.request("PUT", "/store?default").header("If-Match", &known);
+            request.body("text/turtle", body.clone()).send().status
+        };
+        assert_eq!([put(&second), put(&first)], [204, 412]);
     }
 }
