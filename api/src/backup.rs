@@ -1,5 +1,7 @@
 //! `GET /backup`: the store as one stream, which `hopgrid restore` reads.
 
+use std::io::Write;
+
 use axum::Router;
 use axum::extract::State;
 use axum::http::header::CONTENT_DISPOSITION;
@@ -7,6 +9,7 @@ use axum::http::{HeaderMap, HeaderValue};
 use axum::response::Response;
 use axum::routing::get;
 
+use crate::admission::{Sharing, StoreCopy};
 use crate::error::ApiError;
 use crate::reply;
 use crate::state::App;
@@ -19,8 +22,9 @@ pub(crate) fn routes() -> Router<App> {
 
 async fn backup(State(app): State<App>, request: HeaderMap) -> Result<Response, ApiError> {
     let store = app.store.clone();
-    let mut response =
-        reply::stream(&app, &request, MEDIA_TYPE, move |out| store.backup(out)).await?;
+    let copy = Some(StoreCopy::of_layout(&store.snapshot(), Sharing::None));
+    let write = move |out: &mut dyn Write| store.backup(out);
+    let mut response = reply::stream_holding(&app, copy, &request, MEDIA_TYPE, write).await?;
     let attachment = HeaderValue::from_static("attachment; filename=\"hopgrid.backup\"");
     response.headers_mut().insert(CONTENT_DISPOSITION, attachment);
     Ok(response)

@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};
+use std::iter::once;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -13,6 +14,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use axum::extract::{Path, State};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use axum::response::Response;
 use axum::routing::get;
 use axum::{Json, Router};
 use hopgrid_query::{Control, Report};
@@ -23,6 +25,7 @@ use serde_json::{Value, json};
 use crate::access::Need;
 use crate::config::Limit;
 use crate::error::{ApiError, Cause};
+use crate::reply;
 use crate::state::App;
 
 /// How many finished queries are remembered, and how much of each one's text.
@@ -228,17 +231,21 @@ impl Record {
     }
 }
 
-async fn list(State(app): State<App>) -> Result<Json<Value>, ApiError> {
+/// The list takes no slot, since this is how an operator finds the queries that fill the slots. It
+/// is written a record at a time, so a client that does not read holds no copy of the texts.
+async fn list(State(app): State<App>) -> Response {
     let (running, recent) = {
         let records = app.queries.records.lock();
         (records.active.values().cloned().collect(), records.finished.iter().cloned().collect())
     };
-    let describe = |records: Vec<Record>| -> Value {
-        records.iter().map(|record| record.describe(false)).collect()
+    let array = |opening: &str, records: Vec<Record>| {
+        let items = records.into_iter().enumerate().map(|(index, record)| {
+            format!("{}{}", if index == 0 { "" } else { "," }, record.describe(false))
+        });
+        once(opening.to_owned()).chain(items)
     };
-    // Outside admission: this is how an operator finds the queries that fill the slots.
-    let list = move || json!({ "running": describe(running), "recent": describe(recent) });
-    Ok(Json(tokio::task::spawn_blocking(list).await?))
+    let pieces = array(r#"{"recent":["#, recent).chain(array(r#"],"running":["#, running));
+    reply::piecewise("application/json", pieces.chain(once("]}".to_owned())))
 }
 
 async fn show(

@@ -23,7 +23,7 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::admission::{Slot, off_the_clock};
+use crate::admission::{Claim, Slot, StoreCopy, off_the_clock};
 use crate::error::ApiError;
 use crate::request::accepts_gzip;
 use crate::state::App;
@@ -45,9 +45,25 @@ pub(crate) async fn stream(
     content_type: &'static str,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
 ) -> Result<Response, ApiError> {
+    stream_holding(app, None, request, content_type, write).await
+}
+
+/// Like [`stream`], for work that may hold a copy of part of the store until it ends.
+pub(crate) async fn stream_holding(
+    app: &App,
+    copy: Option<StoreCopy>,
+    request: &HeaderMap,
+    content_type: &'static str,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
+) -> Result<Response, ApiError> {
     let control = Control::default();
+    let claim = match copy {
+        Some(copy) => Some(app.copies.claim(copy, &control, &app.metrics).await?),
+        None => None,
+    };
     let slot = app.reads.enter(&control).await?;
     let mut output = Output::new(app, request, slot, control);
+    output.claim = claim;
     output.set_content_type(content_type);
     output.headers.insert(VARY, HeaderValue::from_static("Accept-Encoding"));
     output.run(|output| Ok(write(output)?)).await
@@ -57,6 +73,28 @@ pub(crate) async fn stream(
 pub(crate) fn head_only(content_type: &'static str) -> Response {
     let no_length = Body::from_stream(Body::empty().into_data_stream());
     ([(CONTENT_TYPE, content_type)], no_length).into_response()
+}
+
+/// Answers with pieces that are made on the I/O thread, each when the client is ready for it.
+pub(crate) fn piecewise(
+    content_type: &'static str,
+    pieces: impl Iterator<Item = String> + Send + Unpin + 'static,
+) -> Response {
+    ([(CONTENT_TYPE, content_type)], Body::new(Pieces(pieces))).into_response()
+}
+
+struct Pieces<I>(I);
+
+impl<I: Iterator<Item = String> + Unpin> HttpBody for Pieces<I> {
+    type Data = Bytes;
+    type Error = io::Error;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        _context: &mut Context<'_>,
+    ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
+        Poll::Ready(self.0.next().map(|piece| Ok(Frame::data(piece.into()))))
+    }
 }
 
 /// Cancels a request's work when the client leaves, and so its response is dropped.
@@ -76,6 +114,7 @@ pub(crate) struct Output {
     app: App,
     control: Control,
     slot: Option<Slot>,
+    claim: Option<Claim>,
     gzip: bool,
     buffer: Vec<u8>,
     compressor: Option<GzEncoder<Vec<u8>>>,
@@ -101,6 +140,7 @@ impl Output {
             app: app.clone(),
             control,
             slot: Some(slot),
+            claim: None,
             gzip: accepts_gzip(request),
             buffer: Vec::new(),
             compressor: None,
@@ -115,6 +155,11 @@ impl Output {
     /// Forgets what was written on the I/O thread, so that the work can start again on another.
     pub(crate) fn clear(&mut self) {
         self.buffer.clear();
+    }
+
+    /// All that has been written, unless some of it has been sent.
+    pub(crate) fn held_back(&mut self) -> Option<&mut [u8]> {
+        (!matches!(self.stage, Stage::Streaming(_))).then_some(&mut self.buffer)
     }
 
     /// The response, when all of it was written on the I/O thread.
@@ -141,6 +186,7 @@ impl Output {
     }
 
     fn finish(mut self, outcome: Result<(), ApiError>) {
+        self.claim = None;
         if matches!(self.stage, Stage::Streaming(_)) {
             if let Err(error) = outcome.and_then(|()| self.send_rest()) {
                 self.app.metrics.note(&error);
@@ -226,9 +272,11 @@ impl Output {
             Err(TrySendError::Full(chunk)) => chunk,
         };
         self.slot = None;
+        self.claim.iter().for_each(|claim| claim.set_waiting(true));
         let sent = self.app.slow_clients.during(&self.control, &self.app.metrics, || {
             Handle::current().block_on(off_the_clock(&self.control, sender.send(chunk)))
         });
+        self.claim.iter().for_each(|claim| claim.set_waiting(false));
         sent?.map(|()| true).map_err(|_| ApiError::cancelled())
     }
 }

@@ -9,7 +9,7 @@ use hopgrid_storage::Store;
 use tokio::sync::watch;
 
 use crate::access::Access;
-use crate::admission::{Lane, SlowClients};
+use crate::admission::{Copies, Lane, SlowClients};
 use crate::config::Config;
 use crate::error::ApiError;
 use crate::layout::Figures;
@@ -31,6 +31,7 @@ pub(crate) struct Shared {
     pub(crate) reads: Lane,
     pub(crate) writes: Lane,
     pub(crate) slow_clients: SlowClients,
+    pub(crate) copies: Copies,
     pub(crate) texts: TextBudget,
     pub(crate) memory: MemoryPool,
     pub(crate) queries: Queries,
@@ -66,6 +67,7 @@ impl App {
             reads: Lane::new("query", config.max_queries, &config, &metrics),
             writes: Lane::new("update", config.max_updates, &config, &metrics),
             slow_clients: SlowClients::new(config.max_slow_clients),
+            copies: Copies::new(&config),
             texts: TextBudget::new(&config),
             memory: MemoryPool::new(config.total_query_memory),
             queries: Queries::default(),

@@ -178,6 +178,8 @@ impl Transaction {
             let len = self.now.graph_len(graph);
             self.state().delta.change_quad(quad, change, len);
         }
+        let hash = self.now.triple_hash([s, p, o]);
+        self.state().delta.change_digest(quad[3], hash, change);
         self.changed.push((s, o));
         true
     }

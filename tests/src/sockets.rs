@@ -32,6 +32,11 @@ impl Connection {
         read_head(&mut self.0)
     }
 
+    /// Reads this many bytes and drops them.
+    pub fn skip(&mut self, bytes: usize) -> std::io::Result<()> {
+        self.0.read_exact(&mut vec![0; bytes])
+    }
+
     /// Reads until the server closes the connection. It fails if the server resets it.
     pub fn rest(&mut self) -> std::io::Result<Vec<u8>> {
         let mut rest = Vec::new();

@@ -3,6 +3,8 @@
 //! A request names the default graph (`?default`), a named graph (`?graph=IRI`, or its own address
 //! below `/store/`), or with neither the whole dataset. `POST /store/` makes a new named graph.
 
+mod conditions;
+mod target;
 mod write;
 
 use std::io::Write;
@@ -10,20 +12,22 @@ use std::io::Write;
 use axum::Router;
 use axum::body::Body;
 use axum::extract::{Request, State};
-use axum::http::header::{LOCATION, VARY};
+use axum::http::header::{CACHE_CONTROL, ETAG, LOCATION, VARY};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode};
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use hopgrid_query::Control;
+use hopgrid_storage::GraphScope;
 use hopgrid_storage::input::ReadReport;
-use hopgrid_storage::{GraphScope, Snapshot, TermId};
-use oxrdf::{BlankNode, NamedNode};
+use oxrdf::BlankNode;
 
+use self::conditions::{Conditions, EntityTag};
+use self::target::{Target, find};
 use self::write::Change;
 use crate::error::ApiError;
 use crate::reply::{self, Output, SEQUENCE};
-use crate::request::{Parameters, Upload, negotiate, own_iri};
+use crate::request::{Parameters, Upload, accepts_gzip, negotiate, own_iri};
 use crate::results::{ResultFormat, ResultWriter};
 use crate::state::App;
 
@@ -34,55 +38,27 @@ pub(crate) fn routes() -> Router<App> {
         .route("/store/{*graph}", methods)
 }
 
-/// What a request is about.
-#[derive(Clone)]
-enum Target {
-    Dataset,
-    Default,
-    Named(NamedNode),
-}
-
-impl Target {
-    fn of(request: &Parts, parameters: &Parameters) -> Result<Self, ApiError> {
-        let path = request.uri.path();
-        let is_direct = !matches!(path, "/store" | "/store/");
-        match (is_direct, parameters.one("graph")?, parameters.has("default")) {
-            (false, None, false) => Ok(Self::Dataset),
-            (false, None, true) => Ok(Self::Default),
-            (false, Some(iri), false) => Self::named(iri),
-            (true, None, false) => Self::named(&own_iri(&request.headers, path)),
-            _ => Err(ApiError::bad_request(
-                "name the graph in one way only: by its path, by `graph`, or by `default`",
-            )),
-        }
-    }
-
-    fn named(iri: &str) -> Result<Self, ApiError> {
-        NamedNode::new(iri).map(Self::Named).map_err(|error| {
-            ApiError::bad_request(format!("a graph's name must be an absolute IRI: {error}"))
-        })
-    }
-}
-
-fn find(snapshot: &Snapshot, graph: &NamedNode) -> Result<TermId, ApiError> {
-    let id = snapshot.id(graph.as_ref().into()).filter(|&id| snapshot.has_graph(id));
-    id.ok_or_else(|| ApiError::not_found(format!("there is no graph {graph}")))
-}
-
 async fn read(State(app): State<App>, request: Parts) -> Result<Response, ApiError> {
     let parameters = Parameters::of(&request.uri)?;
     crate::cluster::catch_up(&app, &parameters, &request.headers).await?;
     let snapshot = app.store.snapshot();
-    let (scope, offers) = match Target::of(&request, &parameters)? {
+    let target = Target::of(&request, &parameters)?;
+    let (scope, offers) = match &target {
         Target::Dataset if snapshot.graphs().is_empty() => (None, ResultFormat::DATASET_OR_GRAPH),
         Target::Dataset => (None, ResultFormat::DATASET),
         Target::Default => (Some(GraphScope::Default), ResultFormat::GRAPH),
         Target::Named(name) => {
-            (Some(GraphScope::Named(find(&snapshot, &name)?)), ResultFormat::GRAPH)
+            (Some(GraphScope::Named(find(&snapshot, name)?)), ResultFormat::GRAPH)
         }
     };
     let format = negotiate(&request.headers, &parameters, offers)?;
-    let mut response = if request.method == Method::HEAD {
+    let conditions = Conditions::of(&request.headers)?;
+    let read = snapshot.clone();
+    let digest = app.compute(move || target.digest(&read).unwrap_or_default()).await?;
+    let tag = EntityTag::new(digest, format, accepts_gzip(&request.headers));
+    let mut response = if !conditions.want(&tag)? {
+        StatusCode::NOT_MODIFIED.into_response()
+    } else if request.method == Method::HEAD {
         reply::head_only(format.content_type())
     } else {
         let write = move |out: &mut dyn Write| {
@@ -92,7 +68,10 @@ async fn read(State(app): State<App>, request: Parts) -> Result<Response, ApiErr
         };
         reply::stream(&app, &request.headers, format.content_type(), write).await?
     };
-    response.headers_mut().append(VARY, HeaderValue::from_static("Accept"));
+    let headers = response.headers_mut();
+    headers.insert(VARY, HeaderValue::from_static("Accept, Accept-Encoding"));
+    headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-cache"));
+    headers.extend(tag.header().map(|tag| (ETAG, tag)));
     Ok(response)
 }
 
@@ -110,7 +89,7 @@ async fn change(State(app): State<App>, request: Request) -> Result<Response, Ap
         }
         // A mistyped `graph` must not empty the whole store.
         (Target::Dataset, _) => {
-            parameters.allow_only(&["base", "header", "lenient", "no_transaction"])?
+            parameters.allow_only(&["base", "edges", "header", "lenient", "no_transaction"])?
         }
         _ => {}
     }
@@ -122,15 +101,28 @@ async fn change(State(app): State<App>, request: Request) -> Result<Response, Ap
     };
     let base = parameters.one("base")?.map(str::to_owned);
     let header = parameters.has("header").then(|| parameters.switch("header")).transpose()?;
+    let is_edge_list = parameters.switch("edges")?;
+    let conditions = Conditions::of(&request.headers)?;
     let upload = match request.method {
         Method::DELETE => None,
-        _ => Some(Upload::read(&app.config, &app.texts, &request.headers, body).await?),
+        _ => Some(Upload::read(&app.config, &request.headers, body).await?),
     };
     let replaces = request.method != Method::POST;
     let control = Control::default();
     let output =
         Output::new(&app, &request.headers, app.writes.enter(&control).await?, control.clone());
-    let change = Change { target, replaces, upload, address, base, header, options, control };
+    let change = Change {
+        target,
+        conditions,
+        replaces,
+        upload,
+        address,
+        base,
+        header,
+        is_edge_list,
+        options,
+        control,
+    };
     let work = move |output: &mut Output| {
         let done = change.apply(&app.store)?;
         output.status = if done.created { StatusCode::CREATED } else { StatusCode::NO_CONTENT };

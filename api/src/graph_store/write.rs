@@ -3,16 +3,18 @@
 use std::io::{self, Read};
 
 use hopgrid_query::Control;
-use hopgrid_storage::input::{ReadOptions, ReadReport, Source};
-use hopgrid_storage::{LoadOptions, Replace, Store};
+use hopgrid_storage::input::{Format, ReadOptions, ReadReport, Source};
+use hopgrid_storage::{LoadOptions, Replace, Snapshot, Store};
 use oxrdf::{GraphName, NamedNode};
 
-use super::{Target, find};
+use super::conditions::Conditions;
+use super::target::{Target, find};
 use crate::error::ApiError;
 use crate::request::Upload;
 
 pub(super) struct Change {
     pub(super) target: Target,
+    pub(super) conditions: Conditions,
     /// Whether what the target held before is removed.
     pub(super) replaces: bool,
     /// Absent for a DELETE.
@@ -22,6 +24,8 @@ pub(super) struct Change {
     pub(super) base: Option<String>,
     /// Whether an edge list starts with a header, if the request says.
     pub(super) header: Option<bool>,
+    /// Whether the request says that the documents are edge lists, whatever they look like.
+    pub(super) is_edge_list: bool,
     pub(super) options: ReadOptions,
     pub(super) control: Control,
 }
@@ -34,13 +38,15 @@ pub(super) struct Done {
 }
 
 impl Change {
-    pub(super) fn apply(mut self, store: &Store) -> Result<Done, ApiError> {
-        let mut created = false;
-        if let Target::Named(name) = &self.target {
-            if self.upload.is_none() {
-                return self.drop_graph(store, name);
-            }
-            created = find(&store.snapshot(), name).is_err();
+    pub(super) fn apply(self, store: &Store) -> Result<Done, ApiError> {
+        // This spares parsing an upload in vain, and reads the graph for its digest before other
+        // writers are kept waiting. Its verdict counts only where the data cannot be out of date.
+        let early = self.check(&store.snapshot());
+        if store.cluster().is_none() {
+            early?;
+        }
+        if let (Target::Named(name), None) = (&self.target, &self.upload) {
+            return self.drop_graph(store, name);
         }
         let mut options = LoadOptions::default();
         options.read = self.options.clone();
@@ -50,7 +56,11 @@ impl Change {
             Target::Default => Replace::Graph(GraphName::DefaultGraph),
             Target::Named(name) => Replace::Graph(name.clone().into()),
         };
-        let report = store.load(self.sources()?, &options)?;
+        let mut created = false;
+        let report = store.load_if(self.sources()?, &options, |before| {
+            created = !self.target.exists(before);
+            self.check(before)
+        })?;
         let mut sequence = report.sequence;
         // Adding no statements to a graph makes it exist all the same.
         if let Target::Named(name) = &self.target
@@ -62,23 +72,34 @@ impl Change {
         Ok(Done { created, sequence, read: report.read })
     }
 
+    /// Fails if the change may not follow `before`.
+    fn check(&self, before: &Snapshot) -> Result<(), ApiError> {
+        if let (Target::Named(name), None) = (&self.target, &self.upload) {
+            find(before, name)?;
+        }
+        self.conditions.allow_change(self.target.exists(before), || self.target.digest(before))
+    }
+
     fn drop_graph(&self, store: &Store, name: &NamedNode) -> Result<Done, ApiError> {
         let committed = store.write(|write| {
-            find(&write.snapshot(), name)?;
+            self.check(&write.snapshot())?;
             write.drop_graph(name.as_ref().into(), |_| self.control.check().map_err(ApiError::from))
         })?;
         Ok(Done { created: false, sequence: committed.sequence, read: ReadReport::default() })
     }
 
-    fn sources(&mut self) -> Result<Vec<Source<'_>>, ApiError> {
+    fn sources(&self) -> Result<Vec<Source<'_>>, ApiError> {
         let mut sources = Vec::new();
-        for document in self.upload.iter_mut().flat_map(|upload| &mut upload.documents) {
-            let content = Cancellable(&mut document.content, &self.control);
+        for (document, content) in self.upload.iter().flat_map(Upload::documents) {
+            let content = Cancellable(content, &self.control);
             let mut source = Source::reader(&document.name, content)
                 .with_media_type(&document.content_type)?
                 .with_location(&self.address)?;
             if let Some(base) = &self.base {
                 source = source.with_base(base)?;
+            }
+            if self.is_edge_list {
+                source = source.with_format(Format::Edges);
             }
             if let Some(header) = self.header {
                 source = source.with_header(header);

@@ -13,6 +13,7 @@ use hopgrid_storage::layout::Survey;
 
 use super::number;
 use super::statistics::{self, Figure};
+use crate::admission::{Sharing, StoreCopy};
 use crate::error::ApiError;
 use crate::reply;
 use crate::request::Parameters;
@@ -22,8 +23,14 @@ const TSV: &str = "text/tab-separated-values; charset=utf-8";
 
 pub(super) fn routes() -> Router<App> {
     Router::new()
-        .route("/layout/cells", get(|app, headers| stream(app, headers, TSV, cells)))
-        .route("/layout/links", get(|app, headers| stream(app, headers, TSV, links)))
+        .route(
+            "/layout/cells",
+            get(|app, headers| stream(app, headers, TSV, Sharing::ByVersion, cells)),
+        )
+        .route(
+            "/layout/links",
+            get(|app, headers| stream(app, headers, TSV, Sharing::ByVersion, links)),
+        )
         .route("/layout/partition", get(partition))
 }
 
@@ -32,12 +39,14 @@ async fn stream(
     State(app): State<App>,
     headers: HeaderMap,
     content_type: &'static str,
+    sharing: Sharing,
     write: impl FnOnce(&Survey, &mut dyn Write) -> io::Result<()> + Send + 'static,
 ) -> Result<Response, ApiError> {
     let snapshot = app.store.snapshot();
     let version = snapshot.layout().version();
+    let copy = Some(StoreCopy::of_layout(&snapshot, sharing));
     let write = move |out: &mut dyn Write| write(&snapshot.survey(), out);
-    let mut response = reply::stream(&app, &headers, content_type, write).await?;
+    let mut response = reply::stream_holding(&app, copy, &headers, content_type, write).await?;
     response.headers_mut().insert("hopgrid-layout-version", version.into());
     Ok(response)
 }
@@ -73,7 +82,7 @@ async fn partition(app: State<App>, headers: HeaderMap, uri: Uri) -> Result<Resp
     let Some(region) = number(&parameters, "region", 0..=regions.get() - 1)? else {
         return statistics::serve(app, headers, Figure::Partition(regions)).await;
     };
-    stream(app, headers, "application/n-quads", move |survey, out| {
+    stream(app, headers, "application/n-quads", Sharing::None, move |survey, out| {
         let partition = survey.layout().partition(survey.graph(), regions);
         let mut quads = survey.quads_by_region(&partition).filter(|quad| quad.0 == region);
         quads.try_for_each(|(_, quad)| writeln!(out, "{quad}"))

@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 use std::num::NonZeroU16;
 
+use axum::Router;
 use axum::extract::State;
 use axum::http::{HeaderMap, Uri};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use axum::routing::get;
-use axum::{Json, Router};
 use bytes::Bytes;
 use hopgrid_spatial::Grid;
 use hopgrid_storage::layout::Survey;
@@ -15,10 +15,13 @@ use parking_lot::Mutex;
 use serde_json::{Value, json};
 
 use super::number;
+use crate::admission::{Sharing, StoreCopy};
 use crate::error::ApiError;
 use crate::reply;
 use crate::request::Parameters;
 use crate::state::App;
+
+const JSON: &str = "application/json";
 
 pub(super) fn routes() -> Router<App> {
     let sized = |figure: fn(usize) -> Figure| {
@@ -77,12 +80,12 @@ pub(crate) struct Figures(Mutex<VecDeque<(Figure, u64, Bytes)>>);
 impl Figures {
     const CAPACITY: usize = 16;
 
-    fn get(&self, figure: Figure, version: u64, compute: impl FnOnce() -> Bytes) -> Bytes {
-        if let Some(kept) = self.0.lock().iter().find(|kept| (kept.0, kept.1) == (figure, version))
-        {
-            return kept.2.clone();
-        }
-        let json = compute();
+    fn get(&self, figure: Figure, version: u64) -> Option<Bytes> {
+        let kept = self.0.lock();
+        kept.iter().find(|kept| (kept.0, kept.1) == (figure, version)).map(|kept| kept.2.clone())
+    }
+
+    fn keep(&self, figure: Figure, version: u64, json: Bytes) -> Bytes {
         let mut kept = self.0.lock();
         kept.truncate(Self::CAPACITY - 1);
         kept.push_front((figure, version, json.clone()));
@@ -95,10 +98,13 @@ pub(super) async fn serve(
     headers: HeaderMap,
     figure: Figure,
 ) -> Result<Response, ApiError> {
-    reply::stream(&app.clone(), &headers, "application/json", move |out| {
-        let snapshot = app.store.snapshot();
-        let compute = || figure.compute(&snapshot.survey()).to_string().into();
-        out.write_all(&app.figures.get(figure, snapshot.layout().version(), compute))
+    let snapshot = app.store.snapshot();
+    let version = snapshot.layout().version();
+    let kept = app.figures.get(figure, version);
+    let copy = kept.is_none().then(|| StoreCopy::of_layout(&snapshot, Sharing::ByVersion));
+    reply::stream_holding(&app.clone(), copy, &headers, JSON, move |out| {
+        let compute = move || figure.compute(&snapshot.survey()).to_string().into();
+        out.write_all(&kept.unwrap_or_else(|| app.figures.keep(figure, version, compute())))
     })
     .await
 }
@@ -112,9 +118,11 @@ async fn density(app: State<App>, headers: HeaderMap, uri: Uri) -> Result<Respon
     let trace = app.queries.trace(id).ok_or_else(|| {
         ApiError::not_found("no recent query that has finished has this id; see /queries")
     })?;
-    let draw =
-        move || labelled(json!({ "maps": trace.density(size) }), trace.version(), trace.grid());
-    Ok(Json(app.compute(draw).await?).into_response())
+    reply::stream(&app, &headers, JSON, move |out| {
+        let maps = labelled(json!({ "maps": trace.density(size) }), trace.version(), trace.grid());
+        out.write_all(maps.to_string().as_bytes())
+    })
+    .await
 }
 
 fn size(parameters: &Parameters) -> Result<usize, ApiError> {

@@ -206,6 +206,14 @@ pub(crate) async fn serve(State(app): State<App>) -> Result<impl IntoResponse, A
         let (used, limit) = (app.memory.used() as f64, app.config.total_query_memory as f64);
         readings.gauge("hopgrid_query_memory_bytes", "Memory that running queries hold.", used);
         readings.gauge("hopgrid_query_memory_limit_bytes", "Memory that they may hold.", limit);
+        let (used, limit) = app.copies.usage();
+        let help = "Memory that exports of the layout and backups hold, by estimate.";
+        readings.gauge("hopgrid_export_memory_bytes", help, used as f64);
+        readings.gauge(
+            "hopgrid_export_memory_limit_bytes",
+            "Memory that they may hold.",
+            limit as f64,
+        );
         store::read(&app.store, &mut readings);
         layout::read(app.store.optimizer(), &mut readings)?;
         cluster::read(&app.store, &mut readings);

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use axum::http::header::{ACCEPT, ACCEPT_ENCODING};
 use axum::http::{HeaderMap, HeaderName, StatusCode};
 
-use super::Parameters;
+use super::{MediaType, Parameters};
 use crate::error::ApiError;
 use crate::results::ResultFormat;
 
@@ -73,11 +73,9 @@ pub(crate) fn accepts_gzip(headers: &HeaderMap) -> bool {
 fn weighted(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = (&str, u16)> {
     let lines = headers.get_all(name).into_iter().filter_map(|line| line.to_str().ok());
     lines.flat_map(|line| line.split(',')).filter_map(|item| {
-        let mut parts = item.split(';').map(str::trim);
-        let value = parts.next().filter(|value| !value.is_empty())?;
-        let q = parts.find_map(|part| part.strip_prefix(['q', 'Q'])?.trim().strip_prefix('='));
-        let q = q.and_then(|q| q.trim().parse::<f32>().ok()).unwrap_or(1.0);
-        Some((value, (q.clamp(0.0, 1.0) * 1000.0).round() as u16))
+        let item = MediaType::parse(item.trim());
+        let q = item.parameter("q").and_then(|q| q.parse::<f32>().ok()).unwrap_or(1.0);
+        (!item.is("")).then_some((item.essence, (q.clamp(0.0, 1.0) * 1000.0).round() as u16))
     })
 }
 
@@ -103,6 +101,7 @@ mod tests {
             ("text/tab-separated-values, application/json", Some(Tsv)),
             ("application/sparql-results+json;q=0, */*", Some(Xml)),
             ("text/html, image/gif, *; q=.2", Some(Json)),
+            ("text/csv charset=utf-8", Some(Csv)),
             ("text/csv;q=0", None),
             ("text/turtle", None),
         ] {

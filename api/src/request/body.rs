@@ -1,28 +1,26 @@
 //! Takes in request bodies, whole and within their limits.
 //!
 //! A body has arrived in full before its request asks for a slot, so a client that sends slowly
-//! holds neither a slot nor the store's writer. Queries, updates and forms wait in memory, under a
-//! budget that all of them share; RDF documents wait in nameless files.
+//! holds neither a slot nor the store's writer. Queries and updates wait in memory, under a budget
+//! that all of them share. RDF documents wait in nameless files: see [`upload`](super::upload).
 
 use std::future::Future;
-use std::io::{self, Read, Seek, Write};
+use std::io::Read;
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
 use axum::http::{HeaderMap, StatusCode};
 use http_body_util::BodyExt;
-use tempfile::SpooledTempFile;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::spawn_blocking;
 
-use super::flattened::Unflattened;
 use super::header;
 use crate::config::{Config, Limit};
 use crate::error::{ApiError, size};
 
 /// A body up to this size costs little wherever it is kept or decoded.
-const SMALL: usize = 64 << 10;
+pub(super) const SMALL: usize = 64 << 10;
 
 /// The memory for the large texts that are arriving, waiting or running, in units of [`SMALL`].
 /// Small ones need none of it, so large ones cannot keep them out.
@@ -107,92 +105,8 @@ impl Text {
     }
 }
 
-/// An uploaded RDF document, possibly still compressed.
-pub(crate) struct Document {
-    /// Its file name, or a description for messages.
-    pub(crate) name: String,
-    pub(crate) content_type: String,
-    pub(crate) content: Box<dyn Read + Send>,
-}
-
-/// The one document that is the body, or each part of a `multipart/form-data` body.
-pub(crate) struct Upload {
-    pub(crate) documents: Vec<Document>,
-    /// The share of the budget that a form's parts take up.
-    _claims: Vec<OwnedSemaphorePermit>,
-}
-
-impl Upload {
-    pub(crate) async fn read(
-        config: &Config,
-        budget: &TextBudget,
-        headers: &HeaderMap,
-        body: Body,
-    ) -> Result<Self, ApiError> {
-        let content_type = header(headers, CONTENT_TYPE);
-        if let Ok(boundary) = multer::parse_boundary(content_type) {
-            return Self::split(Text::read(config, budget, headers, body).await?, boundary).await;
-        }
-        // The reader of documents knows these by their content.
-        content_coding(headers, &["gzip", "x-gzip", "zstd"])?;
-        let file = spool(config, announced_size(headers), body).await?;
-        let (name, content_type) = ("the request body".to_owned(), content_type.to_owned());
-        let content: Box<dyn Read + Send> = match content_type.as_str() {
-            "application/x-www-form-urlencoded" => Box::new(Unflattened::new(file)),
-            _ => Box::new(file),
-        };
-        let documents = vec![Document { name, content_type, content }];
-        Ok(Self { documents, _claims: Vec::new() })
-    }
-
-    async fn split(form: Text, boundary: String) -> Result<Self, ApiError> {
-        let mut parts = multer::Multipart::new(Body::from(form.bytes).into_data_stream(), boundary);
-        let mut documents = Vec::new();
-        while let Some(part) = parts.next_field().await.map_err(broken)? {
-            documents.push(Document {
-                name: part.file_name().or(part.name()).unwrap_or("a part of the form").to_owned(),
-                content_type: header(part.headers(), CONTENT_TYPE).to_owned(),
-                content: Box::new(io::Cursor::new(part.bytes().await.map_err(broken)?)),
-            });
-            tokio::task::yield_now().await;
-        }
-        Ok(Self { documents, _claims: form.claims })
-    }
-}
-
-/// Keeps a body in memory if it is small, and otherwise in a file, written off the I/O thread.
-async fn spool(
-    config: &Config,
-    announced: u64,
-    mut body: Body,
-) -> Result<SpooledTempFile, ApiError> {
-    let mut file = tempfile::spooled_tempfile_in(SMALL, &config.upload_dir);
-    let (mut pending, mut received) = (Vec::new(), 0);
-    loop {
-        if received.max(announced) > config.max_upload_size {
-            return Err(ApiError::upload_too_large(config.max_upload_size));
-        }
-        let frame = patiently(config, body.frame()).await?.transpose().map_err(broken)?;
-        let is_last = frame.is_none();
-        if let Some(piece) = frame.as_ref().and_then(|frame| frame.data_ref()) {
-            received += piece.len() as u64;
-            pending.extend_from_slice(piece);
-        }
-        if is_last || pending.len() >= 4 * SMALL {
-            let batch = std::mem::take(&mut pending);
-            let write = move || file.write_all(&batch).map(|()| file);
-            let is_small = received <= SMALL as u64;
-            let written = if is_small { write() } else { spawn_blocking(write).await? };
-            file = written.map_err(not_kept)?;
-        }
-        if is_last {
-            return file.rewind().map(|()| file).map_err(not_kept);
-        }
-    }
-}
-
 /// Whether the body has one of the `known` codings. Any other is refused.
-fn content_coding(headers: &HeaderMap, known: &[&str]) -> Result<bool, ApiError> {
+pub(super) fn content_coding(headers: &HeaderMap, known: &[&str]) -> Result<bool, ApiError> {
     match header(headers, CONTENT_ENCODING).to_ascii_lowercase().as_str() {
         "" | "identity" => Ok(false),
         coding if known.contains(&coding) => Ok(true),
@@ -203,21 +117,20 @@ fn content_coding(headers: &HeaderMap, known: &[&str]) -> Result<bool, ApiError>
     }
 }
 
-fn announced_size(headers: &HeaderMap) -> u64 {
+pub(super) fn announced_size(headers: &HeaderMap) -> u64 {
     header(headers, CONTENT_LENGTH).parse().unwrap_or(0)
 }
 
-async fn patiently<T>(config: &Config, next: impl Future<Output = T>) -> Result<T, ApiError> {
+pub(super) async fn patiently<T>(
+    config: &Config,
+    next: impl Future<Output = T>,
+) -> Result<T, ApiError> {
     let patience = config.client_timeout;
     tokio::time::timeout(patience, next).await.map_err(|_| {
         ApiError::over(Limit::ClientTimeout, format!("no more of the body came in {patience:?}"))
     })
 }
 
-fn broken(error: impl std::error::Error) -> ApiError {
+pub(super) fn broken(error: impl std::error::Error) -> ApiError {
     ApiError::bad_request(format!("the body could not be read: {error}"))
-}
-
-fn not_kept(error: io::Error) -> ApiError {
-    ApiError::disk(&error, format!("the upload could not be kept on disk: {error}"))
 }

@@ -3,14 +3,20 @@
 mod accept;
 mod body;
 mod flattened;
+mod form;
+mod media_type;
 mod parameters;
+mod upload;
 
 pub(crate) use accept::{accepts_gzip, negotiate};
 use axum::http::HeaderMap;
 use axum::http::header::{AsHeaderName, HOST};
-pub(crate) use body::{Text, TextBudget, Upload};
+pub(crate) use body::{Text, TextBudget};
+pub(crate) use flattened::LastComment;
+pub(crate) use media_type::MediaType;
 use oxrdf::NamedNodeRef;
 pub(crate) use parameters::Parameters;
+pub(crate) use upload::Upload;
 
 /// A header's text, or nothing if it is absent or not ASCII.
 pub(crate) fn header(headers: &HeaderMap, name: impl AsHeaderName) -> &str {

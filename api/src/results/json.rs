@@ -1,4 +1,4 @@
-//! SPARQL 1.1 Query Results JSON Format, with a `meta` member at the end.
+//! SPARQL 1.1 Query Results JSON Format, with a `meta` member that gives the hops.
 
 use hopgrid_query::Report;
 use hopgrid_storage::TermView;
@@ -62,6 +62,18 @@ impl Syntax for Json {
         }
         push!(out, "}\n");
     }
+}
+
+/// Moves `meta` from the end of a whole document to its start. Parsers that are built on
+/// `sparesults` pass over an unknown member before `head`, but fail on one after `results`.
+pub(crate) fn move_meta_first(document: &mut [u8]) {
+    const OPENING: &[u8] = br#","meta":{"hops":"#;
+    let Some(end) = document.len().checked_sub("}\n".len()) else { return };
+    let Some(comma) = document.windows(OPENING.len()).rposition(|text| text == OPENING) else {
+        return;
+    };
+    document[comma..end].rotate_left(1);
+    document[1..end].rotate_right(end - comma);
 }
 
 /// The report's random hops in their fewest digits, as both `meta` and the header spell them.

@@ -20,7 +20,7 @@ use std::io::{self, Write};
 pub use format::ResultFormat;
 use hopgrid_query::{Report, Rows, Sink};
 use hopgrid_storage::{GraphScope, Snapshot, TermId, TermView};
-pub(crate) use json::random_hops;
+pub(crate) use json::{move_meta_first, random_hops};
 use oxrdf::Variable;
 
 /// Text gathers up to about this size before it is passed on, which keeps it in the cache.

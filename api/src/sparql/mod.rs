@@ -20,7 +20,7 @@ use crate::access::Need;
 use crate::config::Limit;
 use crate::error::{ApiError, Cause};
 use crate::queries::{Kind, Ticket};
-use crate::request::{Parameters, Text, header, own_iri};
+use crate::request::{LastComment, MediaType, Parameters, Text, header, own_iri};
 use crate::results::random_hops;
 use crate::state::{App, Phase};
 
@@ -123,7 +123,11 @@ async fn read(
         let bytes = std::mem::take(&mut text.bytes);
         match name {
             None => parameters.add(&bytes)?,
-            Some(name) => parameters.push(name, utf8(bytes)?),
+            Some(name) => {
+                let sparql = utf8(bytes)?;
+                LastComment::check_sparql(&sparql)?;
+                parameters.push(name, sparql);
+            }
         }
         Ok((parameters, Some(text)))
     };
@@ -133,21 +137,21 @@ async fn read(
 /// The parameter that the whole body stands for, or `None` if the body is a form.
 fn body_parameter(headers: &HeaderMap) -> Result<Option<&'static str>, ApiError> {
     let unsupported = |message| Err(ApiError::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, message));
-    let content_type = header(headers, CONTENT_TYPE).to_ascii_lowercase();
-    let mut parts = content_type.split(';').map(str::trim);
-    let name = match parts.next().unwrap_or_default() {
+    let content_type = MediaType::parse(header(headers, CONTENT_TYPE));
+    let name = if content_type.is("application/x-www-form-urlencoded") {
         // Some clients label every form ISO-8859-1, whatever they percent-encode in it.
-        "application/x-www-form-urlencoded" => return Ok(None),
-        "application/sparql-query" => "query",
-        "application/sparql-update" => "update",
-        _ => {
-            return unsupported(
-                "set Content-Type to application/sparql-query, application/sparql-update or \
-                 application/x-www-form-urlencoded",
-            );
-        }
+        return Ok(None);
+    } else if content_type.is("application/sparql-query") {
+        "query"
+    } else if content_type.is("application/sparql-update") {
+        "update"
+    } else {
+        return unsupported(
+            "set Content-Type to application/sparql-query, application/sparql-update or \
+             application/x-www-form-urlencoded",
+        );
     };
-    match parts.find_map(|part| part.strip_prefix("charset=")).map(|c| c.trim_matches('"')) {
+    match content_type.parameter("charset").map(str::to_ascii_lowercase).as_deref() {
         None | Some("utf-8" | "utf8" | "us-ascii") => Ok(Some(name)),
         Some(_) => unsupported("the SPARQL Protocol allows no other charset than UTF-8"),
     }

@@ -19,7 +19,7 @@ use crate::error::ApiError;
 use crate::queries::Ticket;
 use crate::reply::Output;
 use crate::request::{header, negotiate};
-use crate::results::{ResultFormat, ResultWriter};
+use crate::results::{ResultFormat, ResultWriter, move_meta_first};
 use crate::state::App;
 
 /// The longest text, the most rows by the planner's estimate, and the most time, on an I/O thread.
@@ -86,7 +86,7 @@ impl Job {
         let offers = ResultFormat::for_form(query.form());
         let explains = parameters.switch("explain")?;
         let format = if explains { None } else { Some(negotiate(headers, parameters, offers)?) };
-        // Oxigraph's parser refuses a member after the results.
+        // Oxigraph's parser refuses a member after the results, where a streamed result has it.
         let with_meta = match parameters.has("meta") {
             true => parameters.switch("meta")?,
             false => !header(headers, USER_AGENT).starts_with("Oxigraph"),
@@ -127,6 +127,9 @@ impl Job {
         };
         let result = result.and_then(|written| written.map_err(QueryError::Output));
         if result.is_ok() {
+            if self.with_meta && self.format == Some(ResultFormat::Json) {
+                output.held_back().into_iter().for_each(move_meta_first);
+            }
             add_hop_headers(&mut output.headers, &report);
             app.store.optimizer().observe(&report.trace);
         }

@@ -1,6 +1,7 @@
 //! Applies an update.
 
 use axum::http::StatusCode;
+use axum::http::header::IF_MATCH;
 use axum::response::Response;
 use hopgrid_query::{Control, Update};
 
@@ -8,6 +9,7 @@ use super::{Operation, add_hop_headers};
 use crate::error::ApiError;
 use crate::queries::Ticket;
 use crate::reply::{Output, SEQUENCE};
+use crate::request::header;
 use crate::state::App;
 
 pub(super) async fn answer(
@@ -37,7 +39,14 @@ pub(super) async fn answer(
 }
 
 fn parse(operation: &Operation) -> Result<Update, ApiError> {
-    let Operation { text, base, syntax, parameters, .. } = operation;
+    let Operation { text, base, syntax, parameters, headers, .. } = operation;
+    // An endpoint has no entity tag, and to ignore the condition would overwrite without a word.
+    if !matches!(header(headers, IF_MATCH), "" | "*") {
+        return Err(ApiError::new(
+            StatusCode::PRECONDITION_FAILED,
+            "If-Match applies to the graphs at /store; put an update's condition in its WHERE",
+        ));
+    }
     if parameters.switch("explain")? {
         return Err(ApiError::bad_request(
             "an update cannot be explained without applying it; explain its WHERE as a query",

@@ -55,6 +55,8 @@ pub(crate) struct Delta {
     pub(crate) quads: [OrdMap<[u32; 4], Change>; 6],
     /// The size of each named graph that changed, or `None` if it was dropped.
     pub(crate) graphs: OrdMap<u32, Option<u64>>,
+    /// What the changes add to each graph's digest. The default graph is 0.
+    pub(crate) digests: OrdMap<u32, u64>,
     /// By how much the default graph has grown.
     pub(crate) default_growth: i64,
     /// By how much the named graphs have grown.
@@ -167,6 +169,12 @@ impl Delta {
         }
         self.named_growth += change.step();
         self.set_graph(quad[3], Some(graph_len.saturating_add_signed(change.step())));
+    }
+
+    /// Notes what a change to a triple with this hash does to its graph's digest.
+    pub(crate) fn change_digest(&mut self, graph: u32, hash: u64, change: Change) {
+        let digest = self.digests.entry(graph).or_default();
+        *digest = digest.wrapping_add(hash.wrapping_mul(change.step().cast_unsigned()));
     }
 
     pub(crate) fn set_graph(&mut self, graph: u32, len: Option<u64>) {

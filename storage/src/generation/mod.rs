@@ -18,6 +18,8 @@ use adjacency::{Adjacency, Values};
 use dictionary::Dictionary;
 use file::FileReader;
 use graphs::{Graphs, Order};
+use hashbrown::HashMap;
+use parking_lot::Mutex;
 use scans::Scans;
 use table::Table;
 
@@ -44,6 +46,8 @@ pub(crate) struct Generation {
     pub(crate) triples: u64,
     /// In the order of [`FILES`].
     pub(crate) files: [Mapping; 4],
+    /// The digests of the large graphs that have been asked for. The default graph is 0.
+    pub(crate) digests: Mutex<HashMap<u32, u64>>,
 }
 
 /// The outcome of looking for a predicate in a record.
@@ -73,6 +77,7 @@ impl Generation {
             scans,
             graphs: Graphs::read(&mut named)?,
             files: [terms, edges, by_predicate, named].map(|file| file.mapping()),
+            digests: Mutex::default(),
         })
     }
 

@@ -32,6 +32,8 @@ pub(super) struct State {
     growth: isize,
     /// The graph, for as long as anyone is using it. Versions with the same graph share this.
     graph: Arc<Mutex<Weak<Graph>>>,
+    /// The layout with the edits folded in, likewise.
+    folded: Arc<Mutex<Weak<Layout>>>,
     summary: OnceLock<Summary>,
 }
 
@@ -165,6 +167,7 @@ impl LayoutView {
         let mut state = State {
             version: self.0.version + 1,
             graph: Arc::default(),
+            folded: Arc::default(),
             summary: OnceLock::new(),
             ..State::clone(&self.0)
         };
@@ -186,7 +189,7 @@ impl LayoutView {
         if self.0.edits.is_empty() {
             Arc::clone(layout)
         } else {
-            Arc::new(layout.amended(&self.changes()))
+            share(&self.0.folded, || layout.amended(&self.changes()))
         }
     }
 
@@ -236,15 +239,22 @@ impl State {
 impl Snapshot {
     /// The graph of nodes and links. It is read once for all who want it at the same time.
     pub(super) fn node_graph(&self) -> Arc<Graph> {
-        let shared = &self.layout().0.graph;
-        // No lock is held while reading, since that waits for rayon, which may run other readers.
-        let known = shared.lock().upgrade();
-        known.unwrap_or_else(|| {
-            let graph = Arc::new(graph_of(self));
-            *shared.lock() = Arc::downgrade(&graph);
-            graph
-        })
+        share(&self.layout().0.graph, || graph_of(self))
     }
+}
+
+/// The value that someone else is using, or else a new one for others to share.
+fn share<T>(shared: &Mutex<Weak<T>>, make: impl FnOnce() -> T) -> Arc<T> {
+    // No lock is held while making it, since that waits for rayon, which may run other readers.
+    let known = shared.lock().upgrade();
+    known.unwrap_or_else(|| {
+        let made = Arc::new(make());
+        let mut shared = shared.lock();
+        shared.upgrade().unwrap_or_else(|| {
+            *shared = Arc::downgrade(&made);
+            made
+        })
+    })
 }
 
 impl fmt::Debug for LayoutView {

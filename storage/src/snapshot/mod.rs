@@ -3,6 +3,7 @@
 //! This file has the terms; [`edges`] has the default graph from a node, [`scan`] has it by
 //! predicate, [`quads`] has patterns over any graph, and [`links`] has what the layout sees.
 
+mod digest;
 mod edges;
 mod links;
 mod quads;

@@ -76,6 +76,17 @@ impl Store {
         sources: impl IntoIterator<Item = Source<'a>>,
         options: &LoadOptions,
     ) -> Result<LoadReport> {
+        self.load_if(sources, options, |_| Ok(()))
+    }
+
+    /// Like [`load`](Self::load), but only if `condition` accepts the data that the commit would
+    /// follow. No other commit can come between the two. It may be asked more than once.
+    pub fn load_if<'a, E: From<StorageError>>(
+        &self,
+        sources: impl IntoIterator<Item = Source<'a>>,
+        options: &LoadOptions,
+        mut condition: impl FnMut(&Snapshot) -> Result<(), E>,
+    ) -> Result<LoadReport, E> {
         let core = self.core();
         let shared = self.0.role.shared()?;
         let mut staging = Staging::new(&core.folder, Budget(core.options.memory));
@@ -92,21 +103,29 @@ impl Store {
         let load = Load { staging, replace: &options.replace, graph };
 
         let (added, sequence) = if load.is_small(&self.snapshot()) {
-            let committed = self.write(|transaction| load.apply(transaction))?;
+            let committed = self.write(|transaction| {
+                condition(&transaction.snapshot())?;
+                Ok::<_, E>(load.apply(transaction)?)
+            })?;
             (committed.value, committed.sequence)
         } else if let Some(node) = shared {
-            self.load_shared(node, &load)?
+            self.load_shared(node, &load, condition)?
         } else {
-            self.load_generation(load)?
+            self.load_generation(load, condition)?
         };
         Ok(LoadReport { read, added, sequence })
     }
 
-    fn load_generation(&self, load: Load<'_>) -> Result<(u64, u64)> {
+    fn load_generation<E: From<StorageError>>(
+        &self,
+        load: Load<'_>,
+        mut condition: impl FnMut(&Snapshot) -> Result<(), E>,
+    ) -> Result<(u64, u64), E> {
         let core = self.core();
         let _rewriting = core.rewriting.lock();
         let mut tip = core.exclusive()?;
         let old = tip.snapshot.clone();
+        condition(&old)?;
         let (next, added) = load.write(core, &old)?;
         drop(load);
         let outcome = (added, next.snapshot.sequence());
@@ -119,14 +138,20 @@ impl Store {
     }
 
     /// The new generation goes to all nodes as a backup. This one installs it as the others do.
-    fn load_shared(&self, node: &Node, load: &Load<'_>) -> Result<(u64, u64)> {
+    fn load_shared<E: From<StorageError>>(
+        &self,
+        node: &Node,
+        load: &Load<'_>,
+        mut condition: impl FnMut(&Snapshot) -> Result<(), E>,
+    ) -> Result<(u64, u64), E> {
         let core = self.core();
         let committed = node.replace(|file| {
             let _rewriting = core.rewriting.lock();
             let old = core.snapshot();
+            condition(&old)?;
             let (next, added) = load.write(core, &old)?;
             Capture::of(&next).write_to(file).during("write a snapshot in", &core.folder)?;
-            Ok(Replacement { parent: old.0.head, head: next.snapshot.0.head, value: added })
+            Ok::<_, E>(Replacement { parent: old.0.head, head: next.snapshot.0.head, value: added })
         })?;
         Ok((committed.value, committed.sequence))
     }

@@ -16,17 +16,33 @@ fn many() -> String {
     (0..120_000).map(|n| format!("<urn:s{}> <urn:p> \"{n}\" .\n", n % 100)).collect()
 }
 
+/// A file in a form whose boundary is `b`.
+fn part(name: &str, body: &str) -> String {
+    format!("--b\r\nContent-Disposition: form-data; name=f; filename={name}\r\n\r\n{body}\r\n")
+}
+
 #[test]
 fn a_file_whose_line_ends_curl_has_dropped_is_refused_if_a_comment_swallows_the_rest() {
     let server = Server::start(&[]);
     let post = |body| send(&server, "POST", "/store", "application/x-www-form-urlencoded", body);
-    let refusal = post("<urn:s> <urn:p> 1 .# notes<urn:s> <urn:p> 2 .");
-    assert_eq!(refusal.status, 400);
-    assert!(refusal.text().contains("--data-binary"), "{}", refusal.text());
-    assert!(server.select(ALL).is_empty());
+    post("<urn:s> <urn:p> 0 . # a true comment").ok();
+    for content_type in
+        [TURTLE, "text/turtle; charset=utf-8", "application/n-triples", "text/csv", ""]
+    {
+        for body in ["# people<urn:a> <urn:p> 2 .", "<urn:s> <urn:p> 1 .# notes<urn:s> <urn:p> 2 ."]
+        {
+            let refusal = send(&server, "PUT", "/store?default", content_type, body);
+            assert_eq!(refusal.status, 400, "{content_type}: {body}");
+            assert!(refusal.text().contains("--data-binary"), "{}", refusal.text());
+        }
+    }
+    assert_eq!(post("<urn:s> <urn:p> 1 .# notes<urn:s> <urn:p> 2 .").status, 400);
+    let update = "DELETE WHERE { ?s ?p ?o } ;# anewINSERT DATA { <urn:s> <urn:p> 1 }";
+    assert_eq!(send(&server, "POST", "/update", "application/sparql-update", update).status, 400);
+    assert_eq!(server.select(ALL), [["", "0"]]);
     post(r##"@prefix : <urn:x/> . <urn:x#s> :a\#b "\"#" ."##).ok();
     post("@prefix : <urn:x#> .\n:s :p 2 . # notes").ok();
-    assert_eq!(server.select(ALL).len(), 2);
+    assert_eq!(server.select(ALL).len(), 3);
 }
 
 #[test]
@@ -103,9 +119,6 @@ fn a_lenient_upload_lists_what_it_skipped() {
 #[test]
 fn a_form_of_files_goes_into_a_new_graph_at_the_location_given() {
     let server = Server::start(&[]);
-    let part = |name, body| {
-        format!("--b\r\nContent-Disposition: form-data; name=f; filename={name}\r\n\r\n{body}\r\n")
-    };
     let form = part("a.ttl", "<#s> <urn:p> 'a' .") + &part("b.TTL", "<#s> <urn:p> 'b' .") + "--b--";
     let response = send(&server, "POST", "/store/", "multipart/form-data; boundary=b", &form);
     assert_eq!(response.status, 201, "{}", response.text());
@@ -114,4 +127,32 @@ fn a_form_of_files_goes_into_a_new_graph_at_the_location_given() {
     let mut lines: Vec<_> = graph.lines().collect();
     lines.sort_unstable();
     assert_eq!(lines, ["a", "b"].map(|text| format!("<{location}#s> <urn:p> \"{text}\" .")));
+}
+
+#[test]
+fn a_form_is_an_upload_and_has_the_limits_of_one() {
+    const FORM: &str = "multipart/form-data; boundary=b";
+    let server = Server::start(&["--max-query-size", "10KiB", "--max-upload-size", "4MiB"]);
+    let small: String =
+        (0..300).map(|n| part("a.ttl", &format!("<urn:s> <urn:q> {n} ."))).collect();
+    let form = small + &part("many.nt", &many()) + "--b--\r\n";
+    let gzipped = |form: &str| {
+        let request = server.request("PUT", "/store").header("Content-Encoding", "gzip");
+        request.body(FORM, gzip(form.as_bytes())).send()
+    };
+    for response in [send(&server, "PUT", "/store", FORM, &form), gzipped(&form)] {
+        assert_eq!(response.ok().header("hopgrid-statements"), Some("120300"));
+    }
+
+    let too_large = part("a.nt", &many()).repeat(2) + "--b--";
+    for (response, status, words) in [
+        (gzipped(&too_large), 413, "--max-upload-size"),
+        (send(&server, "PUT", "/store", FORM, &form[..form.len() - 50]), 400, "incomplete"),
+        (gzipped(&many()), 400, "boundary"),
+        (send(&server, "PUT", "/store", "multipart/form-data", "--b--"), 400, "boundary"),
+    ] {
+        assert_eq!(response.status, status, "{}", response.text());
+        assert!(response.text().contains(words), "{}", response.text());
+    }
+    assert_eq!(server.metric("hopgrid_triples"), Some(120_300.0));
 }

@@ -145,6 +145,48 @@ fn a_client_that_stalls_for_too_long_is_cut_off() {
     await_metric(&server, "hopgrid_slow_clients", 0.0);
 }
 
+/// The system would call the socket writable only after a megabyte, which is ten seconds here.
+#[test]
+fn a_client_that_reads_slowly_but_steadily_is_not_cut_off() {
+    let server = demo(&["--client-timeout", "3s"]);
+    let mut reader = Connection::query(&server, HUGE);
+    await_metric(&server, "hopgrid_slow_clients", 1.0);
+    for _ in 0..80 {
+        reader.skip(10_000).unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(100));
+    }
+    assert_eq!(server.metric("hopgrid_limit_exceeded_total{limit=\"client-timeout\"}"), Some(0.0));
+    reader.skip(8 << 20).unwrap();
+}
+
+#[test]
+fn stalled_exports_of_the_layout_keep_to_their_budget_and_give_way() {
+    let server = Server::start(&["--optimizer", "paused", "--total-query-memory", "1MiB"]);
+    let long = "x".repeat(2000);
+    let links: String = (0..5000).map(|n| format!("{n}{long} {}{long}\n", n + 1)).collect();
+    server.request("POST", "/store?edges").body("text/csv", links).send().ok();
+    let read = |path: &str| {
+        let head = format!("GET {path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n");
+        let mut reader = Connection::open(&server, &head);
+        assert!(reader.head().starts_with("HTTP/1.1 200"), "{path}");
+        reader
+    };
+    let held = || server.metric("hopgrid_export_memory_bytes").unwrap();
+    let mut sharing = [read("/layout/links"), read("/layout/cells"), read("/layout/links")];
+    let one_copy = held();
+    let mut others = Vec::new();
+    for (n, path) in ["/backup", "/layout/partition?regions=1&region=0"].into_iter().enumerate() {
+        server.update(&format!("INSERT DATA {{ <urn:a> <urn:p> <urn:b{n}> }}"));
+        others.push(read(path));
+        assert!(held() > one_copy && held() < 2.1 * one_copy);
+    }
+    assert!(sharing.iter_mut().all(|reader| reader.rest().is_err()));
+    await_exceeded(&server, "total-query-memory", 3.0);
+    assert_eq!(server.get("/layout/links").ok().text().lines().count(), 5002);
+    drop(others);
+    await_metric(&server, "hopgrid_export_memory_bytes", 0.0);
+}
+
 #[test]
 fn waiting_for_a_slow_client_is_not_charged_to_its_query() {
     let server = demo(&["--query-timeout", "3s"]);

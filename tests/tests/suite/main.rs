@@ -5,6 +5,7 @@
 mod access;
 mod clients;
 mod cluster;
+mod conditional;
 mod console;
 mod durability;
 mod graph_store;
@@ -13,6 +14,7 @@ mod limits;
 mod loading;
 mod monitoring;
 mod protocol;
+mod proxy;
 mod real_data;
 mod remote;
 mod serving;

@@ -39,6 +39,8 @@ fn a_query_can_come_in_a_url_a_form_or_a_body_plain_or_gzipped() {
             server.request("GET", &format!("{path}?{form}")),
             post().body(FORM, form.clone()),
             post().body("Application/SPARQL-Query; charset=\"UTF-8\"", KNOWS),
+            post().body("application/sparql-query charset=UTF-8", KNOWS),
+            post().body(&format!("{FORM} charset=UTF-8"), form.clone()),
             post().header("Content-Encoding", "gzip").body(FORM, gzip(form.as_bytes())),
         ] {
             let response = request.send().ok();
@@ -98,6 +100,29 @@ fn each_format_is_given_to_whoever_accepts_it() {
 }
 
 #[test]
+fn meta_comes_first_in_a_whole_result_and_last_in_a_streamed_one() {
+    use sparesults::{
+        QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput as Read,
+    };
+    let server = demo(&[]);
+    for (query, rows) in [
+        ("ASK {}", 0),
+        (r#"SELECT (',"meta":{"hops":' AS ?meta) {}"#, 1),
+        ("SELECT * { ?s ?p ?o } LIMIT 2000", 2000),
+    ] {
+        let response = server.query(query, JSON).ok();
+        assert!(response.text().starts_with(r#"{"meta":{"hops":"#), "{query}");
+        let parser = QueryResultsParser::from_format(QueryResultsFormat::Json);
+        match parser.for_slice(&response.body).unwrap() {
+            Read::Boolean(answer) => assert!(answer),
+            Read::Solutions(all) => assert_eq!(all.map(Result::unwrap).count(), rows),
+        }
+    }
+    let streamed = server.query("SELECT * { ?s ?p ?o VALUES ?n { 1 2 3 } }", JSON).ok();
+    assert!(streamed.text().starts_with(r#"{"head":"#) && streamed.json()["meta"]["hops"].is_u64());
+}
+
+#[test]
 fn headers_meta_and_report_agree_on_the_hops() {
     let server = demo(&[]);
     // The first runs on an I/O thread, and the second on a worker.
@@ -106,13 +131,6 @@ fn headers_meta_and_report_agree_on_the_hops() {
         "SELECT * { ?f <http://example.org/demo/schema#starring> ?a . ?a a ?class }",
     ] {
         let response = server.query(query, JSON).ok();
-        assert!(
-            response
-                .text()
-                .trim_end()
-                .rsplit_once("\"meta\":")
-                .is_some_and(|(_, meta)| { meta.matches('}').count() == 2 })
-        );
         let meta = &response.json()["meta"];
         assert!(meta["hops"].as_u64() >= meta["traversals"].as_u64().max(Some(3)), "{meta}");
         let id = response.header("hopgrid-query-id").unwrap();

@@ -1,20 +1,20 @@
 //! One client's connection: HTTP/1.1 with a limit on how long the client may stall.
 
-use std::future::Future;
-use std::io::{self, IoSlice};
-use std::pin::{Pin, pin};
-use std::task::{Context, Poll, ready};
+mod socket;
+
+use std::io;
+use std::pin::pin;
 use std::time::Duration;
 
 use axum::Router;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
-use tokio::time::{Sleep, sleep, timeout};
+use tokio::time::timeout;
 
+use self::socket::Socket;
 use crate::config::Limit;
 use crate::error::ApiError;
 use crate::repoll::repolled;
@@ -32,7 +32,7 @@ pub(crate) async fn serve(
 ) {
     let _ = stream.set_nodelay(true);
     let patience = app.config.client_timeout;
-    let mut socket = Socket { stream: &mut stream, patience, stall: None, stalled: false };
+    let mut socket = Socket::new(&mut stream, patience);
     let outcome = {
         let mut connection = pin!(
             http1::Builder::new()
@@ -51,12 +51,12 @@ pub(crate) async fn serve(
         }
     };
     drop(stopping);
-    if socket.stalled {
+    if socket.has_stalled() {
         app.metrics.exceeded(Limit::ClientTimeout);
     }
     match outcome {
         // Over HTTP/1.0, which proxies speak, only a reset tells a cut response from a whole one.
-        Err(error) if socket.stalled || error.is_user() => drop(stream.set_zero_linger()),
+        Err(error) if socket.has_stalled() || error.is_user() => drop(stream.set_zero_linger()),
         Err(error) if error.is_timeout() => {}
         _ => drain(&stream).await,
     }
@@ -92,61 +92,4 @@ async fn drain(stream: &TcpStream) {
         }
     })
     .await;
-}
-
-/// A socket whose writes fail once the client has taken nothing for `patience`.
-struct Socket<'a> {
-    stream: &'a mut TcpStream,
-    patience: Duration,
-    /// Runs while a write is waiting.
-    stall: Option<Pin<Box<Sleep>>>,
-    stalled: bool,
-}
-
-impl AsyncRead for Socket<'_> {
-    fn poll_read(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        buffer: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        Pin::new(&mut *self.stream).poll_read(context, buffer)
-    }
-}
-
-impl AsyncWrite for Socket<'_> {
-    fn poll_write(
-        self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        bytes: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        self.poll_write_vectored(context, &[IoSlice::new(bytes)])
-    }
-
-    fn poll_write_vectored(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        pieces: &[IoSlice<'_>],
-    ) -> Poll<io::Result<usize>> {
-        let written = Pin::new(&mut *self.stream).poll_write_vectored(context, pieces);
-        if written.is_ready() {
-            self.stall = None;
-            return written;
-        }
-        let patience = self.patience;
-        ready!(self.stall.get_or_insert_with(|| Box::pin(sleep(patience))).as_mut().poll(context));
-        self.stalled = true;
-        Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
-    }
-
-    fn is_write_vectored(&self) -> bool {
-        true
-    }
-
-    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut *self.stream).poll_flush(context)
-    }
-
-    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut *self.stream).poll_shutdown(context)
-    }
 }

@@ -4,6 +4,8 @@
 //! Reads and writes have a lane each, so that writers queueing behind a long upload cannot keep
 //! queries out. A result whose client is not reading gives its slot back while it waits.
 
+mod copies;
+
 use std::collections::BTreeMap;
 use std::future::Future;
 use std::pin::pin;
@@ -15,6 +17,7 @@ use parking_lot::Mutex;
 use prometheus::IntGauge;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+pub(crate) use self::copies::{Claim, Copies, Sharing, StoreCopy};
 use crate::config::{Config, Limit};
 use crate::error::ApiError;
 use crate::metrics::Metrics;

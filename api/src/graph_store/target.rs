@@ -1,0 +1,56 @@
+//! The graph, or the whole dataset, that a request is about.
+
+use axum::http::request::Parts;
+use hopgrid_storage::{Snapshot, TermId};
+use oxrdf::NamedNode;
+
+use crate::error::ApiError;
+use crate::request::{Parameters, own_iri};
+
+#[derive(Clone)]
+pub(super) enum Target {
+    Dataset,
+    Default,
+    Named(NamedNode),
+}
+
+impl Target {
+    pub(super) fn of(request: &Parts, parameters: &Parameters) -> Result<Self, ApiError> {
+        let path = request.uri.path();
+        let is_direct = !matches!(path, "/store" | "/store/");
+        match (is_direct, parameters.one("graph")?, parameters.has("default")) {
+            (false, None, false) => Ok(Self::Dataset),
+            (false, None, true) => Ok(Self::Default),
+            (false, Some(iri), false) => Self::named(iri),
+            (true, None, false) => Self::named(&own_iri(&request.headers, path)),
+            _ => Err(ApiError::bad_request(
+                "name the graph in one way only: by its path, by `graph`, or by `default`",
+            )),
+        }
+    }
+
+    pub(super) fn named(iri: &str) -> Result<Self, ApiError> {
+        NamedNode::new(iri).map(Self::Named).map_err(|error| {
+            ApiError::bad_request(format!("a graph's name must be an absolute IRI: {error}"))
+        })
+    }
+
+    /// The number that stands for what the target holds, if it exists. It may read the graph.
+    pub(super) fn digest(&self, snapshot: &Snapshot) -> Option<u64> {
+        match self {
+            Self::Dataset => Some(snapshot.digest()),
+            Self::Default => Some(snapshot.graph_digest(TermId::NONE)),
+            Self::Named(name) => find(snapshot, name).ok().map(|id| snapshot.graph_digest(id)),
+        }
+    }
+
+    /// Only a named graph can be absent.
+    pub(super) fn exists(&self, snapshot: &Snapshot) -> bool {
+        !matches!(self, Self::Named(name) if find(snapshot, name).is_err())
+    }
+}
+
+pub(super) fn find(snapshot: &Snapshot, graph: &NamedNode) -> Result<TermId, ApiError> {
+    let id = snapshot.id(graph.as_ref().into()).filter(|&id| snapshot.has_graph(id));
+    id.ok_or_else(|| ApiError::not_found(format!("there is no graph {graph}")))
+}
