@@ -13,13 +13,13 @@ pub(crate) mod scans;
 pub(crate) mod table;
 
 use std::path::Path;
+use std::sync::Mutex;
 
 use adjacency::{Adjacency, Values};
 use dictionary::Dictionary;
 use file::FileReader;
 use graphs::{Graphs, Order};
 use hashbrown::HashMap;
-use parking_lot::Mutex;
 use scans::Scans;
 use table::Table;
 

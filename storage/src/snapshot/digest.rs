@@ -5,6 +5,8 @@
 //! A sum can also be kept in parts: the generation's part is read once, when it is first wanted,
 //! and each change adds to the delta's part.
 
+use std::sync::PoisonError;
+
 use super::Snapshot;
 use crate::{GraphScope, TermId, bits};
 
@@ -17,18 +19,18 @@ impl Snapshot {
     ///
     /// The first call for a graph after each compaction reads that graph, and later ones do not.
     pub fn graph_digest(&self, graph: TermId) -> u64 {
-        let cache = &self.0.generation.digests;
+        let cache = || self.0.generation.digests.lock().unwrap_or_else(PoisonError::into_inner);
         let changes = self.0.delta.digests.get(&graph.get()).copied().unwrap_or(0);
         if graph.get() >= self.sorted_limit() {
             return changes;
-        } else if let Some(stored) = cache.lock().get(&graph.get()) {
+        } else if let Some(stored) = cache().get(&graph.get()) {
             return stored.wrapping_add(changes);
         }
         let scope = if graph.is_none() { GraphScope::Default } else { GraphScope::Named(graph) };
         let hashes = self.quads([None; 3], scope).map(|[s, p, o, _]| self.triple_hash([s, p, o]));
         let digest = hashes.fold(0, u64::wrapping_add);
         if self.graph_len(graph) >= WORTH_CACHING {
-            cache.lock().insert(graph.get(), digest.wrapping_sub(changes));
+            cache().insert(graph.get(), digest.wrapping_sub(changes));
         }
         digest
     }
