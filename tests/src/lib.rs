@@ -9,6 +9,8 @@
 //! | `nats` | starts, stops and restarts NATS servers |
 //! | `http` | sends requests and reads their answers |
 //! | `data` | finds the outside test data, or says that a test is left out |
+//! | `interface` | lists the flags, routes, JSON keys and metrics that a binary has |
+//! | `folders` | lists and copies the files under a folder |
 //! | `sockets` | clients that stall or leave, and another host for SERVICE and LOAD |
 //!
 //! ```no_run
@@ -22,7 +24,9 @@
 mod binary;
 mod daemon;
 mod data;
+mod folders;
 mod http;
+mod interface;
 mod nats;
 mod server;
 mod sockets;
@@ -30,7 +34,9 @@ mod sockets;
 pub use binary::{Outcome, binary, hopgrid, run, run_with_input};
 pub use daemon::Daemon;
 pub use data::test_data;
+pub use folders::{copy_folder, files};
 pub use http::{Request, Response, encode};
+pub use interface::{interface, metric_names};
 pub use nats::Nats;
 pub use server::{Server, wait_until};
 pub use sockets::{Connection, OtherHost};

@@ -3,13 +3,13 @@
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::time::Duration;
 
 use tempfile::TempDir;
 
-use crate::{Server, run, wait_until};
+use crate::{Server, copy_folder, run, wait_until};
 
 /// A NATS server, which is killed when this is dropped.
 pub struct Nats {
@@ -89,6 +89,11 @@ impl Nats {
         run(Command::new("sh").arg("-c").arg(format!("kill -{name} {}", self.child.id()))).ok();
     }
 
+    /// Waits for it to end.
+    pub fn wait(&mut self) {
+        self.child.wait().unwrap();
+    }
+
     /// Sends SIGKILL, and waits for the end.
     pub fn kill(&mut self) {
         let _ = self.child.kill();
@@ -100,6 +105,14 @@ impl Nats {
         self.kill();
         self.child = self.command.spawn().unwrap();
         self.await_port();
+    }
+
+    /// Starts it again on a copy of a JetStream folder.
+    pub fn restart_on_copy_of(&mut self, store: &Path) {
+        self.kill();
+        fs::remove_dir_all(self.store()).unwrap();
+        copy_folder(store, &self.store());
+        self.restart();
     }
 
     /// Starts it again with a limit on what JetStream stores, such as `2MB`.

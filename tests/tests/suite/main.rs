@@ -16,6 +16,7 @@ mod monitoring;
 mod protocol;
 mod proxy;
 mod real_data;
+mod releases;
 mod remote;
 mod serving;
 mod w3c;

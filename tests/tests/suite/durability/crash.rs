@@ -9,7 +9,7 @@ use tempfile::TempDir;
 
 use super::ledger::{self, Progress};
 use super::strace::{Injector, injecting};
-use super::{copy_store, dump, on_store, rounds};
+use super::{copy_folder, dump, on_store, rounds};
 
 /// Restarts the server, and asserts that it has each writer's acknowledged transactions and at
 /// most the one more that was under way.
@@ -91,7 +91,7 @@ fn a_load_that_is_killed_or_refused_at_any_sync_stores_all_or_nothing() {
     for (call, effect) in faults {
         for nth in 1.. {
             let data = TempDir::new().unwrap();
-            copy_store(&filled, data.path());
+            copy_folder(&filled, data.path());
             let mut load = hopgrid();
             load.arg("load").arg("--data").arg(data.path()).arg(&second);
             let finished =

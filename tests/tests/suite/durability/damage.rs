@@ -7,7 +7,7 @@ use fastrand::Rng;
 use hopgrid_tests::Server;
 use tempfile::TempDir;
 
-use super::{copy_store, dump, files, ledger, on_store, rounds, sorted};
+use super::{copy_folder, dump, files, ledger, on_store, rounds, sorted};
 
 /// A stopped store with every kind of file.
 fn used_store() -> Server {
@@ -25,7 +25,7 @@ fn used_store() -> Server {
 /// says whether `check` reported that file.
 fn try_damage(store: &Path, file: &Path, content: &[u8], quads: &[String]) -> bool {
     let copy = TempDir::new().unwrap();
-    copy_store(store, copy.path());
+    copy_folder(store, copy.path());
     fs::write(copy.path().join(file), content).unwrap();
     // sled does not say which of its own files is at fault, so their folder is named.
     let is_sleds = ["db", "conf", "snap."].iter().any(|name| file_name(file).starts_with(name));
@@ -77,7 +77,7 @@ fn a_missing_file_is_named_and_a_missing_catalog_does_not_start_a_new_store() {
     let wanted = |file: &PathBuf| ["catalog", "edges", "db"].contains(&file_name(file));
     for file in files(store.data()).into_iter().filter(wanted) {
         let copy = TempDir::new().unwrap();
-        copy_store(store.data(), copy.path());
+        copy_folder(store.data(), copy.path());
         fs::remove_file(copy.path().join(&file)).unwrap();
         let left = files(copy.path());
         let reason = on_store("serve", copy.path(), &["--bind", "127.0.0.1:0"]).refused();

@@ -8,7 +8,7 @@ use std::path::Path;
 use hopgrid_tests::Server;
 use tempfile::TempDir;
 
-use super::{copy_store, dump, ledger, on_store, sorted};
+use super::{copy_folder, dump, ledger, on_store, sorted};
 
 /// The store has a generation with an optimized layout, then a log with every kind of operation,
 /// in small records and a sealed one.
@@ -17,7 +17,7 @@ fn a_store_and_a_backup_of_format_1_open_with_their_data_and_layout() {
     let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/format-1");
     let expected = |name| sorted(&fs::read_to_string(fixture.join(name)).unwrap());
     let [copied, restored] = [(); 2].map(|()| TempDir::new().unwrap());
-    copy_store(&fixture.join("store"), copied.path());
+    copy_folder(&fixture.join("store"), copied.path());
     on_store("restore", restored.path(), &[fixture.join("backup").to_str().unwrap()]).ok();
 
     for data in [copied.path(), restored.path()] {

@@ -13,10 +13,9 @@ mod ledger;
 mod power_cut;
 mod strace;
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use hopgrid_tests::{Outcome, hopgrid, run};
+use hopgrid_tests::{Outcome, copy_folder, files, hopgrid, run};
 
 /// Runs a command on a store.
 fn on_store(command: &str, data: &Path, arguments: &[&str]) -> Outcome {
@@ -33,27 +32,6 @@ fn sorted(quads: &str) -> Vec<String> {
 /// A stopped store's quads.
 fn dump(data: &Path) -> Vec<String> {
     sorted(&on_store("dump", data, &["--format", "nq"]).ok().stdout)
-}
-
-/// The files under a folder, relative to it.
-fn files(folder: &Path) -> Vec<PathBuf> {
-    let mut found = Vec::new();
-    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        let name = PathBuf::from(entry.file_name());
-        match entry.path() {
-            path if path.is_dir() => found.extend(files(&path).iter().map(|file| name.join(file))),
-            _ => found.push(name),
-        }
-    }
-    found.sort();
-    found
-}
-
-fn copy_store(from: &Path, to: &Path) {
-    for file in files(from) {
-        fs::create_dir_all(to.join(&file).parent().unwrap()).unwrap();
-        fs::copy(from.join(&file), to.join(&file)).unwrap();
-    }
 }
 
 /// How often to repeat a random trial: `usual` times, or as `HOPGRID_CRASH_ROUNDS` says.

@@ -1,0 +1,147 @@
+//! Makes the files that pin a release: a store, a backup, a cluster, and its interface.
+//!
+//! ```sh
+//! HOPGRID_TEST_BINARY=path/to/that/hopgrid cargo run -p hopgrid-tests --example pin -- FOLDER
+//! ```
+//!
+//! It needs `nats-server`. The expected quads are written from this file's own list of what it
+//! sent, not from what the binary gives back.
+
+#![allow(clippy::unwrap_used, reason = "it is a tool for tests, and fails by panicking")]
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use hopgrid_tests::{Nats, Server, copy_folder, interface, metric_names, wait_until};
+
+/// Objects whose spelling a store might be tempted to change.
+const SPELLINGS: [&str; 14] = [
+    r#""007"^^<http://www.w3.org/2001/XMLSchema#integer>"#,
+    r#""+7"^^<http://www.w3.org/2001/XMLSchema#integer>"#,
+    r#""7"^^<http://www.w3.org/2001/XMLSchema#int>"#,
+    r#""seven"^^<http://www.w3.org/2001/XMLSchema#integer>"#,
+    r#""7.000"^^<http://www.w3.org/2001/XMLSchema#decimal>"#,
+    r#""0.00000000000000000000000000000091"^^<http://www.w3.org/2001/XMLSchema#decimal>"#,
+    r#""70e-1"^^<http://www.w3.org/2001/XMLSchema#double>"#,
+    r#""NaN"^^<http://www.w3.org/2001/XMLSchema#float>"#,
+    r#""1"^^<http://www.w3.org/2001/XMLSchema#boolean>"#,
+    r#""2020-12-31T24:00:00.000+00:00"^^<http://www.w3.org/2001/XMLSchema#dateTime>"#,
+    r#""x"^^<urn:type>"#,
+    r#""""#,
+    r#"" a \"quote\", a \\ and\na line "@de-at"#,
+    r#""Zoë 東京 🙂""#,
+];
+
+/// The quads that a store should hold, as lines of N-Quads.
+#[derive(Default)]
+struct Expected(BTreeSet<String>);
+
+impl Expected {
+    fn upload(&mut self, server: &Server, quads: impl IntoIterator<Item = String>) {
+        let quads: Vec<_> = quads.into_iter().collect();
+        let text = quads.join("\n") + "\n";
+        server.request("POST", "/store").body("application/n-quads", text).send().ok();
+        self.0.extend(quads);
+    }
+
+    /// Runs an update that removes the quads whose lines have `text`.
+    fn remove(&mut self, server: &Server, update: &str, text: &str) {
+        server.update(update);
+        self.0.retain(|quad| !quad.contains(text));
+    }
+
+    /// Commits of every kind, one of them too large to lie in the log's own database.
+    fn change(&mut self, server: &Server) {
+        self.upload(server, spellings("later"));
+        self.upload(server, (0..300).map(|n| format!("<urn:large> <urn:says> \"{n:020}\" .")));
+        self.remove(server, "DELETE DATA { <urn:hub> <urn:to> <urn:leaf7> }", "<urn:leaf7> .");
+        self.remove(server, "CLEAR GRAPH <urn:cleared>", "<urn:cleared>");
+        self.remove(server, "DROP GRAPH <urn:dropped>", "<urn:dropped>");
+        server.update("CREATE GRAPH <urn:empty-later>");
+    }
+
+    fn write(&self, path: PathBuf) {
+        write_lines(path, &self.0);
+    }
+}
+
+fn spellings(subject: &str) -> impl Iterator<Item = String> {
+    let quads = move |object| {
+        ["", "<urn:kept> "].map(|g| format!("<urn:{subject}> <urn:is> {object} {g}."))
+    };
+    SPELLINGS.into_iter().flat_map(quads)
+}
+
+/// A hub for Decomposition to split, a ring, named graphs and odd literals.
+fn first_quads() -> impl Iterator<Item = String> {
+    let star = (0..40).map(|n| format!("<urn:hub> <urn:to> <urn:leaf{n}> ."));
+    let ring = (0..20).map(|n| format!("<urn:n{n}> <urn:to> <urn:n{}> <urn:ring> .", (n + 1) % 20));
+    let others =
+        ["cleared", "dropped"].map(|name| format!("<urn:a> <urn:to> <urn:b> <urn:{name}> ."));
+    star.chain(ring).chain(others).chain(spellings("first"))
+}
+
+fn write_lines(path: PathBuf, lines: &BTreeSet<String>) {
+    fs::write(path, lines.iter().map(|line| format!("{line}\n")).collect::<String>()).unwrap();
+}
+
+fn pin_store(folder: &Path) {
+    let mut expected = Expected::default();
+    let mut first = Server::start(&["--optimizer", "paused"]);
+    expected.upload(&first, first_quads());
+    first.update("CREATE GRAPH <urn:empty-first>");
+    first.stop();
+    let mut optimize = hopgrid_tests::hopgrid();
+    optimize.args(["optimize", "--decompose-threshold", "8", "--data"]).arg(first.data());
+    hopgrid_tests::run(&mut optimize).ok();
+
+    let mut server = Server::start_in(first.data(), &["--optimizer", "paused"]);
+    expected.change(&server);
+    assert!(server.metric("hopgrid_layout_relays") > Some(0.0));
+    assert_eq!(server.metric("hopgrid_log_records"), Some(6.0));
+    fs::write(folder.join("cells.tsv"), server.get("/layout/cells").ok().body).unwrap();
+    fs::write(folder.join("backup"), server.get("/backup").ok().body).unwrap();
+    server.stop();
+    copy_folder(server.data(), &folder.join("store"));
+    expected.write(folder.join("quads.nq"));
+}
+
+/// Leaves a log with a snapshot, an entry of each kind after it, and a member that lacks the end.
+fn pin_cluster(folder: &Path) {
+    let (mut nats, mut expected) = (Nats::start("max_payload: 256KB"), Expected::default());
+    let mut writer = nats.node(&["--snapshot-after", "1"]);
+    let await_snapshots = |node: &Server, count| {
+        let saved = || node.metric("hopgrid_cluster_snapshots_saved_total");
+        wait_until("a snapshot is saved", || saved().filter(|&saved| saved == count));
+    };
+    expected.upload(&writer, first_quads());
+    await_snapshots(&writer, 1.0);
+    writer.update("CREATE GRAPH <urn:empty-first>");
+    await_snapshots(&writer, 2.0);
+    writer.stop();
+    copy_folder(writer.data(), &folder.join("member"));
+
+    let mut writer = nats.node(&[]);
+    expected.change(&writer);
+    let long = "x".repeat(140 << 10);
+    expected.upload(&writer, [format!("<urn:object> <urn:says> \"{long}\" .")]);
+    expected.remove(&writer, "DELETE WHERE { <urn:object> ?p ?o }", "<urn:object>");
+    let mut metrics = metric_names(&writer);
+    metrics.retain(|line| line.contains("hopgrid_cluster_"));
+    write_lines(folder.join("interface.txt"), &metrics);
+    writer.stop();
+    nats.signal("TERM");
+    nats.wait();
+    copy_folder(&nats.store(), &folder.join("nats"));
+    expected.write(folder.join("quads.nq"));
+}
+
+fn main() {
+    let folder = PathBuf::from(std::env::args_os().nth(1).expect("name the folder to write"));
+    fs::create_dir_all(&folder).unwrap();
+    fs::create_dir(folder.join("cluster")).expect("a release's files are never made again");
+    write_lines(folder.join("interface.txt"), &interface());
+    pin_store(&folder);
+    pin_cluster(&folder.join("cluster"));
+}
