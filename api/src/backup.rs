@@ -1,6 +1,7 @@
 //! `GET /backup`: the store as one stream, which `hopgrid restore` reads.
 
 use std::io::Write;
+use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::State;
@@ -8,23 +9,26 @@ use axum::http::header::CONTENT_DISPOSITION;
 use axum::http::{HeaderMap, HeaderValue};
 use axum::response::Response;
 use axum::routing::get;
+use hopgrid_storage::Store;
 
-use crate::admission::{Sharing, StoreCopy};
+use crate::admission::{Admission, Sharing, StoreCopy};
 use crate::error::ApiError;
 use crate::reply;
-use crate::state::App;
 
 const MEDIA_TYPE: &str = "application/octet-stream";
 
-pub(crate) fn routes() -> Router<App> {
-    Router::new().route("/backup", get(backup).head(async || reply::head_only(MEDIA_TYPE)))
+pub(crate) fn routes(store: &Store, admission: &Arc<Admission>) -> Router {
+    let methods = get(backup).head(async || reply::head_only(MEDIA_TYPE));
+    Router::new().route("/backup", methods).with_state((store.clone(), Arc::clone(admission)))
 }
 
-async fn backup(State(app): State<App>, request: HeaderMap) -> Result<Response, ApiError> {
-    let store = app.store.clone();
+async fn backup(
+    State((store, admission)): State<(Store, Arc<Admission>)>,
+    request: HeaderMap,
+) -> Result<Response, ApiError> {
     let copy = Some(StoreCopy::of_layout(&store.snapshot(), Sharing::None));
     let write = move |out: &mut dyn Write| store.backup(out);
-    let mut response = reply::stream_holding(&app, copy, &request, MEDIA_TYPE, write).await?;
+    let mut response = reply::stream_holding(&admission, copy, &request, MEDIA_TYPE, write).await?;
     let attachment = HeaderValue::from_static("attachment; filename=\"hopgrid.backup\"");
     response.headers_mut().insert(CONTENT_DISPOSITION, attachment);
     Ok(response)

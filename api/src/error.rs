@@ -7,8 +7,8 @@ use axum::http::header::RETRY_AFTER;
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use hopgrid_query::{QueryError, RemoteError, SyntaxError};
-use hopgrid_storage::StorageError;
 use hopgrid_storage::input::InputError;
+use hopgrid_storage::{ClusterError, StorageError};
 use tokio::task::JoinError;
 
 use crate::config::Limit;
@@ -193,6 +193,19 @@ impl From<StorageError> for ApiError {
             StorageError::Closed => Self::stopping(),
             error => Self::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()),
         }
+    }
+}
+
+impl From<ClusterError> for ApiError {
+    fn from(error: ClusterError) -> Self {
+        let status = match error {
+            // Never 503, which promises that it is safe to try again.
+            ClusterError::Unknown { .. } => StatusCode::GATEWAY_TIMEOUT,
+            ClusterError::Full { .. } => StatusCode::INSUFFICIENT_STORAGE,
+            ClusterError::Offline { .. } => StatusCode::CONFLICT,
+            _ => StatusCode::SERVICE_UNAVAILABLE,
+        };
+        Self::new(status, error.to_string())
     }
 }
 

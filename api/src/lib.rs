@@ -5,41 +5,46 @@
 //! its bytes back through a short channel. Whatever a client does, it holds a bounded amount of
 //! memory, and no slot while it is not keeping up.
 //!
+//! A module uses only modules that stand below it here, or beside it.
+//!
 //! | module | its job |
 //! | --- | --- |
-//! | `server`, `connection`, `repoll` | listening, stalled clients, stopping |
-//! | `router`, `access` | the routes, and the right that each one needs |
-//! | `admission` | slots and their queue |
-//! | `request`, `reply`, `error` | parameters, bodies and negotiation; streaming; failures |
+//! | `server`, `connection` | listening, stalled clients, stopping |
+//! | `router`, `services` | the routes with the right that each needs, and the server's parts |
 //! | `sparql`, `graph_store` | the two W3C protocols |
-//! | [`results`] | the result and graph formats |
-//! | `remote` | SERVICE, LOAD and JSON-LD contexts |
-//! | `cluster` | reading no older than a given commit |
-//! | `queries`, `layout`, `metrics`, `backup` | watching and controlling the server |
+//! | `layout`, `backup`, `queries`, `monitoring` | watching and controlling the server |
 //! | `console` | the web page at `/` |
-//! | `config`, `state` | the settings, and what requests share |
+//! | `dataset` | one store, how queries read it, and reading no older than a given commit |
+//! | `reply` | responses that are held back, streamed and compressed |
+//! | `admission`, `access`, `lifecycle`, `metrics` | slots and budgets; rights; readiness; counters |
+//! | `request` | parameters, bodies and negotiation |
+//! | `error` | how a request fails |
+//! | `config` | the settings |
+//! | `remote` | requests to other hosts: SERVICE, LOAD and JSON-LD contexts |
+//! | [`results`] | a query's results and a store's graphs, in the standard formats |
 
 mod access;
 mod admission;
 mod backup;
-mod cluster;
 mod config;
 mod connection;
 mod console;
+mod dataset;
 mod error;
 mod graph_store;
 mod layout;
+mod lifecycle;
 mod metrics;
+mod monitoring;
 mod queries;
 mod remote;
 mod reply;
-mod repoll;
 mod request;
 pub mod results;
 mod router;
 mod server;
+mod services;
 mod sparql;
-mod state;
 
 pub use config::{Config, ConfigError, Token};
 // The `hopgrid` binary downloads with the same client. It is not part of the public interface.

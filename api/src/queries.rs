@@ -22,40 +22,21 @@ use hopgrid_storage::Trace;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use crate::access::Need;
-use crate::config::Limit;
-use crate::error::{ApiError, Cause};
+use crate::access::{Access, Need};
+use crate::error::ApiError;
+use crate::metrics::{Metrics, OperationKind, outcome};
 use crate::reply;
-use crate::state::App;
 
 /// How many finished queries are remembered, and how much of each one's text.
 const REMEMBERED: usize = 500;
 const REMEMBERED_TEXT: usize = 16 << 10;
 
-pub(crate) fn routes() -> Router<App> {
-    Router::new().route("/queries", get(list)).route("/queries/{id}", get(show).delete(cancel))
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Query,
-    Update,
-}
-
-/// How a query ended: its `state`, and its label in the metrics.
-pub(crate) const OUTCOMES: [&str; 7] =
-    ["ok", "invalid", "timeout", "memory", "cancelled", "rejected", "error"];
-
-fn outcome(error: Option<&ApiError>) -> &'static str {
-    let Some(error) = error else { return "ok" };
-    match error.cause {
-        Cause::Limit(Limit::QueryTimeout) => "timeout",
-        Cause::Limit(Limit::QueryMemory | Limit::TotalQueryMemory) => "memory",
-        Cause::Cancelled => "cancelled",
-        _ if error.status == StatusCode::SERVICE_UNAVAILABLE => "rejected",
-        _ if error.status.is_client_error() => "invalid",
-        _ => "error",
-    }
+pub(crate) fn routes(queries: &Arc<Queries>, access: &Arc<Access>) -> Router {
+    let (queries, access) = (Arc::clone(queries), Arc::clone(access));
+    let show = move |queries, id, headers| show(queries, access, id, headers);
+    (Router::new().route("/queries", get(list)))
+        .route("/queries/{id}", get(show).delete(cancel))
+        .with_state(queries)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -78,7 +59,7 @@ impl fmt::Display for QueryId {
 
 struct Entry {
     id: QueryId,
-    kind: Kind,
+    kind: OperationKind,
     text: String,
     arrived: Instant,
     control: Control,
@@ -95,8 +76,8 @@ struct Ending {
 #[derive(Clone)]
 struct Record(Arc<Entry>, Option<Arc<Ending>>);
 
-#[derive(Default)]
 pub(crate) struct Queries {
+    metrics: Arc<Metrics>,
     arrivals: AtomicU64,
     /// A keyed hash turns arrival numbers into ids.
     key: RandomState,
@@ -112,6 +93,11 @@ struct Records {
 }
 
 impl Queries {
+    pub(crate) fn new(metrics: &Arc<Metrics>) -> Self {
+        let (arrivals, key, records) = Default::default();
+        Self { metrics: Arc::clone(metrics), arrivals, key, records }
+    }
+
     pub(crate) fn cancel_all(&self) {
         self.records.lock().active.values().for_each(|record| record.0.control.cancel());
     }
@@ -133,15 +119,19 @@ impl Queries {
 
 /// A query's place in the list. One that is dropped unfinished was abandoned, or has panicked.
 pub(crate) struct Ticket {
-    app: App,
+    queries: Arc<Queries>,
     arrival: u64,
     entry: Arc<Entry>,
     ending: Option<(Option<Report>, Option<ApiError>)>,
 }
 
 impl Ticket {
-    pub(crate) fn new(app: &App, kind: Kind, text: &str, control: &Control) -> Self {
-        let queries = &app.queries;
+    pub(crate) fn new(
+        queries: &Arc<Queries>,
+        kind: OperationKind,
+        text: &str,
+        control: &Control,
+    ) -> Self {
         let arrival = queries.arrivals.fetch_add(1, Relaxed);
         let entry = Arc::new(Entry {
             id: QueryId(queries.key.hash_one(arrival)),
@@ -152,7 +142,7 @@ impl Ticket {
             running: AtomicBool::new(false),
         });
         queries.records.lock().active.insert(arrival, Record(entry.clone(), None));
-        Self { app: app.clone(), arrival, entry, ending: None }
+        Self { queries: Arc::clone(queries), arrival, entry, ending: None }
     }
 
     pub(crate) fn id(&self) -> QueryId {
@@ -189,9 +179,9 @@ impl Drop for Ticket {
         });
         let duration = self.entry.arrived.elapsed();
         let hops = report.as_ref().filter(|_| error.is_none());
-        self.app.metrics.finished(self.entry.kind, outcome(error.as_ref()), duration, hops);
+        self.queries.metrics.finished(self.entry.kind, outcome(error.as_ref()), duration, hops);
         let record = Record(self.entry.clone(), Some(Arc::new(Ending { duration, report, error })));
-        let mut records = self.app.queries.records.lock();
+        let mut records = self.queries.records.lock();
         records.active.remove(&self.arrival);
         records.finished.push_front(record);
         let _oldest = (records.finished.len() > REMEMBERED).then(|| records.finished.pop_back());
@@ -214,7 +204,7 @@ impl Record {
             None => json!({}),
         };
         value["id"] = json!(entry.id.to_string());
-        value["kind"] = json!(if entry.kind == Kind::Query { "query" } else { "update" });
+        value["kind"] = json!(if entry.kind == OperationKind::Query { "query" } else { "update" });
         value["state"] = json!(match ending {
             Some(_) => outcome(error),
             None if entry.running.load(Relaxed) => "running",
@@ -233,9 +223,9 @@ impl Record {
 
 /// The list takes no slot, since this is how an operator finds the queries that fill the slots. It
 /// is written a record at a time, so a client that does not read holds no copy of the texts.
-async fn list(State(app): State<App>) -> Response {
+async fn list(State(queries): State<Arc<Queries>>) -> Response {
     let (running, recent) = {
-        let records = app.queries.records.lock();
+        let records = queries.records.lock();
         (records.active.values().cloned().collect(), records.finished.iter().cloned().collect())
     };
     let array = |opening: &str, records: Vec<Record>| {
@@ -249,13 +239,14 @@ async fn list(State(app): State<App>) -> Response {
 }
 
 async fn show(
-    State(app): State<App>,
+    State(queries): State<Arc<Queries>>,
+    access: Arc<Access>,
     Path(id): Path<String>,
     headers: HeaderMap,
 ) -> Result<Json<Value>, ApiError> {
-    let mut value = app.queries.find(&id)?.describe(true);
+    let mut value = queries.find(&id)?.describe(true);
     if let (Err(_), Some(members)) =
-        (app.access.check(Need::Administer, &headers), value.as_object_mut())
+        (access.check(Need::Administer, &headers), value.as_object_mut())
     {
         members.remove("query");
     }
@@ -263,7 +254,10 @@ async fn show(
 }
 
 /// Cancelling a query that has just ended is no fault of the caller's, so it succeeds too.
-async fn cancel(State(app): State<App>, Path(id): Path<String>) -> Result<StatusCode, ApiError> {
-    app.queries.find(&id)?.0.control.cancel();
+async fn cancel(
+    State(queries): State<Arc<Queries>>,
+    Path(id): Path<String>,
+) -> Result<StatusCode, ApiError> {
+    queries.find(&id)?.0.control.cancel();
     Ok(StatusCode::NO_CONTENT)
 }

@@ -8,6 +8,7 @@
 use std::io::{self, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use axum::body::{Body, HttpBody};
@@ -23,10 +24,9 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::admission::{Claim, Slot, StoreCopy, off_the_clock};
+use crate::admission::{Admission, Claim, Slot, StoreCopy, off_the_clock};
 use crate::error::ApiError;
 use crate::request::accepts_gzip;
-use crate::state::App;
 
 /// The header that gives the sequence number of the commit that a write made.
 pub(crate) const SEQUENCE: HeaderName = HeaderName::from_static("hopgrid-sequence");
@@ -40,17 +40,17 @@ const WORTH_COMPRESSING: usize = 4 << 10;
 /// Answers with what `write` writes. It runs on a blocking thread, under the rule for queries but
 /// with no time limit.
 pub(crate) async fn stream(
-    app: &App,
+    admission: &Arc<Admission>,
     request: &HeaderMap,
     content_type: &'static str,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
 ) -> Result<Response, ApiError> {
-    stream_holding(app, None, request, content_type, write).await
+    stream_holding(admission, None, request, content_type, write).await
 }
 
 /// Like [`stream`], for work that may hold a copy of part of the store until it ends.
 pub(crate) async fn stream_holding(
-    app: &App,
+    admission: &Arc<Admission>,
     copy: Option<StoreCopy>,
     request: &HeaderMap,
     content_type: &'static str,
@@ -58,11 +58,11 @@ pub(crate) async fn stream_holding(
 ) -> Result<Response, ApiError> {
     let control = Control::default();
     let claim = match copy {
-        Some(copy) => Some(app.copies.claim(copy, &control, &app.metrics).await?),
+        Some(copy) => Some(admission.copies.claim(copy, &control, &admission.metrics).await?),
         None => None,
     };
-    let slot = app.reads.enter(&control).await?;
-    let mut output = Output::new(app, request, slot, control);
+    let slot = admission.reads.enter(&control).await?;
+    let mut output = Output::new(admission, request, slot, control);
     output.claim = claim;
     output.set_content_type(content_type);
     output.headers.insert(VARY, HeaderValue::from_static("Accept-Encoding"));
@@ -111,7 +111,7 @@ pub(crate) struct Output {
     /// Changes count only until the first MiB has been written.
     pub(crate) headers: HeaderMap,
     pub(crate) status: StatusCode,
-    app: App,
+    admission: Arc<Admission>,
     control: Control,
     slot: Option<Slot>,
     claim: Option<Claim>,
@@ -133,11 +133,16 @@ enum Stage {
 type Head = (Response, Option<mpsc::Receiver<Option<Bytes>>>);
 
 impl Output {
-    pub(crate) fn new(app: &App, request: &HeaderMap, slot: Slot, control: Control) -> Self {
+    pub(crate) fn new(
+        admission: &Arc<Admission>,
+        request: &HeaderMap,
+        slot: Slot,
+        control: Control,
+    ) -> Self {
         Self {
             headers: HeaderMap::with_capacity(12),
             status: StatusCode::OK,
-            app: app.clone(),
+            admission: Arc::clone(admission),
             control,
             slot: Some(slot),
             claim: None,
@@ -189,7 +194,7 @@ impl Output {
         self.claim = None;
         if matches!(self.stage, Stage::Streaming(_)) {
             if let Err(error) = outcome.and_then(|()| self.send_rest()) {
-                self.app.metrics.note(&error);
+                self.admission.metrics.note(&error);
                 tracing::info!(error = ?error.message, "a response was cut off");
             }
             return;
@@ -246,7 +251,7 @@ impl Output {
             }
         };
         if self.send(Some(chunk.into()))? {
-            let entering = self.app.reads.enter_again(&self.control);
+            let entering = self.admission.reads.enter_again(&self.control);
             self.slot = Some(Handle::current().block_on(entering)?);
         }
         Ok(())
@@ -273,9 +278,10 @@ impl Output {
         };
         self.slot = None;
         self.claim.iter().for_each(|claim| claim.set_waiting(true));
-        let sent = self.app.slow_clients.during(&self.control, &self.app.metrics, || {
-            Handle::current().block_on(off_the_clock(&self.control, sender.send(chunk)))
-        });
+        let sent =
+            self.admission.slow_clients.during(&self.control, &self.admission.metrics, || {
+                Handle::current().block_on(off_the_clock(&self.control, sender.send(chunk)))
+            });
         self.claim.iter().for_each(|claim| claim.set_waiting(false));
         sent?.map(|()| true).map_err(|_| ApiError::cancelled())
     }

@@ -1,6 +1,7 @@
 //! The routes, and the gate that every request passes on its way to one.
 
-use std::time::Instant;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::extract::{MatchedPath, Request, State};
@@ -11,31 +12,75 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use tower_http::catch_panic::CatchPanicLayer;
 
-use crate::access::{self, Need};
+use crate::access::{self, Access, Need};
+use crate::dataset::Dataset;
 use crate::error::{ApiError, Cause};
-use crate::state::{App, Phase};
-use crate::{backup, console, graph_store, layout, metrics, queries, sparql};
+use crate::graph_store::GraphStore;
+use crate::layout::LayoutRoutes;
+use crate::lifecycle::Lifecycle;
+use crate::metrics::Metrics;
+use crate::monitoring::Monitor;
+use crate::services::Services;
+use crate::sparql::Endpoint;
+use crate::{backup, console, queries};
 
-pub(crate) fn router(app: &App) -> Router {
-    let routes = Router::new()
-        .merge(sparql::routes())
-        .merge(graph_store::routes())
-        .merge(queries::routes())
-        .merge(layout::routes())
-        .merge(backup::routes())
+pub(crate) fn router(services: &Services, dataset: &Dataset) -> Router {
+    let Services { config, access, admission, queries, lifecycle, .. } = services;
+    let monitor = Monitor {
+        dataset: dataset.clone(),
+        admission: Arc::clone(admission),
+        lifecycle: lifecycle.clone(),
+        query_memory: config.total_query_memory,
+    };
+    let routes = dataset_routes(services, dataset)
+        .merge(queries::routes(queries, access))
+        .merge(monitor.routes())
         .merge(console::routes())
-        .route("/metrics", get(metrics::serve))
-        .route("/health", get(async || "ok\n"))
-        .route("/ready", get(ready))
         .route("/openapi.json", get(openapi));
-    let router = guarded(routes, app);
-    match app.access.cors() {
+    let router = guarded(routes, services);
+    match access.cors() {
         Some(cors) => router.layer(cors),
         None => router,
     }
 }
 
-fn guarded(routes: Router<App>, app: &App) -> Router {
+/// The routes that read or change one dataset.
+fn dataset_routes(services: &Services, dataset: &Dataset) -> Router {
+    let Services { config, access, admission, queries, lifecycle, .. } = services;
+    let endpoint = Endpoint {
+        dataset: dataset.clone(),
+        config: Arc::clone(config),
+        access: Arc::clone(access),
+        admission: Arc::clone(admission),
+        queries: Arc::clone(queries),
+        lifecycle: lifecycle.clone(),
+    };
+    let graphs = GraphStore {
+        dataset: dataset.clone(),
+        config: Arc::clone(config),
+        admission: Arc::clone(admission),
+    };
+    (endpoint.routes().merge(graphs.routes()))
+        .merge(LayoutRoutes::new(&dataset.store, admission, queries).routes())
+        .merge(backup::routes(&dataset.store, admission))
+}
+
+/// What every request passes on its way to a route.
+struct Gate {
+    access: Arc<Access>,
+    metrics: Arc<Metrics>,
+    lifecycle: Lifecycle,
+    /// How long a request may wait for the store to be filled, which is as long as in the queue.
+    patience: Duration,
+}
+
+fn guarded(routes: Router, services: &Services) -> Router {
+    let gate = Gate {
+        access: Arc::clone(&services.access),
+        metrics: Arc::clone(&services.metrics),
+        lifecycle: services.lifecycle.clone(),
+        patience: services.config.queue_timeout,
+    };
     let panics = CatchPanicLayer::custom(|_| ApiError::panicked().into_response());
     routes
         .fallback(async || ApiError::not_found("there is no such route; see /openapi.json"))
@@ -43,8 +88,7 @@ fn guarded(routes: Router<App>, app: &App) -> Router {
             let message = format!("this route does not take {method}; see the Allow header");
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, message)
         })
-        .layer((from_fn_with_state(app.clone(), gate), panics))
-        .with_state(app.clone())
+        .layer((from_fn_with_state(Arc::new(gate), pass), panics))
 }
 
 /// The right that a route needs. A route that is not named here is guarded by its method.
@@ -62,15 +106,15 @@ fn need(route: &str, method: &Method) -> Need {
 }
 
 /// Checks access and readiness before a request, and logs and counts it afterward.
-async fn gate(State(app): State<App>, request: Request, next: Next) -> Response {
+async fn pass(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> Response {
     let started = Instant::now();
     let method = request.method().clone();
     let matched = request.extensions().get::<MatchedPath>().cloned();
     let route = matched.as_ref().map_or("", MatchedPath::as_str);
     let need = need(route, &method);
-    let mut admitted = app.access.check(need, request.headers());
+    let mut admitted = gate.access.check(need, request.headers());
     if admitted.is_ok() && need != Need::Nothing && route != "/metrics" {
-        admitted = loaded(&app).await;
+        admitted = gate.lifecycle.loaded(gate.patience).await;
     }
     let is_script =
         request.headers().contains_key(const { HeaderName::from_static("x-requested-with") });
@@ -79,7 +123,7 @@ async fn gate(State(app): State<App>, request: Request, next: Next) -> Response 
         Err(error) => error.into_response(),
     };
     if let Some(error) = response.extensions().get::<ApiError>() {
-        app.metrics.note(error);
+        gate.metrics.note(error);
         // Debug formatting keeps a message that quotes the request on one line of the log.
         if matches!(error.status.as_u16(), 500 | 507) {
             tracing::error!(%method, route, error = ?error.message, "a request failed");
@@ -92,38 +136,10 @@ async fn gate(State(app): State<App>, request: Request, next: Next) -> Response 
     }
     response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     let (status, elapsed) = (response.status(), started.elapsed());
-    app.metrics.request(route, &method, status, elapsed);
+    gate.metrics.request(route, &method, status, elapsed);
     let elapsed_ms = elapsed.as_secs_f64() * 1e3;
     tracing::debug!(%method, route, status = status.as_u16(), elapsed_ms, "request");
     response
-}
-
-/// Holds a request while the store is being filled, as long as it could have waited in the queue.
-async fn loaded(app: &App) -> Result<(), ApiError> {
-    if *app.phase.borrow() != Phase::Loading {
-        return Ok(());
-    }
-    let mut phase = app.phase.subscribe();
-    let wait = phase.wait_for(|&phase| phase != Phase::Loading);
-    let _ = Box::pin(tokio::time::timeout(app.config.queue_timeout, wait)).await;
-    readiness(app)
-}
-
-fn readiness(app: &App) -> Result<(), ApiError> {
-    match *app.phase.borrow() {
-        Phase::Loading => Err(ApiError::unavailable("the server is still loading its data")),
-        Phase::Ready => Ok(()),
-        Phase::Stopping => Err(ApiError::stopping()),
-    }
-}
-
-async fn ready(State(app): State<App>) -> Result<&'static str, ApiError> {
-    readiness(&app)?;
-    crate::cluster::readiness(&app)?;
-    match tokio::task::spawn_blocking(move || app.store.stats()).await?.halted {
-        Some(why) => Err(ApiError::unavailable(format!("the store takes no writes: {why}"))),
-        None => Ok("ready\n"),
-    }
 }
 
 async fn openapi() -> impl IntoResponse {
@@ -133,18 +149,21 @@ async fn openapi() -> impl IntoResponse {
 #[cfg(test)]
 mod tests {
     use axum::body::Body;
-    use hopgrid_storage::{Store, StoreOptions};
     use http_body_util::BodyExt;
     use tower::ServiceExt;
 
     use super::*;
+    use crate::admission::Admission;
     use crate::{Config, reply};
 
     /// Routes that panic on the I/O thread, on a worker, and in the middle of a stream.
-    fn faulty_routes() -> Router<App> {
-        async fn worker(State(app): State<App>, request: Request) -> Result<Response, ApiError> {
+    fn faulty_routes() -> Router<Arc<Admission>> {
+        async fn worker(
+            State(admission): State<Arc<Admission>>,
+            request: Request,
+        ) -> Result<Response, ApiError> {
             let bytes = request.uri().query().map_or(0, |bytes| bytes.parse().unwrap());
-            reply::stream(&app, &request.into_parts().0.headers, "text/plain", move |out| {
+            reply::stream(&admission, &request.into_parts().0.headers, "text/plain", move |out| {
                 out.write_all(&vec![b'x'; bytes])?;
                 panic!("on purpose")
             })
@@ -158,11 +177,10 @@ mod tests {
 
     #[tokio::test]
     async fn a_panic_fails_its_own_request_and_frees_its_slot() {
-        let dir = tempfile::tempdir().unwrap();
-        let store = Store::open(dir.path(), StoreOptions::default()).unwrap();
         let config = Config { max_queries: 1, ..Config::default() };
-        let app = App::new(store, config, [127, 0, 0, 1].into()).unwrap();
-        let router = guarded(faulty_routes(), &app);
+        let services =
+            Services::new(config, Metrics::new().unwrap(), [127, 0, 0, 1].into()).unwrap();
+        let router = guarded(faulty_routes().with_state(services.admission.clone()), &services);
         let get = |path| router.clone().oneshot(Request::get(path).body(Body::empty()).unwrap());
 
         for path in ["/inline", "/worker", "/worker?1000"] {
@@ -171,7 +189,7 @@ mod tests {
         let streamed = get("/worker?2000000").await.unwrap();
         assert_eq!(streamed.status(), 200);
         assert!(streamed.into_body().collect().await.is_err());
-        assert_eq!(app.compute(|| 42).await.unwrap(), 42);
-        assert_eq!(app.metrics.panics.get(), 4);
+        assert_eq!(services.admission.compute(|| 42).await.unwrap(), 42);
+        assert_eq!(services.metrics.panics.get(), 4);
     }
 }

@@ -6,15 +6,18 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::Router;
 use hopgrid_storage::Store;
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::{Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
-use crate::admission::Counted;
 use crate::config::{Config, ConfigError};
-use crate::state::{App, Phase};
+use crate::dataset::Dataset;
+use crate::lifecycle::{Lifecycle, Phase};
+use crate::metrics::{Counted, Metrics};
+use crate::services::Services;
 use crate::{connection, router};
 
 /// The stack of a thread that runs queries. Only the part that is used takes memory.
@@ -56,18 +59,19 @@ pub enum ServerError {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Server {
-    app: App,
+    services: Services,
+    router: Router,
     listener: TcpListener,
     runtime: Runtime,
 }
 
 /// While this lives, `/ready` says no and requests for data wait. `/health` and `/metrics` answer.
 #[must_use]
-pub struct Loading(App);
+pub struct Loading(Lifecycle);
 
 impl Drop for Loading {
     fn drop(&mut self) {
-        self.0.phase.send_modify(|phase| *phase = Phase::Ready.max(*phase));
+        self.0.finish_loading();
     }
 }
 
@@ -85,32 +89,37 @@ impl Server {
             .max_blocking_threads(config.max_connections.clamp(512, 1 << 20))
             .enable_all()
             .build()?;
-        let app = App::new(store, config, listener.local_addr()?.ip())?;
+        let metrics = Metrics::new().map_err(|error| ServerError::Metrics(error.to_string()))?;
+        let dataset = Dataset::new(store, &config);
+        let services = Services::new(config, metrics, listener.local_addr()?.ip())?;
+        let router = router::router(&services, &dataset);
         listener.set_nonblocking(true)?;
         let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
-        Ok(Self { app, listener, runtime })
+        Ok(Self { services, router, listener, runtime })
     }
 
     /// Marks the server as not ready, for as long as the store is being filled.
     pub fn loading(&self) -> Loading {
-        self.app.phase.send_replace(Phase::Loading);
-        Loading(self.app.clone())
+        self.services.lifecycle.enter(Phase::Loading);
+        Loading(self.services.lifecycle.clone())
     }
 
     /// Serves until `stop` completes, which may use Tokio's timers and signals. Requests under way
     /// then have [`Config::stop_timeout`] to finish before they are cancelled. The store stays open.
     pub fn run<T>(self, stop: impl Future<Output = T>) -> T {
         const AFTER_CANCELLING: Duration = Duration::from_secs(1);
-        let Self { app, listener, runtime } = self;
+        let Self { services, router, listener, runtime } = self;
+        let Services { config, queries, metrics, lifecycle, .. } = services;
         let value = runtime.block_on(async {
             let (stopping, watcher) = watch::channel(());
-            let accepting = tokio::spawn(accept(app.clone(), listener, watcher));
+            let accepting =
+                tokio::spawn(accept(listener, router, Arc::clone(&config), metrics, watcher));
             let value = stop.await;
-            app.phase.send_replace(Phase::Stopping);
+            lifecycle.enter(Phase::Stopping);
             stopping.send_replace(());
             let _ = accepting.await;
-            if timeout(app.config.stop_timeout, stopping.closed()).await.is_err() {
-                app.queries.cancel_all();
+            if timeout(config.stop_timeout, stopping.closed()).await.is_err() {
+                queries.cancel_all();
                 let _ = timeout(AFTER_CANCELLING, stopping.closed()).await;
             }
             value
@@ -120,9 +129,14 @@ impl Server {
     }
 }
 
-async fn accept(app: App, listener: TcpListener, stopping: watch::Receiver<()>) {
-    let router = router::router(&app);
-    let room = Arc::new(Semaphore::new(app.config.max_connections.min(Semaphore::MAX_PERMITS)));
+async fn accept(
+    listener: TcpListener,
+    router: Router,
+    config: Arc<Config>,
+    metrics: Arc<Metrics>,
+    stopping: watch::Receiver<()>,
+) {
+    let room = Arc::new(Semaphore::new(config.max_connections.min(Semaphore::MAX_PERMITS)));
     let refusals = Arc::new(Semaphore::new(REFUSALS));
     let mut watcher = stopping.clone();
     let mut stopped = pin!(watcher.changed());
@@ -141,17 +155,17 @@ async fn accept(app: App, listener: TcpListener, stopping: watch::Receiver<()>) 
                 continue;
             }
         };
-        let app = app.clone();
+        let (metrics, patience) = (Arc::clone(&metrics), config.client_timeout);
         if let Ok(place) = room.clone().try_acquire_owned() {
             let (router, stopping) = (router.clone(), stopping.clone());
             tokio::spawn(async move {
-                let _held = (place, Counted::new(&app.metrics.connections));
-                connection::serve(&app, router, stream, stopping).await;
+                let _held = (place, Counted::new(&metrics.connections));
+                connection::serve(router, stream, patience, &metrics, stopping).await;
             });
         } else if let Ok(place) = refusals.clone().try_acquire_owned() {
             tokio::spawn(async move {
                 let _held = place;
-                connection::refuse(&app, stream).await;
+                connection::refuse(stream, &metrics).await;
             });
         }
     }

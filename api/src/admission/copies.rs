@@ -12,7 +12,7 @@ use hopgrid_query::Control;
 use hopgrid_storage::Snapshot;
 use parking_lot::Mutex;
 
-use super::TICK;
+use super::lane::TICK;
 use crate::config::{Config, Limit};
 use crate::error::ApiError;
 use crate::metrics::Metrics;

@@ -1,163 +1,62 @@
-//! The admission rule: a fixed number of requests run, more wait in a bounded queue, and the rest
-//! are turned away.
+//! What bounds the work that runs at once and the memory that it holds.
 //!
-//! Reads and writes have a lane each, so that writers queueing behind a long upload cannot keep
-//! queries out. A result whose client is not reading gives its slot back while it waits.
+//! Reads and writes have a [`lane`] each, so that writers queueing behind a long upload cannot keep
+//! queries out. A result whose client is not reading gives its slot back, and counts among the
+//! [`slow_clients`] while it waits. Requests that copy part of the store draw on [`copies`].
 
 mod copies;
+mod lane;
+mod slow_clients;
 
-use std::collections::BTreeMap;
-use std::future::Future;
-use std::pin::pin;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use hopgrid_query::Control;
-use parking_lot::Mutex;
-use prometheus::IntGauge;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use hopgrid_query::{Control, MemoryPool};
 
-pub(crate) use self::copies::{Claim, Copies, Sharing, StoreCopy};
-use crate::config::{Config, Limit};
+use self::copies::Copies;
+pub(crate) use self::copies::{Claim, Sharing, StoreCopy};
+use self::lane::Lane;
+pub(crate) use self::lane::{Slot, off_the_clock};
+use self::slow_clients::SlowClients;
+use crate::config::Config;
 use crate::error::ApiError;
 use crate::metrics::Metrics;
+use crate::request::TextBudget;
 
-/// How often a request that is waiting looks whether it was cancelled.
-const TICK: Duration = Duration::from_millis(50);
-
-/// A set of slots, and the queue for them.
-pub(crate) struct Lane {
-    slots: Arc<Semaphore>,
-    places: Semaphore,
-    patience: Duration,
-    running: IntGauge,
-    queued: IntGauge,
+/// The slots and budgets that all requests share.
+pub(crate) struct Admission {
+    pub(crate) reads: Lane,
+    pub(crate) writes: Lane,
+    pub(crate) slow_clients: SlowClients,
+    pub(crate) copies: Copies,
+    pub(crate) texts: TextBudget,
+    /// The memory of all running queries and updates.
+    pub(crate) memory: MemoryPool,
+    pub(crate) metrics: Arc<Metrics>,
 }
 
-/// The right to run. Dropping it lets the next request in.
-pub(crate) struct Slot {
-    _permit: OwnedSemaphorePermit,
-    _running: Counted,
-}
-
-/// Holds a gauge one higher.
-pub(crate) struct Counted(IntGauge);
-
-impl Counted {
-    pub(crate) fn new(gauge: &IntGauge) -> Self {
-        gauge.inc();
-        Self(gauge.clone())
-    }
-}
-
-impl Drop for Counted {
-    fn drop(&mut self) {
-        self.0.dec();
-    }
-}
-
-impl Lane {
-    pub(crate) fn new(name: &str, slots: usize, config: &Config, metrics: &Metrics) -> Self {
-        let slots = slots.clamp(1, Semaphore::MAX_PERMITS);
-        let places = config.max_queued.min(Semaphore::MAX_PERMITS);
-        metrics.slots.with_label_values(&[name]).set(slots as i64);
-        metrics.queue_capacity.with_label_values(&[name]).set(places as i64);
+impl Admission {
+    pub(crate) fn new(config: &Config, metrics: &Arc<Metrics>) -> Self {
         Self {
-            slots: Arc::new(Semaphore::new(slots)),
-            places: Semaphore::new(places),
-            patience: config.queue_timeout,
-            running: metrics.running.with_label_values(&[name]),
-            queued: metrics.queued.with_label_values(&[name]),
+            reads: Lane::new("query", config.max_queries, config, metrics),
+            writes: Lane::new("update", config.max_updates, config, metrics),
+            slow_clients: SlowClients::new(config.max_slow_clients),
+            copies: Copies::new(config),
+            texts: TextBudget::new(config),
+            memory: MemoryPool::new(config.total_query_memory),
+            metrics: Arc::clone(metrics),
         }
     }
 
-    /// A slot, if one is free and nobody is waiting for it.
-    pub(crate) fn try_enter(&self) -> Option<Slot> {
-        self.slots.clone().try_acquire_owned().ok().map(|permit| self.slot(permit))
-    }
-
-    /// A slot, after a wait in the queue if need be.
-    pub(crate) async fn enter(&self, control: &Control) -> Result<Slot, ApiError> {
-        if let Some(slot) = self.try_enter() {
-            return Ok(slot);
-        }
-        let Ok(_place) = self.places.try_acquire() else {
-            return Err(ApiError::over(Limit::Queued, "the server is busy and its queue is full"));
-        };
-        let _queued = Counted::new(&self.queued);
-        let patience = self.patience;
-        Box::pin(tokio::time::timeout(patience, self.enter_again(control))).await.unwrap_or_else(
-            |_| {
-                let message = format!("the server is busy, and no slot came free in {patience:?}");
-                Err(ApiError::over(Limit::QueueTimeout, message))
-            },
-        )
-    }
-
-    /// A slot for a request that was admitted before, and so needs no place in the queue.
-    pub(crate) async fn enter_again(&self, control: &Control) -> Result<Slot, ApiError> {
-        let permit = off_the_clock(control, self.slots.clone().acquire_owned()).await?;
-        permit.map(|permit| self.slot(permit)).map_err(|_closed| ApiError::stopping())
-    }
-
-    fn slot(&self, permit: OwnedSemaphorePermit) -> Slot {
-        Slot { _permit: permit, _running: Counted::new(&self.running) }
-    }
-}
-
-/// Waits without using up the request's time, but not past its cancellation.
-pub(crate) async fn off_the_clock<T>(
-    control: &Control,
-    wait: impl Future<Output = T>,
-) -> Result<T, ApiError> {
-    let mut wait = pin!(wait);
-    let mut credited = Instant::now();
-    loop {
-        let outcome = tokio::time::timeout(TICK, &mut wait).await;
-        let waited = credited.elapsed();
-        credited += waited;
-        control.extend(waited);
-        control.check()?;
-        if let Ok(value) = outcome {
-            return Ok(value);
-        }
-    }
-}
-
-/// The results that are waiting for their clients. Each holds a thread and some buffers, so when
-/// there are too many, the one that has waited longest is cancelled.
-pub(crate) struct SlowClients {
-    /// By ticket, which is the order of arrival.
-    waiting: Mutex<BTreeMap<u64, Control>>,
-    tickets: std::sync::atomic::AtomicU64,
-    capacity: usize,
-}
-
-impl SlowClients {
-    pub(crate) fn new(capacity: usize) -> Self {
-        Self { waiting: Mutex::default(), tickets: 0.into(), capacity: capacity.max(1) }
-    }
-
-    /// Counts a result as waiting for as long as `wait` takes.
-    pub(crate) fn during<T>(
+    /// Runs `work` on a blocking thread, in one of the slots for queries.
+    pub(crate) async fn compute<T: Send + 'static>(
         &self,
-        control: &Control,
-        metrics: &Metrics,
-        wait: impl FnOnce() -> T,
-    ) -> T {
-        let ticket = self.tickets.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
-        let mut waiting = self.waiting.lock();
-        waiting.insert(ticket, control.clone());
-        if waiting.len() > self.capacity
-            && let Some((_, longest)) = waiting.pop_first()
-        {
-            longest.cancel();
-            metrics.exceeded(Limit::SlowClients);
-        }
-        drop(waiting);
-        let _slow = Counted::new(&metrics.slow_clients);
-        let value = wait();
-        self.waiting.lock().remove(&ticket);
-        value
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, ApiError> {
+        let slot = self.reads.enter(&Control::default()).await?;
+        let work = move || {
+            let _slot = slot;
+            work()
+        };
+        Ok(tokio::task::spawn_blocking(work).await?)
     }
 }

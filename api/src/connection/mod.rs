@@ -1,5 +1,6 @@
 //! One client's connection: HTTP/1.1 with a limit on how long the client may stall.
 
+mod repoll;
 mod socket;
 
 use std::io;
@@ -14,24 +15,24 @@ use tokio::net::TcpStream;
 use tokio::sync::watch;
 use tokio::time::timeout;
 
+use self::repoll::repolled;
 use self::socket::Socket;
 use crate::config::Limit;
 use crate::error::ApiError;
-use crate::repoll::repolled;
-use crate::state::App;
+use crate::metrics::Metrics;
 
 /// How long a closing connection goes on reading what the client had already begun to send.
 const LINGER: Duration = Duration::from_secs(2);
 
-/// Answers requests until the client leaves or stalls, or `stopping` changes.
+/// Answers requests until the client leaves or stalls for `patience`, or `stopping` changes.
 pub(crate) async fn serve(
-    app: &App,
     router: Router,
     mut stream: TcpStream,
+    patience: Duration,
+    metrics: &Metrics,
     mut stopping: watch::Receiver<()>,
 ) {
     let _ = stream.set_nodelay(true);
-    let patience = app.config.client_timeout;
     let mut socket = Socket::new(&mut stream, patience);
     let outcome = {
         let mut connection = pin!(
@@ -52,7 +53,7 @@ pub(crate) async fn serve(
     };
     drop(stopping);
     if socket.has_stalled() {
-        app.metrics.exceeded(Limit::ClientTimeout);
+        metrics.exceeded(Limit::ClientTimeout);
     }
     match outcome {
         // Over HTTP/1.0, which proxies speak, only a reset tells a cut response from a whole one.
@@ -63,9 +64,9 @@ pub(crate) async fn serve(
 }
 
 /// Turns away a connection for which there is no room, without reading its request.
-pub(crate) async fn refuse(app: &App, stream: TcpStream) {
+pub(crate) async fn refuse(stream: TcpStream, metrics: &Metrics) {
     let error = ApiError::over(Limit::Connections, "the server has too many open connections");
-    app.metrics.note(&error);
+    metrics.note(&error);
     let response = format!(
         "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nConnection: close\r\n\
          Content-Type: text/plain; charset=utf-8\r\nContent-Length: {}\r\n\r\n{error}\n",

@@ -8,7 +8,6 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 
 use crate::error::ApiError;
-use crate::state::App;
 
 /// The page may load its own files and call its own server, and nothing else. Trusted Types make
 /// the browser refuse any attempt to turn a string into markup.
@@ -55,7 +54,7 @@ const FILES: &[(&str, &str)] = files![
     "terms.js",
 ];
 
-pub(crate) fn routes() -> Router<App> {
+pub(crate) fn routes() -> Router {
     Router::new()
         .route("/", get(async || respond("index.html", include_str!("index.html"))))
         .route("/console/{*file}", get(file))

@@ -8,6 +8,7 @@ mod target;
 mod write;
 
 use std::io::Write;
+use std::sync::Arc;
 
 use axum::Router;
 use axum::body::Body;
@@ -25,23 +26,35 @@ use oxrdf::BlankNode;
 use self::conditions::{Conditions, EntityTag};
 use self::target::{Target, find};
 use self::write::Change;
+use crate::admission::Admission;
+use crate::config::Config;
+use crate::dataset::Dataset;
 use crate::error::ApiError;
 use crate::reply::{self, Output, SEQUENCE};
 use crate::request::{Parameters, Upload, accepts_gzip, negotiate, own_iri};
 use crate::results::{ResultFormat, ResultWriter};
-use crate::state::App;
 
-pub(crate) fn routes() -> Router<App> {
-    let methods = get(read).put(change).post(change).delete(change);
-    (Router::new().route("/store", methods.clone()))
-        .route("/store/", methods.clone())
-        .route("/store/{*graph}", methods)
+pub(crate) struct GraphStore {
+    pub(crate) dataset: Dataset,
+    pub(crate) config: Arc<Config>,
+    pub(crate) admission: Arc<Admission>,
 }
 
-async fn read(State(app): State<App>, request: Parts) -> Result<Response, ApiError> {
+impl GraphStore {
+    pub(crate) fn routes(self) -> Router {
+        let methods = get(read).put(change).post(change).delete(change);
+        (Router::new().route("/store", methods.clone()))
+            .route("/store/", methods.clone())
+            .route("/store/{*graph}", methods)
+            .with_state(Arc::new(self))
+    }
+}
+
+async fn read(State(graphs): State<Arc<GraphStore>>, request: Parts) -> Result<Response, ApiError> {
+    let GraphStore { dataset, admission, .. } = &*graphs;
     let parameters = Parameters::of(&request.uri)?;
-    crate::cluster::catch_up(&app, &parameters, &request.headers).await?;
-    let snapshot = app.store.snapshot();
+    dataset.catch_up(&parameters, &request.headers).await?;
+    let snapshot = dataset.store.snapshot();
     let target = Target::of(&request, &parameters)?;
     let (scope, offers) = match &target {
         Target::Dataset if snapshot.graphs().is_empty() => (None, ResultFormat::DATASET_OR_GRAPH),
@@ -54,7 +67,7 @@ async fn read(State(app): State<App>, request: Parts) -> Result<Response, ApiErr
     let format = negotiate(&request.headers, &parameters, offers)?;
     let conditions = Conditions::of(&request.headers)?;
     let read = snapshot.clone();
-    let digest = app.compute(move || target.digest(&read).unwrap_or_default()).await?;
+    let digest = admission.compute(move || target.digest(&read).unwrap_or_default()).await?;
     let tag = EntityTag::new(digest, format, accepts_gzip(&request.headers));
     let mut response = if !conditions.want(&tag)? {
         StatusCode::NOT_MODIFIED.into_response()
@@ -66,7 +79,7 @@ async fn read(State(app): State<App>, request: Parts) -> Result<Response, ApiErr
             writer.graphs(&snapshot, scope)?;
             writer.finish(None)
         };
-        reply::stream(&app, &request.headers, format.content_type(), write).await?
+        reply::stream(admission, &request.headers, format.content_type(), write).await?
     };
     let headers = response.headers_mut();
     headers.insert(VARY, HeaderValue::from_static("Accept, Accept-Encoding"));
@@ -75,7 +88,11 @@ async fn read(State(app): State<App>, request: Parts) -> Result<Response, ApiErr
     Ok(response)
 }
 
-async fn change(State(app): State<App>, request: Request) -> Result<Response, ApiError> {
+async fn change(
+    State(graphs): State<Arc<GraphStore>>,
+    request: Request,
+) -> Result<Response, ApiError> {
+    let GraphStore { config, admission, .. } = &*graphs;
     let (request, body): (Parts, Body) = request.into_parts();
     let parameters = Parameters::of(&request.uri)?;
     let mut target = Target::of(&request, &parameters)?;
@@ -93,7 +110,7 @@ async fn change(State(app): State<App>, request: Request) -> Result<Response, Ap
         }
         _ => {}
     }
-    let mut options = app.config.read_options();
+    let mut options = config.read_options();
     options.lenient = parameters.switch("lenient")?;
     let address = match &target {
         Target::Named(name) => name.as_str().to_owned(),
@@ -105,12 +122,16 @@ async fn change(State(app): State<App>, request: Request) -> Result<Response, Ap
     let conditions = Conditions::of(&request.headers)?;
     let upload = match request.method {
         Method::DELETE => None,
-        _ => Some(Upload::read(&app.config, &request.headers, body).await?),
+        _ => Some(Upload::read(config, &request.headers, body).await?),
     };
     let replaces = request.method != Method::POST;
     let control = Control::default();
-    let output =
-        Output::new(&app, &request.headers, app.writes.enter(&control).await?, control.clone());
+    let output = Output::new(
+        admission,
+        &request.headers,
+        admission.writes.enter(&control).await?,
+        control.clone(),
+    );
     let change = Change {
         target,
         conditions,
@@ -124,7 +145,7 @@ async fn change(State(app): State<App>, request: Request) -> Result<Response, Ap
         control,
     };
     let work = move |output: &mut Output| {
-        let done = change.apply(&app.store)?;
+        let done = change.apply(&graphs.dataset.store)?;
         output.status = if done.created { StatusCode::CREATED } else { StatusCode::NO_CONTENT };
         output.headers.insert(SEQUENCE, done.sequence.into());
         output.headers.insert("hopgrid-statements", done.read.statements.into());

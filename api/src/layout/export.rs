@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::num::NonZeroU16;
+use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::State;
@@ -11,42 +12,42 @@ use axum::routing::get;
 use hopgrid_spatial::{Cell, Partition, Site};
 use hopgrid_storage::layout::Survey;
 
-use super::number;
 use super::statistics::{self, Figure};
+use super::{LayoutRoutes, Shared, number};
 use crate::admission::{Sharing, StoreCopy};
 use crate::error::ApiError;
 use crate::reply;
 use crate::request::Parameters;
-use crate::state::App;
 
 const TSV: &str = "text/tab-separated-values; charset=utf-8";
 
-pub(super) fn routes() -> Router<App> {
+pub(super) fn routes() -> Router<Arc<LayoutRoutes>> {
     Router::new()
         .route(
             "/layout/cells",
-            get(|app, headers| stream(app, headers, TSV, Sharing::ByVersion, cells)),
+            get(|routes, headers| stream(routes, headers, TSV, Sharing::ByVersion, cells)),
         )
         .route(
             "/layout/links",
-            get(|app, headers| stream(app, headers, TSV, Sharing::ByVersion, links)),
+            get(|routes, headers| stream(routes, headers, TSV, Sharing::ByVersion, links)),
         )
         .route("/layout/partition", get(partition))
 }
 
 /// Streams what `write` makes of the current layout, and says which version that is.
 async fn stream(
-    State(app): State<App>,
+    State(routes): Shared,
     headers: HeaderMap,
     content_type: &'static str,
     sharing: Sharing,
     write: impl FnOnce(&Survey, &mut dyn Write) -> io::Result<()> + Send + 'static,
 ) -> Result<Response, ApiError> {
-    let snapshot = app.store.snapshot();
+    let snapshot = routes.store.snapshot();
     let version = snapshot.layout().version();
     let copy = Some(StoreCopy::of_layout(&snapshot, sharing));
     let write = move |out: &mut dyn Write| write(&snapshot.survey(), out);
-    let mut response = reply::stream_holding(&app, copy, &headers, content_type, write).await?;
+    let mut response =
+        reply::stream_holding(&routes.admission, copy, &headers, content_type, write).await?;
     response.headers_mut().insert("hopgrid-layout-version", version.into());
     Ok(response)
 }
@@ -75,14 +76,14 @@ fn links(survey: &Survey, out: &mut dyn Write) -> io::Result<()> {
 }
 
 /// The report on a split into `regions`, or with `region` that one's data.
-async fn partition(app: State<App>, headers: HeaderMap, uri: Uri) -> Result<Response, ApiError> {
+async fn partition(routes: Shared, headers: HeaderMap, uri: Uri) -> Result<Response, ApiError> {
     let parameters = Parameters::of(&uri)?;
     let regions = number(&parameters, "regions", NonZeroU16::MIN..=Partition::MOST_REGIONS)?
         .ok_or_else(|| ApiError::bad_request("say how many regions to make, as in `regions=4`"))?;
     let Some(region) = number(&parameters, "region", 0..=regions.get() - 1)? else {
-        return statistics::serve(app, headers, Figure::Partition(regions)).await;
+        return statistics::serve(routes, headers, Figure::Partition(regions)).await;
     };
-    stream(app, headers, "application/n-quads", Sharing::None, move |survey, out| {
+    stream(routes, headers, "application/n-quads", Sharing::None, move |survey, out| {
         let partition = survey.layout().partition(survey.graph(), regions);
         let mut quads = survey.quads_by_region(&partition).filter(|quad| quad.0 == region);
         quads.try_for_each(|(_, quad)| writeln!(out, "{quad}"))

@@ -7,6 +7,7 @@ mod statistics;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use axum::extract::State;
 use axum::http::Uri;
@@ -14,40 +15,59 @@ use axum::routing::{get, post};
 use axum::{Json, Router};
 use bytes::Bytes;
 use hopgrid_spatial::SpatialError;
-use hopgrid_storage::Optimizer;
 use hopgrid_storage::layout::{HistoryPoint, LayoutStatus, Restart};
+use hopgrid_storage::{Optimizer, Store};
 use serde::Serialize;
 
-pub(crate) use self::statistics::Figures;
+use self::statistics::Figures;
+use crate::admission::Admission;
 use crate::error::ApiError;
+use crate::queries::Queries;
 use crate::request::Parameters;
-use crate::state::App;
 
-pub(crate) fn routes() -> Router<App> {
-    Router::new()
-        .route("/layout", get(|app| status_after(app, |_| ())))
-        .route("/layout/pause", post(|app| status_after(app, Optimizer::pause)))
-        .route("/layout/resume", post(|app| status_after(app, Optimizer::resume)))
-        .route("/layout/restart", post(restart))
-        .route("/layout/history", get(history))
-        .merge(statistics::routes())
-        .merge(export::routes())
+pub(crate) struct LayoutRoutes {
+    store: Store,
+    admission: Arc<Admission>,
+    /// The queries whose traces can be drawn.
+    queries: Arc<Queries>,
+    figures: Figures,
+}
+
+type Shared = State<Arc<LayoutRoutes>>;
+
+impl LayoutRoutes {
+    pub(crate) fn new(store: &Store, admission: &Arc<Admission>, queries: &Arc<Queries>) -> Self {
+        let (admission, queries) = (Arc::clone(admission), Arc::clone(queries));
+        Self { store: store.clone(), admission, queries, figures: Figures::default() }
+    }
+
+    pub(crate) fn routes(self) -> Router {
+        Router::new()
+            .route("/layout", get(|routes| status_after(routes, |_| ())))
+            .route("/layout/pause", post(|routes| status_after(routes, Optimizer::pause)))
+            .route("/layout/resume", post(|routes| status_after(routes, Optimizer::resume)))
+            .route("/layout/restart", post(restart))
+            .route("/layout/history", get(history))
+            .merge(statistics::routes())
+            .merge(export::routes())
+            .with_state(Arc::new(self))
+    }
 }
 
 /// Takes no slot, so that a busy server can still be watched and relieved.
 async fn status_after(
-    State(app): State<App>,
+    State(routes): Shared,
     control: impl FnOnce(&Optimizer) + Send + 'static,
 ) -> Result<Json<LayoutStatus>, ApiError> {
     let work = move || {
-        control(app.store.optimizer());
-        Json(app.store.optimizer().status())
+        control(routes.store.optimizer());
+        Json(routes.store.optimizer().status())
     };
     Ok(tokio::task::spawn_blocking(work).await?)
 }
 
 /// The parameters come in the URL or as a form.
-async fn restart(app: State<App>, uri: Uri, form: Bytes) -> Result<Json<LayoutStatus>, ApiError> {
+async fn restart(routes: Shared, uri: Uri, form: Bytes) -> Result<Json<LayoutStatus>, ApiError> {
     let mut parameters = Parameters::of(&uri)?;
     parameters.add(form.trim_ascii())?;
     parameters.allow_only(&["dimensions", "from"]).map_err(|_| {
@@ -61,7 +81,7 @@ async fn restart(app: State<App>, uri: Uri, form: Bytes) -> Result<Json<LayoutSt
         Some("random") => true,
         Some(_) => return Err(ApiError::bad_request("`from` must be `random` or `current`")),
     };
-    status_after(app, move |optimizer| optimizer.restart(&how)).await
+    status_after(routes, move |optimizer| optimizer.restart(&how)).await
 }
 
 #[derive(Serialize)]
@@ -69,8 +89,8 @@ struct History {
     points: Vec<HistoryPoint>,
 }
 
-async fn history(State(app): State<App>) -> Json<History> {
-    Json(History { points: app.store.optimizer().history() })
+async fn history(State(routes): Shared) -> Json<History> {
+    Json(History { points: routes.store.optimizer().history() })
 }
 
 /// A whole number within `range`, if the parameter is given.

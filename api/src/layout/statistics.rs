@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::num::NonZeroU16;
+use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::State;
@@ -14,24 +15,23 @@ use hopgrid_storage::layout::Survey;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use super::number;
+use super::{LayoutRoutes, Shared, number};
 use crate::admission::{Sharing, StoreCopy};
 use crate::error::ApiError;
 use crate::reply;
 use crate::request::Parameters;
-use crate::state::App;
 
 const JSON: &str = "application/json";
 
-pub(super) fn routes() -> Router<App> {
+pub(super) fn routes() -> Router<Arc<LayoutRoutes>> {
     let sized = |figure: fn(usize) -> Figure| {
-        get(move |app, headers, uri: Uri| async move {
-            serve(app, headers, figure(size(&Parameters::of(&uri)?)?)).await
+        get(move |routes, headers, uri: Uri| async move {
+            serve(routes, headers, figure(size(&Parameters::of(&uri)?)?)).await
         })
     };
     Router::new()
-        .route("/layout/lengths", get(|app, headers| serve(app, headers, Figure::Lengths)))
-        .route("/layout/degrees", get(|app, headers| serve(app, headers, Figure::Degrees)))
+        .route("/layout/lengths", get(|routes, headers| serve(routes, headers, Figure::Lengths)))
+        .route("/layout/degrees", get(|routes, headers| serve(routes, headers, Figure::Degrees)))
         .route("/layout/longest", sized(Figure::Longest))
         .route("/layout/crossings", sized(Figure::Crossings))
         .route("/layout/density", get(density))
@@ -75,7 +75,7 @@ fn labelled(mut members: Value, version: u64, grid: Grid) -> Value {
 /// The figures last asked for, with their versions. Each takes a pass over every link, and
 /// consoles ask for them again and again.
 #[derive(Default)]
-pub(crate) struct Figures(Mutex<VecDeque<(Figure, u64, Bytes)>>);
+pub(super) struct Figures(Mutex<VecDeque<(Figure, u64, Bytes)>>);
 
 impl Figures {
     const CAPACITY: usize = 16;
@@ -94,31 +94,31 @@ impl Figures {
 }
 
 pub(super) async fn serve(
-    State(app): State<App>,
+    State(routes): Shared,
     headers: HeaderMap,
     figure: Figure,
 ) -> Result<Response, ApiError> {
-    let snapshot = app.store.snapshot();
+    let snapshot = routes.store.snapshot();
     let version = snapshot.layout().version();
-    let kept = app.figures.get(figure, version);
+    let kept = routes.figures.get(figure, version);
     let copy = kept.is_none().then(|| StoreCopy::of_layout(&snapshot, Sharing::ByVersion));
-    reply::stream_holding(&app.clone(), copy, &headers, JSON, move |out| {
+    reply::stream_holding(&Arc::clone(&routes.admission), copy, &headers, JSON, move |out| {
         let compute = move || figure.compute(&snapshot.survey()).to_string().into();
-        out.write_all(&kept.unwrap_or_else(|| app.figures.keep(figure, version, compute())))
+        out.write_all(&kept.unwrap_or_else(|| routes.figures.keep(figure, version, compute())))
     })
     .await
 }
 
-async fn density(app: State<App>, headers: HeaderMap, uri: Uri) -> Result<Response, ApiError> {
+async fn density(routes: Shared, headers: HeaderMap, uri: Uri) -> Result<Response, ApiError> {
     let parameters = Parameters::of(&uri)?;
     let size = size(&parameters)?;
     let Some(id) = parameters.one("query")? else {
-        return serve(app, headers, Figure::Density(size)).await;
+        return serve(routes, headers, Figure::Density(size)).await;
     };
-    let trace = app.queries.trace(id).ok_or_else(|| {
+    let trace = routes.queries.trace(id).ok_or_else(|| {
         ApiError::not_found("no recent query that has finished has this id; see /queries")
     })?;
-    reply::stream(&app, &headers, JSON, move |out| {
+    reply::stream(&routes.admission, &headers, JSON, move |out| {
         let maps = labelled(json!({ "maps": trace.density(size) }), trace.version(), trace.grid());
         out.write_all(maps.to_string().as_bytes())
     })

@@ -1,6 +1,7 @@
 //! The SPARQL 1.1 Service Description, with the dataset's sizes in the VoID vocabulary.
 
 use std::io::{self, Write};
+use std::sync::Arc;
 
 use axum::http::HeaderValue;
 use axum::http::header::VARY;
@@ -9,35 +10,36 @@ use axum::response::Response;
 use hopgrid_query::Sink;
 use hopgrid_storage::{Snapshot, TermView};
 
+use super::Endpoint;
 use crate::error::ApiError;
-use crate::queries::Kind;
+use crate::metrics::OperationKind;
 use crate::reply;
 use crate::request::{Parameters, negotiate, own_iri};
 use crate::results::{ResultFormat, ResultWriter};
-use crate::state::App;
 
 /// The most predicates, and the most graphs, that are described one by one.
 const LISTED: usize = 1000;
 
 pub(super) async fn answer(
-    app: &App,
-    only: Option<Kind>,
+    endpoint: &Arc<Endpoint>,
+    only: Option<OperationKind>,
     request: &Parts,
     parameters: &Parameters,
 ) -> Result<Response, ApiError> {
     use ResultFormat::*;
     let offers = [Turtle, NTriples, RdfXml, JsonLd, NQuads, TriG];
     let format = negotiate(&request.headers, parameters, &offers)?;
-    let endpoint = own_iri(&request.headers, request.uri.path());
-    let state = app.clone();
+    let address = own_iri(&request.headers, request.uri.path());
+    let shared = Arc::clone(endpoint);
     let write = move |out: &mut dyn Write| {
         let mut description = Description(ResultWriter::new(format, out));
         description.0.start(&[])?;
-        description.service(&state, only, &endpoint)?;
-        description.dataset(&state.store.snapshot())?;
+        description.service(&shared, only, &address)?;
+        description.dataset(&shared.dataset.store.snapshot())?;
         description.0.finish(None)
     };
-    let mut response = reply::stream(app, &request.headers, format.content_type(), write).await?;
+    let mut response =
+        reply::stream(&endpoint.admission, &request.headers, format.content_type(), write).await?;
     response.headers_mut().append(VARY, HeaderValue::from_static("Accept"));
     Ok(response)
 }
@@ -64,12 +66,17 @@ const DATASET: TermView<'_> = TermView::Blank("dataset");
 struct Description<W>(ResultWriter<W>);
 
 impl<W: Write> Description<W> {
-    fn service(&mut self, app: &App, only: Option<Kind>, endpoint: &str) -> io::Result<()> {
+    fn service(
+        &mut self,
+        endpoint: &Endpoint,
+        only: Option<OperationKind>,
+        address: &str,
+    ) -> io::Result<()> {
         let mut say = |predicate, object| self.say(TermView::Blank("service"), predicate, object);
         say(TYPE, sd("Service"))?;
-        say(sd("endpoint"), iri("", endpoint))?;
+        say(sd("endpoint"), iri("", address))?;
         let graph_formats = ["N-Triples", "N-Quads", "Turtle", "TriG", "RDF_XML", "JSON-LD"];
-        if only != Some(Kind::Update) {
+        if only != Some(OperationKind::Update) {
             say(sd("supportedLanguage"), sd("SPARQL10Query"))?;
             say(sd("supportedLanguage"), sd("SPARQL11Query"))?;
             let result_formats = [
@@ -82,17 +89,17 @@ impl<W: Write> Description<W> {
                 say(sd("resultFormat"), format(name))?;
             }
         }
-        if only != Some(Kind::Query) && !app.config.read_only {
+        if only != Some(OperationKind::Query) && !endpoint.config.read_only {
             say(sd("supportedLanguage"), sd("SPARQL11Update"))?;
             for name in graph_formats {
                 say(sd("inputFormat"), format(name))?;
             }
         }
         say(sd("feature"), sd("EmptyGraphs"))?;
-        if app.config.union_default_graph {
+        if endpoint.config.union_default_graph {
             say(sd("feature"), sd("UnionDefaultGraph"))?;
         }
-        if !app.config.remote_hosts.is_empty() {
+        if !endpoint.config.remote_hosts.is_empty() {
             say(sd("feature"), sd("BasicFederatedQuery"))?;
         }
         say(sd("defaultEntailmentRegime"), iri("http://www.w3.org/ns/entailment/", "Simple"))?;

@@ -6,6 +6,8 @@ mod description;
 mod query;
 mod update;
 
+use std::sync::Arc;
+
 use axum::Router;
 use axum::body::Body;
 use axum::extract::{Request, State};
@@ -16,25 +18,41 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
 use hopgrid_query::{Control, Limits, Report, SyntaxLimits};
 
-use crate::access::Need;
-use crate::config::Limit;
+use crate::access::{Access, Need};
+use crate::admission::Admission;
+use crate::config::{Config, Limit};
+use crate::dataset::Dataset;
 use crate::error::{ApiError, Cause};
-use crate::queries::{Kind, Ticket};
+use crate::lifecycle::{Lifecycle, Phase};
+use crate::metrics::OperationKind;
+use crate::queries::{Queries, Ticket};
 use crate::request::{LastComment, MediaType, Parameters, Text, header, own_iri};
 use crate::results::random_hops;
-use crate::state::{App, Phase};
 
-pub(crate) fn routes() -> Router<App> {
-    Router::new()
-        .route("/sparql", endpoint(None))
-        .route("/sparql/", endpoint(None))
-        .route("/query", endpoint(Some(Kind::Query)))
-        .route("/update", endpoint(Some(Kind::Update)))
+/// The SPARQL endpoint of one dataset.
+pub(crate) struct Endpoint {
+    pub(crate) dataset: Dataset,
+    pub(crate) config: Arc<Config>,
+    pub(crate) access: Arc<Access>,
+    pub(crate) admission: Arc<Admission>,
+    pub(crate) queries: Arc<Queries>,
+    pub(crate) lifecycle: Lifecycle,
 }
 
-/// An endpoint for `only` one kind of operation, or for both.
-fn endpoint(only: Option<Kind>) -> MethodRouter<App> {
-    let handler = move |State(app): State<App>, request: Request| answer(app, only, request);
+impl Endpoint {
+    pub(crate) fn routes(self) -> Router {
+        Router::new()
+            .route("/sparql", methods(None))
+            .route("/sparql/", methods(None))
+            .route("/query", methods(Some(OperationKind::Query)))
+            .route("/update", methods(Some(OperationKind::Update)))
+            .with_state(Arc::new(self))
+    }
+}
+
+/// The methods of a route for `only` one kind of operation, or for both.
+fn methods(only: Option<OperationKind>) -> MethodRouter<Arc<Endpoint>> {
+    let handler = move |State(endpoint), request: Request| answer(endpoint, only, request);
     get(handler).post(handler)
 }
 
@@ -51,19 +69,23 @@ struct Operation {
 }
 
 /// The rarer cases are boxed, because this future is copied about with room for the largest.
-async fn answer(app: App, only: Option<Kind>, request: Request) -> Result<Response, ApiError> {
+async fn answer(
+    endpoint: Arc<Endpoint>,
+    only: Option<OperationKind>,
+    request: Request,
+) -> Result<Response, ApiError> {
     let (request, body) = request.into_parts();
-    let (mut parameters, body) = read(&app, &request, body).await?;
+    let (mut parameters, body) = read(&endpoint, &request, body).await?;
     let is_post = request.method == Method::POST;
     let (kind, text) = match (parameters.take("query")?, parameters.take("update")?, only) {
         (Some(_), Some(_), _) => Err("send a `query` or an `update`, not both"),
-        (Some(_), _, Some(Kind::Update)) => Err("send queries to /query or /sparql"),
-        (_, Some(_), Some(Kind::Query)) => Err("send updates to /update or /sparql"),
+        (Some(_), _, Some(OperationKind::Update)) => Err("send queries to /query or /sparql"),
+        (_, Some(_), Some(OperationKind::Query)) => Err("send updates to /update or /sparql"),
         (_, Some(_), _) if !is_post => Err("an update must be sent with POST"),
-        (Some(text), ..) => Ok((Kind::Query, text)),
-        (_, Some(text), _) => Ok((Kind::Update, text)),
+        (Some(text), ..) => Ok((OperationKind::Query, text)),
+        (_, Some(text), _) => Ok((OperationKind::Update, text)),
         (None, None, _) if !is_post => {
-            return Box::pin(description::answer(&app, only, &request, &parameters)).await;
+            return Box::pin(description::answer(&endpoint, only, &request, &parameters)).await;
         }
         (None, None, _) => {
             Err("the form has no `query` or `update`; to send bare SPARQL, set Content-Type to \
@@ -71,25 +93,27 @@ async fn answer(app: App, only: Option<Kind>, request: Request) -> Result<Respon
         }
     }
     .map_err(ApiError::bad_request)?;
-    if kind == Kind::Update {
-        app.access.check(Need::Write, &request.headers)?;
+    if kind == OperationKind::Update {
+        endpoint.access.check(Need::Write, &request.headers)?;
     }
 
-    let limits = limits(&app, &parameters)?;
-    crate::cluster::catch_up(&app, &parameters, &request.headers).await?;
-    let has_own_timeout = limits.time != app.config.query_timeout;
+    let limits = limits(&endpoint, &parameters)?;
+    endpoint.dataset.catch_up(&parameters, &request.headers).await?;
+    let has_own_timeout = limits.time != endpoint.config.query_timeout;
     let control = Control::new(limits.clone());
-    let ticket = Ticket::new(&app, kind, &text, &control);
+    let ticket = Ticket::new(&endpoint.queries, kind, &text, &control);
     let id = ticket.id();
     let base = own_iri(&request.headers, request.uri.path());
-    let (syntax, headers) = (app.config.syntax_limits(), request.headers);
+    let (syntax, headers) = (endpoint.config.syntax_limits(), request.headers);
     let operation = Operation { text, base, syntax, parameters, headers, _body: body };
     let response = match kind {
-        Kind::Query => query::answer(&app, operation, limits, control, ticket).await,
-        Kind::Update => Box::pin(update::answer(&app, operation, control, ticket)).await,
+        OperationKind::Query => query::answer(&endpoint, operation, limits, control, ticket).await,
+        OperationKind::Update => {
+            Box::pin(update::answer(&endpoint, operation, control, ticket)).await
+        }
     };
     let mut response = response.unwrap_or_else(|error| match error.cause {
-        Cause::Cancelled if *app.phase.borrow() == Phase::Stopping => {
+        Cause::Cancelled if endpoint.lifecycle.phase() == Phase::Stopping => {
             ApiError::stopping().into_response()
         }
         Cause::Limit(Limit::QueryTimeout) if has_own_timeout => {
@@ -105,7 +129,7 @@ async fn answer(app: App, only: Option<Kind>, request: Request) -> Result<Respon
 
 /// Gathers the parameters of the URL and of the body, whichever way the body carries them.
 async fn read(
-    app: &App,
+    endpoint: &Endpoint,
     request: &Parts,
     body: Body,
 ) -> Result<(Parameters, Option<Text>), ApiError> {
@@ -115,9 +139,10 @@ async fn read(
     }
     let name = body_parameter(&request.headers)?;
     if name == Some("update") {
-        app.access.check(Need::Write, &request.headers)?;
+        endpoint.access.check(Need::Write, &request.headers)?;
     }
-    let mut text = Text::read(&app.config, &app.texts, &request.headers, body).await?;
+    let mut text =
+        Text::read(&endpoint.config, &endpoint.admission.texts, &request.headers, body).await?;
     let is_large = text.is_large();
     let decode = move || {
         let bytes = std::mem::take(&mut text.bytes);
@@ -165,8 +190,11 @@ fn utf8(bytes: Vec<u8>) -> Result<String, ApiError> {
 }
 
 /// The server's limits, with the time shortened if the request asks for that.
-fn limits(app: &App, parameters: &Parameters) -> Result<Limits, ApiError> {
-    let mut limits = app.limits();
+fn limits(endpoint: &Endpoint, parameters: &Parameters) -> Result<Limits, ApiError> {
+    let mut limits = Limits::default();
+    limits.time = endpoint.config.query_timeout;
+    limits.memory = Some(endpoint.config.query_memory);
+    limits.pool = Some(endpoint.admission.memory.clone());
     if let Some(text) = parameters.one("timeout")?.filter(|text| !text.is_empty()) {
         let seconds =
             text.parse().ok().and_then(|s| std::time::Duration::try_from_secs_f64(s).ok());

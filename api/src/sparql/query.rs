@@ -6,6 +6,7 @@
 //! what is turned down, or overruns all the same, starts afresh on a blocking thread.
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::HeaderValue;
@@ -14,13 +15,12 @@ use axum::response::Response;
 use hopgrid_query::{Control, Limits, Query, QueryError, Report, Rows, Sink};
 use oxrdf::Variable;
 
-use super::{Operation, add_hop_headers};
+use super::{Endpoint, Operation, add_hop_headers};
 use crate::error::ApiError;
 use crate::queries::Ticket;
 use crate::reply::Output;
 use crate::request::{header, negotiate};
 use crate::results::{ResultFormat, ResultWriter, move_meta_first};
-use crate::state::App;
 
 /// The longest text, the most rows by the planner's estimate, and the most time, on an I/O thread.
 const INLINE_TEXT: usize = 1024;
@@ -28,14 +28,14 @@ const INLINE_WORK: u64 = 2000;
 const INLINE_TIME: Duration = Duration::from_millis(2);
 
 pub(super) async fn answer(
-    app: &App,
+    endpoint: &Arc<Endpoint>,
     operation: Operation,
     mut limits: Limits,
     control: Control,
     ticket: Ticket,
 ) -> Result<Response, ApiError> {
-    let mut output = match app.reads.enter(&control).await {
-        Ok(slot) => Output::new(app, &operation.headers, slot, control.clone()),
+    let mut output = match endpoint.admission.reads.enter(&control).await {
+        Ok(slot) => Output::new(&endpoint.admission, &operation.headers, slot, control.clone()),
         Err(error) => return ticket.finish(None, Err(error)),
     };
     ticket.start();
@@ -48,17 +48,17 @@ pub(super) async fn answer(
         };
         limits.time = Some(limits.time.map_or(INLINE_TIME, |time| time.min(INLINE_TIME)));
         limits.estimated_work = Some(INLINE_WORK);
-        if let (report, Ok(())) = job.run(app, &Control::new(limits), &ticket, &mut output) {
+        if let (report, Ok(())) = job.run(endpoint, &Control::new(limits), &ticket, &mut output) {
             return ticket.finish(Some(report), output.into_response());
         }
         output.clear();
         parsed = Some(job);
     }
 
-    let app = app.clone();
+    let endpoint = endpoint.clone();
     let work = move |output: &mut Output| match parsed.map_or_else(|| Job::new(&operation), Ok) {
         Ok(job) => {
-            let (report, result) = job.run(&app, &control, &ticket, output);
+            let (report, result) = job.run(&endpoint, &control, &ticket, output);
             drop(operation);
             ticket.finish(Some(report), result.map_err(ApiError::from))
         }
@@ -96,7 +96,7 @@ impl Job {
 
     fn run(
         &self,
-        app: &App,
+        endpoint: &Endpoint,
         control: &Control,
         ticket: &Ticket,
         output: &mut Output,
@@ -108,7 +108,12 @@ impl Job {
             output.headers.insert(CONTENT_DISPOSITION, download);
         }
         let run = |sink: &mut dyn Sink| {
-            let outcome = self.query.run(&app.store.snapshot(), &app.options, control, sink);
+            let outcome = self.query.run(
+                &endpoint.dataset.store.snapshot(),
+                &endpoint.dataset.options,
+                control,
+                sink,
+            );
             (outcome.report, outcome.result)
         };
         let (report, result) = match self.format {
@@ -131,7 +136,7 @@ impl Job {
                 output.held_back().into_iter().for_each(move_meta_first);
             }
             add_hop_headers(&mut output.headers, &report);
-            app.store.optimizer().observe(&report.trace);
+            endpoint.dataset.store.optimizer().observe(&report.trace);
         }
         (report, result)
     }

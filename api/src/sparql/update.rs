@@ -1,32 +1,33 @@
 //! Applies an update.
 
+use std::sync::Arc;
+
 use axum::http::StatusCode;
 use axum::http::header::IF_MATCH;
 use axum::response::Response;
 use hopgrid_query::{Control, Update};
 
-use super::{Operation, add_hop_headers};
+use super::{Endpoint, Operation, add_hop_headers};
 use crate::error::ApiError;
 use crate::queries::Ticket;
 use crate::reply::{Output, SEQUENCE};
 use crate::request::header;
-use crate::state::App;
 
 pub(super) async fn answer(
-    app: &App,
+    endpoint: &Arc<Endpoint>,
     operation: Operation,
     control: Control,
     ticket: Ticket,
 ) -> Result<Response, ApiError> {
-    let output = match app.writes.enter(&control).await {
-        Ok(slot) => Output::new(app, &operation.headers, slot, control.clone()),
+    let output = match endpoint.admission.writes.enter(&control).await {
+        Ok(slot) => Output::new(&endpoint.admission, &operation.headers, slot, control.clone()),
         Err(error) => return ticket.finish(None, Err(error)),
     };
     ticket.start();
-    let app = app.clone();
+    let endpoint = endpoint.clone();
     let work = move |output: &mut Output| {
         let outcome = match parse(&operation) {
-            Ok(update) => update.run(&app.store, &app.options, &control),
+            Ok(update) => update.run(&endpoint.dataset.store, &endpoint.dataset.options, &control),
             Err(error) => return ticket.finish(None, Err(error)),
         };
         output.status = StatusCode::NO_CONTENT;

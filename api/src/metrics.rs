@@ -1,31 +1,42 @@
-//! `/metrics`: what requests count as they go, and what is read from the store and the system when
-//! Prometheus asks. No label carries text that a user chose.
-
-mod cluster;
-mod layout;
-mod process;
-mod readings;
-mod store;
+//! What requests count as they go. No label carries text that a user chose.
+//!
+//! The figures that are read from the store and the system at each scrape are in `monitoring`.
 
 use std::time::Duration;
 
-use axum::extract::State;
-use axum::http::header::CONTENT_TYPE;
 use axum::http::{Method, StatusCode};
-use axum::response::IntoResponse;
 use hopgrid_query::Report;
-use hopgrid_storage::Store;
 use prometheus::core::Collector;
 use prometheus::{
     Counter, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge,
-    IntGaugeVec, Opts, Registry, TextEncoder, exponential_buckets,
+    IntGaugeVec, Opts, Registry, exponential_buckets,
 };
 
-use self::readings::Readings;
 use crate::config::Limit;
 use crate::error::{ApiError, Cause};
-use crate::queries::{Kind, OUTCOMES};
-use crate::state::App;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum OperationKind {
+    Query,
+    Update,
+}
+
+/// The ways in which a query or an update can end.
+const OUTCOMES: [&str; 7] =
+    ["ok", "invalid", "timeout", "memory", "cancelled", "rejected", "error"];
+
+/// How a query ended: its label in the metrics, and its `state` in its report.
+pub(crate) fn outcome(error: Option<&ApiError>) -> &'static str {
+    let Some(error) = error else { return "ok" };
+    match error.cause {
+        Cause::Limit(Limit::QueryTimeout) => "timeout",
+        Cause::Limit(Limit::QueryMemory | Limit::TotalQueryMemory) => "memory",
+        Cause::Cancelled => "cancelled",
+        _ if error.status == StatusCode::SERVICE_UNAVAILABLE => "rejected",
+        _ if error.status.is_client_error() => "invalid",
+        _ => "error",
+    }
+}
 
 const SECONDS: [f64; 18] = [
     0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5,
@@ -33,7 +44,7 @@ const SECONDS: [f64; 18] = [
 ];
 
 pub(crate) struct Metrics {
-    registry: Registry,
+    pub(crate) registry: Registry,
     requests: IntCounterVec,
     request_seconds: HistogramVec,
     queries: IntCounterVec,
@@ -54,9 +65,9 @@ pub(crate) struct Metrics {
 }
 
 /// Makes metrics and registers them.
-struct Maker(Registry);
+struct Registrar(Registry);
 
-impl Maker {
+impl Registrar {
     fn add<M: Collector + Clone + 'static>(&self, metric: M) -> prometheus::Result<M> {
         self.0.register(Box::new(metric.clone())).map(|()| metric)
     }
@@ -83,17 +94,18 @@ impl Maker {
 }
 
 impl Metrics {
-    pub(crate) fn new(_store: &Store) -> prometheus::Result<Self> {
-        let make = Maker(Registry::new());
+    pub(crate) fn new() -> prometheus::Result<Self> {
+        let registrar = Registrar(Registry::new());
         let build = Opts::new("hopgrid_build_info", "Always 1, with the version as a label.");
-        make.add(IntGauge::with_opts(build.const_label("version", env!("CARGO_PKG_VERSION")))?)?
+        registrar
+            .add(IntGauge::with_opts(build.const_label("version", env!("CARGO_PKG_VERSION")))?)?
             .set(1);
         Ok(Self {
-            requests: make.add(IntCounterVec::new(
+            requests: registrar.add(IntCounterVec::new(
                 Opts::new("hopgrid_http_requests_total", "HTTP requests that were answered."),
                 &["route", "method", "status"],
             )?)?,
-            request_seconds: make.add(HistogramVec::new(
+            request_seconds: registrar.add(HistogramVec::new(
                 HistogramOpts::new(
                     "hopgrid_http_request_duration_seconds",
                     "Time from a request's head to its response's head.",
@@ -101,58 +113,61 @@ impl Metrics {
                 .buckets(SECONDS.to_vec()),
                 &["route"],
             )?)?,
-            queries: make.counters(
+            queries: registrar.counters(
                 ("hopgrid_queries_total", "Queries, by how they ended."),
                 "outcome",
                 &OUTCOMES,
             )?,
-            query_seconds: make.histogram(
+            query_seconds: registrar.histogram(
                 "hopgrid_query_duration_seconds",
                 "Time from a query's arrival to its last row.",
                 &SECONDS,
             )?,
-            query_hops: make.histogram(
+            query_hops: registrar.histogram(
                 "hopgrid_query_hops",
                 "Hops that the agents of each successful query travelled.",
                 &exponential_buckets(1.0, 4.0, 17)?,
             )?,
-            query_traversals: make.add(IntCounter::new(
+            query_traversals: registrar.add(IntCounter::new(
                 "hopgrid_query_traversals_total",
                 "Moves that the agents of successful queries made.",
             )?)?,
-            query_random_hops: make.add(Counter::new(
+            query_random_hops: registrar.add(Counter::new(
                 "hopgrid_query_random_hops_total",
                 "Hops that the same moves would have cost under random placement.",
             )?)?,
-            updates: make.counters(
+            updates: registrar.counters(
                 ("hopgrid_updates_total", "SPARQL updates, by how they ended."),
                 "outcome",
                 &OUTCOMES,
             )?,
-            update_seconds: make.histogram(
+            update_seconds: registrar.histogram(
                 "hopgrid_update_duration_seconds",
                 "Time from an update's arrival to its durable commit.",
                 &SECONDS,
             )?,
-            limits: make.counters(
+            limits: registrar.counters(
                 ("hopgrid_limit_exceeded_total", "Requests stopped by a limit, by its flag."),
                 "limit",
                 &Limit::ALL.map(Limit::flag),
             )?,
-            panics: make
+            panics: registrar
                 .add(IntCounter::new("hopgrid_request_panics_total", "Requests that panicked.")?)?,
-            connections: make
+            connections: registrar
                 .add(IntGauge::new("hopgrid_http_connections", "Open connections.")?)?,
-            slow_clients: make.add(IntGauge::new(
+            slow_clients: registrar.add(IntGauge::new(
                 "hopgrid_slow_clients",
                 "Results that are waiting for their clients to read on.",
             )?)?,
-            slots: make.by_lane("hopgrid_admission_slots", "Requests that may run at once.")?,
-            running: make.by_lane("hopgrid_admission_running", "Requests that hold a slot.")?,
-            queued: make.by_lane("hopgrid_admission_queued", "Requests waiting for a slot.")?,
-            queue_capacity: make
+            slots: registrar
+                .by_lane("hopgrid_admission_slots", "Requests that may run at once.")?,
+            running: registrar
+                .by_lane("hopgrid_admission_running", "Requests that hold a slot.")?,
+            queued: registrar
+                .by_lane("hopgrid_admission_queued", "Requests waiting for a slot.")?,
+            queue_capacity: registrar
                 .by_lane("hopgrid_admission_queue_capacity", "Requests that may wait at once.")?,
-            registry: make.0,
+            registry: registrar.0,
         })
     }
 
@@ -167,18 +182,18 @@ impl Metrics {
     /// Counts the end of a query or an update. `report` is given if it succeeded.
     pub(crate) fn finished(
         &self,
-        kind: Kind,
+        kind: OperationKind,
         outcome: &str,
         time: Duration,
         report: Option<&Report>,
     ) {
         let (count, seconds) = match kind {
-            Kind::Query => (&self.queries, &self.query_seconds),
-            Kind::Update => (&self.updates, &self.update_seconds),
+            OperationKind::Query => (&self.queries, &self.query_seconds),
+            OperationKind::Update => (&self.updates, &self.update_seconds),
         };
         count.with_label_values(&[outcome]).inc();
         seconds.observe(time.as_secs_f64());
-        if let (Kind::Query, Some(report)) = (kind, report) {
+        if let (OperationKind::Query, Some(report)) = (kind, report) {
             self.query_hops.observe(report.hops as f64);
             self.query_traversals.inc_by(report.traversals);
             self.query_random_hops.inc_by(report.random_hops);
@@ -199,30 +214,18 @@ impl Metrics {
     }
 }
 
-/// Takes no slot, so that it answers when every one is in use.
-pub(crate) async fn serve(State(app): State<App>) -> Result<impl IntoResponse, ApiError> {
-    let text = tokio::task::spawn_blocking(move || {
-        let mut readings = Readings(app.metrics.registry.gather());
-        let (used, limit) = (app.memory.used() as f64, app.config.total_query_memory as f64);
-        readings.gauge("hopgrid_query_memory_bytes", "Memory that running queries hold.", used);
-        readings.gauge("hopgrid_query_memory_limit_bytes", "Memory that they may hold.", limit);
-        let (used, limit) = app.copies.usage();
-        let help = "Memory that exports of the layout and backups hold, by estimate.";
-        readings.gauge("hopgrid_export_memory_bytes", help, used as f64);
-        readings.gauge(
-            "hopgrid_export_memory_limit_bytes",
-            "Memory that they may hold.",
-            limit as f64,
-        );
-        store::read(&app.store, &mut readings);
-        layout::read(app.store.optimizer(), &mut readings)?;
-        cluster::read(&app.store, &mut readings);
-        process::read(&mut readings);
-        readings.0.sort_by(|a, b| a.name().cmp(b.name()));
-        TextEncoder::new().encode_to_string(&readings.0)
-    });
-    let failed = |error: prometheus::Error| {
-        ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string())
-    };
-    Ok(([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text.await?.map_err(failed)?))
+/// Holds a gauge one higher.
+pub(crate) struct Counted(IntGauge);
+
+impl Counted {
+    pub(crate) fn new(gauge: &IntGauge) -> Self {
+        gauge.inc();
+        Self(gauge.clone())
+    }
+}
+
+impl Drop for Counted {
+    fn drop(&mut self) {
+        self.0.dec();
+    }
 }
