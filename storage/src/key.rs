@@ -7,7 +7,7 @@ pub(crate) const MAX_TERMS: u32 = (1 << 31) - 1;
 
 /// The numbers are part of the stored format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Kind {
+pub(crate) enum TermKind {
     Iri = 0,
     Blank = 1,
     Simple = 2,
@@ -15,7 +15,7 @@ pub(crate) enum Kind {
     Typed = 4,
 }
 
-impl Kind {
+impl TermKind {
     #[inline]
     pub(crate) fn from_number(number: u8) -> Option<Self> {
         [Self::Iri, Self::Blank, Self::Simple, Self::Tagged, Self::Typed]
@@ -33,14 +33,14 @@ impl Kind {
 /// Equal terms have equal keys.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Key<'a> {
-    pub(crate) kind: Kind,
+    pub(crate) kind: TermKind,
     pub(crate) tag: &'a str,
     pub(crate) text: &'a str,
 }
 
 impl<'a> Key<'a> {
     /// What an id that names no term reads as.
-    pub(crate) const EMPTY: Key<'static> = Key { kind: Kind::Simple, tag: "", text: "" };
+    pub(crate) const EMPTY: Key<'static> = Key { kind: TermKind::Simple, tag: "", text: "" };
 
     /// The key of a term. `buffer` is used only for a term that must be respelled.
     #[inline]
@@ -52,21 +52,21 @@ impl<'a> Key<'a> {
                     local = buffer;
                 }
                 let (namespace, local) = split_iri(local);
-                (Kind::Iri, namespace, local)
+                (TermKind::Iri, namespace, local)
             }
-            TermView::Blank(label) => (Kind::Blank, "", label),
-            TermView::Simple(value) => (Kind::Simple, "", value),
+            TermView::Blank(label) => (TermKind::Blank, "", label),
+            TermView::Simple(value) => (TermKind::Simple, "", value),
             TermView::Tagged { value, mut language } => {
                 if language.bytes().any(|byte| byte.is_ascii_uppercase()) {
                     *buffer = language.to_ascii_lowercase();
                     language = buffer;
                 }
-                (Kind::Tagged, language, value)
+                (TermKind::Tagged, language, value)
             }
             TermView::Typed { value, datatype } if datatype == oxrdf::vocab::xsd::STRING => {
-                (Kind::Simple, "", value)
+                (TermKind::Simple, "", value)
             }
-            TermView::Typed { value, datatype } => (Kind::Typed, datatype, value),
+            TermView::Typed { value, datatype } => (TermKind::Typed, datatype, value),
         };
         Self { kind, tag, text }
     }
@@ -74,11 +74,11 @@ impl<'a> Key<'a> {
     #[inline]
     pub(crate) fn view(self) -> TermView<'a> {
         match self.kind {
-            Kind::Iri => TermView::Iri { namespace: self.tag, local: self.text },
-            Kind::Blank => TermView::Blank(self.text),
-            Kind::Simple => TermView::Simple(self.text),
-            Kind::Tagged => TermView::Tagged { value: self.text, language: self.tag },
-            Kind::Typed => TermView::Typed { value: self.text, datatype: self.tag },
+            TermKind::Iri => TermView::Iri { namespace: self.tag, local: self.text },
+            TermKind::Blank => TermView::Blank(self.text),
+            TermKind::Simple => TermView::Simple(self.text),
+            TermKind::Tagged => TermView::Tagged { value: self.text, language: self.tag },
+            TermKind::Typed => TermView::Typed { value: self.text, datatype: self.tag },
         }
     }
 

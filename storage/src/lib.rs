@@ -4,45 +4,69 @@
 //! since, and a *layout* of the nodes. A [`Store`] swaps in a new snapshot for each commit, once the
 //! commit is in its log, and from time to time compacts all three into the next generation.
 //!
+//! The feature `cluster`, which is on by default, lets stores share one log through NATS. Without
+//! it, the crate needs no network client, no TLS and no async runtime.
+//!
+//! A module uses only modules that stand below it here, or beside it.
+//!
 //! | module | its job |
 //! | --- | --- |
+//! | `facade` | the public [`Store`], which puts the next three together |
+//! | `optimizer`, `cluster` | improving the layout; sharing one log with other stores |
 //! | `store` | opening, group commit, loading, compaction, backup, checking |
+//! | `build` | writing a generation within a memory budget |
 //! | `snapshot`, `transaction` | reading one version, and making the next |
-//! | `generation`, `build` | the memory-mapped files, and writing them within a memory budget |
-//! | `delta` | the changes since the generation |
-//! | `log`, `catalog` | the commits since the generation, and which files are current |
-//! | `cluster` | sharing one log with other stores, through NATS |
-//! | [`layout`] | the nodes' cells, the optimizer, counting hops |
-//! | [`input`] | parsing documents |
+//! | `delta`, `layout_data` | the changes since the generation, and the nodes' cells |
+//! | `log`, `catalog`, `membership` | the commits since the generation, and what a folder holds |
+//! | `generation` | the memory-mapped files |
 //! | `term`, `key` | terms as callers see them, and as they are stored |
-//! | `bits`, `mapping`, `disk` | packed numbers, mapped files, syncs |
+//! | `bits`, `mapping`, `disk`, `threads`, `error` | packed numbers, files, pools and failures |
 
 mod bits;
 mod build;
 mod catalog;
+#[cfg(feature = "cluster")]
 mod cluster;
 mod delta;
 mod disk;
 mod error;
+mod facade;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod generation;
 pub mod input;
 mod key;
-pub mod layout;
+mod layout_data;
 mod log;
 mod mapping;
+mod membership;
+mod optimizer;
 mod snapshot;
 mod store;
 mod term;
+mod threads;
 mod transaction;
 
-pub use cluster::{Cluster, ClusterError, ClusterOptions, ClusterStatus};
-pub use error::StorageError;
-pub use layout::{HopCounter, HopTotals, LayoutOptions, LayoutView, Optimizer, Trace};
-pub use snapshot::{PredicateStats, Scan, Snapshot};
-pub use store::{
-    CheckReport, Committed, LoadOptions, LoadReport, Replace, Store, StoreOptions, StoreStats,
-};
+#[cfg(feature = "cluster")]
+pub use cluster::{Cluster, ClusterOptions, ClusterStatus};
+pub use error::{ClusterError, StorageError};
+pub use facade::{Store, StoreOptions};
+pub use layout_data::{LayoutView, Trace};
+pub use optimizer::{LayoutOptions, Optimizer};
+pub use snapshot::{HopCounter, HopTotals, PredicateStats, Scan, Snapshot};
+pub use store::{CheckReport, Committed, LoadOptions, LoadReport, Replace, StoreStats};
 pub use term::{Direction, GraphScope, TermId, TermView};
 pub use transaction::Transaction;
+
+/// Where the store's nodes are on the grid, what moving between them costs, and the optimizer that
+/// keeps bringing them closer. The methods themselves are in [`hopgrid_spatial`].
+pub mod layout {
+    pub use crate::layout_data::{LayoutView, Trace};
+    pub use crate::optimizer::{
+        Activity, HistoryPoint, LayoutOptions, LayoutStatus, MethodTotals, Optimizer,
+        OptimizerStats, Restart, Schedule,
+    };
+    #[doc(hidden)]
+    pub use crate::snapshot::LayoutGraph as Survey;
+    pub use crate::snapshot::{HopCounter, HopTotals, LayoutGraph};
+}

@@ -9,7 +9,7 @@ use crate::error::{Result, StorageError};
 use crate::key::{Key, MAX_TERMS};
 use crate::log::record::{Decoder, Encoder, GraphKey, Operation};
 use crate::log::{Head, Record};
-use crate::snapshot::State;
+use crate::snapshot::SnapshotData;
 use crate::{Direction, GraphScope, Snapshot, TermId};
 
 /// The most quads in a store: tables count their rows in 32 bits.
@@ -141,7 +141,7 @@ impl Transaction {
         Ok(changed)
     }
 
-    fn state(&mut self) -> &mut State {
+    fn state(&mut self) -> &mut SnapshotData {
         Arc::make_mut(&mut self.now.0)
     }
 
@@ -209,7 +209,7 @@ impl Transaction {
         }
         let head = self.before.0.head.after(&self.operations.bytes);
         self.state().head = head;
-        let layout = self.before.layout().after_commit(&self.before, &self.now, &self.changed);
+        let layout = self.before.layout_after(&self.now, &self.changed);
         let record = Record { head, operations: self.operations.bytes.into() };
         Ok(Some((self.now.with_layout(layout), record)))
     }

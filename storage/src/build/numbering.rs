@@ -8,7 +8,7 @@ use super::Contents;
 use crate::TermId;
 use crate::error::Result;
 use crate::generation::dictionary::Limits;
-use crate::key::{Key, Kind};
+use crate::key::{Key, TermKind};
 
 /// A term that some quad or graph uses.
 const USED: u8 = 1;
@@ -45,10 +45,10 @@ impl Numbering {
             let usage = std::mem::take(&mut uses[id as usize]);
             if usage != 0 {
                 match contents.key(id).kind {
-                    Kind::Iri | Kind::Blank if usage & END != 0 => old_ids.push(id),
-                    Kind::Iri | Kind::Blank => resources.push(id),
-                    Kind::Simple | Kind::Tagged => strings.push(id),
-                    Kind::Typed => typed.push(id),
+                    TermKind::Iri | TermKind::Blank if usage & END != 0 => old_ids.push(id),
+                    TermKind::Iri | TermKind::Blank => resources.push(id),
+                    TermKind::Simple | TermKind::Tagged => strings.push(id),
+                    TermKind::Typed => typed.push(id),
                 }
             }
         }

@@ -12,7 +12,7 @@ use super::rows::Spool;
 use crate::disk;
 use crate::error::{During, Result, StorageError};
 use crate::input::Chunk;
-use crate::key::{Key, Kind, MAX_TERMS};
+use crate::key::{Key, MAX_TERMS, TermKind};
 use crate::mapping::{Mapping, Piece};
 use crate::transaction::MAX_QUADS;
 
@@ -23,7 +23,7 @@ pub(crate) struct Staging {
     budget: Budget,
     seed: u64,
     text: Text,
-    tags: Vec<(Kind, Span)>,
+    tags: Vec<(TermKind, Span)>,
     /// Each term's tag and text.
     terms: Vec<(u32, Span)>,
     /// Indexes into the two lists, each with half its hash, so that growing reads no text.

@@ -8,7 +8,6 @@ use std::time::{Duration, Instant};
 
 use super::ClusterError;
 use super::entry::{Body, Entry, Message, ORIGIN, object_name};
-use super::membership::Membership;
 use super::nats::{News, SharedLog, Subject};
 use super::node::{Cursor, Node};
 use super::room::Usage;
@@ -17,7 +16,8 @@ use super::writer::Proposal;
 use crate::disk;
 use crate::error::{During, Result, StorageError};
 use crate::log::Head;
-use crate::store::Fit;
+use crate::membership::Membership;
+use crate::store::HistoryMatch;
 
 const RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(1);
@@ -142,7 +142,7 @@ impl Follower<'_> {
     fn begin(&mut self, log: &SharedLog) -> Result<()> {
         if self.own_head().sequence == 0 {
             self.enrol(log)?;
-            self.node.core.rebase(ORIGIN)?;
+            self.node.store.rebase(ORIGIN)?;
         }
         let own = self.own_head();
         let start = match log.read(Subject::Entry, Some(1))? {
@@ -226,7 +226,10 @@ impl Follower<'_> {
         let inline = if let Body::Commits(commits) = &entry.body { commits.len() } else { 0 };
         if entry.head.sequence <= own.sequence {
             if entry.head.sequence == own.sequence {
-                self.accept(log, if entry.head == own { Fit::Follows } else { Fit::Foreign })?;
+                self.accept(
+                    log,
+                    if entry.head == own { HistoryMatch::Follows } else { HistoryMatch::Foreign },
+                )?;
             }
             return Ok(inline as u64);
         }
@@ -240,7 +243,7 @@ impl Follower<'_> {
         let records = entry.records(&commits).ok_or_else(|| {
             ClusterError::stopped(format!("commit {} fails its hash", entry.head.sequence))
         })?;
-        self.accept(log, self.node.core.follow(entry.parent, &records)?)?;
+        self.accept(log, self.node.store.follow(entry.parent, &records)?)?;
         Ok(commits.len() as u64)
     }
 
@@ -252,7 +255,7 @@ impl Follower<'_> {
             Some((_, file)) => file,
             None => log.objects.get_file(name.clone(), disk::scratch_file(&node.folder)?)?,
         };
-        self.accept(log, node.core.adopt(&file, &name, self.is_member())?)?;
+        self.accept(log, node.store.adopt(&file, &name, self.is_member())?)?;
         if self.own_head() != head {
             return Err(ClusterError::stopped(format!("the object {name} holds other data")).into());
         }
@@ -261,11 +264,11 @@ impl Follower<'_> {
         Ok(())
     }
 
-    fn accept(&self, log: &SharedLog, fit: Fit) -> Result<()> {
+    fn accept(&self, log: &SharedLog, fit: HistoryMatch) -> Result<()> {
         match fit {
-            Fit::Follows => self.node.optimizer.wake(),
-            Fit::Foreign if self.is_member() => return Err(fork(self.own_head())),
-            Fit::Foreign => return Err(self.unrelated("it holds other data")),
+            HistoryMatch::Follows => {}
+            HistoryMatch::Foreign if self.is_member() => return Err(fork(self.own_head())),
+            HistoryMatch::Foreign => return Err(self.unrelated("it holds other data")),
         }
         self.enrol(log)
     }
@@ -295,7 +298,7 @@ impl Follower<'_> {
         }
         tracing::info!(sequence = own.sequence, "seeding the empty cluster with this store");
         let (file, id) = (disk::scratch_file(&node.folder)?, fastrand::u128(..));
-        node.core.capture().write_to(&file).during("write a snapshot in", &node.folder)?;
+        node.store.backup_source().write_to(&file).during("write a snapshot in", &node.folder)?;
         log.objects.put_file(object_name(own, id), &file)?;
         let entry = Entry { id, parent: ORIGIN, head: own, body: Body::BackupInObject };
         node.state.lock().proposal = Some(Proposal::of(&entry));
@@ -322,7 +325,7 @@ impl Follower<'_> {
     }
 
     fn own_head(&self) -> Head {
-        self.node.core.snapshot().0.head
+        self.node.store.snapshot().0.head
     }
 
     fn unrelated(&self, reason: &str) -> StorageError {

@@ -8,23 +8,21 @@
 //!
 //! | module | its job |
 //! | --- | --- |
-//! | `entry`, `membership` | the formats of the shared log, and of the file that marks a member |
+//! | `entry` | the format of the shared log |
 //! | `nats`, `objects`, `room` | the stream, the object store, and how full they are |
 //! | `node` | what the threads of a node share |
 //! | `follower` | joining, applying the log, noticing a gap or a fork |
 //! | `writer`, `turns` | publishing writes in rounds, and taking turns with other nodes |
-//! | `pulse` | proving that the log answers, and how far it reaches |
+//! | `heartbeat` | proving that the log answers, and how far it reaches |
 //! | `snapshots` | saving the data, and trimming the log behind it |
 
 mod entry;
-mod error;
 mod follower;
-mod membership;
+mod heartbeat;
 mod nats;
 mod node;
 mod objects;
 mod options;
-mod pulse;
 mod room;
 mod snapshots;
 mod turns;
@@ -36,64 +34,14 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-pub use error::ClusterError;
-use membership::Membership;
-pub(crate) use node::Node;
+use node::Node;
 pub use options::{ClusterOptions, ClusterStatus};
 use parking_lot::Mutex;
 use tokio::runtime::Runtime;
-pub(crate) use writer::Replacement;
 
-use crate::error::{During, Result};
-use crate::layout::Optimizer;
-use crate::store::Core;
-
-/// Which log orders a store's commits.
-pub(crate) enum Role {
-    /// Its own.
-    Single,
-    /// A cluster's, which it follows.
-    Member(Cluster),
-    /// A cluster's, but it was opened without it, so that it can only be read.
-    Offline(ClusterError),
-}
-
-impl Role {
-    pub(crate) fn start(
-        core: &Arc<Core>,
-        optimizer: &Arc<Optimizer>,
-        folder: &Path,
-        options: Option<&ClusterOptions>,
-    ) -> Result<Self> {
-        let path = folder.to_owned();
-        match (Membership::read(folder)?, options) {
-            (None, None) => Ok(Self::Single),
-            (Some(Membership { name, .. }), None) => {
-                Ok(Self::Offline(ClusterError::Offline { path, name }))
-            }
-            (Some(member), Some(options)) if member.name != options.name => {
-                let reason = format!("it belongs to the cluster \"{}\"", member.name);
-                Err(ClusterError::Unrelated { path, name: options.name.clone(), reason }.into())
-            }
-            (member, Some(options)) => {
-                Cluster::start(core, optimizer, folder, options, member).map(Self::Member)
-            }
-        }
-    }
-
-    /// The node through which to write, if the log is shared.
-    pub(crate) fn shared(&self) -> Result<Option<&Node>> {
-        match self {
-            Self::Single => Ok(None),
-            Self::Member(cluster) => Ok(Some(&cluster.node)),
-            Self::Offline(error) => Err(error.clone().into()),
-        }
-    }
-
-    pub(crate) fn cluster(&self) -> Option<&Cluster> {
-        if let Self::Member(cluster) = self { Some(cluster) } else { None }
-    }
-}
+use crate::error::{ClusterError, During, Result};
+use crate::membership::Membership;
+use crate::store::StoreHandle;
 
 /// A store's part in a cluster. See [`Store::cluster`](crate::Store::cluster).
 ///
@@ -117,18 +65,23 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    fn start(
-        core: &Arc<Core>,
-        optimizer: &Arc<Optimizer>,
+    /// Starts to follow the cluster's log. `member` is what the folder says of an earlier start.
+    pub(crate) fn start(
+        store: &StoreHandle,
         folder: &Path,
         options: &ClusterOptions,
         member: Option<Membership>,
     ) -> Result<Self> {
+        if let Some(member) = member.as_ref().filter(|member| member.name != options.name) {
+            let (path, name) = (folder.to_owned(), options.name.clone());
+            let reason = format!("it belongs to the cluster \"{}\"", member.name);
+            return Err(ClusterError::Unrelated { path, name, reason }.into());
+        }
         nats::check(options)?;
         let mut runtime = tokio::runtime::Builder::new_multi_thread();
         let runtime = runtime.worker_threads(1).thread_name("hopgrid-nats").enable_all().build();
         let runtime = runtime.during("start the NATS client for", folder)?;
-        let node = Node::new(core, optimizer, folder, options, runtime.handle(), member);
+        let node = Node::new(store, folder, options, runtime.handle(), member);
         let cluster =
             Self { node: node.into(), runtime: Some(runtime).into(), threads: Mutex::default() };
         let start = |name, job| {
@@ -136,7 +89,7 @@ impl Cluster {
             thread.map(|thread| cluster.threads.lock().push(thread))
         };
         start("follow", follower::run)?;
-        start("pulse", pulse::run)?;
+        start("beat", heartbeat::run)?;
         start("snapshot", snapshots::run)?;
         Ok(cluster)
     }
@@ -161,6 +114,11 @@ impl Cluster {
     /// How the node is doing. It waits for nothing.
     pub fn status(&self) -> ClusterStatus {
         self.node.status()
+    }
+
+    /// The node through which to write.
+    pub(crate) fn node(&self) -> &Node {
+        &self.node
     }
 
     /// Ends the threads and the connection.

@@ -13,15 +13,14 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 use tokio::runtime::Handle;
 
-use super::membership::Membership;
 use super::nats::{Result, SharedLog};
 use super::snapshots::Job;
 use super::turns::Turns;
 use super::writer::{Proposal, Round};
 use super::{ClusterError, ClusterOptions, ClusterStatus};
-use crate::layout::Optimizer;
 use crate::log::Head;
-use crate::store::Core;
+use crate::membership::Membership;
+use crate::store::StoreHandle;
 
 /// A node that the log has not answered for this long is cut off.
 const SILENCE: Duration = Duration::from_secs(5);
@@ -31,8 +30,7 @@ const LONGEST_LAG: Duration = Duration::from_secs(30);
 const TICK: Duration = Duration::from_millis(100);
 
 pub(crate) struct Node {
-    pub(super) core: Arc<Core>,
-    pub(super) optimizer: Arc<Optimizer>,
+    pub(super) store: StoreHandle,
     pub(super) folder: PathBuf,
     pub(super) options: ClusterOptions,
     pub(super) runtime: Handle,
@@ -40,7 +38,7 @@ pub(crate) struct Node {
     pub(super) log: OnceLock<SharedLog>,
     /// Held by the one writer, who may then lock `state`.
     pub(super) round: Mutex<Option<Round>>,
-    pub(super) state: Mutex<State>,
+    pub(super) state: Mutex<NodeState>,
     changed: Condvar,
     /// The backup that this node is publishing, with its entry's id, which saves fetching it.
     pub(super) outgoing: Mutex<Option<(u128, File)>>,
@@ -52,15 +50,15 @@ pub(crate) struct Node {
 pub(super) struct Cursor {
     /// The position of the last message.
     pub(super) position: u64,
-    /// That of the last entry, whether it counted or not.
+    /// The position of the last entry, whether it counted or not.
     pub(super) entry: u64,
-    /// That of the last entry that counted, and its head.
+    /// The position of the last entry that counted, and the head that it led to.
     pub(super) anchor: u64,
     pub(super) head: Head,
 }
 
 #[derive(Default)]
-pub(super) struct State {
+pub(super) struct NodeState {
     pub(super) member: Option<Membership>,
     /// Whether the store has been found to agree with the log, and to have caught up with it.
     pub(super) joined: bool,
@@ -92,7 +90,7 @@ pub(super) struct State {
     closed: bool,
 }
 
-impl State {
+impl NodeState {
     pub(super) fn is_connected(&self) -> bool {
         self.contact.is_some_and(|at| self.link_trouble.is_none() || at.elapsed() < SILENCE)
     }
@@ -124,22 +122,20 @@ impl State {
 
 impl Node {
     pub(super) fn new(
-        core: &Arc<Core>,
-        optimizer: &Arc<Optimizer>,
+        store: &StoreHandle,
         folder: &Path,
         options: &ClusterOptions,
         runtime: &Handle,
         member: Option<Membership>,
     ) -> Self {
         Self {
-            core: Arc::clone(core),
-            optimizer: Arc::clone(optimizer),
+            store: store.clone(),
             folder: folder.into(),
             options: options.clone(),
             runtime: runtime.clone(),
             log: OnceLock::new(),
             round: Mutex::default(),
-            state: Mutex::new(State { member, ..State::default() }),
+            state: Mutex::new(NodeState { member, ..NodeState::default() }),
             changed: Condvar::new(),
             outgoing: Mutex::default(),
             started: Instant::now(),
@@ -164,7 +160,7 @@ impl Node {
         self.log.get().ok_or_else(|| self.state.lock().too_slow())
     }
 
-    pub(super) fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+    pub(super) fn update<T>(&self, change: impl FnOnce(&mut NodeState) -> T) -> T {
         let value = change(&mut self.state.lock());
         self.changed.notify_all();
         value
@@ -174,7 +170,7 @@ impl Node {
     pub(super) fn wait<T>(
         &self,
         patience: Option<Duration>,
-        mut check: impl FnMut(&mut State) -> Option<T>,
+        mut check: impl FnMut(&mut NodeState) -> Option<T>,
     ) -> Result<Option<T>> {
         let (started, mut state) = (Instant::now(), self.state.lock());
         loop {
@@ -194,7 +190,7 @@ impl Node {
     }
 
     /// Waits for something that the log must bring, for as long as a request may.
-    pub(super) fn wait_for_log(&self, mut check: impl FnMut(&State) -> bool) -> Result<()> {
+    pub(super) fn wait_for_log(&self, mut check: impl FnMut(&NodeState) -> bool) -> Result<()> {
         let outcome = self.wait(Some(self.options.timeout), |state| match state.usable() {
             Ok(()) => check(state).then_some(Ok(())),
             Err(error) => Some(Err(error)),

@@ -10,11 +10,11 @@ use std::time::Duration;
 use super::ClusterError;
 use super::entry::{Body, Entry, Message, Saved, object_name};
 use super::nats::{Receipt, Subject};
-use super::node::{Node, State};
+use super::node::{Node, NodeState};
 use super::objects::Objects;
 use crate::disk;
 use crate::error::{During, Result, StorageError};
-use crate::store::Capture;
+use crate::store::BackupSource;
 
 /// What an entry counts for beyond its commits, since each is a request to whoever reads it.
 const BYTES_PER_ENTRY: u64 = 1024;
@@ -22,7 +22,7 @@ const BYTES_PER_ENTRY: u64 = 1024;
 pub(super) struct Job {
     saved: Saved,
     /// Absent if the object is there already.
-    data: Option<Capture>,
+    data: Option<BackupSource>,
 }
 
 /// The bytes of log since the last snapshot.
@@ -37,7 +37,7 @@ impl Schedule {
         if !is_ours {
             return;
         }
-        let usual = || (node.core.snapshot().0.generation.size() / 4).max(16 << 20);
+        let usual = || (node.store.snapshot().0.generation.size() / 4).max(16 << 20);
         let limit = node.options.snapshot_after.unwrap_or_else(usual).max(1);
         let saved = Saved { id: entry.id, head: entry.head, position: at };
         let job = if entry.body == Body::BackupInObject {
@@ -45,7 +45,7 @@ impl Schedule {
         } else if self.0 / limit > before / limit {
             Job {
                 saved: Saved { id: fastrand::u128(..), ..saved },
-                data: Some(node.core.capture()),
+                data: Some(node.store.backup_source()),
             }
         } else {
             return;
@@ -55,7 +55,7 @@ impl Schedule {
 }
 
 pub(super) fn run(node: &Arc<Node>) {
-    let next = |state: &mut State| {
+    let next = |state: &mut NodeState| {
         (state.snapshot.is_some() || state.room_wanted)
             .then(|| (state.snapshot.take(), std::mem::take(&mut state.room_wanted)))
     };
@@ -64,7 +64,7 @@ pub(super) fn run(node: &Arc<Node>) {
             tracing::warn!("no room could be made in NATS: {}", error.reason());
         }
         if let Some(Err(error)) = job.map(|job| save(node, job))
-            && !node.core.stopping()
+            && !node.store.is_closing()
         {
             let reason = match error {
                 StorageError::Cluster(error) => error.reason(),

@@ -13,10 +13,11 @@ use parking_lot::MutexGuard;
 use super::ClusterError;
 use super::entry::{self, Body, Entry, Message, object_name};
 use super::nats::{Receipt, Result};
-use super::node::{Node, State};
+use super::node::{Node, NodeState};
 use super::turns::Ticket;
 use crate::error::StorageError;
 use crate::log::{Head, Record};
+use crate::store::Replacement;
 use crate::{Committed, Snapshot, Transaction, disk};
 
 /// How long to look for an entry's fate in the log before sending it again.
@@ -65,13 +66,6 @@ impl Proposal {
     }
 }
 
-/// What a backup that is to replace all data was made from, and what it leads to.
-pub(crate) struct Replacement<T> {
-    pub(crate) parent: Head,
-    pub(crate) head: Head,
-    pub(crate) value: T,
-}
-
 impl Node {
     pub(crate) fn write<T, E: From<StorageError>>(
         &self,
@@ -87,7 +81,7 @@ impl Node {
                 Some(round) => round,
                 None => {
                     self.await_turn(&mut ticket, lost, arrived).map_err(refused)?;
-                    let snapshot = self.core.snapshot();
+                    let snapshot = self.store.snapshot();
                     first.insert(Round { snapshot, records: Vec::new(), outcome: Arc::default() })
                 }
             };
@@ -129,10 +123,10 @@ impl Node {
     }
 
     /// Replaces all data by the backup that `make` writes from the node's current snapshot.
-    pub(crate) fn replace<T, E: From<StorageError>>(
+    pub(crate) fn replace<E: From<StorageError>>(
         &self,
-        mut make: impl FnMut(&File) -> Result<Replacement<T>, E>,
-    ) -> Result<Committed<T>, E> {
+        mut make: impl FnMut(&File) -> Result<Replacement, E>,
+    ) -> Result<Committed<u64>, E> {
         let mut ticket = None;
         // A round that is open has a leader who is waiting for the lock, and must go first.
         let mut open = self.round.lock();
@@ -142,9 +136,9 @@ impl Node {
         loop {
             self.await_turn(&mut ticket, true, Instant::now()).map_err(StorageError::from)?;
             let file = disk::scratch_file(&self.folder)?;
-            let Replacement { parent, head, value } = make(&file)?;
+            let Replacement { parent, head, added } = make(&file)?;
             if self.publish_backup(parent, head, file).map_err(StorageError::from)? {
-                return Ok(Committed { value, sequence: head.sequence });
+                return Ok(Committed { value: added, sequence: head.sequence });
             }
         }
     }
@@ -183,7 +177,7 @@ impl Node {
 
     /// Waits for `ready`, and then for all that the log is known to hold. As on a single server,
     /// a write waits for as long as the one before it takes.
-    fn catch_up_when(&self, ready: impl Fn(&State) -> bool) -> Result<()> {
+    fn catch_up_when(&self, ready: impl Fn(&NodeState) -> bool) -> Result<()> {
         let end = self.wait(None, |state| match state.usable() {
             Ok(()) => (ready(state) && !state.applying).then_some(Ok(state.end)),
             Err(error) => Some(Err(error)),
@@ -195,7 +189,7 @@ impl Node {
     fn publish_commits(&self, parent: Head, records: &[Record]) -> Result<bool> {
         let Some(&Record { head, .. }) = records.last() else {
             self.catch_up()?;
-            return Ok(self.core.snapshot().0.head == parent);
+            return Ok(self.store.snapshot().0.head == parent);
         };
         let (log, id, commits) = (self.log()?, fastrand::u128(..), entry::encode_commits(records));
         let body = if commits.len() <= log.room() {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::key::{Key, Kind};
+use crate::key::{Key, TermKind};
 
 #[derive(Clone)]
 pub(crate) struct NewTerms {
@@ -14,7 +14,7 @@ pub(crate) struct NewTerms {
 
 #[derive(Clone)]
 struct Term {
-    kind: Kind,
+    kind: TermKind,
     tag_len: usize,
     tag_and_text: Arc<str>,
 }

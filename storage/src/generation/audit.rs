@@ -10,7 +10,7 @@ use super::graphs::Order;
 use super::table::Table;
 use super::{EDGES, GRAPHS, Generation, SCANS, TERMS};
 use crate::Direction;
-use crate::key::Kind;
+use crate::key::TermKind;
 
 /// The names of the files that are wrong, with reasons.
 pub(crate) fn faults(generation: &Generation) -> Vec<(&'static str, &'static str)> {
@@ -31,9 +31,9 @@ fn dictionary(Generation { dictionary, .. }: &Generation) -> Result<(), &'static
         let key = dictionary.key(id);
         ensure(dictionary.id(key) == Some(id), "a term is missing from its index")?;
         let class = match key.kind {
-            Kind::Iri | Kind::Blank => 1..limits.resources,
-            Kind::Simple | Kind::Tagged => limits.resources..limits.strings,
-            Kind::Typed => limits.strings..limits.terms,
+            TermKind::Iri | TermKind::Blank => 1..limits.resources,
+            TermKind::Simple | TermKind::Tagged => limits.resources..limits.strings,
+            TermKind::Typed => limits.strings..limits.terms,
         };
         ensure(class.contains(&id), "a term stands among those of another kind")?;
     }

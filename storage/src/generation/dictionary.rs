@@ -19,7 +19,7 @@ use foldhash::HashMap;
 use super::file::{FileReader, FileWriter, Packed};
 use crate::bits;
 use crate::error::Result;
-use crate::key::{Key, Kind, MAX_TERMS};
+use crate::key::{Key, MAX_TERMS, TermKind};
 use crate::mapping::Piece;
 
 /// Where each class of term ends. Ids start at 1, and the classes follow each other.
@@ -65,7 +65,7 @@ impl Dictionary {
         let tag = self.tags.get(id) as usize;
         let Some(&[start, end]) = self.tag_starts.get(tag..tag + 2) else { return Key::EMPTY };
         Key {
-            kind: Kind::from_number(start as u8 & 7).unwrap_or(Kind::Simple),
+            kind: TermKind::from_number(start as u8 & 7).unwrap_or(TermKind::Simple),
             tag: self.tag_text.get((start >> 3) as usize..(end >> 3) as usize).unwrap_or(""),
             text: self.text.get(self.starts.span(id)).unwrap_or(""),
         }
@@ -158,7 +158,7 @@ mod tests {
             let texts: Vec<_> = (0..count).map(|i| format!("{}{i}", random.char('a'..))).collect();
             let keys: Vec<_> = (texts.iter())
                 .map(|text| Key {
-                    kind: [Kind::Iri, Kind::Tagged, Kind::Typed][random.usize(..3)],
+                    kind: [TermKind::Iri, TermKind::Tagged, TermKind::Typed][random.usize(..3)],
                     tag: ["", "é", "en"][random.usize(..3)],
                     text,
                 })

@@ -21,7 +21,7 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 
 use crate::bits;
-use crate::key::{Key, Kind};
+use crate::key::{Key, TermKind};
 
 const DEFAULT_GRAPH: u8 = 5;
 const SAME: u8 = 6;
@@ -132,7 +132,7 @@ impl<'a> Decoder<'a> {
 
     fn triple(&mut self) -> Option<[Key<'a>; 3]> {
         let triple @ [subject, predicate, _] = [self.term(0)?, self.term(1)?, self.term(2)?];
-        (!subject.kind.is_literal() && predicate.kind == Kind::Iri).then_some(triple)
+        (!subject.kind.is_literal() && predicate.kind == TermKind::Iri).then_some(triple)
     }
 
     fn graph(&mut self) -> Option<GraphKey<'a>> {
@@ -146,7 +146,7 @@ impl<'a> Decoder<'a> {
     fn term(&mut self, position: usize) -> Option<Key<'a>> {
         let code = *self.rest.split_off_first()?;
         if code != SAME {
-            let kind = Kind::from_number(code)?;
+            let kind = TermKind::from_number(code)?;
             self.last[position] = Some(Key { kind, tag: self.text()?, text: self.text()? });
         }
         self.last[position]
@@ -180,7 +180,7 @@ mod tests {
             let mut random = fastrand::Rng::with_seed(seed);
             let mut operation = || {
                 let mut key = |kinds| Key {
-                    kind: Kind::from_number(random.u8(..kinds)).unwrap(),
+                    kind: TermKind::from_number(random.u8(..kinds)).unwrap(),
                     tag: ["", "urn:"][random.usize(..2)],
                     text: ["", "a", &long][random.usize(..3)],
                 };

@@ -1,10 +1,17 @@
 //! One version of the data, and every way to read it.
 //!
-//! This file has the terms; [`edges`] has the default graph from a node, [`scan`] has it by
-//! predicate, [`quads`] has patterns over any graph, and [`links`] has what the layout sees.
+//! | module | what it reads |
+//! | --- | --- |
+//! | this one | the terms |
+//! | `edges`, `scan` | the default graph from a node, and by predicate |
+//! | `quads`, `digest` | patterns over any graph, and a number that stands for a graph |
+//! | `links`, `layout_graph` | the data as the layout sees it, without and with the cells |
+//! | `hops` | the cost of agents' moves |
 
 mod digest;
 mod edges;
+mod hops;
+mod layout_graph;
 mod links;
 mod quads;
 mod scan;
@@ -13,14 +20,15 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use hops::{HopCounter, HopTotals};
+pub use layout_graph::LayoutGraph;
 use oxrdf::TermRef;
-pub(crate) use scan::Edition;
 pub use scan::{PredicateStats, Scan};
 
 use crate::delta::Delta;
 use crate::generation::Generation;
 use crate::key::Key;
-use crate::layout::{HopCounter, LayoutView};
+use crate::layout_data::LayoutView;
 use crate::log::Head;
 use crate::{TermId, TermView};
 
@@ -43,10 +51,10 @@ use crate::{TermId, TermView};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct Snapshot(pub(crate) Arc<State>);
+pub struct Snapshot(pub(crate) Arc<SnapshotData>);
 
 #[derive(Clone)]
-pub(crate) struct State {
+pub(crate) struct SnapshotData {
     pub(crate) generation: Arc<Generation>,
     pub(crate) delta: Delta,
     pub(crate) layout: LayoutView,
@@ -58,7 +66,7 @@ impl Snapshot {
     /// A generation as it stands, with nothing placed on the grid.
     pub(crate) fn of(generation: Generation, head: Head) -> Self {
         let (delta, layout) = (Delta::default(), LayoutView::default());
-        Self(Arc::new(State { generation: Arc::new(generation), delta, layout, head }))
+        Self(Arc::new(SnapshotData { generation: Arc::new(generation), delta, layout, head }))
     }
 
     pub(crate) fn with_layout(mut self, layout: LayoutView) -> Self {
@@ -166,7 +174,7 @@ impl Snapshot {
     /// A counter of hops against this snapshot's layout.
     #[inline]
     pub fn hop_counter(&self) -> HopCounter {
-        self.layout().hop_counter()
+        HopCounter::new(self.layout().clone())
     }
 }
 

@@ -10,6 +10,7 @@ use crate::delta::SortedChanges;
 use crate::generation::Generation;
 use crate::generation::scans::Predicate;
 use crate::generation::table::Table;
+use crate::layout_data::length_cache::ScanVersion;
 use crate::{Direction, TermId};
 
 /// How a predicate is used in the default graph. The counts are exact.
@@ -74,23 +75,24 @@ pub struct Scan {
     changes: Option<Arc<SortedChanges>>,
 }
 
-/// Scans of the same edition have the same pairs at the same positions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Edition {
-    generation: u64,
-    predicate: u32,
-    direction: Direction,
-    changes: u64,
-}
-
 impl Scan {
-    pub(crate) fn edition(&self) -> Edition {
-        Edition {
+    pub(crate) fn version(&self) -> ScanVersion {
+        ScanVersion {
             generation: self.generation.number,
             predicate: self.predicate.id,
             direction: self.direction,
             changes: self.changes.as_ref().map_or(0, |changes| changes.serial),
         }
+    }
+
+    /// All the pairs, a batch at a time.
+    pub(super) fn pairs(&self) -> impl Iterator<Item = (TermId, TermId)> {
+        const BATCH: u64 = 1 << 12;
+        (0..self.len()).step_by(BATCH as usize).flat_map(|start| {
+            let (mut keys, mut values) = (Vec::new(), Vec::new());
+            self.read(start..self.len().min(start + BATCH), &mut keys, &mut values);
+            keys.into_iter().zip(values)
+        })
     }
 
     fn table(&self) -> Table<'_, 2> {
@@ -143,9 +145,9 @@ impl Scan {
         table.column(0, stored.clone(), keys);
         table.column(1, stored, values);
         let mut columns = Columns(&mut keys[key_start..], &mut values[value_start..]);
-        let kept = columns.remove(&changes.removed);
-        keys.resize(key_start + kept + added.len(), TermId::NONE);
-        values.resize(value_start + kept + added.len(), TermId::NONE);
+        let entries = columns.remove(&changes.removed);
+        keys.resize(key_start + entries + added.len(), TermId::NONE);
+        values.resize(value_start + entries + added.len(), TermId::NONE);
         Columns(&mut keys[key_start..], &mut values[value_start..]).insert(added);
     }
 
@@ -196,18 +198,18 @@ impl Columns<'_> {
         }
         let (least, most) = (self.order(0), self.order(len - 1));
         let removed = &removed[removed.partition_point(|&pair| order(pair) < least)..];
-        let (mut read, mut kept) = (0, 0);
+        let (mut read, mut entries) = (0, 0);
         for pair in removed.iter().map(|&pair| order(pair)).take_while(|&pair| pair <= most) {
             let mut low = read;
             while low + Self::STRIDE < len && self.order(low + Self::STRIDE) <= pair {
                 low += Self::STRIDE;
             }
             let at = self.rank(low..len.min(low + Self::STRIDE), pair);
-            self.shift(read..at, kept);
-            (read, kept) = (len.min(at + 1), kept + at - read);
+            self.shift(read..at, entries);
+            (read, entries) = (len.min(at + 1), entries + at - read);
         }
-        self.shift(read..len, kept);
-        kept + len - read
+        self.shift(read..len, entries);
+        entries + len - read
     }
 
     /// Merges `added` in from the back, where there is just room for it.

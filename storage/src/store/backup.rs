@@ -11,8 +11,7 @@ use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::path::Path;
 
 use super::journal::Journal;
-use super::rewrite::Next;
-use super::{Core, Store, checkpoint, journal};
+use super::{Core, checkpoint, journal, layout_transfer};
 use crate::catalog::{self, Catalog};
 use crate::error::{During, Result, StorageError};
 use crate::generation::{FILES, Generation};
@@ -22,49 +21,25 @@ use crate::{Snapshot, bits, disk};
 
 const MAGIC: &[u8; 8] = b"HOPGRIDB";
 
-impl Store {
-    /// Writes a copy of the data and the layout as of the last commit. Reads, writes and
-    /// compaction go on meanwhile.
-    ///
-    /// ```
-    /// use hopgrid_storage::{Store, StoreOptions};
-    ///
-    /// # let (folder, elsewhere) = (tempfile::tempdir()?, tempfile::tempdir()?);
-    /// let mut backup = Vec::new();
-    /// Store::open(folder.path(), StoreOptions::default())?.backup(&mut backup)?;
-    /// Store::restore(&backup[..], "the backup", elsewhere.path())?;
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    pub fn backup(&self, out: impl Write) -> io::Result<()> {
-        self.core().capture().write_to(out)
-    }
-
-    /// Makes a store from a backup, in a folder that is new or empty, and returns the number of
-    /// its quads. A backup that is cut or damaged is refused by `name`, and leaves no store.
-    pub fn restore(
-        backup: impl Read,
-        name: impl AsRef<Path>,
-        folder: impl AsRef<Path>,
-    ) -> Result<u64> {
-        let (name, folder) = (name.as_ref(), folder.as_ref());
-        let mut parts = Parts::new(backup, name);
-        let catalog = parts.catalog()?;
-        disk::create_folder(folder)?;
-        ensure_empty(folder)?;
-        let _lock = catalog::lock(folder)?;
-        ensure_empty(folder)?;
-        let quads = unpack(parts, catalog, folder).inspect_err(|_| {
-            disk::discard(&catalog.generation_folder(folder));
-            disk::discard(&catalog.log_folder(folder));
-        })?;
-        catalog.prepare(folder)?;
-        Catalog::switch(folder)?;
-        Ok(quads)
-    }
+/// Makes a store from a backup, and returns the number of its quads.
+pub(crate) fn restore(backup: impl Read, name: &Path, folder: &Path) -> Result<u64> {
+    let mut parts = BackupReader::new(backup, name);
+    let catalog = parts.catalog()?;
+    disk::create_folder(folder)?;
+    ensure_empty(folder)?;
+    let _lock = catalog::lock(folder)?;
+    ensure_empty(folder)?;
+    let quads = unpack(parts, catalog, folder).inspect_err(|_| {
+        disk::discard(&catalog.generation_folder(folder));
+        disk::discard(&catalog.log_folder(folder));
+    })?;
+    catalog.prepare(folder)?;
+    Catalog::switch(folder)?;
+    Ok(quads)
 }
 
 /// What a backup holds, kept for as long as it takes to write.
-pub(crate) struct Capture {
+pub(crate) struct BackupSource {
     snapshot: Snapshot,
     catalog: Catalog,
     records: Vec<Record>,
@@ -72,10 +47,10 @@ pub(crate) struct Capture {
 }
 
 impl Core {
-    pub(crate) fn capture(&self) -> Capture {
+    pub(crate) fn backup_source(&self) -> BackupSource {
         let _tip = self.settled_tip();
         let Journal { catalog, records, .. } = &*self.journal.lock();
-        Capture {
+        BackupSource {
             snapshot: self.snapshot(),
             catalog: *catalog,
             records: records.clone(),
@@ -84,10 +59,11 @@ impl Core {
     }
 }
 
-impl Capture {
+impl BackupSource {
     /// A generation that is not in force, and so has no layout yet.
-    pub(super) fn of(next: &Next) -> Self {
-        let (snapshot, catalog) = (next.snapshot.clone(), next.draft.catalog);
+    #[cfg(feature = "cluster")]
+    pub(super) fn of(next: &super::rewrite::NextGeneration) -> Self {
+        let (snapshot, catalog) = (next.snapshot.clone(), next.pending.catalog);
         Self { snapshot, catalog, records: Vec::new(), laid_out: false }
     }
 
@@ -107,7 +83,7 @@ impl Capture {
         };
         part(&[&catalog.encode()])?;
         snapshot.0.generation.files.iter().try_for_each(|file| part(&[file.bytes()]))?;
-        part(&[&if *laid_out { snapshot.layout().checkpoint(snapshot) } else { Vec::new() }])?;
+        part(&[&if *laid_out { layout_transfer::encode(snapshot) } else { Vec::new() }])?;
         part(&[&(records.len() as u64).to_le_bytes()])?;
         records.iter().try_for_each(|record| part(&[&record.head.hash, &record.operations]))?;
         out.flush()
@@ -125,7 +101,7 @@ fn ensure_empty(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-fn unpack(mut parts: Parts<'_, impl Read>, catalog: Catalog, folder: &Path) -> Result<u64> {
+fn unpack(mut parts: BackupReader<'_, impl Read>, catalog: Catalog, folder: &Path) -> Result<u64> {
     let files = catalog.generation_folder(folder);
     checkpoint::write(&files, parts.unpack_generation(&files)?)?;
     let records = parts.records(catalog.base)?;
@@ -135,12 +111,13 @@ fn unpack(mut parts: Parts<'_, impl Read>, catalog: Catalog, folder: &Path) -> R
     Ok(snapshot.len())
 }
 
-pub(super) struct Parts<'a, R> {
+/// Reads a backup part by part.
+pub(super) struct BackupReader<'a, R> {
     input: BufReader<R>,
     name: &'a Path,
 }
 
-impl<'a, R: Read> Parts<'a, R> {
+impl<'a, R: Read> BackupReader<'a, R> {
     pub(super) fn new(backup: R, name: &'a Path) -> Self {
         Self { input: BufReader::with_capacity(1 << 18, backup), name }
     }
@@ -158,6 +135,7 @@ impl<'a, R: Read> Parts<'a, R> {
     }
 
     /// Passes over the generation's files and the layout.
+    #[cfg(feature = "cluster")]
     pub(super) fn skip_generation(&mut self) -> Result<()> {
         (0..=FILES.len()).try_for_each(|_| self.copy(|_| Ok(())))
     }

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use super::{Store, checkpoint, journal};
+use super::{checkpoint, journal};
 use crate::Snapshot;
 use crate::catalog::{self, Catalog};
 use crate::error::{Result, StorageError};
@@ -11,7 +11,7 @@ use crate::generation::file::FileReader;
 use crate::generation::{FILES, Generation, audit};
 use crate::log::local;
 
-/// What [`Store::check`] found.
+/// What [`Store::check`](crate::Store::check) found.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct CheckReport {
@@ -21,42 +21,35 @@ pub struct CheckReport {
     pub contents: Option<(u64, u64)>,
 }
 
-impl Store {
-    /// Verifies the store in a folder, which must not be open: every checksum, the log's chain,
-    /// and that the dictionary and all indexes agree. It changes nothing.
-    ///
-    /// An error means that the check could not be made, and says nothing about the store.
-    pub fn check(folder: impl AsRef<Path>) -> Result<CheckReport> {
-        let folder = folder.as_ref();
-        let absent = || StorageError::NotAStore { path: folder.into() };
-        Catalog::read(folder)?.ok_or_else(absent)?;
-        let _lock = catalog::lock_for_reading(folder)?;
-        let catalog = Catalog::read(folder)?.ok_or_else(absent)?;
-        let (files, log) = (catalog.generation_folder(folder), catalog.log_folder(folder));
+/// Verifies the store in a folder, as [`Store::check`](crate::Store::check) describes.
+pub(crate) fn check(folder: &Path) -> Result<CheckReport> {
+    let absent = || StorageError::NotAStore { path: folder.into() };
+    Catalog::read(folder)?.ok_or_else(absent)?;
+    let _lock = catalog::lock_for_reading(folder)?;
+    let catalog = Catalog::read(folder)?.ok_or_else(absent)?;
+    let (files, log) = (catalog.generation_folder(folder), catalog.log_folder(folder));
 
-        let mut report = CheckReport::default();
-        let opened =
-            FILES.map(|name| report.note(FileReader::open(&files.join(name), catalog.stamp)));
-        let generation = match opened {
-            [Some(a), Some(b), Some(c), Some(d)] => {
-                report.note(Generation::read([a, b, c, d], catalog.generation, catalog.stamp))
-            }
-            _ => None,
-        };
-        for (name, reason) in generation.iter().flat_map(audit::faults) {
-            report.faults.push(StorageError::damaged(&files.join(name), reason));
+    let mut report = CheckReport::default();
+    let opened = FILES.map(|name| report.note(FileReader::open(&files.join(name), catalog.stamp)));
+    let generation = match opened {
+        [Some(a), Some(b), Some(c), Some(d)] => {
+            report.note(Generation::read([a, b, c, d], catalog.generation, catalog.stamp))
         }
-        let records = report.note(local::inspect(&log, catalog.base));
-        if let (Some(generation), Some(records)) = (generation, records) {
-            let snapshot = journal::replay(&log, Snapshot::of(generation, catalog.base), &records);
-            report.contents = report.note(snapshot).map(|all| (all.len(), all.sequence()));
-        }
-        report.note(local::read_acknowledged(&log));
-        report.note(checkpoint::read(&files));
-        match report.faults.iter().position(is_obstacle) {
-            Some(index) => Err(report.faults.swap_remove(index)),
-            None => Ok(report),
-        }
+        _ => None,
+    };
+    for (name, reason) in generation.iter().flat_map(audit::faults) {
+        report.faults.push(StorageError::damaged(&files.join(name), reason));
+    }
+    let records = report.note(local::inspect(&log, catalog.base));
+    if let (Some(generation), Some(records)) = (generation, records) {
+        let snapshot = journal::replay(&log, Snapshot::of(generation, catalog.base), &records);
+        report.contents = report.note(snapshot).map(|all| (all.len(), all.sequence()));
+    }
+    report.note(local::read_acknowledged(&log));
+    report.note(checkpoint::read(&files));
+    match report.faults.iter().position(is_obstacle) {
+        Some(index) => Err(report.faults.swap_remove(index)),
+        None => Ok(report),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::{fs, io};
 
-use super::Core;
+use super::{Core, layout_transfer};
 use crate::error::{During, Result, StorageError};
 use crate::{Snapshot, catalog, disk};
 
@@ -45,13 +45,13 @@ pub(super) fn write(generation: &Path, mut layout: Vec<u8>) -> Result<()> {
 
 impl Core {
     /// Saves the published layout.
-    pub(crate) fn save_layout(&self) -> Result<()> {
+    pub(super) fn save_layout(&self) -> Result<()> {
         let _checkpointing = self.checkpointing.lock();
         self.save_layout_of(&self.snapshot())
     }
 
     pub(super) fn save_layout_of(&self, snapshot: &Snapshot) -> Result<()> {
         let generation = catalog::generation_folder(&self.folder, snapshot.generation_number());
-        write(&generation, snapshot.layout().checkpoint(snapshot))
+        write(&generation, layout_transfer::encode(snapshot))
     }
 }

@@ -15,7 +15,7 @@ use super::Core;
 use super::journal::SwitchError;
 use crate::catalog::Catalog;
 use crate::error::{Result, StorageError};
-use crate::layout::LayoutView;
+use crate::layout_data::LayoutView;
 use crate::log::Record;
 use crate::{Snapshot, Transaction};
 
@@ -32,7 +32,7 @@ pub struct Committed<T> {
 /// The newest state, durable or not.
 pub(super) struct Tip {
     pub(super) snapshot: Snapshot,
-    /// That of the group that makes it durable.
+    /// The outcome of the group of commits whose sync makes this snapshot durable.
     outcome: Outcome,
 }
 
@@ -47,7 +47,7 @@ type Outcome = Arc<OnceLock<Result<(), Refusal>>>;
 
 #[derive(Clone, Debug)]
 enum Refusal {
-    /// It passes when there is room again.
+    /// This refusal ends by itself when there is room again.
     DiskFull(PathBuf),
     Halted(String),
     Closed,
@@ -98,7 +98,7 @@ impl Queue {
 }
 
 impl Core {
-    pub(super) fn write<T, E: From<StorageError>>(
+    pub(crate) fn write<T, E: From<StorageError>>(
         &self,
         mut change: impl FnMut(&mut Transaction) -> Result<T, E>,
     ) -> Result<Committed<T>, E> {
@@ -117,7 +117,8 @@ impl Core {
         Ok(Committed { value, sequence })
     }
 
-    /// Commits records that were made elsewhere, and `snapshot` is the tip with them applied.
+    /// Commits records that were made elsewhere. `snapshot` is the tip with them applied.
+    #[cfg(feature = "cluster")]
     pub(super) fn commit_records(
         &self,
         tip: &mut Tip,
@@ -160,12 +161,12 @@ impl Core {
 
     fn sync(&self, records: Vec<Record>, snapshot: Snapshot) -> Result<(), Refusal> {
         let (started, commits) = (Instant::now(), records.len() as u64);
-        let mut journal = self.journal.lock();
+        let (mut journal, before) = (self.journal.lock(), self.snapshot().sequence());
         journal.append(records).map_err(|error| match error {
             StorageError::DiskFull { path } => Refusal::DiskFull(path),
             error => halt(&error),
         })?;
-        self.published.store(snapshot.0);
+        self.announce(&snapshot, Some(journal.since(before)));
         let mut stats = self.stats.lock();
         journal.report(&mut stats);
         stats.commits += commits;
@@ -199,7 +200,7 @@ impl Core {
         }
     }
 
-    /// The writer's turn, with no commit on its way to the disk.
+    /// Takes the writer's lock, and waits until no commit is on its way to the disk.
     pub(super) fn settled_tip(&self) -> MutexGuard<'_, Tip> {
         let tip = self.tip.lock();
         // A failure is its own writers' to report, and stays in the queue for the next.
@@ -207,14 +208,14 @@ impl Core {
         tip
     }
 
-    /// The writer's turn, with the tip durable and published.
+    /// Takes the writer's lock with the tip durable and published, or fails if writes are refused.
     pub(super) fn exclusive(&self) -> Result<MutexGuard<'_, Tip>> {
         let mut tip = self.settled_tip();
         self.recover(&mut tip)?;
         Ok(tip)
     }
 
-    /// Replaces the catalog and the log. The caller has the writer's turn.
+    /// Replaces the catalog and the log. The caller holds the writer's lock.
     pub(super) fn switch(&self, catalog: Catalog) -> Result<()> {
         let mut journal = self.journal.lock();
         match journal.switch(catalog) {
@@ -236,7 +237,7 @@ impl Core {
     }
 
     /// Gives the current snapshot the layout that `next` makes for it, with writers kept out.
-    pub(crate) fn publish_layout(&self, next: impl FnOnce(&Snapshot) -> Option<LayoutView>) {
+    pub(super) fn publish_layout(&self, next: impl FnOnce(&Snapshot) -> Option<LayoutView>) {
         let mut tip = self.settled_tip();
         let current = self.snapshot();
         if let Some(layout) = next(&current) {

@@ -10,7 +10,6 @@ use parking_lot::{Condvar, Mutex};
 
 use super::Core;
 use crate::error::{During, Result, StorageError};
-use crate::layout::Optimizer;
 
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
@@ -31,20 +30,19 @@ impl Signal {
 }
 
 #[derive(Default)]
-pub(super) struct Compactor(Mutex<Option<JoinHandle<()>>>);
+pub(crate) struct Compactor(Mutex<Option<JoinHandle<()>>>);
 
 impl Compactor {
-    pub(super) fn start(&self, core: &Arc<Core>, optimizer: &Arc<Optimizer>) -> Result<()> {
-        let (shared, optimizer) = (Arc::clone(core), Arc::clone(optimizer));
-        let compact = move |core: &Core| core.compact(None).inspect(|()| optimizer.wake());
+    pub(crate) fn start(&self, core: &Arc<Core>) -> Result<()> {
+        let shared = Arc::clone(core);
         let thread = thread::Builder::new().name("hopgrid-compact".into());
-        let thread = thread.spawn(move || shared.keep_compacting(compact));
+        let thread = thread.spawn(move || shared.keep_compacting(|core| core.compact(None)));
         *self.0.lock() = Some(thread.during("start the compactor for", &core.folder)?);
         Ok(())
     }
 
     /// Waits for the thread to notice that the store is closing.
-    pub(super) fn stop(&self, core: &Core) {
+    pub(crate) fn stop(&self, core: &Core) {
         core.compaction.notify();
         if let Some(thread) = self.0.lock().take() {
             let _ = thread.join();
@@ -54,14 +52,14 @@ impl Compactor {
 
 impl Core {
     /// Asks for a compaction soon, even if no data has changed.
-    pub(crate) fn request_compaction(&self) {
+    pub(super) fn request_compaction(&self) {
         self.compaction.requested.store(true, Relaxed);
         self.compaction.notify();
     }
 
     /// Whether the delta or the log has grown enough to pay for a rewrite. Both bounds are shares
     /// of the store's size, so the work per change stays constant as the store grows.
-    pub(crate) fn compaction_due(&self) -> bool {
+    pub(super) fn compaction_due(&self) -> bool {
         let state = self.published.load();
         let generation = &state.generation;
         let share = (generation.triples + generation.named_quads()) / 8;
@@ -98,7 +96,7 @@ impl Core {
     fn wait_for_work(&self, not_before: Instant) -> bool {
         let Signal { requested, lock, changed } = &self.compaction;
         let mut lock = lock.lock();
-        while !self.stopping() {
+        while !self.is_closing() {
             if Instant::now() < not_before {
                 changed.wait_until(&mut lock, not_before);
             } else if requested.swap(false, Relaxed) || self.compaction_due() {
@@ -124,8 +122,9 @@ mod tests {
         let options = StoreOptions { maintenance: false, ..StoreOptions::default() };
         let store = Store::open(folder.path(), options).unwrap();
         let attempts = AtomicU32::new(0);
-        store.core().request_compaction();
-        store.core().keep_compacting(|core| {
+        let core = store.handle().0;
+        core.request_compaction();
+        core.keep_compacting(|core| {
             if attempts.fetch_add(1, Relaxed) == 0 {
                 let _locks = (core.rewriting.lock(), core.tip.lock());
                 panic!("a fault in compaction");

@@ -2,18 +2,18 @@
 
 use oxrdf::GraphName;
 
-use super::rewrite::Next;
-use super::{Capture, Core, Store};
+use super::layout_transfer::storage_order;
+use super::rewrite::NextGeneration;
+use super::{Committed, Core};
 use crate::build::staging::{DEFAULT_GRAPH, Staging};
 use crate::build::{Budget, Contents, Omit};
-use crate::cluster::{Node, Replacement};
-use crate::error::{During, Result, StorageError};
+use crate::error::{Result, StorageError};
 use crate::input::{self, ReadOptions, ReadReport, Source};
 use crate::log::record::Operation;
 use crate::transaction::graph_key;
-use crate::{Snapshot, TermId, Transaction};
+use crate::{Snapshot, TermId, Transaction, threads};
 
-/// The settings of [`Store::load`].
+/// The settings of [`Store::load`](crate::Store::load).
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct LoadOptions {
@@ -49,49 +49,32 @@ pub struct LoadReport {
 }
 
 /// A parsed load.
-struct Load<'a> {
+pub(crate) struct Load<'a> {
     staging: Staging,
     replace: &'a Replace,
     /// The staged id of the named graph that is replaced.
     graph: Option<u32>,
 }
 
-impl Store {
-    /// Adds the statements of some documents in one commit: all of them, or on any error none.
-    ///
-    /// Reads go on throughout, and so do writes while the documents are parsed.
-    ///
-    /// ```
-    /// use hopgrid_storage::input::Source;
-    /// use hopgrid_storage::{LoadOptions, Store, StoreOptions};
-    ///
-    /// # let folder = tempfile::tempdir()?;
-    /// let store = Store::open(folder.path(), StoreOptions::default())?;
-    /// let source = Source::reader("people.ttl", &b"<urn:ada> <urn:knows> <urn:bob>, <urn:cy> ."[..]);
-    /// assert_eq!(store.load([source], &LoadOptions::default())?.added, 2);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    pub fn load<'a>(
-        &self,
-        sources: impl IntoIterator<Item = Source<'a>>,
-        options: &LoadOptions,
-    ) -> Result<LoadReport> {
-        self.load_if(sources, options, |_| Ok(()))
-    }
+/// What a backup that is to replace all data was made from, and what it leads to.
+#[cfg(feature = "cluster")]
+pub(crate) struct Replacement {
+    pub(crate) parent: crate::log::Head,
+    pub(crate) head: crate::log::Head,
+    /// The quads that were new.
+    pub(crate) added: u64,
+}
 
-    /// Like [`load`](Self::load), but only if `condition` accepts the data that the commit would
-    /// follow. No other commit can come between the two. It may be asked more than once.
-    pub fn load_if<'a, E: From<StorageError>>(
+impl Core {
+    /// Parses documents. Writers go on meanwhile.
+    pub(crate) fn stage<'a, 'b>(
         &self,
-        sources: impl IntoIterator<Item = Source<'a>>,
-        options: &LoadOptions,
-        mut condition: impl FnMut(&Snapshot) -> Result<(), E>,
-    ) -> Result<LoadReport, E> {
-        let core = self.core();
-        let shared = self.0.role.shared()?;
-        let mut staging = Staging::new(&core.folder, Budget(core.options.memory));
+        sources: impl IntoIterator<Item = Source<'b>>,
+        options: &'a LoadOptions,
+    ) -> Result<(Load<'a>, ReadReport)> {
+        let mut staging = Staging::new(&self.folder, Budget(self.options.memory));
         let read = input::read(sources, &options.read, &mut |chunk| {
-            if core.stopping() { Err(StorageError::Closed) } else { staging.add(&chunk) }
+            if self.is_closing() { Err(StorageError::Closed) } else { staging.add(&chunk) }
         })?;
         let mut buffer = String::new();
         let graph = match &options.replace {
@@ -100,76 +83,63 @@ impl Store {
         };
         let graph = graph.map(|graph| staging.intern(graph)).transpose()?;
         staging.seal();
-        let load = Load { staging, replace: &options.replace, graph };
-
-        let (added, sequence) = if load.is_small(&self.snapshot()) {
-            let committed = self.write(|transaction| {
-                condition(&transaction.snapshot())?;
-                Ok::<_, E>(load.apply(transaction)?)
-            })?;
-            (committed.value, committed.sequence)
-        } else if let Some(node) = shared {
-            self.load_shared(node, &load, condition)?
-        } else {
-            self.load_generation(load, condition)?
-        };
-        Ok(LoadReport { read, added, sequence })
+        Ok((Load { staging, replace: &options.replace, graph }, read))
     }
 
-    fn load_generation<E: From<StorageError>>(
+    /// Commits a load as a new generation, if `condition` accepts the data before it. The commit's
+    /// value is the number of quads that were new.
+    pub(crate) fn load_generation<E: From<StorageError>>(
         &self,
         load: Load<'_>,
-        mut condition: impl FnMut(&Snapshot) -> Result<(), E>,
-    ) -> Result<(u64, u64), E> {
-        let core = self.core();
-        let _rewriting = core.rewriting.lock();
-        let mut tip = core.exclusive()?;
+        condition: impl FnOnce(&Snapshot) -> Result<(), E>,
+    ) -> Result<Committed<u64>, E> {
+        let _rewriting = self.rewriting.lock();
+        let mut tip = self.exclusive()?;
         let old = tip.snapshot.clone();
         condition(&old)?;
-        let (next, added) = load.write(core, &old)?;
+        let (next, added) = load.write(self, &old)?;
         drop(load);
-        let outcome = (added, next.snapshot.sequence());
-        let retired = core.install(&mut tip, next, true)?;
+        let committed = Committed { value: added, sequence: next.snapshot.sequence() };
+        let retired = self.install(&mut tip, next, true)?;
         drop(tip);
-        core.retire(retired);
-        core.stats.lock().commits += 1;
-        self.optimizer().wake();
-        Ok(outcome)
+        self.retire(retired);
+        self.stats.lock().commits += 1;
+        Ok(committed)
     }
 
-    /// The new generation goes to all nodes as a backup. This one installs it as the others do.
-    fn load_shared<E: From<StorageError>>(
+    /// Like [`load_generation`](Self::load_generation), but the new generation is written to `file`
+    /// as a backup, and not put in force. Every replica installs it from there.
+    #[cfg(feature = "cluster")]
+    pub(crate) fn load_as_backup<E: From<StorageError>>(
         &self,
-        node: &Node,
         load: &Load<'_>,
-        mut condition: impl FnMut(&Snapshot) -> Result<(), E>,
-    ) -> Result<(u64, u64), E> {
-        let core = self.core();
-        let committed = node.replace(|file| {
-            let _rewriting = core.rewriting.lock();
-            let old = core.snapshot();
-            condition(&old)?;
-            let (next, added) = load.write(core, &old)?;
-            Capture::of(&next).write_to(file).during("write a snapshot in", &core.folder)?;
-            Ok::<_, E>(Replacement { parent: old.0.head, head: next.snapshot.0.head, value: added })
-        })?;
-        Ok((committed.value, committed.sequence))
+        condition: impl FnOnce(&Snapshot) -> Result<(), E>,
+        file: &std::fs::File,
+    ) -> Result<Replacement, E> {
+        let _rewriting = self.rewriting.lock();
+        let old = self.snapshot();
+        condition(&old)?;
+        let (next, added) = load.write(self, &old)?;
+        let written = super::BackupSource::of(&next).write_to(file);
+        written.map_err(|error| StorageError::io("write a snapshot in", &self.folder, error))?;
+        Ok(Replacement { parent: old.0.head, head: next.snapshot.0.head, added })
     }
 }
 
 impl Load<'_> {
     /// Writes the generation that `old` and the load make, and says how many quads were new.
-    fn write(&self, core: &Core, old: &Snapshot) -> Result<(Next, u64)> {
+    fn write(&self, core: &Core, old: &Snapshot) -> Result<(NextGeneration, u64)> {
         let kept = old.len() - self.replaced_quads(old);
         let contents = Contents::loading(old, self.omit(old), &self.staging, self.graph)?;
         let head = |stamp: u64| old.0.head.after(&stamp.to_le_bytes());
-        let next = core.write_next(old, &contents, &old.layout().order(old), head, 0)?;
+        let next = core.write_next(old, &contents, &storage_order(old), head, threads::cores())?;
         let added = next.snapshot.len() - kept;
         Ok((next, added))
     }
 
-    /// A change costs the delta about sixteen times what rewriting a quad costs a generation.
-    fn is_small(&self, snapshot: &Snapshot) -> bool {
+    /// Whether the load should be a transaction. A change costs the delta about sixteen times what
+    /// rewriting a quad costs a generation.
+    pub(crate) fn is_small(&self, snapshot: &Snapshot) -> bool {
         let changes = self.staging.len() + self.replaced_quads(snapshot);
         let fresh = snapshot.sequence() == 0 && changes > 0;
         !fresh && changes <= (snapshot.len() / 16).clamp(10_000, 250_000)
@@ -194,8 +164,8 @@ impl Load<'_> {
         }
     }
 
-    /// Returns how many quads were new.
-    fn apply(&self, transaction: &mut Transaction) -> Result<u64> {
+    /// Makes the load's changes in a transaction, and returns how many quads were new.
+    pub(crate) fn apply(&self, transaction: &mut Transaction) -> Result<u64> {
         let key = |id| self.staging.key(id);
         if *self.replace == Replace::Everything {
             let before = transaction.snapshot();

@@ -1,7 +1,12 @@
-//! A store: one folder, its current snapshot, and the threads that look after it.
+//! The store itself: one folder, its current snapshot, and every way to make the next.
 //!
-//! [`Core`] is the state that they all share. [`commit`] changes it by one transaction, [`rewrite`]
-//! by a whole generation, for [`load`] and for the [`compactor`].
+//! | module | its job |
+//! | --- | --- |
+//! | `commit`, `journal` | changing the data by one transaction, durably |
+//! | `rewrite`, `load`, `compactor` | changing it by a whole generation |
+//! | `layout_transfer`, `checkpoint` | keeping the layout through a rewrite or a restart |
+//! | `backup`, `check`, `stats` | copying, verifying and describing it |
+//! | `interface`, `replica` | what the optimizer and the cluster may ask of it |
 //!
 //! Locks are taken in this order: `rewriting`, `tip`, `checkpointing`, `journal`, `queue`.
 
@@ -10,74 +15,58 @@ mod check;
 mod checkpoint;
 mod commit;
 mod compactor;
+mod interface;
 mod journal;
+mod layout_transfer;
 mod load;
-mod options;
+#[cfg(feature = "cluster")]
 mod replica;
 mod rewrite;
+mod stats;
 
-use std::fmt;
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwap;
-pub(crate) use backup::Capture;
-pub use check::CheckReport;
-pub use commit::Committed;
-use commit::{Queue, Tip};
-use compactor::{Compactor, Signal};
-use journal::Journal;
-pub use load::{LoadOptions, LoadReport, Replace};
-pub use options::{StoreOptions, StoreStats};
-use parking_lot::{Condvar, Mutex};
-pub(crate) use replica::Fit;
+use hopgrid_spatial::Dimensions;
+use parking_lot::{Condvar, Mutex, RwLock};
 
+pub(crate) use self::backup::restore;
+pub use self::check::CheckReport;
+pub(crate) use self::check::check;
+pub use self::commit::Committed;
+use self::commit::{Queue, Tip};
+pub(crate) use self::compactor::Compactor;
+use self::compactor::Signal;
+pub(crate) use self::interface::{CommitListener, StoreHandle};
+use self::journal::Journal;
+pub use self::load::{LoadOptions, LoadReport, Replace};
+pub use self::stats::StoreStats;
+#[cfg(feature = "cluster")]
+pub(crate) use self::{backup::BackupSource, load::Replacement, replica::HistoryMatch};
 use crate::catalog::{self, Catalog};
-use crate::cluster::{Cluster, Role};
-use crate::error::{During, Result, StorageError};
-use crate::layout::{self, Optimizer};
-use crate::snapshot::State;
-use crate::{Snapshot, TermId, Transaction, disk};
+use crate::error::{Result, StorageError};
+use crate::snapshot::SnapshotData;
+use crate::{Snapshot, disk};
 
-/// A durable set of quads. Clones share one store, which closes when the last is dropped.
-///
-/// Readers take [snapshots](Self::snapshot) and never wait. Writers take turns.
-///
-/// ```
-/// use hopgrid_storage::{StorageError, Store, StoreOptions};
-/// use oxrdf::{GraphNameRef, NamedNodeRef, QuadRef};
-///
-/// # let folder = tempfile::tempdir()?;
-/// let store = Store::open(folder.path(), StoreOptions::default())?;
-/// let before = store.snapshot();
-/// let iri = NamedNodeRef::new("http://example.org/a")?;
-/// let commit = store.write(|tx| tx.insert(QuadRef::new(iri, iri, iri, GraphNameRef::DefaultGraph)))?;
-/// assert_eq!((commit.sequence, before.len(), store.snapshot().len()), (1, 0, 1));
-///
-/// drop(store);
-/// assert_eq!(Store::open(folder.path(), StoreOptions::default())?.snapshot().len(), 1);
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Clone)]
-pub struct Store(Arc<Running>);
-
-/// The threads are owned here and not by the core that they hold, so that dropping stops them.
-struct Running {
-    core: Arc<Core>,
-    optimizer: Arc<Optimizer>,
-    compactor: Compactor,
-    role: Role,
-    /// The folder's lock, until the store is closed.
-    lock: Mutex<Option<File>>,
+/// The settings that concern the store itself. The public options say what each one means.
+pub(crate) struct CoreOptions {
+    pub(crate) create: bool,
+    pub(crate) compact_after: Option<u64>,
+    pub(crate) memory: Option<u64>,
+    pub(crate) dimensions: Option<Dimensions>,
+    pub(crate) threshold: Option<u32>,
 }
 
+/// The state that readers, writers and the background threads share.
 pub(crate) struct Core {
     folder: PathBuf,
-    options: StoreOptions,
+    options: CoreOptions,
     /// What readers see. It holds only durable commits.
-    published: ArcSwap<State>,
+    published: ArcSwap<SnapshotData>,
+    listeners: RwLock<Vec<Weak<dyn CommitListener>>>,
     /// Held for the whole of a compaction or a bulk load.
     rewriting: Mutex<()>,
     /// Held by the one writer.
@@ -89,14 +78,15 @@ pub(crate) struct Core {
     synced: Condvar,
     compaction: Signal,
     closing: AtomicBool,
-    /// The counters; [`Store::stats`] fills in the rest.
+    /// The counters; [`Core::stats`] fills in the rest.
     stats: Mutex<StoreStats>,
+    /// The folder's lock, until the store is closed.
+    lock: Mutex<Option<File>>,
 }
 
-impl Store {
+impl Core {
     /// Opens the store in a folder, verifying its checksums and replaying its log.
-    pub fn open(folder: impl AsRef<Path>, options: StoreOptions) -> Result<Self> {
-        let folder = folder.as_ref();
+    pub(crate) fn open(folder: &Path, options: CoreOptions) -> Result<Self> {
         let absent = || StorageError::NotAStore { path: folder.into() };
         if options.create {
             disk::create_folder(folder)?;
@@ -111,13 +101,13 @@ impl Store {
         journal.catalog.remove_leftovers(folder);
         let saved = checkpoint::read(&journal.catalog.generation_folder(folder));
         let saved = saved.inspect_err(|error| tracing::warn!("{error}")).ok().flatten();
-        let layout = layout::restore(&snapshot, saved.as_deref(), &options.layout);
+        let layout = layout_transfer::restore(&snapshot, saved.as_deref(), &options);
         let snapshot = snapshot.with_layout(layout);
-
-        let core = Arc::new(Core {
+        Ok(Self {
             folder: folder.into(),
             options,
             published: ArcSwap::new(Arc::clone(&snapshot.0)),
+            listeners: RwLock::default(),
             rewriting: Mutex::default(),
             tip: Mutex::new(Tip::at(snapshot)),
             checkpointing: Mutex::default(),
@@ -127,135 +117,36 @@ impl Store {
             synced: Condvar::new(),
             compaction: Signal::default(),
             closing: AtomicBool::new(false),
-        });
-        let StoreOptions { layout, maintenance, .. } = &core.options;
-        let optimizer = Optimizer::start(Arc::clone(&core), layout, *maintenance);
-        let optimizer = Arc::new(optimizer.during("start the optimizer for", folder)?);
-        let (compactor, lock) = (Compactor::default(), Mutex::new(Some(lock)));
-        let mut running = Running { core, optimizer, compactor, role: Role::Single, lock };
-        let Running { core, optimizer, .. } = &running;
-        running.role = Role::start(core, optimizer, folder, core.options.cluster.as_ref())?;
-        if running.core.options.maintenance {
-            running.compactor.start(&running.core, &running.optimizer)?;
-        }
-        Ok(Self(Arc::new(running)))
+            lock: Mutex::new(Some(lock)),
+        })
     }
 
-    pub(crate) fn core(&self) -> &Arc<Core> {
-        &self.0.core
+    pub(crate) fn folder(&self) -> &Path {
+        &self.folder
     }
 
-    /// The data as of the last durable commit.
-    pub fn snapshot(&self) -> Snapshot {
-        self.core().snapshot()
-    }
-
-    /// Runs `change` as one transaction, and returns once its changes would survive a power cut.
-    ///
-    /// Transactions are serializable. If `change` fails or panics, nothing happens. It should have
-    /// no other effects, since a store whose log is shared may have to run it again.
-    pub fn write<T, E: From<StorageError>>(
-        &self,
-        change: impl FnMut(&mut Transaction) -> Result<T, E>,
-    ) -> Result<Committed<T>, E> {
-        if let Some(node) = self.0.role.shared()? {
-            return node.write(change);
-        }
-        let committed = self.core().write(change)?;
-        self.0.optimizer.wake();
-        Ok(committed)
-    }
-
-    /// Writes a new generation that absorbs the delta and follows the layout's order, and drops
-    /// the log. Reads and writes go on meanwhile.
-    pub fn compact(&self) -> Result<()> {
-        self.core().compact(None).inspect(|()| self.0.optimizer.wake())
-    }
-
-    /// Compacts with the nodes in a given order, to measure what an order is worth.
-    #[doc(hidden)]
-    pub fn compact_in_order(&self, nodes: &[TermId]) -> Result<()> {
-        self.core().compact(Some(nodes)).inspect(|()| self.0.optimizer.wake())
-    }
-
-    /// The optimizer of the store's layout.
-    pub fn optimizer(&self) -> &Optimizer {
-        &self.0.optimizer
-    }
-
-    /// The store's part in a cluster, if it was opened with one.
-    pub fn cluster(&self) -> Option<&Cluster> {
-        self.0.role.cluster()
-    }
-
-    /// The store's sizes and counters. It waits for no write.
-    pub fn stats(&self) -> StoreStats {
-        let (core, snapshot) = (self.core(), self.snapshot());
-        let halted = core.queue.lock().halted();
-        let counters = core.stats.lock().clone();
-        StoreStats {
-            quads: snapshot.len(),
-            terms: u64::from(snapshot.id_limit() - 1),
-            sequence: snapshot.sequence(),
-            generation: snapshot.generation_number(),
-            delta_changes: snapshot.0.delta.work,
-            generation_bytes: snapshot.0.generation.size(),
-            disk_bytes: disk::size_of(&core.folder),
-            disk_available_bytes: disk::available(&core.folder).unwrap_or(0),
-            halted,
-            ..counters
-        }
-    }
-
-    /// Stops the background work, saves the layout and releases the folder. Snapshots stay
-    /// readable, and further writes are refused. Dropping does the same, but can only log an error.
-    pub fn close(&self) -> Result<()> {
-        self.0.close()
-    }
-}
-
-impl Running {
-    fn close(&self) -> Result<()> {
-        let mut lock = self.lock.lock();
-        if lock.is_none() {
-            return Ok(());
-        }
-        self.core.closing.store(true, Relaxed);
-        if let Some(cluster) = self.role.cluster() {
-            cluster.stop();
-        }
-        self.optimizer.stop();
-        self.compactor.stop(&self.core);
-        let _rewriting = self.core.rewriting.lock();
-        self.core.refuse_writes();
-        let saved = self.core.save_layout();
-        self.core.journal.lock().close();
-        *lock = None;
-        saved
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        if let Err(error) = self.close() {
-            tracing::warn!("the layout was not saved: {error}");
-        }
-    }
-}
-
-impl Core {
     pub(crate) fn snapshot(&self) -> Snapshot {
         Snapshot(self.published.load_full())
     }
 
-    /// Whether the store is closing, so that background work should end.
-    pub(crate) fn stopping(&self) -> bool {
+    fn is_closing(&self) -> bool {
         self.closing.load(Relaxed)
     }
-}
 
-impl fmt::Debug for Store {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Store").field("folder", &self.core().folder).finish_non_exhaustive()
+    /// Saves the layout and releases the folder, unless that has been done. `stop_threads` must
+    /// end the background work, which can tell by then that the store is closing.
+    pub(crate) fn close(&self, stop_threads: impl FnOnce()) -> Result<()> {
+        let mut lock = self.lock.lock();
+        if lock.is_none() {
+            return Ok(());
+        }
+        self.closing.store(true, Relaxed);
+        stop_threads();
+        let _rewriting = self.rewriting.lock();
+        self.refuse_writes();
+        let saved = self.save_layout();
+        self.journal.lock().close();
+        *lock = None;
+        saved
     }
 }

@@ -1,12 +1,13 @@
-//! What a [cluster](crate::cluster)'s follower does to its store. Nothing else changes that data.
+//! What a replica does to its store, to keep it up with a log that is kept elsewhere. Nothing else
+//! changes such a store's data.
 
 use std::fs::File;
 use std::io::Seek;
 use std::path::Path;
 
-use super::Core;
-use super::backup::Parts;
-use super::rewrite::{Draft, Next};
+use super::backup::{BackupReader, BackupSource};
+use super::rewrite::{NextGeneration, PendingFolder};
+use super::{Core, StoreHandle};
 use crate::catalog::Catalog;
 use crate::error::{During, Result, StorageError};
 use crate::generation::Generation;
@@ -16,43 +17,92 @@ use crate::{Snapshot, TermId, Transaction, disk};
 
 /// How another node's history stands to this store's.
 #[must_use]
-pub(crate) enum Fit {
+pub(crate) enum HistoryMatch {
     /// It continues the store's, and has been applied.
     Follows,
     /// It does not. The store is as it was.
     Foreign,
 }
 
-impl Core {
+impl StoreHandle {
+    /// The data as of the last commit, to be written as a backup.
+    pub(crate) fn backup_source(&self) -> BackupSource {
+        self.0.backup_source()
+    }
+
     /// Gives a store that has never been written the start that all nodes share.
     pub(crate) fn rebase(&self, origin: Head) -> Result<()> {
-        let _rewriting = self.rewriting.lock();
-        let mut tip = self.exclusive()?;
+        let _rewriting = self.0.rewriting.lock();
+        let mut tip = self.0.exclusive()?;
         if tip.snapshot.0.head != origin {
-            let catalog = self.journal.lock().catalog;
-            self.switch(Catalog { base: origin, ..catalog })?;
+            let catalog = self.0.journal.lock().catalog;
+            self.0.switch(Catalog { base: origin, ..catalog })?;
             let mut snapshot = tip.snapshot.clone();
             std::sync::Arc::make_mut(&mut snapshot.0).head = origin;
-            self.publish(&mut tip, snapshot);
+            self.0.publish(&mut tip, snapshot);
         }
         Ok(())
     }
 
     /// Commits, with one sync, those of the records after `parent` that the store lacks.
-    pub(crate) fn follow(&self, parent: Head, records: &[Record]) -> Result<Fit> {
-        let mut tip = self.exclusive()?;
+    pub(crate) fn follow(&self, parent: Head, records: &[Record]) -> Result<HistoryMatch> {
+        let mut tip = self.0.exclusive()?;
         let mut snapshot = tip.snapshot.clone();
         let mut heads = [parent].into_iter().chain(records.iter().map(|record| record.head));
         let Some(had) = heads.position(|head| head == snapshot.0.head) else {
-            return Ok(Fit::Foreign);
+            return Ok(HistoryMatch::Foreign);
         };
         for record in &records[had..] {
-            snapshot = self.repeat(snapshot, record)?;
+            snapshot = self.0.repeat(snapshot, record)?;
         }
-        self.commit_records(&mut tip, snapshot, &records[had..])?;
-        Ok(Fit::Follows)
+        self.0.commit_records(&mut tip, snapshot, &records[had..])?;
+        Ok(HistoryMatch::Follows)
     }
 
+    /// Brings the store up to a later backup. If that starts after the store ends, nothing shows
+    /// whether the two are related, and it takes the store's place only if it is `trusted`.
+    pub(crate) fn adopt(
+        &self,
+        mut backup: &File,
+        name: &str,
+        trusted: bool,
+    ) -> Result<HistoryMatch> {
+        let name = Path::new(name);
+        backup.rewind().during("read", name)?;
+        let mut parts = BackupReader::new(backup, name);
+        let theirs = parts.catalog()?;
+        let rewriting = self.0.rewriting.lock();
+        let old = self.snapshot();
+        if old.sequence() >= theirs.base.sequence.max(1) {
+            drop(rewriting);
+            parts.skip_generation()?;
+            return self.follow(theirs.base, &parts.records(theirs.base)?);
+        } else if !trusted {
+            return Ok(HistoryMatch::Foreign);
+        }
+        let catalog = Catalog { generation: old.generation_number() + 1, ..theirs };
+        let folder = catalog.generation_folder(&self.0.folder);
+        disk::discard(&folder);
+        disk::ensure_room(&self.0.folder, backup.metadata().during("read", name)?.len())?;
+        let pending = PendingFolder::new(folder.clone(), catalog);
+        parts.unpack_generation(&folder)?;
+        let records = parts.records(catalog.base)?;
+        let generation = Generation::open(&folder, catalog.generation, catalog.stamp)?;
+        let snapshot = Snapshot::of(generation, catalog.base);
+        // The node keeps its own layout, which needs to know what has become of each term.
+        let find = |id| snapshot.find(old.key(id)).map_or(TermId::NONE, TermId::new);
+        let new_ids = [TermId::NONE].into_iter().chain((1..old.id_limit()).map(find)).collect();
+        let mut tip = self.0.exclusive()?;
+        let retired =
+            self.0.install(&mut tip, NextGeneration { pending, snapshot, new_ids }, true)?;
+        drop(tip);
+        self.0.retire(retired);
+        drop(rewriting);
+        self.follow(catalog.base, &records)
+    }
+}
+
+impl Core {
     /// A record holds only operations that changed something. So they make the same record here,
     /// unless this store's data differs from that of the node that made it.
     fn repeat(&self, snapshot: Snapshot, record: &Record) -> Result<Snapshot> {
@@ -66,41 +116,5 @@ impl Core {
         }
         let made = transaction.finish()?.filter(|(_, made)| made.head == record.head);
         made.map(|(snapshot, _)| snapshot).ok_or_else(differs)
-    }
-
-    /// Brings the store up to a later backup. If that starts after the store ends, nothing shows
-    /// whether the two are related, and it takes the store's place only if it is `trusted`.
-    pub(crate) fn adopt(&self, mut backup: &File, name: &str, trusted: bool) -> Result<Fit> {
-        let name = Path::new(name);
-        backup.rewind().during("read", name)?;
-        let mut parts = Parts::new(backup, name);
-        let theirs = parts.catalog()?;
-        let rewriting = self.rewriting.lock();
-        let old = self.snapshot();
-        if old.sequence() >= theirs.base.sequence.max(1) {
-            drop(rewriting);
-            parts.skip_generation()?;
-            return self.follow(theirs.base, &parts.records(theirs.base)?);
-        } else if !trusted {
-            return Ok(Fit::Foreign);
-        }
-        let catalog = Catalog { generation: old.generation_number() + 1, ..theirs };
-        let folder = catalog.generation_folder(&self.folder);
-        disk::discard(&folder);
-        disk::ensure_room(&self.folder, backup.metadata().during("read", name)?.len())?;
-        let draft = Draft::new(folder.clone(), catalog);
-        parts.unpack_generation(&folder)?;
-        let records = parts.records(catalog.base)?;
-        let generation = Generation::open(&folder, catalog.generation, catalog.stamp)?;
-        let snapshot = Snapshot::of(generation, catalog.base);
-        // The node keeps its own layout, which needs to know what has become of each term.
-        let find = |id| snapshot.find(old.key(id)).map_or(TermId::NONE, TermId::new);
-        let new_ids = [TermId::NONE].into_iter().chain((1..old.id_limit()).map(find)).collect();
-        let mut tip = self.exclusive()?;
-        let retired = self.install(&mut tip, Next { draft, snapshot, new_ids }, true)?;
-        drop(tip);
-        self.retire(retired);
-        drop(rewriting);
-        self.follow(catalog.base, &records)
     }
 }

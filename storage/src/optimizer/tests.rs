@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use hopgrid_spatial::{Dimensions, Layout, Method, NodeId, Site};
 use oxrdf::{GraphName, Literal, NamedNode, Quad, Term};
 
-use super::heat::Heat;
-use super::publish::{self, Draft};
-use super::*;
+use super::publish::{self, PendingLayout};
 use crate::input::Source;
+use crate::layout::*;
+use crate::layout_data::heat::{self, Heat};
 use crate::{Direction, LoadOptions, Scan, Snapshot, StorageError, Store, StoreOptions, TermId};
 
 fn iri(number: u32) -> NamedNode {
@@ -79,20 +79,20 @@ fn check(store: &Store, quads: &HashSet<Quad>) -> HashMap<String, [u32; 3]> {
             links.extend((s != o).then(|| BTreeSet::from([s, o])));
         }
     }
-    let survey = store.snapshot().survey();
-    let (snapshot, layout) = (survey.snapshot(), survey.layout());
+    let laid_out = store.snapshot().layout_graph();
+    let (snapshot, layout) = (laid_out.snapshot(), laid_out.layout());
     let mut cells = HashMap::new();
     for (site, cell) in layout.sites() {
         if let Site::Node(node) = site {
-            assert_eq!(snapshot.layout().cell(survey.term(node)), Some(cell));
-            cells.insert(snapshot.view(survey.term(node)).to_string(), cell.0);
+            assert_eq!(snapshot.layout().cell(laid_out.term(node)), Some(cell));
+            cells.insert(snapshot.view(laid_out.term(node)).to_string(), cell.0);
         }
     }
     assert_eq!(cells.keys().cloned().collect::<BTreeSet<_>>(), nodes);
     let taken: HashSet<_> = layout.sites().map(|site| site.1).collect();
     assert_eq!(taken.len(), nodes.len() + layout.relays().len(), "a cell is shared");
 
-    let lengths = layout.laid_links(survey.graph()).map(|[a, b]| u64::from(a.1.distance(b.1)));
+    let lengths = layout.laid_links(laid_out.graph()).map(|[a, b]| u64::from(a.1.distance(b.1)));
     let summary = snapshot.layout().summary();
     assert_eq!(
         (summary.nodes, summary.links, summary.cost),
@@ -159,7 +159,7 @@ fn the_figures_are_exact_after_any_history_and_only_optimizing_moves_a_node() {
 fn store_with_relays(folder: &Path) -> Store {
     let store = open(folder, false, LayoutOptions::default());
     load(&store, [(0, 1), (0, 2), (0, 3), (3, 4)]);
-    let source = publish::fold(store.core());
+    let source = publish::fold(&store.handle());
     assert_eq!([0, 1, 2, 3, 4].map(|node| id(&source, node).get()), [1, 2, 3, 4, 5]);
     let none = u32::MAX;
     #[rustfmt::skip]
@@ -172,8 +172,8 @@ fn store_with_relays(folder: &Path) -> Store {
         0, 0,
     ];
     let layout = Layout::decode(&words.map(u32::to_le_bytes).concat()).unwrap();
-    let draft = Draft { source, layout: Arc::new(layout), weights: Arc::default() };
-    assert!(draft.publish(store.core(), |_| true));
+    let pending = PendingLayout { source, layout: Arc::new(layout), weights: Arc::default() };
+    assert!(pending.publish(&store.handle(), |_| true));
     store
 }
 
@@ -254,7 +254,7 @@ fn links_cost_the_same_whatever_was_remembered_of_them() {
     for round in 0..16 {
         match round % 8 {
             0 | 5 => drop(store.optimizer().run(&quick()).unwrap()),
-            3 => drop(publish::fold(store.core())),
+            3 => drop(publish::fold(&store.handle())),
             6 => store.compact().unwrap(),
             _ => {
                 let links = (0..60).map(|_| pair(150 + 5 * round)).map(|(a, b)| link(a, b));
@@ -316,7 +316,7 @@ fn a_layout_made_before_commits_and_a_compaction_is_published_after_them() {
     let folder = tempfile::tempdir().unwrap();
     let store = open(folder.path(), false, LayoutOptions::default());
     load(&store, ring(30));
-    let source = publish::fold(store.core());
+    let source = publish::fold(&store.handle());
     let layout = Arc::new(Layout::random(&source.node_graph(), Dimensions::Two, 9));
     let wanted = layout.cell(NodeId(id(&source, 7).get())).unwrap();
 
@@ -324,7 +324,10 @@ fn a_layout_made_before_commits_and_a_compaction_is_published_after_them() {
     let reversed: Vec<_> = (1..30).rev().map(|node| id(&source, node)).collect();
     store.compact_in_order(&reversed).unwrap();
     change(&store, [(link(41, 7), true)]);
-    assert!(Draft { source, layout, weights: Arc::default() }.publish(store.core(), |_| true));
+    assert!(
+        PendingLayout { source, layout, weights: Arc::default() }
+            .publish(&store.handle(), |_| true)
+    );
 
     let kept = ring(30).filter(|&(a, b)| a != 0 && b != 0).chain([(5, 40), (41, 7)]);
     assert_eq!(check(&store, &kept.map(|(a, b)| link(a, b)).collect())["<urn:n7>"], wanted.0);

@@ -1,9 +1,12 @@
 //! What can go wrong with a store, each said with its cause and its remedy.
 
+mod cluster;
+
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::ClusterError;
+pub use self::cluster::ClusterError;
+pub(crate) use self::cluster::MEMBERSHIP_FILE;
 use crate::input::InputError;
 
 /// Why a store could not do what was asked.

@@ -2,34 +2,39 @@
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use hopgrid_spatial::{Method, Weights};
 use parking_lot::{Condvar, Mutex};
-use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::LayoutOptions;
 use super::job::Job;
 use super::status::{Activity, History, OptimizerStats};
-use super::{LayoutOptions, LayoutView, heat};
-use crate::store::Core;
+use crate::layout_data::{LayoutView, heat};
+use crate::log::Record;
+use crate::store::{CommitListener, StoreHandle};
+use crate::{Snapshot, threads};
 
-/// Changes are left to gather until writes have stopped for this long,
+pub(super) const THREAD_NAME: &str = "hopgrid-layout";
+
+/// Changes are left to gather until writes have stopped for this long.
 const QUIET: Duration = Duration::from_secs(1);
-/// or for this long in all, or for [`PATIENCE_FACTOR`] times what settling them last took.
+/// Under steady writes they gather for this long, or for [`PATIENCE_FACTOR`] times what settling
+/// them last took, whichever is longer.
 const PATIENCE: Duration = Duration::from_secs(10);
 const PATIENCE_FACTOR: u32 = 20;
-/// The weights are reviewed once this many queries have moved,
+/// The weights are reviewed once this many queries have moved.
 const QUERIES_FOR_REVIEW: u64 = 16;
-/// and this long after they did, which doubles while every review finds the workload changed.
+/// The review comes this long after that. The delay doubles while reviews find the workload changed.
 const REVIEW_DELAY: Duration = Duration::from_secs(4);
 const LONGEST_DELAY: Duration = Duration::from_secs(300);
 
-pub(super) struct Shared {
-    pub core: Arc<Core>,
+/// What the controls, the background thread and a running job share.
+pub(super) struct OptimizerState {
+    pub store: StoreHandle,
     pub options: LayoutOptions,
-    /// Held for the whole of an optimization.
+    /// This lock is held for the whole of an optimization.
     pub turn: Mutex<()>,
     /// The method at work.
     pub method: Mutex<Option<Method>>,
@@ -44,10 +49,10 @@ pub(super) struct Shared {
     signal: (Mutex<()>, Condvar),
 }
 
-impl Shared {
-    pub(super) fn new(core: Arc<Core>, options: LayoutOptions, background: bool) -> Self {
+impl OptimizerState {
+    pub(super) fn new(store: StoreHandle, options: LayoutOptions, background: bool) -> Self {
         Self {
-            core,
+            store,
             paused: AtomicBool::new(options.paused),
             options,
             turn: Mutex::default(),
@@ -90,7 +95,7 @@ impl Shared {
 
     pub(super) fn activity(&self) -> Activity {
         let method = *self.method.lock();
-        match method.or_else(|| due(self.core.snapshot().layout())) {
+        match method.or_else(|| due(self.store.snapshot().layout())) {
             _ if self.background && self.is_paused() => Activity::Paused,
             Some(method) if self.background => Activity::Running(method),
             _ => method.map_or(Activity::Idle, Activity::Running),
@@ -100,35 +105,35 @@ impl Shared {
     /// Sleeps until `done`, or `deadline`. Returns false if the store is closing.
     pub(super) fn wait(&self, deadline: Option<Instant>, done: impl Fn() -> bool) -> bool {
         let mut lock = self.signal.0.lock();
-        while !self.core.stopping() && !done() {
+        while !self.store.is_closing() && !done() {
             match deadline {
                 Some(deadline) if Instant::now() >= deadline => break,
                 Some(deadline) => drop(self.signal.1.wait_until(&mut lock, deadline)),
                 None => self.signal.1.wait(&mut lock),
             }
         }
-        !self.core.stopping()
+        !self.store.is_closing()
     }
 
     /// Writes the checkpoint. The layout in force is none the worse if that fails.
     pub(super) fn save(&self) {
-        if let Err(error) = self.core.save_layout() {
+        if let Err(error) = self.store.save_layout() {
             tracing::warn!("the layout was not saved: {error}");
             self.stats.lock().checkpoint_failures += 1;
         }
     }
 
-    /// The thread's life.
+    /// Runs the background thread until the store closes.
     pub(super) fn work(&self) {
-        if self.core.snapshot().layout().base().rewrite_due {
-            self.core.request_compaction();
+        if self.store.snapshot().layout().base().rewrite_due {
+            self.store.request_compaction();
         }
         let mut worker =
             Worker { shared: self, patience: PATIENCE, delay: REVIEW_DELAY, review: None };
         let mut retry = QUIET;
         let ready = || !self.is_paused() && self.woken.load(SeqCst);
         while self.wait(worker.review.filter(|_| !self.is_paused()), ready) {
-            let error = match catch_unwind(AssertUnwindSafe(|| worker.attend())) {
+            let error = match catch_unwind(AssertUnwindSafe(|| worker.run_due_work())) {
                 Ok(Ok(())) => {
                     retry = QUIET;
                     continue;
@@ -146,6 +151,13 @@ impl Shared {
     }
 }
 
+impl CommitListener for OptimizerState {
+    /// The layout of the snapshot has the commits' edits already, so the records are not needed.
+    fn published(&self, _snapshot: &Snapshot, _records: Option<&[Record]>) {
+        self.wake();
+    }
+}
+
 /// The first method that a layout is waiting for.
 fn due(view: &LayoutView) -> Option<Method> {
     let layout = &view.base().layout;
@@ -157,7 +169,7 @@ fn due(view: &LayoutView) -> Option<Method> {
 }
 
 struct Worker<'a> {
-    shared: &'a Shared,
+    shared: &'a OptimizerState,
     patience: Duration,
     delay: Duration,
     /// When to review the weights.
@@ -165,14 +177,14 @@ struct Worker<'a> {
 }
 
 impl Worker<'_> {
-    fn attend(&mut self) -> io::Result<()> {
+    fn run_due_work(&mut self) -> io::Result<()> {
         let shared = self.shared;
         if shared.is_paused() {
             return Ok(());
         }
         self.let_writes_gather();
         shared.woken.store(false, SeqCst);
-        if due(shared.core.snapshot().layout()).is_some() {
+        if due(shared.store.snapshot().layout()).is_some() {
             self.optimize(None)?;
         }
 
@@ -196,7 +208,7 @@ impl Worker<'_> {
     /// Each optimization reads the whole graph, so it should not be run for each small update.
     fn let_writes_gather(&self) {
         let (shared, limit) = (self.shared, Instant::now() + self.patience);
-        let edits = || shared.core.snapshot().layout().edit_count();
+        let edits = || shared.store.snapshot().layout().edit_count();
         let mut seen = 0;
         while edits() > seen && Instant::now() < limit {
             seen = edits();
@@ -209,7 +221,7 @@ impl Worker<'_> {
     /// The weights that the queries of late call for, if they are not those in force. A job that
     /// is ended early leaves the old ones in force, so that the next review finds them again.
     fn changed_weights(&self) -> Option<(u64, Weights)> {
-        let snapshot = self.shared.core.snapshot();
+        let snapshot = self.shared.store.snapshot();
         let base = snapshot.layout().base();
         let mut heat = base.heat.lock();
         heat.cool(Instant::now());
@@ -220,30 +232,17 @@ impl Worker<'_> {
     fn optimize(&mut self, weights: Option<(u64, Weights)>) -> io::Result<()> {
         let shared = self.shared;
         let _turn = shared.turn.lock();
-        if shared.core.stopping() || shared.is_paused() {
+        if shared.store.is_closing() || shared.is_paused() {
             return Ok(());
         }
         let (job, began) = (Job::background(shared, weights), Instant::now());
-        let pool = builder(job.threads()).start_handler(|_| lower_priority());
-        let phases = pool.build().map_err(io::Error::other)?.install(|| job.run());
+        let pool = threads::pool(THREAD_NAME, job.threads(), lower_priority)?;
+        let phases = pool.install(|| job.run());
         if phases.iter().map(|phase| phase.method).eq([Method::Settle]) {
             self.patience = PATIENCE.max(began.elapsed() * PATIENCE_FACTOR).min(LONGEST_DELAY);
         }
         Ok(())
     }
-}
-
-pub(super) fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
-
-fn builder(threads: usize) -> ThreadPoolBuilder {
-    ThreadPoolBuilder::new().num_threads(threads.max(1)).thread_name(|_| "hopgrid-layout".into())
-}
-
-/// Threads apart from those that queries use.
-pub(super) fn pool(threads: usize) -> io::Result<ThreadPool> {
-    builder(threads).build().map_err(io::Error::other)
 }
 
 /// Lets requests go first. Only on Linux does a thread have a priority of its own.

@@ -8,11 +8,12 @@ use std::time::{Duration, Instant};
 use hopgrid_spatial::{Layout, Method, Phase, Settings, Step, Weights, optimize};
 use rustix::time::{ClockId, clock_gettime};
 
-use super::publish::{self, Draft};
+use super::Schedule;
+use super::publish::{self, PendingLayout};
 use super::status::Activity;
-use super::worker::{self, Shared};
-use super::{Schedule, heat};
-use crate::Snapshot;
+use super::worker::OptimizerState;
+use crate::layout_data::heat;
+use crate::{Snapshot, threads};
 
 /// Progress is published no more often than this, nor so often that it takes a tenth of the time.
 const PUBLISH_INTERVAL: Duration = Duration::from_millis(250);
@@ -21,7 +22,7 @@ const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
 const NODES_WORTH_A_REWRITE: usize = 1024;
 
 pub(super) struct Job<'a> {
-    shared: &'a Shared,
+    shared: &'a OptimizerState,
     /// With no methods, it runs those that the layout is due for.
     schedule: Schedule,
     /// The cores' worth of time that it may use, if it is in the background.
@@ -44,12 +45,12 @@ struct Progress<'a> {
 }
 
 impl<'a> Job<'a> {
-    pub(super) fn foreground(shared: &'a Shared, schedule: Schedule) -> Self {
+    pub(super) fn foreground(shared: &'a OptimizerState, schedule: Schedule) -> Self {
         Self { shared, schedule, budget: None, weights: None }
     }
 
-    pub(super) fn background(shared: &'a Shared, weights: Option<(u64, Weights)>) -> Self {
-        let budget = shared.options.cpu.max(0.01).min(worker::cores() as f64);
+    pub(super) fn background(shared: &'a OptimizerState, weights: Option<(u64, Weights)>) -> Self {
+        let budget = shared.options.cpu.max(0.01).min(threads::cores() as f64);
         let threads = budget.ceil() as usize;
         let schedule = Schedule { methods: Vec::new(), threads, ..Schedule::default() };
         Self { shared, schedule, budget: Some(budget), weights }
@@ -62,7 +63,7 @@ impl<'a> Job<'a> {
     /// Returns the methods that ran to their end. It must be called on a pool of its own.
     pub(super) fn run(&self) -> Vec<Phase> {
         let (shared, cpu, now) = (self.shared, thread_time(), Instant::now());
-        let source = publish::fold(&shared.core);
+        let source = publish::fold(&shared.store);
         let base = source.layout().base().clone();
         let mut methods = self.schedule.methods.clone();
         let mut weights = &*base.weights;
@@ -146,7 +147,7 @@ impl Progress<'_> {
         if self.job.budget.is_some() && rewrite {
             let summary = layout.summary();
             tracing::info!(cost = summary.cost, ratio = summary.ratio, "the layout has converged");
-            shared.core.request_compaction();
+            shared.store.request_compaction();
         }
     }
 
@@ -155,8 +156,8 @@ impl Progress<'_> {
         let (shared, lineage) = (self.job.shared, self.source.layout().base().lineage);
         loop {
             let (layout, weights) = (Arc::clone(layout), Arc::clone(&self.weights));
-            let draft = Draft { source: self.source.clone(), layout, weights };
-            if draft.publish(&shared.core, |base| {
+            let pending = PendingLayout { source: self.source.clone(), layout, weights };
+            if pending.publish(&shared.store, |base| {
                 base.rewrite_due |= rewrite;
                 base.lineage == lineage && !self.is_held()
             }) {
@@ -168,7 +169,7 @@ impl Progress<'_> {
     }
 
     fn record(&self, activity: Activity) {
-        let (shared, snapshot) = (self.job.shared, self.job.shared.core.snapshot());
+        let (shared, snapshot) = (self.job.shared, self.job.shared.store.snapshot());
         if !self.is_obsolete() {
             shared.history.lock().record(activity, &snapshot.layout().base().layout.summary());
         }
@@ -180,7 +181,7 @@ impl Progress<'_> {
 
     fn is_obsolete(&self) -> bool {
         let lineage = |snapshot: &Snapshot| snapshot.layout().base().lineage;
-        lineage(&self.job.shared.core.snapshot()) != lineage(&self.source)
+        lineage(&self.job.shared.store.snapshot()) != lineage(&self.source)
     }
 
     /// Returns the processor time used since the last call. The pool's other threads are taken
@@ -207,7 +208,7 @@ impl Progress<'_> {
             }
             shared.wait(None, || !self.is_held() || self.is_obsolete());
         }
-        if shared.core.stopping() || self.is_obsolete() {
+        if shared.store.is_closing() || self.is_obsolete() {
             return ControlFlow::Break(());
         }
         ControlFlow::Continue(())

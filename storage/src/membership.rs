@@ -6,20 +6,17 @@
 use std::path::Path;
 use std::{fs, io};
 
-use crate::disk;
-use crate::error::{During, Result, StorageError};
-
-pub(super) const NAME: &str = "cluster";
+use crate::error::{During, MEMBERSHIP_FILE, Result, StorageError};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Membership {
-    pub(super) name: String,
-    pub(super) id: String,
+pub(crate) struct Membership {
+    pub(crate) name: String,
+    pub(crate) id: String,
 }
 
 impl Membership {
-    pub(super) fn read(folder: &Path) -> Result<Option<Self>> {
-        let path = folder.join(NAME);
+    pub(crate) fn read(folder: &Path) -> Result<Option<Self>> {
+        let path = folder.join(MEMBERSHIP_FILE);
         let bytes = match fs::read(&path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             bytes => bytes.during("read", &path)?,
@@ -33,15 +30,16 @@ impl Membership {
         }
     }
 
-    pub(super) fn write(&self, folder: &Path) -> Result<()> {
-        let (path, draft) = (folder.join(NAME), folder.join("cluster.new"));
-        disk::write_synced(&draft, format!("{} {}\n", self.name, self.id).as_bytes())?;
+    #[cfg(feature = "cluster")]
+    pub(crate) fn write(&self, folder: &Path) -> Result<()> {
+        let (path, draft) = (folder.join(MEMBERSHIP_FILE), folder.join("cluster.new"));
+        crate::disk::write_synced(&draft, format!("{} {}\n", self.name, self.id).as_bytes())?;
         fs::rename(&draft, &path).during("replace", &path)?;
-        disk::sync_folder(folder)
+        crate::disk::sync_folder(folder)
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "cluster"))]
 mod tests {
     use super::*;
 
@@ -52,7 +50,7 @@ mod tests {
         let member = Membership { name: "films".into(), id: "00ff".into() };
         member.write(folder.path()).unwrap();
         assert_eq!(Membership::read(folder.path()).unwrap(), Some(member));
-        fs::write(folder.path().join(NAME), "").unwrap();
+        fs::write(folder.path().join(MEMBERSHIP_FILE), "").unwrap();
         assert!(matches!(Membership::read(folder.path()), Err(StorageError::Damaged { .. })));
     }
 }

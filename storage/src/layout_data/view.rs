@@ -11,19 +11,18 @@ use hashbrown::HashMap;
 use hopgrid_spatial::{Cell, Changes, Graph, Layout, NodeId, Settings, Site, Summary, Weights};
 use parking_lot::Mutex;
 
-use super::HopCounter;
 use super::heat::Heat;
-use super::numbering::{Numbering, graph_of};
-use super::tally::Tallies;
-use crate::{Snapshot, TermId};
+use super::length_cache::LengthCache;
+use super::numbering::Numbering;
+use crate::TermId;
 
-/// One version of the layout, as a [`Snapshot`] has it. Cheap to clone.
+/// One version of the layout, as a [`Snapshot`](crate::Snapshot) has it. It is cheap to clone.
 #[derive(Clone, Default)]
-pub struct LayoutView(pub(super) Arc<State>);
+pub struct LayoutView(Arc<ViewData>);
 
 #[derive(Clone, Default)]
-pub(super) struct State {
-    pub base: Arc<Base>,
+struct ViewData {
+    base: Arc<Base>,
     version: u64,
     edits: imbl::Vector<Edit>,
     /// The nodes that the base lacks. One that has left again keeps its entry.
@@ -32,28 +31,28 @@ pub(super) struct State {
     growth: isize,
     /// The graph, for as long as anyone is using it. Versions with the same graph share this.
     graph: Arc<Mutex<Weak<Graph>>>,
-    /// The layout with the edits folded in, likewise.
+    /// The layout with the edits folded in, which is shared in the same way.
     folded: Arc<Mutex<Weak<Layout>>>,
     summary: OnceLock<Summary>,
 }
 
-/// A published layout, with what goes with it.
+/// A layout that the optimizer has published, with its weights and caches.
 #[derive(Clone)]
-pub(super) struct Base {
-    pub layout: Arc<Layout>,
-    pub numbering: Numbering,
-    /// The commit whose graph the layout is of.
-    pub sequence: u64,
-    pub threshold: u32,
+pub(crate) struct Base {
+    pub(crate) layout: Arc<Layout>,
+    pub(crate) numbering: Numbering,
+    /// The last commit whose nodes and links the layout has.
+    pub(crate) sequence: u64,
+    pub(crate) threshold: u32,
     /// Changes when the layout starts over, which ends any work on the old one.
-    pub lineage: u64,
+    pub(crate) lineage: u64,
     /// Whether the layout has been made anew since the nodes were put in order on disk.
-    pub rewrite_due: bool,
+    pub(crate) rewrite_due: bool,
     /// The weights in force, and what they add to the layout's cost.
-    pub weights: Arc<Weights>,
-    pub surcharge: f64,
-    pub heat: Arc<Mutex<Heat>>,
-    pub tallies: Tallies,
+    pub(crate) weights: Arc<Weights>,
+    pub(crate) surcharge: f64,
+    pub(crate) heat: Arc<Mutex<Heat>>,
+    pub(crate) lengths: LengthCache,
 }
 
 impl Default for Base {
@@ -68,14 +67,14 @@ impl Default for Base {
             weights: Arc::default(),
             surcharge: 0.0,
             heat: Arc::default(),
-            tallies: Tallies::default(),
+            lengths: LengthCache::default(),
         }
     }
 }
 
-/// Something that appeared (`true`) or went (`false`).
+/// A node or a link that appeared (`true`) or went (`false`).
 #[derive(Clone, Copy)]
-enum Edit {
+pub(crate) enum Edit {
     Node(NodeId, bool),
     Link([NodeId; 2], bool),
 }
@@ -103,88 +102,68 @@ impl LayoutView {
         self.0.base.layout.cell(node).or_else(|| self.0.arrivals.get(&node).copied())
     }
 
-    pub(crate) fn hop_counter(&self) -> HopCounter {
-        HopCounter::new(self.clone())
+    /// The graph of nodes and links, which `read` gives unless someone else is using it already.
+    pub(crate) fn graph(&self, read: impl FnOnce() -> Graph) -> Arc<Graph> {
+        share(&self.0.graph, read)
+    }
+
+    /// Whether both views have the same published layout.
+    pub(crate) fn has_base_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0.base, &other.0.base)
     }
 
     /// A view with no edits.
-    pub(super) fn new(base: Base, version: u64) -> Self {
-        Self(Arc::new(State { base: Arc::new(base), version, ..State::default() }))
+    pub(crate) fn new(base: Base, version: u64) -> Self {
+        Self(Arc::new(ViewData { base: Arc::new(base), version, ..ViewData::default() }))
     }
 
     #[inline]
-    pub(super) fn base(&self) -> &Base {
+    pub(crate) fn base(&self) -> &Base {
         &self.0.base
     }
 
-    pub(super) fn edit_count(&self) -> usize {
+    pub(crate) fn edit_count(&self) -> usize {
         self.0.edits.len()
     }
 
-    pub(super) fn node_count(&self) -> usize {
+    pub(crate) fn node_count(&self) -> usize {
         self.0.base.layout.node_count().saturating_add_signed(self.0.growth)
     }
 
     /// Where the link between `node` and `other` ends on `node`'s side.
     #[inline]
-    pub(super) fn end(&self, node: NodeId, other: NodeId) -> Option<(Site, Cell)> {
+    pub(crate) fn end(&self, node: NodeId, other: NodeId) -> Option<(Site, Cell)> {
         let arrival = || Some((Site::Node(node), *self.0.arrivals.get(&node)?));
         self.0.base.layout.end(node, other).or_else(arrival)
     }
 
-    /// The view after a commit that added or removed quads with these subjects and objects.
-    pub(crate) fn after_commit(
-        &self,
-        before: &Snapshot,
-        after: &Snapshot,
-        changed: &[(TermId, TermId)],
-    ) -> Self {
-        let numbering = self.0.base.numbering;
-        let is_resource = |term: &TermId| !after.is_literal(*term);
-        let mut terms: Vec<TermId> = changed.iter().flat_map(|&(s, o)| [s, o]).collect();
-        terms.sort_unstable();
-        terms.dedup();
-        let mut pairs: Vec<[TermId; 2]> = (changed.iter())
-            .filter(|(s, o)| s != o && is_resource(o))
-            .map(|&(s, o)| [s.min(o), s.max(o)])
-            .collect();
-        pairs.sort_unstable();
-        pairs.dedup();
-
-        let known = |term: TermId| term.get() < before.id_limit();
-        let nodes = terms.into_iter().filter(is_resource).filter_map(|term| {
-            let (was, is) = (known(term) && before.is_node(term), after.is_node(term));
-            (was != is).then_some(Edit::Node(numbering.node(term)?, is))
-        });
-        let links = pairs.into_iter().filter_map(|[a, b]| {
-            let (was, is) = (known(b) && before.linked(a, b), after.linked(a, b));
-            (was != is).then_some(Edit::Link([numbering.node(a)?, numbering.node(b)?], is))
-        });
-        let mut edits = nodes.chain(links).peekable();
+    /// The view after a commit that made these edits.
+    pub(crate) fn edited(&self, edits: impl Iterator<Item = Edit>) -> Self {
+        let mut edits = edits.peekable();
         if edits.peek().is_none() {
             return self.clone();
         }
-        let mut state = State {
+        let mut state = ViewData {
             version: self.0.version + 1,
             graph: Arc::default(),
             folded: Arc::default(),
             summary: OnceLock::new(),
-            ..State::clone(&self.0)
+            ..ViewData::clone(&self.0)
         };
         edits.for_each(|edit| state.apply(edit));
         Self(Arc::new(state))
     }
 
     /// This view's graph on another base, which already has the first `folded` edits.
-    pub(super) fn rebased(&self, base: Base, folded: usize, version: u64) -> Self {
+    pub(crate) fn rebased(&self, base: Base, folded: usize, version: u64) -> Self {
         let graph = Arc::clone(&self.0.graph);
-        let mut state = State { base: Arc::new(base), version, graph, ..State::default() };
+        let mut state = ViewData { base: Arc::new(base), version, graph, ..ViewData::default() };
         self.0.edits.iter().skip(folded).for_each(|&edit| state.apply(edit));
         Self(Arc::new(state))
     }
 
     /// The layout with the edits folded in.
-    pub(super) fn folded(&self) -> Arc<Layout> {
+    pub(crate) fn folded(&self) -> Arc<Layout> {
         let layout = &self.0.base.layout;
         if self.0.edits.is_empty() {
             Arc::clone(layout)
@@ -193,7 +172,7 @@ impl LayoutView {
         }
     }
 
-    /// What the edits come to. They alternate for each node and link, so two cancel out.
+    /// The net effect of the edits. They alternate for each node and link, so two cancel out.
     fn changes(&self) -> Changes {
         let mut changes = Changes::default();
         let (mut nodes, mut links) = (HashMap::new(), HashMap::new());
@@ -220,7 +199,7 @@ impl LayoutView {
     }
 }
 
-impl State {
+impl ViewData {
     fn apply(&mut self, edit: Edit) {
         if let Edit::Node(node, present) = edit {
             self.growth += if present { 1 } else { -1 };
@@ -233,13 +212,6 @@ impl State {
             }
         }
         self.edits.push_back(edit);
-    }
-}
-
-impl Snapshot {
-    /// The graph of nodes and links. It is read once for all who want it at the same time.
-    pub(super) fn node_graph(&self) -> Arc<Graph> {
-        share(&self.layout().0.graph, || graph_of(self))
     }
 }
 

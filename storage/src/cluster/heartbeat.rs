@@ -1,4 +1,5 @@
-//! The thread that puts a mark in the log every second, and whenever a reader wants the latest.
+//! The heartbeat: a thread puts a small message, a *mark*, in the log every second, and whenever a
+//! reader wants the latest commit.
 //!
 //! A mark that is stored proves that the log can be written, and its position says how far to read
 //! in order to miss nothing. One mark serves all who asked before it was sent.
@@ -11,7 +12,7 @@ use super::entry::Message;
 use super::nats::{REQUEST_TIMEOUT, Receipt, Result};
 use super::node::Node;
 
-const BEAT: Duration = Duration::from_secs(1);
+const INTERVAL: Duration = Duration::from_secs(1);
 const RETRY: Duration = Duration::from_millis(100);
 
 pub(super) fn run(node: &Arc<Node>) {
@@ -49,7 +50,7 @@ fn beat(node: &Node) -> Result<std::convert::Infallible> {
                     state.end = state.end.max(position);
                     state.marks.push_back((position, sent));
                 });
-                node.wait(Some(BEAT), |state| state.mark_wanted.then_some(()))?;
+                node.wait(Some(INTERVAL), |state| state.mark_wanted.then_some(()))?;
                 continue;
             }
             receipt => receipt.into_error(),

@@ -19,25 +19,35 @@ use crate::{GraphScope, Snapshot, TermId};
 /// let text = r#"<urn:ada> <urn:knows> <urn:bob>, <urn:cy> ; <urn:name> "Ada" ."#;
 /// store.load([Source::reader("people.ttl", text.as_bytes())], &LoadOptions::default())?;
 ///
-/// let survey = store.snapshot().survey();
-/// assert_eq!(survey.layout().laid_links(survey.graph()).count(), 2);
+/// let laid_out = store.snapshot().layout_graph();
+/// assert_eq!(laid_out.layout().laid_links(laid_out.graph()).count(), 2);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Survey {
+pub struct LayoutGraph {
     snapshot: Snapshot,
     graph: Arc<Graph>,
     layout: Arc<Layout>,
 }
 
 impl Snapshot {
-    /// Reads every link, unless another survey or the optimizer already holds them.
-    pub fn survey(&self) -> Survey {
-        Survey { snapshot: self.clone(), graph: self.node_graph(), layout: self.layout().folded() }
+    /// Reads every link, unless another caller or the optimizer already holds them.
+    pub fn layout_graph(&self) -> LayoutGraph {
+        LayoutGraph {
+            snapshot: self.clone(),
+            graph: self.node_graph(),
+            layout: self.layout().folded(),
+        }
+    }
+
+    /// Another name for [`layout_graph`](Self::layout_graph).
+    #[doc(hidden)]
+    pub fn survey(&self) -> LayoutGraph {
+        self.layout_graph()
     }
 }
 
-impl Survey {
+impl LayoutGraph {
     /// The snapshot.
     pub fn snapshot(&self) -> &Snapshot {
         &self.snapshot
@@ -59,7 +69,7 @@ impl Survey {
     }
 
     /// Every quad, as a line of N-Quads without its end, with the region of its subject.
-    /// `partition` must be of this survey's layout.
+    /// `partition` must be of this layout.
     pub fn quads_by_region<'a>(
         &'a self,
         partition: &'a Partition,

@@ -1,4 +1,18 @@
-//! The optimizer's settings and controls.
+//! The optimizer, which keeps bringing linked nodes closer. The methods are in [`hopgrid_spatial`].
+//!
+//! | module | its job |
+//! | --- | --- |
+//! | this one | the settings and the controls |
+//! | `worker` | the background thread, which follows the store's commits and decides what to run |
+//! | `job`, `publish` | one optimization: pacing it, and putting its layouts in force |
+//! | `status` | what it reports |
+
+mod job;
+mod publish;
+mod status;
+#[cfg(test)]
+mod tests;
+mod worker;
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -8,12 +22,14 @@ use std::{fmt, io};
 use hopgrid_spatial::{Dimensions, Layout, Method, Phase};
 use parking_lot::Mutex;
 
-use super::Trace;
-use super::job::Job;
-use super::publish::{self, Draft};
-use super::status::{Activity, History, HistoryPoint, LayoutStatus, OptimizerStats};
-use super::worker::{self, Shared};
-use crate::store::Core;
+use self::job::Job;
+use self::publish::PendingLayout;
+use self::status::History;
+pub use self::status::{Activity, HistoryPoint, LayoutStatus, MethodTotals, OptimizerStats};
+use self::worker::OptimizerState;
+use crate::layout_data::Trace;
+use crate::store::StoreHandle;
+use crate::threads;
 
 /// The grid and its optimizer.
 #[derive(Clone, Debug)]
@@ -37,7 +53,7 @@ pub struct LayoutOptions {
 
 impl Default for LayoutOptions {
     fn default() -> Self {
-        let cpu = (worker::cores() as f64 / 4.0).max(0.5);
+        let cpu = (threads::cores() as f64 / 4.0).max(0.5);
         Self {
             dimensions: None,
             threshold: None,
@@ -83,7 +99,7 @@ pub struct Schedule {
 
 impl Default for Schedule {
     fn default() -> Self {
-        let (methods, threads) = (Method::SCHEDULE.to_vec(), worker::cores());
+        let (methods, threads) = (Method::SCHEDULE.to_vec(), threads::cores());
         Self { methods, threads, effort: 1.0, time_limit: None }
     }
 }
@@ -105,26 +121,22 @@ impl Default for Schedule {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Optimizer {
-    shared: Arc<Shared>,
+    shared: Arc<OptimizerState>,
     thread: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl Optimizer {
     pub(crate) fn start(
-        core: Arc<Core>,
+        store: &StoreHandle,
         options: &LayoutOptions,
         background: bool,
     ) -> io::Result<Self> {
-        let shared = Arc::new(Shared::new(core, options.clone(), background));
+        let shared = Arc::new(OptimizerState::new(store.clone(), options.clone(), background));
+        store.subscribe(Arc::downgrade(&shared) as _);
         let worker = Arc::clone(&shared);
-        let thread = thread::Builder::new().name("hopgrid-layout".into());
+        let thread = thread::Builder::new().name(worker::THREAD_NAME.into());
         let thread = background.then(|| thread.spawn(move || worker.work())).transpose()?;
         Ok(Self { shared, thread: Mutex::new(thread) })
-    }
-
-    /// Says that the data or the layout may have changed.
-    pub(crate) fn wake(&self) {
-        self.shared.wake();
     }
 
     /// Waits for the thread to notice that the store is closing.
@@ -137,9 +149,9 @@ impl Optimizer {
 
     /// The layout now, and what the optimizer is doing to it.
     pub fn status(&self) -> LayoutStatus {
-        // The phase first: if it is idle, the layout that follows is then the converged one.
+        // The phase is read first. If it is idle, the layout that follows is then the converged one.
         let phase = self.shared.activity();
-        let snapshot = self.shared.core.snapshot();
+        let snapshot = self.shared.store.snapshot();
         let (view, base) = (snapshot.layout(), snapshot.layout().base());
         let summary = view.summary();
         LayoutStatus {
@@ -165,13 +177,13 @@ impl Optimizer {
     /// Holds the background work where it is. Once this returns, it publishes nothing more.
     pub fn pause(&self) {
         self.shared.set_paused(true);
-        self.shared.core.publish_layout(|_| None);
+        self.shared.store.publish_layout(|_| None);
     }
 
     /// Lets the background work go on.
     pub fn resume(&self) {
         if self.shared.is_paused() {
-            let summary = self.shared.core.snapshot().layout().summary();
+            let summary = self.shared.store.snapshot().layout().summary();
             self.shared.history.lock().record(Activity::Paused, &summary);
         }
         self.shared.set_paused(false);
@@ -180,8 +192,8 @@ impl Optimizer {
     /// Publishes a layout to start over from, and drops the weights that queries had earned. A
     /// paused optimizer stays paused.
     pub fn restart(&self, how: &Restart) {
-        let Shared { core, options, history, .. } = &*self.shared;
-        let source = publish::fold(core);
+        let OptimizerState { store, options, history, .. } = &*self.shared;
+        let source = publish::fold(store);
         let old = Arc::clone(&source.layout().base().layout);
         let dimensions = how.dimensions.unwrap_or(old.grid().dimensions());
         let layout = if how.random {
@@ -192,11 +204,14 @@ impl Optimizer {
             Layout::along_curve(&source.node_graph(), dimensions)
         };
         let summary = layout.summary();
-        Draft { source, layout: Arc::new(layout), weights: Arc::default() }.publish(core, |base| {
-            (base.lineage, base.rewrite_due) = (base.lineage + 1, false);
-            base.heat = Arc::default();
-            true
-        });
+        PendingLayout { source, layout: Arc::new(layout), weights: Arc::default() }.publish(
+            store,
+            |base| {
+                (base.lineage, base.rewrite_due) = (base.lineage + 1, false);
+                base.heat = Arc::default();
+                true
+            },
+        );
         let mut fresh = History::default();
         fresh.record(self.shared.activity(), &summary);
         *history.lock() = fresh;
@@ -212,9 +227,10 @@ impl Optimizer {
     /// If its threads cannot be started.
     pub fn run(&self, schedule: &Schedule) -> io::Result<Vec<Phase>> {
         let shared = &*self.shared;
-        // Again and again, since the background thread may start anew before this gets its turn.
+        // Any optimization in progress is ended repeatedly, since the background thread may start
+        // another before this call gets the lock.
         let _turn = loop {
-            shared.core.publish_layout(|current| {
+            shared.store.publish_layout(|current| {
                 let view = current.layout();
                 let mut base = view.base().clone();
                 base.lineage += 1;
@@ -226,7 +242,8 @@ impl Optimizer {
             }
         };
         let job = Job::foreground(shared, schedule.clone());
-        let phases = worker::pool(schedule.threads)?.install(|| job.run());
+        let phases =
+            threads::pool(worker::THREAD_NAME, schedule.threads, || ())?.install(|| job.run());
         shared.wake();
         Ok(phases)
     }
@@ -236,7 +253,7 @@ impl Optimizer {
         if trace.samples.is_empty() || !self.shared.options.query_weighting {
             return;
         }
-        let snapshot = self.shared.core.snapshot();
+        let snapshot = self.shared.store.snapshot();
         let base = snapshot.layout().base();
         if base.numbering.generation == trace.generation
             && let Some(mut heat) = base.heat.try_lock()

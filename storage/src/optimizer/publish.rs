@@ -5,15 +5,14 @@ use std::sync::Arc;
 
 use hopgrid_spatial::{Layout, NodeId, Weights};
 
-use super::LayoutView;
-use super::view::Base;
-use crate::store::Core;
+use crate::layout_data::{Base, LayoutView};
+use crate::store::StoreHandle;
 use crate::{Snapshot, TermId};
 
 /// Folds the edits into the published layout, and returns a recent snapshot that has none.
-pub(super) fn fold(core: &Core) -> Snapshot {
+pub(super) fn fold(store: &StoreHandle) -> Snapshot {
     loop {
-        let snapshot = core.snapshot();
+        let snapshot = store.snapshot();
         let view = snapshot.layout().clone();
         if view.edit_count() == 0 {
             return snapshot;
@@ -21,9 +20,9 @@ pub(super) fn fold(core: &Core) -> Snapshot {
         let base =
             Base { layout: view.folded(), sequence: snapshot.sequence(), ..view.base().clone() };
         let mut done = false;
-        core.publish_layout(|current| {
+        store.publish_layout(|current| {
             let current = current.layout();
-            done = Arc::ptr_eq(&current.0.base, &view.0.base);
+            done = current.has_base_of(&view);
             // Nodes that came later may get other spare cells.
             let version = current.version() + u64::from(current.edit_count() > view.edit_count());
             done.then(|| current.rebased(base.clone(), view.edit_count(), version))
@@ -35,23 +34,27 @@ pub(super) fn fold(core: &Core) -> Snapshot {
 }
 
 /// A layout that is ready to be published.
-pub(super) struct Draft {
-    /// A snapshot from [`fold`], whose graph the layout and the weights are of.
+pub(super) struct PendingLayout {
+    /// A snapshot from [`fold`], which has the graph that the layout and the weights were made for.
     pub source: Snapshot,
     pub layout: Arc<Layout>,
     pub weights: Arc<Weights>,
 }
 
-impl Draft {
+impl PendingLayout {
     /// Publishes the layout, unless `amend`, which sees the base about to go in force with the
     /// writers kept out, returns false.
-    pub(super) fn publish(mut self, core: &Core, amend: impl Fn(&mut Base) -> bool) -> bool {
+    pub(super) fn publish(
+        mut self,
+        store: &StoreHandle,
+        amend: impl Fn(&mut Base) -> bool,
+    ) -> bool {
         loop {
             let surcharge = self.weights.surcharge(&self.layout);
             // Finding the spare cells takes a pass over the grid, which no commit should wait for.
             self.layout.spare_cell(0);
             let mut outcome = None;
-            core.publish_layout(|current| {
+            store.publish_layout(|current| {
                 let (view, source) = (current.layout(), self.source.layout().base());
                 let (layout, weights) = (Arc::clone(&self.layout), Arc::clone(&self.weights));
                 let mut base = Base { layout, weights, surcharge, ..view.base().clone() };
@@ -65,13 +68,13 @@ impl Draft {
             });
             match outcome {
                 Some(published) => return published,
-                None => self = self.carried_to(fold(core)),
+                None => self = self.moved_to(fold(store)),
             }
         }
     }
 
-    /// The draft for a later snapshot, which may be of another generation.
-    fn carried_to(self, target: Snapshot) -> Self {
+    /// The same layout for a later snapshot, which may be of another generation.
+    fn moved_to(self, target: Snapshot) -> Self {
         let (from, to) = (self.source.layout().base().numbering, target.layout().base().numbering);
         let number = |node: NodeId| {
             let key = self.source.key(from.term(node).get());

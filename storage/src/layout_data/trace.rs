@@ -7,22 +7,22 @@ use super::LayoutView;
 /// A sample of traversed links: all of them up to about 1,000, and a random share beyond.
 #[derive(Clone, Debug, Default)]
 pub struct Trace {
-    pub(super) samples: Vec<Sample>,
+    pub(crate) samples: Vec<Sample>,
     /// Each sample stands for two to the power of this many traversals.
     halvings: u32,
     /// How many pairs to pass over before the next sample.
     skip: usize,
     /// The generation whose numbers the samples use.
-    pub(super) generation: u64,
+    pub(crate) generation: u64,
     version: u64,
     grid: Grid,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Sample {
+pub(crate) struct Sample {
     /// The lower number first.
-    pub link: [NodeId; 2],
-    pub cells: [Cell; 2],
+    pub(crate) link: [NodeId; 2],
+    pub(crate) cells: [Cell; 2],
 }
 
 impl Trace {
@@ -61,13 +61,13 @@ impl Trace {
     }
 
     /// The traversals that each sample stands for.
-    pub(super) fn weight(&self) -> u64 {
+    pub(crate) fn weight(&self) -> u64 {
         1 << self.halvings
     }
 
     /// Takes the samples that fall among the next `pairs` pairs.
     #[inline]
-    pub(super) fn offer(&mut self, pairs: usize, link: impl Fn(usize) -> [NodeId; 2]) {
+    pub(crate) fn offer(&mut self, pairs: usize, link: impl Fn(usize) -> [NodeId; 2]) {
         if self.skip < pairs {
             self.take(pairs, &link);
         }
@@ -91,7 +91,7 @@ impl Trace {
     }
 
     /// Looks up the cells of the samples that are left in the end.
-    pub(super) fn located(mut self, view: &LayoutView) -> Self {
+    pub(crate) fn located(mut self, view: &LayoutView) -> Self {
         self.samples.retain_mut(|Sample { link: [a, b], cells }| {
             let ends = view.end(*a, *b).zip(view.end(*b, *a));
             ends.map(|(near, far)| *cells = [near.1, far.1]).is_some()

@@ -1,44 +1,9 @@
-//! How a store is opened, and what it says about itself.
+//! What a store says about itself.
 
 use std::time::Duration;
 
-use crate::ClusterOptions;
-use crate::layout::LayoutOptions;
-
-/// The settings of [`Store::open`](crate::Store::open).
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct StoreOptions {
-    /// Whether to make a store where there is none. The default is true.
-    pub create: bool,
-    /// Whether to compact and optimize in the background. The default is true.
-    pub maintenance: bool,
-    /// The changes after which to compact. By default an eighth of the store's size, but at least
-    /// 20,000 and at most a million.
-    pub compact_after: Option<u64>,
-    /// The bytes of memory that writing a generation may use; more goes to scratch files. A load
-    /// whose terms are too many for it is refused. By default spilling starts as for 4 GiB, and no
-    /// load is refused.
-    pub memory: Option<u64>,
-    /// The grid and its optimizer.
-    pub layout: LayoutOptions,
-    /// The cluster whose log to share. By default the store stands alone.
-    pub cluster: Option<ClusterOptions>,
-}
-
-impl Default for StoreOptions {
-    fn default() -> Self {
-        let layout = LayoutOptions::default();
-        Self {
-            create: true,
-            maintenance: true,
-            compact_after: None,
-            memory: None,
-            layout,
-            cluster: None,
-        }
-    }
-}
+use super::Core;
+use crate::disk;
 
 /// A store's sizes now, and its work since it was opened.
 #[derive(Clone, Debug, Default)]
@@ -80,4 +45,24 @@ pub struct StoreStats {
     pub compaction_panics: u64,
     /// Why the store refuses writes until it is reopened, if it does.
     pub halted: Option<String>,
+}
+
+impl Core {
+    pub(crate) fn stats(&self) -> StoreStats {
+        let snapshot = self.snapshot();
+        let halted = self.queue.lock().halted();
+        let counters = self.stats.lock().clone();
+        StoreStats {
+            quads: snapshot.len(),
+            terms: u64::from(snapshot.id_limit() - 1),
+            sequence: snapshot.sequence(),
+            generation: snapshot.generation_number(),
+            delta_changes: snapshot.0.delta.work,
+            generation_bytes: snapshot.0.generation.size(),
+            disk_bytes: disk::size_of(&self.folder),
+            disk_available_bytes: disk::available(&self.folder).unwrap_or(0),
+            halted,
+            ..counters
+        }
+    }
 }

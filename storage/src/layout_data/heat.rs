@@ -25,14 +25,14 @@ struct Use {
 }
 
 #[derive(Default)]
-pub(super) struct Heat {
+pub(crate) struct Heat {
     links: HashMap<[NodeId; 2], Use>,
     queries: u32,
     cooled: Option<Instant>,
 }
 
 impl Heat {
-    pub(super) fn add(&mut self, trace: &Trace) {
+    pub(crate) fn add(&mut self, trace: &Trace) {
         if self.links.len() + trace.samples.len() > CAPACITY {
             self.forget_coldest();
         }
@@ -56,7 +56,7 @@ impl Heat {
     }
 
     /// Lets the time up to `now` pass.
-    pub(super) fn cool(&mut self, now: Instant) {
+    pub(crate) fn cool(&mut self, now: Instant) {
         let elapsed = self.cooled.replace(now).map_or(Duration::ZERO, |then| now - then);
         let left = 0.5f32.powf(elapsed.div_duration_f32(HALF_LIFE));
         self.links.retain(|_, usage| {
@@ -67,7 +67,7 @@ impl Heat {
     }
 
     /// Extra weight in proportion to traversals, for a graph with this many links.
-    pub(super) fn weights(&self, links: usize) -> Weights {
+    pub(crate) fn weights(&self, links: usize) -> Weights {
         let mut hot: Vec<_> =
             self.links.iter().filter(|link| link.1.queries >= LEAST_QUERIES).collect();
         hot.sort_unstable_by_key(|link| link.0);
@@ -76,7 +76,7 @@ impl Heat {
         hot.iter().map(|(link, usage)| (**link, MOST_EXTRA.min(rate * usage.traversals))).collect()
     }
 
-    pub(super) fn renumbered(&self, number: impl Fn(NodeId) -> Option<NodeId>) -> Self {
+    pub(crate) fn renumbered(&self, number: impl Fn(NodeId) -> Option<NodeId>) -> Self {
         let links = self.links.iter().filter_map(|(&[a, b], &usage)| {
             let (a, b) = (number(a)?, number(b)?);
             Some(([a.min(b), a.max(b)], usage))
@@ -86,12 +86,12 @@ impl Heat {
 }
 
 /// The weights of the links that `graph` still has.
-pub(super) fn within(weights: &Weights, graph: &Graph) -> Weights {
+pub(crate) fn within(weights: &Weights, graph: &Graph) -> Weights {
     weights.iter().filter(|&([a, b], _)| graph.has_link(a, b)).collect()
 }
 
 /// Whether a third of the weight has moved, which makes it worth optimizing again.
-pub(super) fn differ(old: &Weights, new: &Weights) -> bool {
+pub(crate) fn differ(old: &Weights, new: &Weights) -> bool {
     let mut moved: HashMap<_, _> =
         old.iter().map(|([a, b], w)| ([a.min(b), a.max(b)], w)).collect();
     new.iter().for_each(|(link, extra)| *moved.entry(link).or_default() -= extra);

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use hopgrid_spatial::{Batch, Grid, Layout, NodeId, RelayId, Site};
 
-use super::fares::{self, Fare, Fares, Ledger};
-use super::tally::Tally;
-use super::{LayoutView, Trace};
-use crate::snapshot::Edition;
-use crate::{Scan, TermId};
+use super::Scan;
+use crate::TermId;
+use crate::layout_data::length_cache::{LengthSum, ScanVersion};
+use crate::layout_data::pair_lengths::{LazyPairLengths, MOST_PAIRS, PairLength, PairLengths};
+use crate::layout_data::{LayoutView, Trace};
 
 /// What agents' moves cost.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -32,37 +32,37 @@ pub struct HopCounter {
     view: LayoutView,
     traversals: u64,
     hops: u64,
-    /// A bit for each relay whose link to its parent is paid for. Empty until one is.
+    /// A bit for each relay whose link to its parent is paid for. The list is empty until one is.
     paid: Vec<u64>,
     trace: Trace,
-    ticket: Option<Ticket>,
-    /// The latest pairs of `traverse_recurring` with their lengths, by hash, and how many it lacked.
+    reader: Option<PairLengthReader>,
+    /// A direct-mapped cache of the pairs that `traverse_recurring` has measured, and its misses.
     recent: Vec<(TermId, TermId, u32)>,
     misses: u64,
 }
 
-/// A counter's use of one list of fares.
+/// A counter's use of one list of pair lengths.
 #[derive(Debug)]
-struct Ticket {
-    edition: Edition,
-    ledger: Arc<Ledger>,
-    /// For each gate, whether its relays are paid for.
+struct PairLengthReader {
+    version: ScanVersion,
+    pair_lengths: Arc<LazyPairLengths>,
+    /// For each of the list's pairs of relays, whether their trees are paid for.
     passed: Vec<bool>,
-    /// The fares of the latest moves.
-    taken: Vec<Fare>,
+    /// The lengths of the latest moves.
+    taken: Vec<PairLength>,
 }
 
 impl HopCounter {
     /// Fewer pairs than this are not worth a batch.
     const FEW: usize = 8;
-    /// Fewer positions than this are not worth a tally.
-    const LEAST_TALLIED: u64 = 256;
+    /// Fewer positions than this are not worth caching.
+    const LEAST_CACHED: u64 = 256;
     /// Two to the power of this many recent pairs are remembered.
     const RECENT_BITS: u32 = 13;
 
     pub(super) fn new(view: LayoutView) -> Self {
         let (paid, trace, recent) = Default::default();
-        Self { view, traversals: 0, hops: 0, paid, trace, ticket: None, recent, misses: 0 }
+        Self { view, traversals: 0, hops: 0, paid, trace, reader: None, recent, misses: 0 }
     }
 
     /// Counts moves from one node to each of `to`.
@@ -78,7 +78,7 @@ impl HopCounter {
     }
 
     /// Like [`traverse_pairs`](Self::traverse_pairs), for the `keys` and `values` that
-    /// [`Scan::read`] gave for these `positions`. Their lengths are kept for later scans.
+    /// [`Scan::read`] gave for these `positions`. Their lengths are entries for later scans.
     #[inline(never)]
     pub fn traverse_scan(
         &mut self,
@@ -87,30 +87,30 @@ impl HopCounter {
         keys: &[TermId],
         values: &[TermId],
     ) {
-        if positions.end.saturating_sub(positions.start) < Self::LEAST_TALLIED {
+        if positions.end.saturating_sub(positions.start) < Self::LEAST_CACHED {
             return self.traverse_pairs(keys, values);
         }
         let (base, pairs) = (self.view.base(), keys.len().min(values.len()));
         let (numbering, before) = (base.numbering, self.traversals);
         let link = |index: usize| numbering.link(keys[index], values[index]);
-        let tally = base.tallies.get((scan.edition(), positions), || {
+        let sum = base.lengths.get((scan.version(), positions), || {
             let mut seen = vec![0u64; base.layout.relays().len().div_ceil(64)];
             let mut relays = Vec::new();
-            let tally = measure(&base.layout, pairs, link, |relay| {
+            let sum = measure(&base.layout, pairs, link, |relay| {
                 if mark(&mut seen, relay) {
                     relays.push(relay);
                 }
             });
-            Tally { relays, ..tally }
+            LengthSum { relays, ..sum }
         });
-        self.add(&tally);
+        self.add(&sum);
         if self.traversals > before {
             self.trace.offer(pairs, link);
         }
     }
 
     /// Like [`traverse_each`](Self::traverse_each), for pairs of `scan`. `ranks` gives each one's
-    /// place among those that a read of the whole scan gives. Their lengths are kept for later.
+    /// place among those that a read of the whole scan gives. Their lengths are entries for later.
     #[inline(never)]
     pub fn traverse_ranked(
         &mut self,
@@ -119,34 +119,36 @@ impl HopCounter {
         from: impl Fn(usize) -> TermId,
         to: &[TermId],
     ) {
-        let ticket = self.ticket.take().filter(|ticket| ticket.edition == scan.edition());
-        let Some(mut ticket) = ticket.or_else(|| self.ticket_for(scan)) else {
+        let reader = self.reader.take().filter(|reader| reader.version == scan.version());
+        let Some(mut reader) = reader.or_else(|| self.reader_for(scan)) else {
             return self.traverse_each(from, to);
         };
         let numbering = self.view.base().numbering;
         let link = |index: usize| numbering.link(from(index), to[index]);
-        match ticket.ledger.fares(self.view.base(), scan, to.len() as u64) {
+        match reader.pair_lengths.get(self.view.base(), scan.len(), scan.pairs(), to.len() as u64) {
             None => self.traverse_each(&from, to),
-            Some(fares) if fares.pairs.is_empty() => {}
-            Some(Fares { pairs, gates }) => {
-                ticket.passed.resize(gates.len(), false);
+            Some(lengths) if lengths.pairs.is_empty() => {}
+            Some(PairLengths { pairs, relay_ends }) => {
+                reader.passed.resize(relay_ends.len(), false);
                 // The time goes to cache misses, which overlap in a loop that does nothing else.
-                ticket.taken.clear();
-                ticket.taken.extend(ranks.take(to.len()).map(|rank| pairs[rank as usize]));
-                let (before, taken) = (self.traversals, ticket.taken.iter());
-                self.traversals += taken.clone().filter(|fare| fare.length != 0).count() as u64;
-                self.hops += taken.clone().map(|fare| u64::from(fare.length)).sum::<u64>();
-                let passed = &mut ticket.passed[..];
-                for (index, fare) in taken.enumerate() {
-                    let gate = usize::from(fare.gate);
-                    if passed[gate] {
+                reader.taken.clear();
+                reader.taken.extend(ranks.take(to.len()).map(|rank| pairs[rank as usize]));
+                let (before, taken) = (self.traversals, reader.taken.iter());
+                self.traversals +=
+                    taken.clone().filter(|pair_length| pair_length.length != 0).count() as u64;
+                self.hops +=
+                    taken.clone().map(|pair_length| u64::from(pair_length.length)).sum::<u64>();
+                let passed = &mut reader.passed[..];
+                for (index, pair_length) in taken.enumerate() {
+                    let relay_end = usize::from(pair_length.relay_end);
+                    if passed[relay_end] {
                         continue;
                     }
-                    if fare.gate == Fares::UNLISTED {
+                    if pair_length.relay_end == PairLengths::UNLISTED {
                         self.count_one(link(index));
                     } else {
-                        passed[gate] = true;
-                        self.pay(gates[gate]);
+                        passed[relay_end] = true;
+                        self.pay(relay_ends[relay_end]);
                     }
                 }
                 if self.traversals > before {
@@ -154,13 +156,13 @@ impl HopCounter {
                 }
             }
         }
-        self.ticket = Some(ticket);
+        self.reader = Some(reader);
     }
 
-    fn ticket_for(&self, scan: &Scan) -> Option<Ticket> {
-        let edition = Some(scan.edition()).filter(|_| scan.len() <= fares::MOST_PAIRS)?;
-        let ledger = self.view.base().tallies.ledger(edition)?;
-        Some(Ticket { edition, ledger, passed: Vec::new(), taken: Vec::new() })
+    fn reader_for(&self, scan: &Scan) -> Option<PairLengthReader> {
+        let version = Some(scan.version()).filter(|_| scan.len() <= MOST_PAIRS)?;
+        let pair_lengths = self.view.base().lengths.pair_lengths(version)?;
+        Some(PairLengthReader { version, pair_lengths, passed: Vec::new(), taken: Vec::new() })
     }
 
     /// Like [`traverse_each`](Self::traverse_each), where agents are likely to take the same links
@@ -168,7 +170,8 @@ impl HopCounter {
     #[inline(never)]
     pub fn traverse_recurring(&mut self, from: impl Fn(usize) -> TermId, to: &[TermId]) {
         let (slots, before) = (1 << Self::RECENT_BITS, self.traversals);
-        // Remembering has yet to repay clearing its room, or has proved to be in vain.
+        // The cache is not used while clearing it would cost more than it saves, or once most
+        // lookups have missed.
         if before < slots / 16 || 2 * self.misses > before + slots {
             return self.traverse_each(from, to);
         }
@@ -209,22 +212,22 @@ impl HopCounter {
         } else {
             let (layout, paid, hops) = (&self.view.base().layout, &mut self.paid, &mut self.hops);
             let reach = |relay| *hops += climb(layout, paid, Site::Relay(relay));
-            let tally = measure(layout, to.len(), link, reach);
-            self.add(&tally);
+            let sum = measure(layout, to.len(), link, reach);
+            self.add(&sum);
         }
         if self.traversals > before {
             self.trace.offer(to.len(), link);
         }
     }
 
-    fn add(&mut self, tally: &Tally) {
-        self.traversals += tally.links;
-        self.hops += tally.length;
+    fn add(&mut self, sum: &LengthSum) {
+        self.traversals += sum.links;
+        self.hops += sum.length;
         let layout = &self.view.base().layout;
-        for &relay in &tally.relays {
+        for &relay in &sum.relays {
             self.hops += climb(layout, &mut self.paid, Site::Relay(relay));
         }
-        for &link in &tally.rest {
+        for &link in &sum.rest {
             self.count_one(link);
         }
     }
@@ -294,15 +297,15 @@ impl HopCounter {
     }
 }
 
-/// Measures so many `pairs` in batches. The relays that they end at go to `reach`, not in the tally.
+/// Measures so many `pairs` in batches. The relays that they end at go to `reach`, not in the sum.
 #[inline]
 fn measure(
     layout: &Layout,
     pairs: usize,
     link: impl Fn(usize) -> [NodeId; 2],
     mut reach: impl FnMut(RelayId),
-) -> Tally {
-    let mut tally = Tally::default();
+) -> LengthSum {
+    let mut sum = LengthSum::default();
     let (mut here, mut there) = ([NodeId(0); Batch::SIZE], [NodeId(0); Batch::SIZE]);
     for start in (0..pairs).step_by(Batch::SIZE) {
         let (size, mut differ) = (Batch::SIZE.min(pairs - start), false);
@@ -313,16 +316,16 @@ fn measure(
         if differ {
             let Batch { links, length, mut rest, .. } =
                 layout.measure(&here[..size], &there[..size], &mut reach);
-            tally.links += u64::from(links);
-            tally.length += length;
+            sum.links += u64::from(links);
+            sum.length += length;
             while rest != 0 {
                 let n = rest.trailing_zeros() as usize;
-                tally.rest.push([here[n], there[n]]);
+                sum.rest.push([here[n], there[n]]);
                 rest &= rest - 1;
             }
         }
     }
-    tally
+    sum
 }
 
 /// Sets a relay's bit, and tells whether it was clear.

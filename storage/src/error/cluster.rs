@@ -2,6 +2,9 @@
 
 use std::path::PathBuf;
 
+/// The file that marks a store's folder as a member's.
+pub(crate) const MEMBERSHIP_FILE: &str = "cluster";
+
 /// Why a store could not do its part in a cluster.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -63,7 +66,7 @@ pub enum ClusterError {
         "the store in {} belongs to the cluster \"{name}\"; write through a node that was started \
          with --nats, or remove {} to leave the cluster for good",
         path.display(),
-        path.join(super::membership::NAME).display()
+        path.join(MEMBERSHIP_FILE).display()
     )]
     Offline {
         /// The store's folder.
@@ -73,6 +76,7 @@ pub enum ClusterError {
     },
 }
 
+#[cfg(feature = "cluster")]
 impl ClusterError {
     pub(crate) fn unavailable(reason: impl ToString) -> Self {
         Self::Unavailable { reason: reason.to_string() }
@@ -82,12 +86,12 @@ impl ClusterError {
         Self::Stopped { reason: reason.to_string() }
     }
 
-    pub(super) fn closing() -> Self {
+    pub(crate) fn closing() -> Self {
         Self::unavailable("the store is closing")
     }
 
     /// The cause without the advice, for quoting in another message.
-    pub(super) fn reason(&self) -> String {
+    pub(crate) fn reason(&self) -> String {
         match self {
             Self::Unavailable { reason } | Self::Stopped { reason } => reason.clone(),
             Self::Full { reason } => format!("NATS has no room left ({reason})"),

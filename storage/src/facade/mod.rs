@@ -1,0 +1,159 @@
+//! The public [`Store`]. It puts the store itself together with the parts that stand above it, and
+//! sends each write to the log that orders it.
+
+mod files;
+mod load;
+mod options;
+mod role;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use self::options::StoreOptions;
+use self::role::Role;
+#[cfg(feature = "cluster")]
+use crate::cluster::Cluster;
+use crate::error::{During, Result, StorageError};
+use crate::optimizer::Optimizer;
+use crate::store::{Committed, Compactor, Core, CoreOptions, StoreHandle, StoreStats};
+use crate::{Snapshot, TermId, Transaction};
+
+/// A durable set of quads. Clones share one store, which closes when the last is dropped.
+///
+/// Readers take [snapshots](Self::snapshot) and never wait. Writers take turns.
+///
+/// ```
+/// use hopgrid_storage::{StorageError, Store, StoreOptions};
+/// use oxrdf::{GraphNameRef, NamedNodeRef, QuadRef};
+///
+/// # let folder = tempfile::tempdir()?;
+/// let store = Store::open(folder.path(), StoreOptions::default())?;
+/// let before = store.snapshot();
+/// let iri = NamedNodeRef::new("http://example.org/a")?;
+/// let commit = store.write(|tx| tx.insert(QuadRef::new(iri, iri, iri, GraphNameRef::DefaultGraph)))?;
+/// assert_eq!((commit.sequence, before.len(), store.snapshot().len()), (1, 0, 1));
+///
+/// drop(store);
+/// assert_eq!(Store::open(folder.path(), StoreOptions::default())?.snapshot().len(), 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Store(Arc<Running>);
+
+/// The threads are owned here and not by the core that they hold, so that dropping stops them.
+struct Running {
+    core: Arc<Core>,
+    optimizer: Optimizer,
+    compactor: Compactor,
+    role: Role,
+}
+
+impl Store {
+    /// Opens the store in a folder, verifying its checksums and replaying its log.
+    pub fn open(folder: impl AsRef<Path>, options: StoreOptions) -> Result<Self> {
+        let folder = folder.as_ref();
+        let StoreOptions { create, maintenance, compact_after, memory, ref layout, .. } = options;
+        let (dimensions, threshold) = (layout.dimensions, layout.threshold);
+        let settings = CoreOptions { create, compact_after, memory, dimensions, threshold };
+        let core = Arc::new(Core::open(folder, settings)?);
+        let handle = StoreHandle::new(&core);
+        let optimizer = Optimizer::start(&handle, layout, maintenance);
+        let optimizer = optimizer.during("start the optimizer for", folder)?;
+        // From here on, an error drops `running`, which stops the threads that have started.
+        let mut running =
+            Running { core, optimizer, compactor: Compactor::default(), role: Role::Single };
+        running.role = Role::start(&handle, folder, &options)?;
+        if maintenance {
+            running.compactor.start(&running.core)?;
+        }
+        Ok(Self(Arc::new(running)))
+    }
+
+    /// The data as of the last durable commit.
+    pub fn snapshot(&self) -> Snapshot {
+        self.0.core.snapshot()
+    }
+
+    /// Runs `change` as one transaction, and returns once its changes would survive a power cut.
+    ///
+    /// Transactions are serializable. If `change` fails or panics, nothing happens. It should have
+    /// no other effects, since a store whose log is shared may have to run it again.
+    pub fn write<T, E: From<StorageError>>(
+        &self,
+        change: impl FnMut(&mut Transaction) -> Result<T, E>,
+    ) -> Result<Committed<T>, E> {
+        self.0.role.ensure_writable()?;
+        #[cfg(feature = "cluster")]
+        if let Some(cluster) = self.cluster() {
+            return cluster.node().write(change);
+        }
+        self.0.core.write(change)
+    }
+
+    /// Writes a new generation that absorbs the delta and follows the layout's order, and drops
+    /// the log. Reads and writes go on meanwhile.
+    pub fn compact(&self) -> Result<()> {
+        self.0.core.compact(None)
+    }
+
+    /// Compacts with the nodes in a given order, to measure what an order is worth.
+    #[doc(hidden)]
+    pub fn compact_in_order(&self, nodes: &[TermId]) -> Result<()> {
+        self.0.core.compact(Some(nodes))
+    }
+
+    /// The optimizer of the store's layout.
+    pub fn optimizer(&self) -> &Optimizer {
+        &self.0.optimizer
+    }
+
+    /// The store's part in a cluster, if it was opened with one.
+    #[cfg(feature = "cluster")]
+    pub fn cluster(&self) -> Option<&Cluster> {
+        if let Role::Member(cluster) = &self.0.role { Some(cluster) } else { None }
+    }
+
+    /// The store's sizes and counters. It waits for no write.
+    pub fn stats(&self) -> StoreStats {
+        self.0.core.stats()
+    }
+
+    /// Stops the background work, saves the layout and releases the folder. Snapshots stay
+    /// readable, and further writes are refused. Dropping does the same, but can only log an error.
+    pub fn close(&self) -> Result<()> {
+        self.0.close()
+    }
+
+    #[cfg(test)]
+    pub(crate) fn handle(&self) -> StoreHandle {
+        StoreHandle::new(&self.0.core)
+    }
+}
+
+impl Running {
+    fn close(&self) -> Result<()> {
+        self.core.close(|| {
+            #[cfg(feature = "cluster")]
+            if let Role::Member(cluster) = &self.role {
+                cluster.stop();
+            }
+            self.optimizer.stop();
+            self.compactor.stop(&self.core);
+        })
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        if let Err(error) = self.close() {
+            tracing::warn!("the layout was not saved: {error}");
+        }
+    }
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Store").field("folder", &self.0.core.folder()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,72 @@
+//! All that the parts above the store may ask of it: the optimizer, the cluster, and any index that
+//! is kept beside the data. The store does not name them. They subscribe, and are told of commits.
+//!
+//! The few further calls by which a replica is kept up to date are in [`replica`](super::replica).
+
+use std::sync::{Arc, Weak};
+
+use super::Core;
+use crate::error::Result;
+use crate::layout_data::LayoutView;
+use crate::log::Record;
+use crate::snapshot::Snapshot;
+
+/// Something that follows the store's commits.
+pub(crate) trait CommitListener: Send + Sync {
+    /// Readers now see `snapshot`, which is durable. `records` are the commits that lead to it from
+    /// the last snapshot that the listener was told of. There are none if it has a new generation,
+    /// in which all ids have changed, and after a bulk load the data too.
+    ///
+    /// Calls come one at a time and in order, while writers wait. So a listener must do no more
+    /// than note the change for its own thread.
+    fn published(&self, snapshot: &Snapshot, records: Option<&[Record]>);
+}
+
+/// A store as the parts above it see it. Clones share it, but do not keep it open.
+#[derive(Clone)]
+pub(crate) struct StoreHandle(pub(super) Arc<Core>);
+
+impl StoreHandle {
+    pub(crate) fn new(core: &Arc<Core>) -> Self {
+        Self(Arc::clone(core))
+    }
+
+    /// The data as of the last durable commit.
+    pub(crate) fn snapshot(&self) -> Snapshot {
+        self.0.snapshot()
+    }
+
+    /// Tells `listener` of every later commit, for as long as it lives.
+    pub(crate) fn subscribe(&self, listener: Weak<dyn CommitListener>) {
+        self.0.listeners.write().push(listener);
+    }
+
+    /// Whether the store is closing, so that background work should end.
+    pub(crate) fn is_closing(&self) -> bool {
+        self.0.is_closing()
+    }
+
+    /// Gives the current snapshot the layout that `next` makes for it, with writers kept out.
+    pub(crate) fn publish_layout(&self, next: impl FnOnce(&Snapshot) -> Option<LayoutView>) {
+        self.0.publish_layout(next);
+    }
+
+    /// Writes the published layout to its checkpoint.
+    pub(crate) fn save_layout(&self) -> Result<()> {
+        self.0.save_layout()
+    }
+
+    /// Asks for a compaction soon, even if no data has changed.
+    pub(crate) fn request_compaction(&self) {
+        self.0.request_compaction();
+    }
+}
+
+impl Core {
+    /// Shows a durable snapshot to readers, and tells the listeners.
+    pub(super) fn announce(&self, snapshot: &Snapshot, records: Option<&[Record]>) {
+        self.published.store(Arc::clone(&snapshot.0));
+        let listeners = self.listeners.read();
+        listeners.iter().filter_map(Weak::upgrade).for_each(|one| one.published(snapshot, records));
+    }
+}
