@@ -1,6 +1,6 @@
 //! What the fuzz targets for documents share.
 
-use hopgrid_storage::input::{self, InputError, ReadOptions, Source};
+use hopgrid_formats::input::{self, InputError, ReadOptions, Source};
 use oxrdf::{GraphName, Literal, NamedOrBlankNode, Quad, Term};
 use oxttl::{NQuadsParser, TurtleSyntaxError};
 

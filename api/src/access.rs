@@ -14,7 +14,8 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use tower_http::cors::{AllowHeaders, AllowOrigin, Any, CorsLayer};
 
-use crate::config::{Config, ConfigError, Token};
+use crate::config::{Config, Token};
+use crate::config_error::ConfigError;
 use crate::error::ApiError;
 
 /// The right that a request needs.

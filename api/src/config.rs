@@ -8,6 +8,7 @@ use hopgrid_query::SyntaxLimits;
 use hopgrid_storage::input::ReadOptions;
 use subtle::ConstantTimeEq;
 
+use crate::config_error::ConfigError;
 use crate::remote::{HttpClient, LocalContext, RemoteHost};
 
 /// A server's settings. Each has a flag of `hopgrid serve` by the same name.
@@ -122,11 +123,6 @@ impl Config {
         options
     }
 }
-
-/// Why a setting cannot be used. The text names the setting and what it should look like.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct ConfigError(pub(crate) String);
 
 /// The secret that writes and administration present. It is never displayed.
 #[derive(Clone)]

@@ -6,13 +6,13 @@ use std::io;
 use axum::http::header::RETRY_AFTER;
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use hopgrid_formats::output::Unwritable;
 use hopgrid_query::{QueryError, RemoteError, SyntaxError};
 use hopgrid_storage::input::InputError;
 use hopgrid_storage::{ClusterError, StorageError};
 use tokio::task::JoinError;
 
 use crate::config::Limit;
-use crate::results::Unwritable;
 
 /// The status of a cancelled request. No standard has one; nginx and gRPC gateways use this.
 const CANCELLED: u16 = 499;
@@ -167,6 +167,12 @@ impl From<InputError> for ApiError {
             InputError::TooLarge { limit, .. } => Self::upload_too_large(limit),
             InputError::Syntax(error) if error.too_deep => {
                 Self::over(Limit::UploadDepth, first_line(&error))
+            }
+            InputError::Context { error: ref cause, .. } => {
+                let is_refused = cause.kind() == io::ErrorKind::PermissionDenied;
+                let status =
+                    if is_refused { StatusCode::FORBIDDEN } else { StatusCode::BAD_GATEWAY };
+                Self::new(status, error.to_string())
             }
             InputError::UnsupportedFormat { .. }
             | InputError::UnknownFormat { .. }

@@ -22,16 +22,19 @@
 //! | `config` | the settings |
 //! | `remote` | requests to other hosts: SERVICE, LOAD and JSON-LD contexts |
 //! | [`results`] | a query's results and a store's graphs, in the standard formats |
+//! | `config_error`, `headers` | a bad setting; the text of a header |
 
 mod access;
 mod admission;
 mod backup;
 mod config;
+mod config_error;
 mod connection;
 mod console;
 mod dataset;
 mod error;
 mod graph_store;
+mod headers;
 mod layout;
 mod lifecycle;
 mod metrics;
@@ -46,7 +49,8 @@ mod server;
 mod services;
 mod sparql;
 
-pub use config::{Config, ConfigError, Token};
+pub use config::{Config, Token};
+pub use config_error::ConfigError;
 // The `hopgrid` binary downloads with the same client. It is not part of the public interface.
 #[doc(hidden)]
 pub use remote::{Download, HttpClient};

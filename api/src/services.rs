@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use crate::access::Access;
 use crate::admission::Admission;
-use crate::config::{Config, ConfigError};
+use crate::config::Config;
+use crate::config_error::ConfigError;
 use crate::lifecycle::Lifecycle;
 use crate::metrics::Metrics;
 use crate::queries::Queries;

@@ -54,9 +54,9 @@ pub(crate) fn run(data: &mut Data) -> anyhow::Result<()> {
         row("random", &loaded.store, None)?;
 
         let store = data.optimized(graph)?;
-        let survey = store.snapshot().survey();
+        let laid_out = store.snapshot().layout_graph();
         let curve: Vec<_> =
-            survey.layout().curve_order().into_iter().map(|n| survey.term(n)).collect();
+            laid_out.layout().curve_order().into_iter().map(|n| laid_out.term(n)).collect();
         store.compact_in_order(&curve)?;
         row("curve alone", store, None)?;
         store.compact()?;
@@ -66,10 +66,10 @@ pub(crate) fn run(data: &mut Data) -> anyhow::Result<()> {
 }
 
 fn pages(store: &Store, starts: &[Term]) -> f64 {
-    let survey = store.snapshot().survey();
-    let snapshot = survey.snapshot();
+    let laid_out = store.snapshot().layout_graph();
+    let snapshot = laid_out.snapshot();
     let mut neighbours = vec![Vec::new(); snapshot.node_limit() as usize];
-    for [a, b] in survey.graph().links() {
+    for [a, b] in laid_out.graph().links() {
         neighbours[a.0 as usize].push(b);
         neighbours[b.0 as usize].push(a);
     }
@@ -77,11 +77,12 @@ fn pages(store: &Store, starts: &[Term]) -> f64 {
     let around =
         |node: NodeId| neighbours[node.0 as usize].iter().copied().chain([node]).filter(is_plain);
     let read = |start: NodeId| {
-        let records = around(start).flat_map(around).map(|n| snapshot.record_range(survey.term(n)));
+        let records =
+            around(start).flat_map(around).map(|n| snapshot.record_range(laid_out.term(n)));
         let pages = records.flat_map(|record| record.start / PAGE..record.end.div_ceil(PAGE));
         pages.collect::<HashSet<u64>>().len()
     };
-    let starts = starts.iter().filter_map(|term| survey.node(snapshot.id(term.as_ref())?));
+    let starts = starts.iter().filter_map(|term| laid_out.node(snapshot.id(term.as_ref())?));
     let counts: Vec<usize> = starts.filter(is_plain).map(read).collect();
     counts.iter().sum::<usize>() as f64 / counts.len() as f64
 }

@@ -32,10 +32,11 @@ pub(crate) fn run(data: &Data) -> anyhow::Result<()> {
 }
 
 fn measure(scratch: &Scratch, url: &str) -> anyhow::Result<()> {
-    let (optimizer, survey) = (scratch.store.optimizer(), scratch.store.snapshot().survey());
+    let (optimizer, laid_out) =
+        (scratch.store.optimizer(), scratch.store.snapshot().layout_graph());
     let lookup =
-        |node| format!("SELECT * {{ {} ?p ?o }}", survey.snapshot().view(survey.term(node)));
-    let mut lookups: Vec<String> = survey.graph().nodes().map(lookup).collect();
+        |node| format!("SELECT * {{ {} ?p ?o }}", laid_out.snapshot().view(laid_out.term(node)));
+    let mut lookups: Vec<String> = laid_out.graph().nodes().map(lookup).collect();
     fastrand::Rng::with_seed(0).shuffle(&mut lookups);
     let (client, mut lookups) = (ureq::agent(), lookups.iter().cycle());
     scratch.scatter(Dimensions::Three);

@@ -50,7 +50,7 @@ pub(crate) fn meshes() -> anyhow::Result<()> {
 }
 
 pub(crate) fn papers(data: &Data) -> anyhow::Result<()> {
-    let survey = data.load(&["gnutella25"], None)?.store.snapshot().survey();
+    let laid_out = data.load(&["gnutella25"], None)?.store.snapshot().layout_graph();
     heading(
         "The paper's methods on gnutella25",
         "grid | midpoint | the paper's | local | the paper's | seconds | verdict",
@@ -58,7 +58,7 @@ pub(crate) fn papers(data: &Data) -> anyhow::Result<()> {
     let published = [(0.39, 0.39), (0.46, 0.43), (0.48, 0.39)];
     for (dimensions, paper) in Dimensions::ALL.into_iter().zip(published) {
         let (outcome, time) =
-            lay_out(survey.graph(), dimensions, &[Method::Midpoint, Method::Local]);
+            lay_out(laid_out.graph(), dimensions, &[Method::Midpoint, Method::Local]);
         let ratio = |phase: usize| outcome.phases[phase].cost as f64 / outcome.layout.random_cost();
         let (midpoint, local, seconds) = (ratio(0), ratio(1), time.as_secs_f64());
         let met = verdict(midpoint <= paper.0 && local <= paper.1 && seconds < 5.0);
@@ -68,15 +68,15 @@ pub(crate) fn papers(data: &Data) -> anyhow::Result<()> {
         );
     }
 
-    let survey = data.load(&["dbpedia"], None)?.store.snapshot().survey();
+    let laid_out = data.load(&["dbpedia"], None)?.store.snapshot().layout_graph();
     heading(
         "Links on a line, as shares of it (dbpedia; the paper used another sample)",
         "method | mean link | a node's longest link, mean | longest link | seconds",
     );
     for (name, methods) in [("nbody", &[Method::NBody][..]), ("default", Method::SCHEDULE)] {
-        let (outcome, time) = lay_out(survey.graph(), Dimensions::One, methods);
-        let (layout, space) = (outcome.layout, survey.graph().node_count() as f64);
-        let longest = layout.longest_links(survey.graph(), 1);
+        let (outcome, time) = lay_out(laid_out.graph(), Dimensions::One, methods);
+        let (layout, space) = (outcome.layout, laid_out.graph().node_count() as f64);
+        let longest = layout.longest_links(laid_out.graph(), 1);
         let mean = layout.cost() as f64 / (layout.link_count() + layout.relays().len()) as f64;
         let [mean, typical, max] =
             [mean, longest.mean, longest.max.into()].map(|hops| hops / space);

@@ -15,11 +15,11 @@ pub(crate) fn run(data: &mut Data) -> anyhow::Result<()> {
     let columns = COUNTS.map(|count| format!("{count} regions")).join(" | ");
     heading("Links cut by a split into regions", &format!("graph | {columns}"));
     for graph in GRAPHS {
-        let survey = data.optimized(graph)?.snapshot().survey();
+        let laid_out = data.optimized(graph)?.snapshot().layout_graph();
         let counts = COUNTS.into_iter().filter_map(NonZeroU16::new);
         row(
             graph,
-            &mut counts.map(|count| survey.layout().partition(survey.graph(), count).cut_share),
+            &mut counts.map(|count| laid_out.layout().partition(laid_out.graph(), count).cut_share),
         );
     }
     row("any, by hashing", &mut COUNTS.into_iter().map(|count| 1.0 - 1.0 / f64::from(count)));

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+pub use hopgrid_formats::output::QueryForm;
 use hopgrid_storage::Snapshot;
 use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{GraphPattern, QueryDataset};
@@ -13,19 +14,6 @@ use crate::plan::Goal;
 use crate::{
     Control, Options, Outcome, QueryError, Report, Rows, Sink, SyntaxError, SyntaxLimits, syntax,
 };
-
-/// The four kinds of query.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum QueryForm {
-    /// Gives rows of terms.
-    Select,
-    /// Gives true or false.
-    Ask,
-    /// Gives the triples of a template.
-    Construct,
-    /// Gives the triples about some nodes.
-    Describe,
-}
 
 /// A SPARQL 1.1 query.
 #[derive(Clone, Debug)]

@@ -19,13 +19,13 @@
 //! | `delta`, `layout_data` | the changes since the generation, and the nodes' cells |
 //! | `log`, `catalog`, `membership` | the commits since the generation, and what a folder holds |
 //! | `generation` | the memory-mapped files |
-//! | `term`, `key` | terms as callers see them, and as they are stored |
+//! | `term`, `key` | the ids of terms, and the form in which terms are stored |
 //! | `bits`, `mapping`, `disk`, `threads`, `error` | packed numbers, files, pools and failures |
 
 mod bits;
 mod build;
 mod catalog;
-#[cfg(feature = "cluster")]
+#[cfg_attr(not(feature = "cluster"), path = "cluster/absent.rs")]
 mod cluster;
 mod delta;
 mod disk;
@@ -34,7 +34,6 @@ mod facade;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod generation;
-pub mod input;
 mod key;
 mod layout_data;
 mod log;
@@ -47,15 +46,15 @@ mod term;
 mod threads;
 mod transaction;
 
-#[cfg(feature = "cluster")]
 pub use cluster::{Cluster, ClusterOptions, ClusterStatus};
 pub use error::{ClusterError, StorageError};
 pub use facade::{Store, StoreOptions};
+pub use hopgrid_formats::{TermView, input};
 pub use layout_data::{LayoutView, Trace};
 pub use optimizer::{LayoutOptions, Optimizer};
 pub use snapshot::{HopCounter, HopTotals, PredicateStats, Scan, Snapshot};
 pub use store::{CheckReport, Committed, LoadOptions, LoadReport, Replace, StoreStats};
-pub use term::{Direction, GraphScope, TermId, TermView};
+pub use term::{Direction, GraphScope, TermId};
 pub use transaction::Transaction;
 
 /// Where the store's nodes are on the grid, what moving between them costs, and the optimizer that

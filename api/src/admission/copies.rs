@@ -48,7 +48,7 @@ impl StoreCopy {
         const BYTES_PER_LINK: usize = 8;
         const BYTES_PER_NODE: usize = 40;
         let (view, summary) = (snapshot.layout(), snapshot.layout().summary());
-        let bytes = summary.links as usize * BYTES_PER_LINK + summary.nodes * BYTES_PER_NODE;
+        let bytes = summary.links * BYTES_PER_LINK + summary.nodes * BYTES_PER_NODE;
         Self { bytes, version: (sharing == Sharing::ByVersion).then(|| view.version()) }
     }
 }

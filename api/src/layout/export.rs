@@ -10,7 +10,7 @@ use axum::http::{HeaderMap, Uri};
 use axum::response::Response;
 use axum::routing::get;
 use hopgrid_spatial::{Cell, Partition, Site};
-use hopgrid_storage::layout::Survey;
+use hopgrid_storage::layout::LayoutGraph;
 
 use super::statistics::{self, Figure};
 use super::{LayoutRoutes, Shared, number};
@@ -40,37 +40,37 @@ async fn stream(
     headers: HeaderMap,
     content_type: &'static str,
     sharing: Sharing,
-    write: impl FnOnce(&Survey, &mut dyn Write) -> io::Result<()> + Send + 'static,
+    write: impl FnOnce(&LayoutGraph, &mut dyn Write) -> io::Result<()> + Send + 'static,
 ) -> Result<Response, ApiError> {
     let snapshot = routes.store.snapshot();
     let version = snapshot.layout().version();
     let copy = Some(StoreCopy::of_layout(&snapshot, sharing));
-    let write = move |out: &mut dyn Write| write(&snapshot.survey(), out);
+    let write = move |out: &mut dyn Write| write(&snapshot.layout_graph(), out);
     let mut response =
         reply::stream_holding(&routes.admission, copy, &headers, content_type, write).await?;
     response.headers_mut().insert("hopgrid-layout-version", version.into());
     Ok(response)
 }
 
-fn name(survey: &Survey, site: Site, out: &mut dyn Write) -> io::Result<()> {
+fn name(laid_out: &LayoutGraph, site: Site, out: &mut dyn Write) -> io::Result<()> {
     match site {
-        Site::Node(node) => write!(out, "{}", survey.snapshot().view(survey.term(node))),
+        Site::Node(node) => write!(out, "{}", laid_out.snapshot().view(laid_out.term(node))),
         Site::Relay(relay) => write!(out, "relay:{}", relay.0),
     }
 }
 
-fn cells(survey: &Survey, out: &mut dyn Write) -> io::Result<()> {
-    survey.layout().sites().try_for_each(|(site, Cell([x, y, z]))| {
-        name(survey, site, out)?;
+fn cells(laid_out: &LayoutGraph, out: &mut dyn Write) -> io::Result<()> {
+    laid_out.layout().sites().try_for_each(|(site, Cell([x, y, z]))| {
+        name(laid_out, site, out)?;
         writeln!(out, "\t{x}\t{y}\t{z}")
     })
 }
 
-fn links(survey: &Survey, out: &mut dyn Write) -> io::Result<()> {
-    survey.layout().laid_links(survey.graph()).try_for_each(|[(a, _), (b, _)]| {
-        name(survey, a, out)?;
+fn links(laid_out: &LayoutGraph, out: &mut dyn Write) -> io::Result<()> {
+    laid_out.layout().laid_links(laid_out.graph()).try_for_each(|[(a, _), (b, _)]| {
+        name(laid_out, a, out)?;
         out.write_all(b"\t")?;
-        name(survey, b, out)?;
+        name(laid_out, b, out)?;
         out.write_all(b"\n")
     })
 }
@@ -83,9 +83,9 @@ async fn partition(routes: Shared, headers: HeaderMap, uri: Uri) -> Result<Respo
     let Some(region) = number(&parameters, "region", 0..=regions.get() - 1)? else {
         return statistics::serve(routes, headers, Figure::Partition(regions)).await;
     };
-    stream(routes, headers, "application/n-quads", Sharing::None, move |survey, out| {
-        let partition = survey.layout().partition(survey.graph(), regions);
-        let mut quads = survey.quads_by_region(&partition).filter(|quad| quad.0 == region);
+    stream(routes, headers, "application/n-quads", Sharing::None, move |laid_out, out| {
+        let partition = laid_out.layout().partition(laid_out.graph(), regions);
+        let mut quads = laid_out.quads_by_region(&partition).filter(|quad| quad.0 == region);
         quads.try_for_each(|(_, quad)| writeln!(out, "{quad}"))
     })
     .await

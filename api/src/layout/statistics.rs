@@ -11,7 +11,7 @@ use axum::response::Response;
 use axum::routing::get;
 use bytes::Bytes;
 use hopgrid_spatial::Grid;
-use hopgrid_storage::layout::Survey;
+use hopgrid_storage::layout::LayoutGraph;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
@@ -48,8 +48,9 @@ pub(super) enum Figure {
 }
 
 impl Figure {
-    fn compute(self, survey: &Survey) -> Value {
-        let (graph, layout, view) = (survey.graph(), survey.layout(), survey.snapshot().layout());
+    fn compute(self, laid_out: &LayoutGraph) -> Value {
+        let (graph, layout, view) =
+            (laid_out.graph(), laid_out.layout(), laid_out.snapshot().layout());
         let members = match self {
             Self::Lengths => json!(layout.length_histogram(graph)),
             Self::Degrees => {
@@ -103,7 +104,7 @@ pub(super) async fn serve(
     let kept = routes.figures.get(figure, version);
     let copy = kept.is_none().then(|| StoreCopy::of_layout(&snapshot, Sharing::ByVersion));
     reply::stream_holding(&Arc::clone(&routes.admission), copy, &headers, JSON, move |out| {
-        let compute = move || figure.compute(&snapshot.survey()).to_string().into();
+        let compute = move || figure.compute(&snapshot.layout_graph()).to_string().into();
         out.write_all(&kept.unwrap_or_else(|| routes.figures.keep(figure, version, compute())))
     })
     .await

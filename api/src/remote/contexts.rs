@@ -13,7 +13,7 @@ use oxiri::Iri;
 
 use super::background;
 use super::http::{Download, HttpClient, Request, resolve};
-use crate::config::ConfigError;
+use crate::config_error::ConfigError;
 
 const CONTEXT_TYPES: &str = "application/ld+json, application/json;q=0.9, */*;q=0.1";
 

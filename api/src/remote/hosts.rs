@@ -7,7 +7,7 @@ use axum::http::Uri;
 use axum::http::uri::Authority;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-use crate::config::ConfigError;
+use crate::config_error::ConfigError;
 
 const NOT_IN_A_URL: &AsciiSet = &CONTROLS.add(b' ');
 

@@ -13,7 +13,7 @@ use oxiri::Iri;
 use ureq::RequestBuilder;
 
 use super::hosts::{self, RemoteHost};
-use crate::request::header;
+use crate::headers::header;
 
 const MAX_REDIRECTS: usize = 10;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);

@@ -25,7 +25,6 @@ pub use self::contexts::LocalContext;
 pub use self::hosts::RemoteHost;
 use self::http::Request;
 pub use self::http::{Download, HttpClient};
-use crate::config::Config;
 
 const RESULT_TYPES: &str = "application/sparql-results+json, application/sparql-results+xml;q=0.9";
 
@@ -37,9 +36,8 @@ pub(crate) struct Client {
 }
 
 impl Client {
-    pub(crate) fn new(config: &Config) -> Self {
-        let http = HttpClient::for_server(&config.remote_hosts);
-        Self { http, read: config.read_options(), contexts: config.contexts.clone() }
+    pub(crate) fn new(hosts: &[RemoteHost], contexts: &[LocalContext], read: ReadOptions) -> Self {
+        Self { http: HttpClient::for_server(hosts), read, contexts: contexts.to_vec() }
     }
 
     /// Starts a GET of `url`, or a POST of `query` to it, and waits for the head of the response.

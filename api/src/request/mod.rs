@@ -10,7 +10,7 @@ mod upload;
 
 pub(crate) use accept::{accepts_gzip, negotiate};
 use axum::http::HeaderMap;
-use axum::http::header::{AsHeaderName, HOST};
+use axum::http::header::HOST;
 pub(crate) use body::{Text, TextBudget};
 pub(crate) use flattened::LastComment;
 pub(crate) use media_type::MediaType;
@@ -18,10 +18,7 @@ use oxrdf::NamedNodeRef;
 pub(crate) use parameters::Parameters;
 pub(crate) use upload::Upload;
 
-/// A header's text, or nothing if it is absent or not ASCII.
-pub(crate) fn header(headers: &HeaderMap, name: impl AsHeaderName) -> &str {
-    headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default().trim()
-}
+pub(crate) use crate::headers::header;
 
 /// The absolute IRI of `path` on this server, as the client names the server.
 pub(crate) fn own_iri(headers: &HeaderMap, path: &str) -> String {

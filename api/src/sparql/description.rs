@@ -7,7 +7,7 @@ use axum::http::HeaderValue;
 use axum::http::header::VARY;
 use axum::http::request::Parts;
 use axum::response::Response;
-use hopgrid_query::Sink;
+use hopgrid_formats::output::{ResultFormat, Writer};
 use hopgrid_storage::{Snapshot, TermView};
 
 use super::Endpoint;
@@ -15,7 +15,6 @@ use crate::error::ApiError;
 use crate::metrics::OperationKind;
 use crate::reply;
 use crate::request::{Parameters, negotiate, own_iri};
-use crate::results::{ResultFormat, ResultWriter};
 
 /// The most predicates, and the most graphs, that are described one by one.
 const LISTED: usize = 1000;
@@ -32,11 +31,11 @@ pub(super) async fn answer(
     let address = own_iri(&request.headers, request.uri.path());
     let shared = Arc::clone(endpoint);
     let write = move |out: &mut dyn Write| {
-        let mut description = Description(ResultWriter::new(format, out));
-        description.0.start(&[])?;
+        let mut description = Description(Writer::new(format, out));
+        description.0.start(&[]);
         description.service(&shared, only, &address)?;
         description.dataset(&shared.dataset.store.snapshot())?;
-        description.0.finish(None)
+        description.0.finish()
     };
     let mut response =
         reply::stream(&endpoint.admission, &request.headers, format.content_type(), write).await?;
@@ -63,7 +62,7 @@ const fn format(local: &str) -> TermView<'_> {
 const TYPE: TermView<'_> = iri("http://www.w3.org/1999/02/22-rdf-syntax-ns#", "type");
 const DATASET: TermView<'_> = TermView::Blank("dataset");
 
-struct Description<W>(ResultWriter<W>);
+struct Description<W>(Writer<W>);
 
 impl<W: Write> Description<W> {
     fn service(

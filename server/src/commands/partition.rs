@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use hopgrid_spatial::Partition;
-use hopgrid_storage::layout::Survey;
+use hopgrid_storage::layout::LayoutGraph;
 use hopgrid_storage::{Store, StoreOptions};
 use indicatif::HumanCount;
 
@@ -38,16 +38,16 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let mut options = StoreOptions::default();
     (options.create, options.maintenance) = (false, false);
     let store = Store::open(&args.data.dir, options)?;
-    let survey = store.snapshot().survey();
+    let laid_out = store.snapshot().layout_graph();
     store.close()?;
-    if !survey.layout().is_optimized() {
+    if !laid_out.layout().is_optimized() {
         eprintln!(
             "note: the layout is not fully optimized; `hopgrid optimize` makes the cuts thinner"
         );
     }
-    let partition = survey.layout().partition(survey.graph(), args.regions);
+    let partition = laid_out.layout().partition(laid_out.graph(), args.regions);
     if let Some(folder) = &args.output {
-        export(&survey, &partition, folder)
+        export(&laid_out, &partition, folder)
             .with_context(|| format!("cannot write the regions into {}", folder.display()))?;
     }
 
@@ -58,7 +58,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let count = |number: usize| HumanCount(number as u64).to_string();
     writeln!(out, "| region |       nodes | inner links | box |")?;
     writeln!(out, "| -----: | ----------: | ----------: | --- |")?;
-    let axes = survey.layout().grid().dimensions().get();
+    let axes = laid_out.layout().grid().dimensions().get();
     for (number, region) in partition.regions.iter().enumerate() {
         let (nodes, links) = (count(region.nodes), count(region.links));
         let (from, to) = (&region.from.0[..axes], &region.to.0[..axes]);
@@ -72,14 +72,14 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     )?)
 }
 
-fn export(survey: &Survey, partition: &Partition, folder: &Path) -> anyhow::Result<()> {
+fn export(laid_out: &LayoutGraph, partition: &Partition, folder: &Path) -> anyhow::Result<()> {
     fs::create_dir_all(folder)?;
     // Files left from a split into more regions would pass for part of this one.
     anyhow::ensure!(fs::read_dir(folder)?.next().is_none(), "it is not empty");
     let create = |number| File::create_new(folder.join(format!("region-{number}.nq")));
     let files = (0..partition.regions.len()).map(|number| create(number).map(BufWriter::new));
     let mut files = files.collect::<io::Result<Vec<_>>>()?;
-    for (region, quad) in survey.quads_by_region(partition) {
+    for (region, quad) in laid_out.quads_by_region(partition) {
         writeln!(files[usize::from(region)], "{quad}")?;
     }
     Ok(files.iter_mut().try_for_each(Write::flush)?)

@@ -10,16 +10,16 @@ pub(super) const TRIPLES: u64 = 5_000;
 
 /// A kind of thing: the stem of its IRIs, and how many of them each region has.
 #[derive(Clone, Copy)]
-struct Kind(&'static str, u64);
+struct EntityClass(&'static str, u64);
 
-const CITY: Kind = Kind("city", 12);
-const ACTOR: Kind = Kind("actor", 240);
-const DIRECTOR: Kind = Kind("director", 24);
-const FILM: Kind = Kind("film", 200);
-const ARTIST: Kind = Kind("artist", 40);
-const ARTWORK: Kind = Kind("artwork", 200);
-const MUSEUM: Kind = Kind("museum", 10);
-const CURATOR: Kind = Kind("curator", MUSEUM.1);
+const CITY: EntityClass = EntityClass("city", 12);
+const ACTOR: EntityClass = EntityClass("actor", 240);
+const DIRECTOR: EntityClass = EntityClass("director", 24);
+const FILM: EntityClass = EntityClass("film", 200);
+const ARTIST: EntityClass = EntityClass("artist", 40);
+const ARTWORK: EntityClass = EntityClass("artwork", 200);
+const MUSEUM: EntityClass = EntityClass("museum", 10);
+const CURATOR: EntityClass = EntityClass("curator", MUSEUM.1);
 
 const REGIONS_PER_COUNTRY: u64 = 8;
 
@@ -96,7 +96,7 @@ impl Region<'_> {
         }
     }
 
-    fn people(&mut self, kind: Kind, class: &str) {
+    fn people(&mut self, kind: EntityClass, class: &str) {
         for person in self.own(kind) {
             self.out.about(person, class, &names::person(&mut self.rng));
             self.link("birthPlace", CITY);
@@ -151,17 +151,17 @@ impl Region<'_> {
         }
     }
 
-    fn own(&self, Kind(stem, count): Kind) -> impl Iterator<Item = Thing> + use<> {
+    fn own(&self, EntityClass(stem, count): EntityClass) -> impl Iterator<Item = Thing> + use<> {
         (self.number * count..(self.number + 1) * count).map(move |number| Thing(stem, number))
     }
 
-    fn link(&mut self, property: &str, kind: Kind) {
+    fn link(&mut self, property: &str, kind: EntityClass) {
         let thing = self.choose(kind);
         self.out.link(property, thing);
     }
 
     /// Mostly one of this region's own; sometimes a neighbour's; now and then a world star.
-    fn choose(&mut self, Kind(stem, count): Kind) -> Thing {
+    fn choose(&mut self, EntityClass(stem, count): EntityClass) -> Thing {
         let (region, rank) = match self.rng.u32(..100) {
             0..85 => (self.number, self.popular(count)),
             85..97 => {

@@ -12,7 +12,6 @@ use std::sync::Arc;
 
 pub use self::options::StoreOptions;
 use self::role::Role;
-#[cfg(feature = "cluster")]
 use crate::cluster::Cluster;
 use crate::error::{During, Result, StorageError};
 use crate::optimizer::Optimizer;
@@ -109,7 +108,6 @@ impl Store {
     }
 
     /// The store's part in a cluster, if it was opened with one.
-    #[cfg(feature = "cluster")]
     pub fn cluster(&self) -> Option<&Cluster> {
         if let Role::Member(cluster) = &self.0.role { Some(cluster) } else { None }
     }
@@ -134,7 +132,6 @@ impl Store {
 impl Running {
     fn close(&self) -> Result<()> {
         self.core.close(|| {
-            #[cfg(feature = "cluster")]
             if let Role::Member(cluster) = &self.role {
                 cluster.stop();
             }

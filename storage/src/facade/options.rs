@@ -1,6 +1,5 @@
 //! How a store is opened.
 
-#[cfg(feature = "cluster")]
 use crate::cluster::ClusterOptions;
 use crate::optimizer::LayoutOptions;
 
@@ -22,7 +21,6 @@ pub struct StoreOptions {
     /// The grid and its optimizer.
     pub layout: LayoutOptions,
     /// The cluster whose log to share. By default the store stands alone.
-    #[cfg(feature = "cluster")]
     pub cluster: Option<ClusterOptions>,
 }
 
@@ -35,7 +33,6 @@ impl Default for StoreOptions {
             compact_after: None,
             memory: None,
             layout,
-            #[cfg(feature = "cluster")]
             cluster: None,
         }
     }

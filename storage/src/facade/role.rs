@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use super::StoreOptions;
-#[cfg(feature = "cluster")]
 use crate::cluster::Cluster;
 use crate::error::{ClusterError, Result};
 use crate::membership::Membership;
@@ -14,21 +13,18 @@ pub(super) enum Role {
     /// The store's own log does.
     Single,
     /// A cluster's log does, and the store follows it.
-    #[cfg(feature = "cluster")]
     Member(Cluster),
     /// A cluster's log does, but the store was opened without it, so it can only be read.
     Offline(ClusterError),
 }
 
 impl Role {
-    #[cfg_attr(not(feature = "cluster"), expect(unused_variables, reason = "nothing is started"))]
     pub(super) fn start(
         store: &StoreHandle,
         folder: &Path,
         options: &StoreOptions,
     ) -> Result<Self> {
         let member = Membership::read(folder)?;
-        #[cfg(feature = "cluster")]
         if let Some(options) = &options.cluster {
             return Cluster::start(store, folder, options, member).map(Self::Member);
         }

@@ -11,7 +11,8 @@ use oxrdf::{GraphName, Literal, NamedNode, Quad, Term};
 use super::publish::{self, PendingLayout};
 use crate::input::Source;
 use crate::layout::*;
-use crate::layout_data::heat::{self, Heat};
+use crate::layout_data::heat::Heat;
+use crate::store::layout_transfer;
 use crate::{Direction, LoadOptions, Scan, Snapshot, StorageError, Store, StoreOptions, TermId};
 
 fn iri(number: u32) -> NamedNode {
@@ -339,15 +340,15 @@ fn a_checkpoint_that_is_behind_the_log_is_caught_up_and_a_bad_one_is_dropped() {
     let store = open(folder.path(), false, LayoutOptions::default());
     load(&store, ring(30));
     store.optimizer().run(&quick()).unwrap();
-    let old = store.snapshot();
-    let checkpoint = old.layout().checkpoint(&old);
+    let checkpoint = layout_transfer::encode(&store.snapshot());
     change(&store, [(link(3, 50), true), (link(8, 9), false)]);
 
-    let (now, options) = (store.snapshot(), LayoutOptions::default());
-    let restored = restore(&now, Some(&checkpoint), &options);
+    let now = store.snapshot();
+    let restore = |checkpoint| layout_transfer::restore(&now, Some(checkpoint), &<_>::default());
+    let restored = restore(&checkpoint);
     assert_eq!(restored.summary(), now.layout().summary());
     assert!(restored.version() > now.layout().version());
-    let afresh = restore(&now, Some(&checkpoint[..checkpoint.len() - 1]), &options).summary();
+    let afresh = restore(&checkpoint[..checkpoint.len() - 1]).summary();
     assert_eq!((afresh.nodes, afresh.links), (31, 30));
 }
 

@@ -70,3 +70,42 @@ impl Core {
         listeners.iter().filter_map(Weak::upgrade).for_each(|one| one.published(snapshot, records));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use oxrdf::NamedNode;
+    use parking_lot::Mutex;
+
+    use super::*;
+    use crate::input::Source;
+    use crate::{LoadOptions, Store, StoreOptions};
+
+    /// The sequence of each snapshot that it was told of, with the number of records.
+    #[derive(Default)]
+    struct Recorder(Mutex<Vec<(u64, Option<usize>)>>);
+
+    impl CommitListener for Recorder {
+        fn published(&self, snapshot: &Snapshot, records: Option<&[Record]>) {
+            self.0.lock().push((snapshot.sequence(), records.map(<[_]>::len)));
+        }
+    }
+
+    #[test]
+    fn a_listener_hears_of_each_commit_and_each_generation_in_order() {
+        let folder = tempfile::tempdir().unwrap();
+        let options = StoreOptions { maintenance: false, ..StoreOptions::default() };
+        let (store, recorder) =
+            (Store::open(folder.path(), options).unwrap(), Arc::<Recorder>::default());
+        store.handle().subscribe(Arc::downgrade(&recorder) as _);
+        let create =
+            |name| store.write(|tx| tx.create_graph((&NamedNode::new_unchecked(name)).into()));
+
+        let document = Source::reader("a.nt", &b"<urn:a> <urn:p> <urn:b> ."[..]);
+        store.load([document], &LoadOptions::default()).unwrap();
+        for name in ["urn:g", "urn:g", "urn:h"] {
+            create(name).unwrap();
+        }
+        store.compact().unwrap();
+        assert_eq!(*recorder.0.lock(), [(1, None), (2, Some(1)), (3, Some(1)), (3, None)]);
+    }
+}

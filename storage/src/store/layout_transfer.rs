@@ -65,7 +65,7 @@ pub(super) fn renumbered(
 }
 
 /// The checkpoint of a snapshot's layout, which [`restore`] reads.
-pub(super) fn encode(snapshot: &Snapshot) -> Vec<u8> {
+pub(crate) fn encode(snapshot: &Snapshot) -> Vec<u8> {
     let view = snapshot.layout();
     let mut bytes = Vec::new();
     bytes.extend(snapshot.sequence().to_le_bytes());
@@ -107,7 +107,7 @@ fn read(bytes: &[u8]) -> Result<(Base, u64), SpatialError> {
 
 /// The view of a store that has just been opened. The graph is read only if the checkpoint is
 /// missing or behind the log, or if `options` ask for another kind of layout.
-pub(super) fn restore(
+pub(crate) fn restore(
     snapshot: &Snapshot,
     checkpoint: Option<&[u8]>,
     options: &CoreOptions,

@@ -17,7 +17,7 @@ mod commit;
 mod compactor;
 mod interface;
 mod journal;
-mod layout_transfer;
+pub(crate) mod layout_transfer;
 mod load;
 #[cfg(feature = "cluster")]
 mod replica;
@@ -52,6 +52,7 @@ use crate::snapshot::SnapshotData;
 use crate::{Snapshot, disk};
 
 /// The settings that concern the store itself. The public options say what each one means.
+#[derive(Default)]
 pub(crate) struct CoreOptions {
     pub(crate) create: bool,
     pub(crate) compact_after: Option<u64>,

@@ -13,10 +13,10 @@ use super::plot::{Axis, COLOURS, Plot};
 const SIZE: usize = 128;
 
 pub(super) fn write(folder: &Path, store: &Store, table: &str) -> anyhow::Result<()> {
-    let survey = store.snapshot().survey();
-    let (graph, layout) = (survey.graph(), survey.layout());
+    let laid_out = store.snapshot().layout_graph();
+    let (graph, layout) = (laid_out.graph(), laid_out.layout());
     let (threshold, side) =
-        (survey.snapshot().layout().threshold(), f64::from(layout.grid().side()));
+        (laid_out.snapshot().layout().threshold(), f64::from(layout.grid().side()));
     let mut figures = vec![
         ("cost".to_owned(), cost(&store.optimizer().history())),
         ("lengths".to_owned(), lengths(&layout.length_histogram(graph))),

@@ -1,6 +1,6 @@
 //! SPARQL 1.1 Query Results CSV and TSV Formats.
 
-use hopgrid_storage::TermView;
+use crate::TermView;
 use oxrdf::Variable;
 
 use super::{Syntax, Unwritable, escape, push, turtle};

@@ -13,13 +13,13 @@ use super::{Format, InputError, media_type};
 /// content.
 ///
 /// ```
-/// use hopgrid_storage::input::Source;
+/// use hopgrid_formats::input::Source;
 ///
 /// let body = "<a> <b> <c> .".as_bytes();
 /// let source = Source::reader("the request body", body)
 ///     .with_media_type("text/turtle; charset=utf-8")?
 ///     .with_base("http://example.org/")?;
-/// # Ok::<(), hopgrid_storage::input::InputError>(())
+/// # Ok::<(), hopgrid_formats::input::InputError>(())
 /// ```
 pub struct Source<'a> {
     pub(super) origin: Origin<'a>,

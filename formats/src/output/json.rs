@@ -1,7 +1,6 @@
-//! SPARQL 1.1 Query Results JSON Format, with a `meta` member that gives the hops.
+//! SPARQL 1.1 Query Results JSON Format.
 
-use hopgrid_query::Report;
-use hopgrid_storage::TermView;
+use crate::TermView;
 use oxrdf::Variable;
 
 use super::{Syntax, Unwritable, escape, push};
@@ -49,37 +48,10 @@ impl Syntax for Json {
         push!(out, r#"{"head":{},"boolean":"#, if value { "true" } else { "false" });
     }
 
-    fn finish(&mut self, out: &mut Vec<u8>, report: Option<&Report>) {
-        if let Some(report) = report {
-            let (mut digits, micros) =
-                (itoa::Buffer::new(), (report.elapsed_ms * 1e3).round() as u64);
-            push!(out, r#","meta":{"hops":"#, digits.format(report.hops));
-            push!(out, r#","traversals":"#, digits.format(report.traversals));
-            push!(out, r#","random_hops":"#, random_hops(report, &mut zmij::Buffer::new()));
-            push!(out, r#","layout_version":"#, digits.format(report.layout_version));
-            push!(out, r#","elapsed_ms":"#, digits.format(micros / 1000), ".");
-            push!(out, digits.format(1000 + micros % 1000)[1..], "}");
-        }
+    fn finish(&mut self, out: &mut Vec<u8>, members: &dyn Fn(&mut Vec<u8>)) {
+        members(out);
         push!(out, "}\n");
     }
-}
-
-/// Moves `meta` from the end of a whole document to its start. Parsers that are built on
-/// `sparesults` pass over an unknown member before `head`, but fail on one after `results`.
-pub(crate) fn move_meta_first(document: &mut [u8]) {
-    const OPENING: &[u8] = br#","meta":{"hops":"#;
-    let Some(end) = document.len().checked_sub("}\n".len()) else { return };
-    let Some(comma) = document.windows(OPENING.len()).rposition(|text| text == OPENING) else {
-        return;
-    };
-    document[comma..end].rotate_left(1);
-    document[1..end].rotate_right(end - comma);
-}
-
-/// The report's random hops in their fewest digits, as both `meta` and the header spell them.
-pub(crate) fn random_hops<'a>(report: &Report, digits: &'a mut zmij::Buffer) -> &'a str {
-    let text = digits.format(report.random_hops);
-    text.strip_suffix(".0").unwrap_or(text)
 }
 
 #[inline]

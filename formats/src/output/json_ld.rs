@@ -1,6 +1,6 @@
 //! JSON-LD in expanded form: a node object for each statement, which readers merge by `@id`.
 
-use hopgrid_storage::TermView;
+use crate::TermView;
 use oxrdf::Variable;
 
 use super::{Current, Syntax, Unwritable, escape, push, statement};

@@ -1,7 +1,6 @@
 //! SPARQL Query Results XML Format.
 
-use hopgrid_query::Report;
-use hopgrid_storage::TermView;
+use crate::TermView;
 use oxrdf::Variable;
 
 use super::{Syntax, Unwritable, escape, push};
@@ -45,7 +44,7 @@ impl Syntax for Xml {
         push!(out, PROLOGUE, "</head><boolean>", value.to_string(), "</boolean>");
     }
 
-    fn finish(&mut self, out: &mut Vec<u8>, _report: Option<&Report>) {
+    fn finish(&mut self, out: &mut Vec<u8>, _members: &dyn Fn(&mut Vec<u8>)) {
         push!(out, "</sparql>\n");
     }
 }

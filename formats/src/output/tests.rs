@@ -39,14 +39,14 @@ fn awkward_terms() -> Vec<Term> {
 
 fn write(format: ResultFormat, rows: &[Vec<Option<Term>>]) -> io::Result<String> {
     let mut text = Vec::new();
-    let mut writer = ResultWriter::new(format, &mut text);
+    let mut writer = Writer::new(format, &mut text);
     let width = rows.first().map_or(2, |row| row.len().min(2));
-    writer.start(&["a", "b"].map(Variable::new_unchecked)[..width])?;
+    writer.start(&["a", "b"].map(Variable::new_unchecked)[..width]);
     for row in rows {
         let views: Vec<_> = row.iter().map(|term| Some(term.as_ref()?.as_ref().into())).collect();
         writer.row(&views)?;
     }
-    writer.finish(None)?;
+    writer.finish()?;
     Ok(String::from_utf8(text).unwrap())
 }
 

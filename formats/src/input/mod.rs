@@ -11,7 +11,7 @@
 //! | check each distinct term of a block once, and number it | `builder`, `iri`, `language`, `chunk` |
 //!
 //! ```
-//! use hopgrid_storage::input::{InputError, ReadOptions, Source, read};
+//! use hopgrid_formats::input::{InputError, ReadOptions, Source, read};
 //!
 //! let source = Source::reader("friends.csv", "source,target\nann,bob\n".as_bytes());
 //! let mut statements = Vec::new();

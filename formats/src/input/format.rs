@@ -8,12 +8,12 @@ use super::{InputError, media_type};
 /// The syntax of a document.
 ///
 /// ```
-/// use hopgrid_storage::input::Format;
+/// use hopgrid_formats::input::Format;
 ///
 /// assert_eq!(Format::from_file_name("DUMP.TTL.gz"), Some(Format::Turtle));
 /// assert_eq!(Format::from_media_type("text/csv; header=present"), Some(Format::Edges));
 /// assert_eq!("n-quads".parse::<Format>()?, Format::NQuads);
-/// # Ok::<(), hopgrid_storage::input::InputError>(())
+/// # Ok::<(), hopgrid_formats::input::InputError>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]

@@ -1,6 +1,6 @@
 //! RDF/XML: an `rdf:Description` for each run of statements about one subject.
 
-use hopgrid_storage::TermView;
+use crate::TermView;
 use oxrdf::Variable;
 
 use super::{Current, Syntax, Unwritable, escape, push, statement, xml};

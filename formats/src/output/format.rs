@@ -1,6 +1,17 @@
 //! The formats that results come in, and the names by which clients ask for them.
 
-use hopgrid_query::QueryForm;
+/// The four kinds of query, by the results that they give.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum QueryForm {
+    /// Gives rows of terms.
+    Select,
+    /// Gives true or false.
+    Ask,
+    /// Gives the triples of a template.
+    Construct,
+    /// Gives the triples about some nodes.
+    Describe,
+}
 
 /// A format for query results or for graphs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,12 +43,12 @@ pub enum ResultFormat {
 
 impl ResultFormat {
     /// The formats that can hold one graph, the default first.
-    pub(crate) const GRAPH: &[Self] =
+    pub const GRAPH: &[Self] =
         &[Self::NTriples, Self::Turtle, Self::RdfXml, Self::JsonLd, Self::NQuads, Self::TriG];
     /// The formats that can hold named graphs, the default first.
-    pub(crate) const DATASET: &[Self] = &[Self::NQuads, Self::TriG, Self::JsonLd];
+    pub const DATASET: &[Self] = &[Self::NQuads, Self::TriG, Self::JsonLd];
     /// The formats for a dataset that has no named graph, with the same default as any other.
-    pub(crate) const DATASET_OR_GRAPH: &[Self] =
+    pub const DATASET_OR_GRAPH: &[Self] =
         &[Self::NQuads, Self::TriG, Self::JsonLd, Self::NTriples, Self::Turtle, Self::RdfXml];
 
     /// The formats that can hold the results of this form of query, the default first.
@@ -68,7 +79,7 @@ impl ResultFormat {
     }
 
     /// The value of `Content-Type`.
-    pub(crate) fn content_type(self) -> &'static str {
+    pub fn content_type(self) -> &'static str {
         match self {
             Self::Json => "application/sparql-results+json",
             Self::Xml => "application/sparql-results+xml",
@@ -84,13 +95,13 @@ impl ResultFormat {
     }
 
     /// The registered media type.
-    pub(crate) fn media_type(self) -> &'static str {
+    pub fn media_type(self) -> &'static str {
         let content_type = self.content_type();
         content_type.strip_suffix("; charset=utf-8").unwrap_or(content_type)
     }
 
     /// Other media types that clients use for the format.
-    pub(crate) fn aliases(self) -> &'static [&'static str] {
+    pub fn aliases(self) -> &'static [&'static str] {
         match self {
             Self::Json | Self::JsonLd => &["application/json"],
             Self::Xml | Self::RdfXml => &["application/xml", "text/xml"],

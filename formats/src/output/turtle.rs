@@ -1,6 +1,6 @@
 //! The Turtle family: N-Triples, N-Quads, Turtle and TriG.
 
-use hopgrid_storage::TermView;
+use crate::TermView;
 use oxrdf::Variable;
 
 use super::{Current, Syntax, Unwritable, escape, push, statement};
