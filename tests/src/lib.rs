@@ -8,7 +8,7 @@
 //! | `daemon` | runs an outside program, such as Prometheus |
 //! | `nats` | starts, stops and restarts NATS servers |
 //! | `http` | sends requests and reads their answers |
-//! | `data` | finds the outside test data, or says that a test is left out |
+//! | `data` | finds the outside test data |
 //! | `interface` | lists the flags, routes, JSON keys and metrics that a binary has |
 //! | `folders` | lists and copies the files under a folder |
 //! | `sockets` | clients that stall or leave, and another host for SERVICE and LOAD |

@@ -3,13 +3,10 @@
 use std::path::Path;
 use std::process::Command;
 
-use hopgrid_tests::{Server, run, test_data};
+use hopgrid_tests::{Server, run};
 
 /// Runs a client's program, whose last act is to write that it is done.
 fn check(command: &mut Command, program: &str) {
-    if test_data("").is_none() {
-        return;
-    }
     let server = Server::start(&[]);
     let program = Path::new(env!("CARGO_MANIFEST_DIR")).join("clients").join(program);
     run(command.arg(program).arg(server.url("")).env("no_proxy", "*")).ok();
@@ -17,20 +14,20 @@ fn check(command: &mut Command, program: &str) {
 }
 
 #[test]
+#[ignore = "needs curl, or Python with the client"]
 fn sparqlwrapper_works() {
     check(&mut Command::new("python3"), "with_sparqlwrapper.py");
 }
 
 #[test]
+#[ignore = "needs curl, or Python with the client"]
 fn rdflib_works() {
     check(&mut Command::new("python3"), "with_rdflib.py");
 }
 
 #[test]
+#[ignore = "needs curl, or Python with the client"]
 fn curl_works() {
-    if test_data("").is_none() {
-        return;
-    }
     let server = Server::start(&[]);
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("a.ttl"), "<urn:a> <urn:p> 'é' .\n").unwrap();

@@ -156,3 +156,25 @@ fn a_form_is_an_upload_and_has_the_limits_of_one() {
     }
     assert_eq!(server.metric("hopgrid_triples"), Some(120_300.0));
 }
+
+#[test]
+fn a_table_is_taken_for_an_edge_list_only_if_it_is_one_or_is_said_to_be() {
+    let server = Server::start(&[]);
+    let people = "name,email,city\nAnn,ann@example.org,Ulm\nBob,bob@example.org,Bern\n";
+    let refusal = send(&server, "POST", "/store", "text/csv", people);
+    assert!(!refusal.is_success() && refusal.text().contains("edges=true"), "{}", refusal.text());
+    send(&server, "POST", "/store?edges=true&header=true", "text/csv", people).ok();
+    assert_eq!(server.metric("hopgrid_triples"), Some(2.0));
+}
+
+#[test]
+fn a_context_that_is_refused_gives_403_and_one_that_fails_502() {
+    let other = hopgrid_tests::OtherHost::answering("500 Internal Server Error", "");
+    let document = format!(r#"{{"@context": "{}", "@id": "urn:a", "name": "x"}}"#, other.url());
+    for (args, status) in [(&[][..], 403), (&["--remote-host", &other.host()], 502)] {
+        let response =
+            send(&Server::start(args), "PUT", "/store", "application/ld+json", &document);
+        assert_eq!(response.status, status, "{}", response.text());
+    }
+    assert_eq!(other.visits(), 1);
+}

@@ -223,8 +223,9 @@ fn the_regions_files_hold_every_statement_once() {
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn the_papers_methods_match_the_papers_ratios_on_its_own_graph() {
-    let Some(file) = test_data("data/gnutella25.nt.gz") else { return };
+    let file = test_data("data/gnutella25.nt.gz");
     let data = loaded(&file);
     for (dimensions, midpoint, local) in [(2, 0.46, 0.43), (3, 0.48, 0.39)] {
         let args = format!("--from-random --methods midpoint,local --dimensions {dimensions}");
@@ -236,8 +237,9 @@ fn the_papers_methods_match_the_papers_ratios_on_its_own_graph() {
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn dbpedia_pulls_together_by_itself_and_its_queries_get_cheaper() {
-    let Some(file) = test_data("data/dbpedia.nt.gz") else { return };
+    let file = test_data("data/dbpedia.nt.gz");
     let query = "SELECT ?s ?o { ?s <http://dbpedia.org/property/birthPlace> ?o }";
     let data = loaded(&file);
     let args = ["--optimizer", "paused", "--optimizer-cpu", "2", "--decompose-threshold", "0"];

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use hopgrid_tests::{Daemon, Request, Server, encode, run, test_data, wait_until};
+use hopgrid_tests::{Daemon, Request, Server, encode, run, wait_until};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -18,8 +18,8 @@ fn read(file: &str) -> String {
 }
 
 #[test]
+#[ignore = "needs Prometheus"]
 fn the_alerts_pass_their_unit_tests() {
-    let Some(_) = test_data("") else { return };
     let promtool =
         |verb: [&str; 2], file| run(Command::new("promtool").args(verb).arg(docker(file)));
     promtool(["check", "config"], "prometheus/prometheus.yml").ok();
@@ -47,8 +47,8 @@ fn the_alerts_name_only_metrics_that_the_server_has() {
 }
 
 #[test]
+#[ignore = "needs Prometheus"]
 fn every_expression_of_the_dashboard_has_data() {
-    let Some(_) = test_data("") else { return };
     let server = Server::start(&["--demo", "--demo-triples", "10k"]);
     let instance = server.address().to_string();
     let dir = TempDir::new().unwrap();

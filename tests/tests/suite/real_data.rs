@@ -22,13 +22,14 @@ fn optimize(store: &TempDir, args: &str) -> Value {
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn each_graph_comes_back_line_for_line_with_its_nodes_and_links() {
     for (name, triples, nodes, links) in [
         ("gnutella25", 54_705, 22_687, 54_705),
         ("dbpedia", 243_242, 45_051, 189_888),
         ("wikidata", 206_205, 17_050, 198_936),
     ] {
-        let Some(file) = test_data(&format!("data/{name}.nt.gz")) else { return };
+        let file = test_data(&format!("data/{name}.nt.gz"));
         let store = load(&file);
         let text =
             read_to_string(flate2::read::MultiGzDecoder::new(File::open(file).unwrap())).unwrap();
@@ -54,8 +55,9 @@ fn birth_places(server: &Server) -> (Vec<(String, String)>, u64) {
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn the_server_improves_dbpedia_by_itself_while_it_answers() {
-    let Some(file) = test_data("data/dbpedia.nt.gz") else { return };
+    let file = test_data("data/dbpedia.nt.gz");
     let store = load(&file);
     let mut paused = Server::start_in(store.path(), &["--optimizer", "paused"]);
     let (rows, hops_before) = birth_places(&paused);
@@ -74,8 +76,9 @@ fn the_server_improves_dbpedia_by_itself_while_it_answers() {
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn without_relays_hops_are_the_distances_between_cells() {
-    let Some(file) = test_data("data/dbpedia.nt.gz") else { return };
+    let file = test_data("data/dbpedia.nt.gz");
     let store = load(&file);
     optimize(&store, "--decompose-threshold 0 --methods local --time-limit 1s");
     let server = Server::start_in(store.path(), &["--optimizer", "paused"]);
@@ -95,8 +98,9 @@ fn without_relays_hops_are_the_distances_between_cells() {
 /// The figures are from Pacher, Binna and Specht, "Optimizing large knowledge networks in spatial
 /// computers", which measures this very graph.
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn the_papers_ratios_on_gnutella_are_reached() {
-    let Some(file) = test_data("data/gnutella25.nt.gz") else { return };
+    let file = test_data("data/gnutella25.nt.gz");
     let store = load(&file);
     for (dimensions, after_midpoint, after_local) in [(2, 0.46, 0.43), (3, 0.48, 0.39)] {
         let start = format!("--from-random --seed 1 --dimensions {dimensions} --methods midpoint");
@@ -108,8 +112,9 @@ fn the_papers_ratios_on_gnutella_are_reached() {
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn wordnet_loads_and_decomposition_leaves_no_hub() {
-    let Some(file) = test_data("data/wordnet.nt.gz") else { return };
+    let file = test_data("data/wordnet.nt.gz");
     let store = load(&file);
     let layout = optimize(&store, "--methods decompose --decompose-threshold 200");
     assert_eq!(layout["nodes"], 471_949);

@@ -2,9 +2,7 @@
 
 use std::process::Command;
 
-use hopgrid_tests::{
-    Connection, OtherHost, Server, hopgrid, run, run_with_input, test_data, wait_until,
-};
+use hopgrid_tests::{Connection, OtherHost, Server, hopgrid, run, run_with_input, wait_until};
 
 use crate::protocol::demo;
 
@@ -139,10 +137,16 @@ fn metrics_have_the_promised_names_and_promtool_accepts_them() {
     ] {
         assert!(metrics.contains(&format!("\n{name}")), "{name} is missing");
     }
-    if test_data("").is_some() {
-        run_with_input(Command::new("promtool").args(["check", "metrics"]), metrics.as_bytes())
-            .ok();
-    }
+}
+
+#[test]
+#[ignore = "needs Prometheus"]
+fn promtool_accepts_the_metrics() {
+    let server = Server::start(&[]);
+    server.update("INSERT DATA { <urn:a> <urn:p> <urn:b> }");
+    server.query("SELECT * { ?s ?p ?o }", "*/*").ok();
+    let metrics = server.get("/metrics").ok().body;
+    run_with_input(Command::new("promtool").args(["check", "metrics"]), &metrics).ok();
 }
 
 #[test]

@@ -201,9 +201,10 @@ impl Drop for Finish<'_> {
 }
 
 #[test]
+#[ignore = "needs nats-server and network namespaces"]
 fn no_acknowledged_write_is_lost_or_doubled_while_servers_are_killed_paused_and_cut_off() {
     use Fault::*;
-    let Some(network) = test_data("").and_then(|_| Network::enter()) else { return };
+    let Some(network) = Network::enter() else { return };
     let nats = network.start_nats();
     let nodes = HOSTS.map(|node| {
         let limits = ["--snapshot-after", "128KiB", "--nats-timeout", "5s"];

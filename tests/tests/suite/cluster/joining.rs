@@ -16,8 +16,9 @@ fn single_store(loaded: usize) -> TempDir {
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn a_single_servers_store_seeds_an_empty_cluster_even_if_empty_nodes_came_first() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     for (name, loaded) in [("loaded", 100), ("only-updated", 0)] {
         let (early, folder) = (nats.node(&["--cluster", name]), single_store(loaded));
         let seed = Server::start_in(folder.path(), &["--nats", &nats.url(), "--cluster", name]);
@@ -29,8 +30,9 @@ fn a_single_servers_store_seeds_an_empty_cluster_even_if_empty_nodes_came_first(
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn unrelated_data_is_refused_and_neither_side_changes() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let (node, folder) = (nats.node(&["--snapshot-after", "4KiB"]), single_store(5));
     // The cluster is first behind the stranger, then level, ahead, and at last trimmed past it.
     for increments in [1, 2, 1, 30] {
@@ -45,8 +47,9 @@ fn unrelated_data_is_refused_and_neither_side_changes() {
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn a_members_directory_is_read_offline_but_neither_written_nor_taken_to_another_cluster() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let mut node = nats.node(&[]);
     node.update(INCREMENT);
     assert!(node.stop().success());
@@ -71,8 +74,9 @@ fn a_members_directory_is_read_offline_but_neither_written_nor_taken_to_another_
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn a_restored_backup_of_a_node_joins_and_catches_up() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let (node, folder) = (nats.node(&[]), TempDir::new().unwrap());
     node.update(INCREMENT);
     let (file, data) = (folder.path().join("backup"), folder.path().join("data"));
@@ -83,8 +87,9 @@ fn a_restored_backup_of_a_node_joins_and_catches_up() {
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn new_and_long_absent_nodes_start_from_a_snapshot_and_the_log_stays_short() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let [writer, mut absent, mut paused] =
         [(); 3].map(|()| nats.node(&["--snapshot-after", "16KiB"]));
     writer.update(INCREMENT);

@@ -14,16 +14,11 @@ mod writing;
 
 use std::path::Path;
 
-use hopgrid_tests::{Nats, Response, Server, hopgrid, run, test_data, wait_until};
+use hopgrid_tests::{Nats, Response, Server, hopgrid, run, wait_until};
 
 const STREAM: &str = "HOPGRID_default";
 const INCREMENT: &str = "DELETE { <urn:counter> <urn:is> ?n } INSERT { <urn:counter> <urn:is> ?m }
     WHERE { OPTIONAL { <urn:counter> <urn:is> ?n } BIND(COALESCE(?n, 0) + 1 AS ?m) }";
-
-/// A NATS server, unless tests that need outside programs are left out.
-fn nats() -> Option<Nats> {
-    test_data("").map(|_| Nats::start(""))
-}
 
 fn try_update(node: &Server, update: &str) -> Response {
     node.request("POST", "/update").body("application/sparql-update", update).send()

@@ -29,7 +29,7 @@ impl Network {
         let is_root = std::fs::metadata("/proc/self").unwrap().uid() == 0;
         let mut command = Command::new("unshare");
         command.args((!is_root).then_some("--map-root-user")).arg("--net");
-        command.arg(std::env::current_exe().unwrap()).args(["--exact", "--nocapture"]);
+        command.arg(std::env::current_exe().unwrap()).args(["--exact", "--nocapture", "--ignored"]);
         command.arg(std::thread::current().name().unwrap());
         let outcome = run(command.env(INSIDE, "1").env("HOPGRID_TEST_BINARY", binary())).ok();
         assert!(outcome.stdout.contains("1 passed"), "{}", outcome.stdout);

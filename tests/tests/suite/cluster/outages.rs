@@ -15,8 +15,9 @@ fn await_stop(node: &Server) -> String {
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn a_node_without_nats_reads_but_refuses_writes_even_after_a_restart_and_recovers_by_itself() {
-    let Some(mut nats) = nats() else { return };
+    let mut nats = Nats::start("");
     let mut node = nats.node(&[]);
     node.update(INCREMENT);
     nats.kill();
@@ -39,8 +40,9 @@ fn a_node_without_nats_reads_but_refuses_writes_even_after_a_restart_and_recover
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn a_write_that_gets_no_answer_is_reported_as_unknown_and_applied_at_most_once() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let node = nats.node(&["--nats-timeout", "3s"]);
     node.update(INCREMENT);
     nats.signal("STOP");
@@ -58,8 +60,9 @@ fn a_write_that_gets_no_answer_is_reported_as_unknown_and_applied_at_most_once()
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn a_node_that_meets_a_gap_stops_and_says_so() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     // The lost commit is followed by another in one cluster, and is the last in the other.
     for (name, later) in [("middle", 1), ("end", 0)] {
         let [writer, mut reader] = [(); 2].map(|()| nats.node(&["--cluster", name]));
@@ -81,8 +84,9 @@ fn a_node_that_meets_a_gap_stops_and_says_so() {
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn nodes_stop_when_nats_forgets_acknowledged_commits_and_goes_on_from_an_earlier_one() {
-    let Some(mut nats) = nats() else { return };
+    let mut nats = Nats::start("");
     let [running, mut stopped] = [(); 2].map(|()| nats.node(&[]));
     running.update(INCREMENT);
     let copy = nats.store().with_extension("copy");
@@ -108,8 +112,9 @@ fn nodes_stop_when_nats_forgets_acknowledged_commits_and_goes_on_from_an_earlier
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn a_message_that_hopgrid_did_not_write_stops_the_node() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let node = nats.node(&[]);
     nats.request("hopgrid.default.log.entry", "hello");
     assert!(await_stop(&node).contains("was not written by Hopgrid"));

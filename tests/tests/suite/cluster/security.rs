@@ -32,8 +32,8 @@ fn settings_that_cannot_work_are_refused_without_showing_a_password() {
 }
 
 #[test]
+#[ignore = "needs nats-server and openssl"]
 fn a_node_joins_over_mutual_tls_with_the_right_password_only() {
-    let Some(_) = test_data("") else { return };
     let folder = TempDir::new().unwrap();
     let path = |name: &str| folder.path().join(name).to_str().unwrap().to_owned();
     let certify = |name: &str, more: &str| {
@@ -66,8 +66,8 @@ fn jwt(issuer: &KeyPair, subject: &KeyPair, nats: Value) -> String {
 }
 
 #[test]
+#[ignore = "needs nats-server and openssl"]
 fn a_node_joins_with_a_credentials_file() {
-    let Some(_) = test_data("") else { return };
     let (operator, user) = (KeyPair::new_operator(), KeyPair::new_user());
     let [system, account] = [(); 2].map(|()| KeyPair::new_account());
     let limits = json!({

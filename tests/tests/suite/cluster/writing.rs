@@ -8,8 +8,9 @@ use base64::Engine;
 use super::*;
 
 #[test]
+#[ignore = "needs nats-server"]
 fn concurrent_increments_on_three_nodes_each_count_once_with_a_sequence_of_their_own() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let nodes = [(); 3].map(|()| nats.node(&[]));
     let mut sequences = scope(|scope| {
         let client =
@@ -23,8 +24,9 @@ fn concurrent_increments_on_three_nodes_each_count_once_with_a_sequence_of_their
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn times_random_numbers_and_blank_nodes_are_the_same_everywhere() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let [a, b] = [(); 2].map(|()| nats.node(&[]));
     a.update(
         "INSERT { [] <urn:at> ?t; <urn:dice> ?r; <urn:id> ?u }
@@ -36,8 +38,9 @@ fn times_random_numbers_and_blank_nodes_are_the_same_everywhere() {
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn a_node_that_was_paused_neither_reads_nor_writes_behind_what_was_acknowledged() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let [a, mut b] = [(); 2].map(|()| nats.node(&[]));
     let mut behind = |update: &str, check: &dyn Fn(&Server, u64)| {
         b.signal("STOP");
@@ -58,19 +61,28 @@ fn a_node_that_was_paused_neither_reads_nor_writes_behind_what_was_acknowledged(
     behind("CREATE GRAPH <urn:g>", &|b, _| drop(b.update("DROP GRAPH <urn:g>")));
 }
 
-#[test]
-fn asking_for_a_commit_that_does_not_exist_is_refused_on_a_node_and_on_a_single_server() {
-    let nats = nats();
-    for server in nats.iter().map(|nats| nats.node(&[])).chain([Server::start(&[])]) {
-        server.update(INCREMENT);
-        let ask = |wanted| server.get(&format!("/query?query=ASK%7B%7D&min-sequence={wanted}"));
-        assert_eq!(["1", "latest", "2", "-1"].map(|n| ask(n).status), [200, 200, 412, 400]);
-    }
+fn assert_refuses_a_commit_that_does_not_exist(server: &Server) {
+    server.update(INCREMENT);
+    let ask = |wanted| server.get(&format!("/query?query=ASK%7B%7D&min-sequence={wanted}"));
+    assert_eq!(["1", "latest", "2", "-1"].map(|n| ask(n).status), [200, 200, 412, 400]);
 }
 
 #[test]
+fn a_single_server_refuses_to_read_from_a_commit_that_does_not_exist() {
+    assert_refuses_a_commit_that_does_not_exist(&Server::start(&[]));
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_node_refuses_to_read_from_a_commit_that_does_not_exist() {
+    let nats = Nats::start("");
+    assert_refuses_a_commit_that_does_not_exist(&nats.node(&[]));
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn large_commits_and_bulk_loads_travel_through_the_object_store() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let [a, b] = [(); 2].map(|()| nats.node(&[]));
     let upload = |node: &Server, method, body: String| {
         node.request(method, "/store?default").body("text/turtle", body).send().ok()
@@ -90,8 +102,9 @@ fn large_commits_and_bulk_loads_travel_through_the_object_store() {
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn a_slow_update_and_a_load_get_their_turn_among_quick_writes_on_another_node() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let [slow, quick] = [(); 2].map(|()| nats.node(&[]));
     let done = AtomicBool::new(false);
     let (answers, increments) = scope(|scope| {
@@ -112,8 +125,9 @@ fn a_slow_update_and_a_load_get_their_turn_among_quick_writes_on_another_node() 
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn an_entry_that_nats_stores_twice_is_applied_once() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let node = nats.node(&[]);
     node.update(INCREMENT);
     let subject = "hopgrid.default.log.entry";
@@ -127,8 +141,9 @@ fn an_entry_that_nats_stores_twice_is_applied_once() {
 }
 
 #[test]
+#[ignore = "needs nats-server"]
 fn a_node_has_every_cluster_metric_that_the_alerts_and_the_dashboard_use() {
-    let Some(nats) = nats() else { return };
+    let nats = Nats::start("");
     let (node, docker) = (
         nats.node(&["--nats-room", "1GiB"]),
         Path::new(env!("CARGO_MANIFEST_DIR")).join("../docker"),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use hopgrid_tests::{Daemon, Request, test_data, wait_until};
+use hopgrid_tests::{Daemon, Request, wait_until};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -28,9 +28,7 @@ pub(super) struct Browser {
 }
 
 impl Browser {
-    /// None if the test is left out.
-    pub(super) fn start() -> Option<Self> {
-        test_data("")?;
+    pub(super) fn start() -> Self {
         let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
         let dir = TempDir::new().unwrap();
         let mut command = Command::new("chromedriver");
@@ -51,7 +49,7 @@ impl Browser {
         let request = Request::new("POST", &driver.url("/session"));
         let answer = request.body("application/json", wanted.to_string()).send().ok().json();
         let session = format!("/session/{}", answer["value"]["sessionId"].as_str().unwrap());
-        Some(Self { driver, session, dir, _turn: turn })
+        Self { driver, session, dir, _turn: turn }
     }
 
     fn attempt(&self, command: &str, body: &Value) -> Result<Value, String> {

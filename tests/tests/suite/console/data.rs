@@ -15,8 +15,9 @@ fn upload(browser: &Browser, name: &str, text: &str) {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn an_empty_store_says_how_to_fill_it_and_takes_uploads() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = Server::start(&[]);
     browser.open(&server.url("/"));
     browser.sees("#empty", "--demo");
@@ -38,8 +39,9 @@ fn an_empty_store_says_how_to_fill_it_and_takes_uploads() {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn writes_ask_for_the_token_and_then_use_it() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     fs::write(browser.file("token"), "a-token-that-is-long-enough").unwrap();
     let server = Server::start(&["--token-file", browser.file("token").to_str().unwrap()]);
     browser.open(&server.url("/"));
@@ -63,8 +65,9 @@ fn writes_ask_for_the_token_and_then_use_it() {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn a_running_query_is_cancelled_from_the_list_or_from_the_editor() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = demo();
     let endless = "ASK { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i FILTER(CONCAT(?c, ?f, ?i) = '') }";
     browser.open(&server.url("/#data"));

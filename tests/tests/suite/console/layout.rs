@@ -6,8 +6,9 @@ use super::browser::Browser;
 use super::demo;
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn the_figures_and_a_querys_hops_follow_the_optimizer() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = demo();
     let layout = || server.get("/layout").ok().json();
     let hops = "Number($('#hops strong').textContent.replace(/,/g, ''))";
@@ -36,8 +37,9 @@ fn the_figures_and_a_querys_hops_follow_the_optimizer() {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn the_controls_pause_restart_and_change_dimensions() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = demo();
     let layout = || server.get("/layout").ok().json();
     server.request("POST", "/layout/resume").send().ok();

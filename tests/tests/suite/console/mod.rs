@@ -29,8 +29,9 @@ fn the_page_and_its_files_come_under_a_strict_policy() {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn every_view_fits_a_phone_and_both_themes_and_is_reached_by_keyboard() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = demo();
     let phone = json!({ "width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": false });
     browser.devtools("Emulation.setDeviceMetricsOverride", phone);
@@ -57,8 +58,9 @@ fn every_view_fits_a_phone_and_both_themes_and_is_reached_by_keyboard() {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn a_server_that_has_gone_is_said_to_be_offline() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let mut server = Server::start(&[]);
     browser.open(&server.url("/"));
     browser.sees("#status", "No links yet");

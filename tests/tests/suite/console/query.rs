@@ -12,8 +12,9 @@ const CELLS: &str = "$$('#results td').map((cell) => cell.textContent)";
 const TEXT: &str = "$('textarea').value";
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn every_example_has_answers_and_shows_the_hops_that_the_server_counts() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = demo();
     browser.open(&server.url("/"));
     browser.sees("#examples", "shape 4");
@@ -35,8 +36,9 @@ fn every_example_has_answers_and_shows_the_hops_that_the_server_counts() {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn the_first_example_for_any_data_follows_a_link() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = Server::start(&[]);
     server.update("INSERT DATA { <urn:a> <urn:x:size> 1, 2, 3 ; <urn:x:next> <urn:b> }");
     browser.open(&server.url("/"));
@@ -45,8 +47,9 @@ fn the_first_example_for_any_data_follows_a_link() {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn results_are_paged_and_downloaded_whole() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = Server::start(&[]);
     let triples: String = (1..=12_000).map(|n| format!("<urn:s> <urn:p> {n} .")).collect();
     server.update(&format!("INSERT DATA {{ {triples} }}"));
@@ -68,8 +71,9 @@ fn results_are_paged_and_downloaded_whole() {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn stored_text_is_never_markup_and_a_script_is_never_a_link() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = Server::start(&[]);
     server.update(
         r#"INSERT DATA { <http://example.org/a> <urn:x:p> "<img src=x>\t\"1\" .\n\\n"@en ;
@@ -95,8 +99,9 @@ fn stored_text_is_never_markup_and_a_script_is_never_a_link() {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn the_editor_completes_marks_errors_and_remembers() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = Server::start(&[]);
     server.update("INSERT DATA { <urn:a> <http://example.org/shop#price> 3 }");
     browser.open(&server.url("/"));
@@ -131,8 +136,9 @@ fn the_editor_completes_marks_errors_and_remembers() {
 }
 
 #[test]
+#[ignore = "needs chromedriver"]
 fn a_shared_link_never_runs_an_update() {
-    let Some(browser) = Browser::start() else { return };
+    let browser = Browser::start();
     let server = Server::start(&[]);
     let update = "PREFIX select: <urn:>\n# SELECT\nINSERT DATA { select:a select:b 'c & d+' }";
     browser.open(&server.url(&format!("/#query?q={}", encode(update))));

@@ -4,7 +4,7 @@ use std::fs;
 use std::time::Duration;
 
 use fastrand::Rng;
-use hopgrid_tests::{Server, hopgrid, run, test_data};
+use hopgrid_tests::{Server, hopgrid, run};
 use tempfile::TempDir;
 
 use super::ledger::{self, Progress};
@@ -41,8 +41,8 @@ fn a_kill_at_a_random_moment_loses_no_acknowledged_write() {
 }
 
 #[test]
+#[ignore = "needs strace"]
 fn a_kill_within_a_commit_compaction_checkpoint_or_trimming_loses_no_acknowledged_write() {
-    let Some(_) = test_data("") else { return };
     // Each call, and up to how many of them a thread may make first.
     let points = [
         ("pwrite64", 9),          // sled writes a commit
@@ -77,8 +77,8 @@ fn a_crash_while_sled_writes_its_snapshot_loses_nothing() {
 }
 
 #[test]
+#[ignore = "needs strace"]
 fn a_load_that_is_killed_or_refused_at_any_sync_stores_all_or_nothing() {
-    let Some(_) = test_data("") else { return };
     let folder = TempDir::new().unwrap();
     let [filled, first, second] = ["store", "first.nt", "second.nt"].map(|n| folder.path().join(n));
     fs::write(&first, "<urn:a> <urn:b> <urn:c> .").unwrap();
@@ -109,8 +109,8 @@ fn a_load_that_is_killed_or_refused_at_any_sync_stores_all_or_nothing() {
 }
 
 #[test]
+#[ignore = "needs strace"]
 fn after_a_failed_sync_writes_are_refused_with_the_reason_until_a_restart() {
-    let Some(_) = test_data("") else { return };
     let mut server = Server::start(&["--optimizer", "paused"]);
     let progress = ledger::write(&server, [0; ledger::WRITERS], 3, || false);
     let injector = Injector::attach(&server, "fdatasync", "error=EIO");

@@ -4,15 +4,15 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use hopgrid_tests::{Server, test_data, wait_until};
+use hopgrid_tests::{Server, wait_until};
 use tempfile::TempDir;
 
 use super::strace::Injector;
 use super::{files, ledger};
 
 #[test]
+#[ignore = "needs strace and user namespaces"]
 fn a_full_disk_gives_507_keeps_reads_working_and_clears_without_a_restart() {
-    let Some(_) = test_data("") else { return };
     let mount = TempDir::new().unwrap();
     // A small file system that only the server sees.
     let server = Server::start_with(Some(mount.path()), |serve| {
@@ -47,8 +47,8 @@ fn a_full_disk_gives_507_keeps_reads_working_and_clears_without_a_restart() {
 }
 
 #[test]
+#[ignore = "needs strace and user namespaces"]
 fn a_disk_that_fills_in_the_middle_of_a_commit_clears_without_a_restart_too() {
-    let Some(_) = test_data("") else { return };
     let mut server = Server::start(&["--optimizer", "paused"]);
     let mut progress = [0; ledger::WRITERS];
     for call in ["pwrite64", "fdatasync"] {

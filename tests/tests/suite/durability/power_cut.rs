@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use fastrand::Rng;
-use hopgrid_tests::{Server, hopgrid, run, test_data};
+use hopgrid_tests::{Server, hopgrid, run};
 use tempfile::TempDir;
 
 use super::disk_model::Disk;
@@ -30,8 +30,8 @@ fn record_server(data: &Path, flags: &[&str], work: impl FnOnce(&mut Server)) ->
 }
 
 #[test]
+#[ignore = "needs strace"]
 fn nothing_is_acknowledged_before_its_files_and_folders_are_synced() {
-    let Some(_) = test_data("") else { return };
     let root = TempDir::new().unwrap();
     let (data, mut disk) = (root.path().join("new/store"), Disk::new(root.path()));
     // Left unsynced on purpose: the note of the log's length, and in the store's own folder the
@@ -59,8 +59,8 @@ fn nothing_is_acknowledged_before_its_files_and_folders_are_synced() {
 }
 
 #[test]
+#[ignore = "needs strace"]
 fn a_power_cut_at_any_moment_keeps_all_that_was_acknowledged_and_nothing_partial() {
-    let Some(_) = test_data("") else { return };
     let root = TempDir::new().unwrap();
     let data = root.path().join("store");
     let mut events = record_load(&data, "first");

@@ -43,7 +43,7 @@ const LENIENT: &[&str] =
 #[test]
 #[ignore = "needs HOPGRID_TEST_DATA"]
 fn json_ld_to_rdf_passes() {
-    let Some(root) = test_data("w3c/json-ld") else { return };
+    let root = test_data("w3c/json-ld");
     let manifest = fs::read(root.join("toRdf-manifest.jsonld")).unwrap();
     let manifest: Value = serde_json::from_slice(&manifest).unwrap();
     let mut cases: Vec<&Value> = manifest["sequence"].as_array().unwrap().iter().collect();

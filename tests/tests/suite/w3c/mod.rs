@@ -48,7 +48,7 @@ fn suite<R: FnMut(&Case) -> Verdict>(
     count: usize,
     runner: impl Fn() -> R + Sync,
 ) {
-    let Some(root) = test_data("w3c") else { return };
+    let root = test_data("w3c");
     let mut cases: Vec<Case> =
         manifests.iter().flat_map(|path| manifest::cases(&root, path)).collect();
     assert_eq!(cases.len(), count, "the number of cases in {manifests:?}");
@@ -112,11 +112,13 @@ macro_rules! in_both_placements {
             use super::{Placement, sparql_suite};
 
             #[test]
+            #[ignore = "needs HOPGRID_TEST_DATA"]
             fn passes_with_the_data_in_the_delta() {
                 sparql_suite(&$manifests, $count, Placement::Delta);
             }
 
             #[test]
+            #[ignore = "needs HOPGRID_TEST_DATA"]
             fn passes_with_the_data_in_an_optimized_generation() {
                 sparql_suite(&$manifests, $count, Placement::Generation);
             }
@@ -131,6 +133,7 @@ in_both_placements!(sparql11_results, ["sparql/sparql11/manifest-sparql11-result
 in_both_placements!(sparql11_federation, ["sparql/sparql11/manifest-sparql11-fed.ttl"], 10);
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA and nats-server"]
 fn sparql11_update_passes_when_written_through_one_node_and_read_through_another() {
     suite(&["sparql/sparql11/manifest-sparql11-update.ttl"], 157, || {
         let nats = hopgrid_tests::Nats::start("");
@@ -148,6 +151,7 @@ fn sparql11_update_passes_when_written_through_one_node_and_read_through_another
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn sparql10_syntax_passes() {
     sparql_suite(&["sparql/sparql10/manifest-syntax.ttl"], 199, Placement::Delta);
 }
@@ -160,16 +164,19 @@ fn protocol_suite(manifest: &str, count: usize) {
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn sparql11_protocol_passes() {
     protocol_suite("sparql/sparql11/protocol/manifest.ttl", 34);
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn sparql11_graph_store_protocol_passes() {
     protocol_suite("sparql/sparql11/graph-store-protocol/manifest.ttl", 13);
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn sparql11_service_description_passes() {
     protocol_suite("sparql/sparql11/service-description/manifest.ttl", 3);
 }
@@ -179,26 +186,31 @@ fn syntax_suite(folder: &str, count: usize) {
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn rdf_n_triples_passes() {
     syntax_suite("rdf-n-triples", 70);
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn rdf_n_quads_passes() {
     syntax_suite("rdf-n-quads", 87);
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn rdf_turtle_passes() {
     syntax_suite("rdf-turtle", 313);
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn rdf_trig_passes() {
     syntax_suite("rdf-trig", 356);
 }
 
 #[test]
+#[ignore = "needs HOPGRID_TEST_DATA"]
 fn rdf_xml_passes() {
     syntax_suite("rdf-xml", 166);
 }
