@@ -15,9 +15,9 @@ const MEDIA_TYPES = new Map(Object.entries({
   jsonld: "application/ld+json",
   csv: "text/csv",
   tsv: "text/tab-separated-values",
-  edges: "text/csv",
-  edgelist: "text/csv",
 }));
+/** The extensions that say a table is an edge list, whatever it looks like. */
+const EDGE_LISTS = new Set(["edges", "edgelist", "el"]);
 
 const files = find("#files", HTMLInputElement);
 const progress = find("#progress", HTMLProgressElement);
@@ -25,9 +25,16 @@ const send = find("#send", HTMLButtonElement);
 const prompt = part("chosen").textContent;
 
 /** @param {File} file */
-function mediaType({ name }) {
-  const extension = name.toLowerCase().replace(/\.(gz|zst|bz2)$/, "").replace(/^.*\./, "");
-  return MEDIA_TYPES.get(extension) ?? "application/octet-stream";
+function extension({ name }) {
+  return name.toLowerCase().replace(/\.(gz|zst|bz2|xz)$/, "").replace(/^.*\./, "");
+}
+
+/**
+ * An archive gets the general type, so that the server goes by the names of its members.
+ * @param {File} file
+ */
+function mediaType(file) {
+  return MEDIA_TYPES.get(extension(file)) ?? "application/octet-stream";
 }
 
 /**
@@ -71,6 +78,8 @@ async function uploadAll() {
     const line = html("span");
     const notice = html("p", { class: "notice" }, html("b", {}, file.name), " ", line);
     part("uploaded").append(notice);
+    if (EDGE_LISTS.has(extension(file))) parameters.set("edges", "true");
+    else parameters.delete("edges");
     try {
       const request = await upload(file, `store?${parameters}`, line);
       const count = Number(request.getResponseHeader("Hopgrid-Statements"));
