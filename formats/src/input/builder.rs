@@ -20,6 +20,9 @@ const FIRST_ALLOWANCE: u64 = 256 << 20;
 /// Keeps offsets within 32 bits.
 const MAX_CHUNK_BYTES: usize = 2 << 30;
 
+pub(super) const TOO_EXPANDED: &str = "the terms are over the limit on expansion: prefixes, \
+    entities or the base make them more than 64 times as long as the text";
+
 /// What came of one block of text.
 #[derive(Default)]
 pub(super) struct Parsed {
@@ -140,10 +143,7 @@ impl<'a> Builder<'a> {
     #[inline]
     fn spend(&mut self, cost: u64) -> Result<(), Flaw> {
         if cost > self.allowance || self.parsed.chunk.text.len() > MAX_CHUNK_BYTES {
-            return Err(Flaw::fatal(
-                "the terms are over the limit on expansion: prefixes, entities or the base make \
-                 them more than 64 times as long as the text",
-            ));
+            return Err(Flaw::fatal(TOO_EXPANDED));
         }
         self.allowance -= cost;
         Ok(())

@@ -30,6 +30,8 @@ const RAR: &str = "it is a RAR archive; unpack it with `unrar x`, and load the f
 const TRIX: &str = "it is TriX; convert it to N-Quads with Jena's `riot`";
 const GRAPH_XML: &str =
     "it is GraphML or GEXF; export its edges as CSV, with the columns source and target";
+const MATRIX_MARKET: &str = "it is a Matrix Market file; remove its comments and the line with the \
+                             matrix's size, and load the rest with --format edges";
 pub(super) const OFFICE: &str = "it is an Excel workbook or another office document; save a sheet \
                                  of edges as CSV, with the columns source and target";
 
@@ -74,6 +76,9 @@ pub(super) fn by_signature(head: &[u8]) -> Option<&'static str> {
 
 /// The advice for a text, by its start. No valid document in an RDF syntax starts like these.
 pub(super) fn by_text(head: &[u8]) -> Option<&'static str> {
+    if head.starts_with(b"%%MatrixMarket") {
+        return Some(MATRIX_MARKET);
+    }
     let mut lines = lines::split(head).map(|(_, line)| line.trim_ascii());
     let first = lines.find(|line| !matches!(line.first(), None | Some(b'#' | b'!')))?;
     let word = first.iter().take_while(|b| b.is_ascii_alphabetic() || **b == b'-').count();

@@ -22,14 +22,14 @@ impl Block {
 }
 
 /// The text that has been read and not yet cut off as a block.
-pub(super) struct Cutter<'a> {
+pub(super) struct BlockReader<'a> {
     document: &'a Document<'a>,
     reader: Reader<'a>,
     rest: Block,
     ended: bool,
 }
 
-impl<'a> Cutter<'a> {
+impl<'a> BlockReader<'a> {
     pub(super) fn new(document: &'a Document<'a>, reader: Reader<'a>) -> Self {
         let rest = Block { text: Vec::new(), start: Position::START };
         Self { document, reader, rest, ended: false }
@@ -76,14 +76,14 @@ pub(super) fn blocks<'a>(
     document: &'a Document<'a>,
     reader: Reader<'a>,
 ) -> impl Iterator<Item = Result<Block, InputError>> + Send + 'a {
-    let mut cutter = Cutter::new(document, reader);
+    let mut blocks = BlockReader::new(document, reader);
     std::iter::from_fn(move || {
-        cutter.cut(|text, last| if last { text.len() } else { end_of_last_line(text) })
+        blocks.cut(|text, last| if last { text.len() } else { end_of_last_line(text) })
     })
 }
 
-/// A CR at the very end does not count, since its LF may follow.
-fn end_of_last_line(text: &[u8]) -> usize {
+/// The offset after the last line end. A CR at the very end does not count, since its LF may follow.
+pub(super) fn end_of_last_line(text: &[u8]) -> usize {
     memrchr2(b'\n', b'\r', text.strip_suffix(b"\r").unwrap_or(text)).map_or(0, |at| at + 1)
 }
 
@@ -107,16 +107,36 @@ pub(super) fn split(text: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     })
 }
 
-/// Calls `parse` on each line of a block. It gives the offset in the line of any flaw.
-pub(super) fn parse_each(
+/// The text of one statement or row, without its line end.
+pub(super) struct Record<'a> {
+    /// The number of the line on which the record starts.
+    pub(super) line: u64,
+    /// The offset of the record in its block.
+    pub(super) start: usize,
+    pub(super) bytes: &'a [u8],
+}
+
+/// Each line of a block, as a record.
+pub(super) fn records(span: Span<'_>) -> impl Iterator<Item = Record<'_>> {
+    split(span.text).zip(span.start.line..).map(|((start, bytes), line)| Record {
+        line,
+        start,
+        bytes,
+    })
+}
+
+/// Calls `parse` with the line number and the text of each record of a block. An error from `parse`
+/// is a flaw and its offset in the record.
+pub(super) fn parse_each<'b>(
     document: &Document<'_>,
-    block: &Block,
+    block: &'b Block,
+    records: impl Iterator<Item = Record<'b>>,
     mut parse: impl FnMut(&mut Builder<'_>, u64, &str) -> Result<(), (usize, Flaw)>,
 ) -> Result<Parsed, InputError> {
     let span = block.span();
     let mut builder = Builder::new(document, span.text.len());
     let valid = std::str::from_utf8(span.text).ok();
-    for ((start, bytes), number) in split(span.text).zip(span.start.line..) {
+    for Record { line: number, start, bytes } in records {
         let line = match valid {
             Some(text) => Ok(&text[start..start + bytes.len()]),
             // Old files have names in legacy encodings in their comments, which do no harm.

@@ -44,6 +44,7 @@ mod media_type;
 mod ntriples;
 mod options;
 mod position;
+mod resolve;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -77,6 +78,8 @@ use self::unpack::Found;
 ///
 /// It stops at the first error, its own or the sink's. Chunks may have been handed over by then,
 /// so a caller that promises all or nothing must be able to take them back.
+///
+/// Sources that hold data and yield no statement at all are an error, even in a lenient read.
 pub fn read<'a, E: From<InputError>>(
     sources: impl IntoIterator<Item = Source<'a>>,
     options: &ReadOptions,
@@ -128,10 +131,23 @@ pub fn read<'a, E: From<InputError>>(
             return Err(InputError::UnknownFormat { name, reason }.into());
         }
     }
+    if let (0, Some(first)) = (report.statements, report.skipped_statements.first()) {
+        return Err(InputError::from(nothing_left(first, report.skipped)).into());
+    }
     if let Some(progress) = &options.progress {
         progress.finished.store(true, Relaxed);
     }
     Ok(report)
+}
+
+/// The error of a lenient read that skipped everything. Success would let a file in the wrong
+/// format replace a graph with nothing.
+fn nothing_left(first: &SyntaxError, skipped: u64) -> SyntaxError {
+    let message = format!(
+        "no statement is left after skipping {skipped}; the first fault: {}",
+        first.message
+    );
+    SyntaxError { message, skippable: false, ..first.clone() }
 }
 
 /// The name of a source, and the files that it stands for if it is a folder, or else itself.

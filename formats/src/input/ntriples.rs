@@ -10,7 +10,7 @@ use super::builder::{Builder, Flaw};
 use super::bytes::Reader;
 use super::document::Document;
 use super::threads::{Deliver, parse_blocks};
-use super::turtle::EscapedStatement;
+use super::turtle::RewrittenStatement;
 use super::{InputError, language, lines};
 
 pub(super) fn read<E: From<InputError>>(
@@ -19,9 +19,9 @@ pub(super) fn read<E: From<InputError>>(
     with_graphs: bool,
     deliver: Deliver<'_, E>,
 ) -> Result<(), E> {
-    let parse = |block| {
+    let parse = |block: lines::Block| {
         let mut unescaped = String::new();
-        lines::parse_each(document, &block, |builder, _, line| {
+        lines::parse_each(document, &block, lines::records(block.span()), |builder, _, line| {
             let scan = |builder: &mut Builder<'_>| {
                 Scanner { rest: line, builder, unescaped: &mut unescaped }
                     .line(with_graphs)
@@ -168,7 +168,8 @@ fn parse_carefully(
     // Files that were joined with `cat` keep their byte-order marks.
     let text = line.trim_start_matches('\u{feff}');
     let ended = format!("{text}\n");
-    let statement = EscapedStatement::new(ended.as_bytes());
+    let statement =
+        RewrittenStatement::new(ended.as_bytes(), true, None).map_err(|flaw| (0, flaw))?;
     let quads: Result<Vec<_>, _> = NQuadsParser::new().for_slice(&statement.text).collect();
     let quads = quads.map_err(|error| {
         let offset = statement.original_offset(error.location().start.offset as usize);

@@ -16,7 +16,8 @@ pub(super) const MAX_LISTED: usize = 1000;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// Skip and report bad statements, in place of stopping at the first.
+    /// Skip and report bad statements, in place of stopping at the first. A read that skips all
+    /// of its statements still fails.
     pub lenient: bool,
     /// The most bytes that a document, or an archive as a whole, may have after decompression.
     pub max_bytes: Option<u64>,

@@ -39,8 +39,8 @@ pub(super) fn split(line: &str, separator: Separator) -> Result<Vec<Cell<'_>>, (
             (Some((text, after)), _) if ends_cell(after, separates) => (text, after),
             // Nobody quotes in tab-separated files but spreadsheets, which do it right.
             (_, Separator::Character(',' | ';') | Separator::Blanks) if rest.starts_with('"') => {
-                let message =
-                    "this cell's quotes are not closed at its end; a cell cannot span lines";
+                let message = "this cell's quotes are not closed at its end, or enclose lines that \
+                               look like rows; a quote in a name is written \"\" inside quotes";
                 return Err((at, Flaw::skippable(message)));
             }
             _ => {
@@ -80,6 +80,12 @@ fn quoted(text: &str) -> Option<(Cow<'_, str>, &str)> {
         end += 2 + inner[end + 2..].find('"')?;
     }
     let value = inner[..end].trim();
-    let value = if value.contains('"') { value.replace("\"\"", "\"").into() } else { value.into() };
+    let value: Cow<'_, str> =
+        if value.contains('"') { value.replace("\"\"", "\"").into() } else { value.into() };
+    // A name must not depend on the line ends of the system that saved the file.
+    let value = match value {
+        value if value.contains('\r') => value.replace("\r\n", "\n").replace('\r', "\n").into(),
+        value => value,
+    };
     Some((value, &inner[end + 1..]))
 }

@@ -3,7 +3,9 @@
 use super::cells::{self, Separator};
 use super::evidence::{self, is_iri, is_number};
 use super::header::{by_name, named_in_comments};
-use crate::input::lines::{complete_lines, split};
+use crate::input::Position;
+use crate::input::document::Span;
+use crate::input::lines::{Record, complete_lines};
 use crate::input::position::printable;
 
 /// The rows from which the separator is chosen.
@@ -11,6 +13,9 @@ const SAMPLE_ROWS: usize = 200;
 
 const LINKS: Columns = Columns { subject: 0, predicate: None, object: 1 };
 const TRIPLES: Columns = Columns { subject: 0, predicate: Some(1), object: 2 };
+
+const NUMBERS_AS_TRIPLES: &str = "three columns of whole numbers are taken as subject, predicate \
+    and object; if the third holds weights, add the header source, target, weight";
 
 #[derive(Debug)]
 pub(super) struct Dialect {
@@ -70,7 +75,7 @@ pub(super) fn detect(
             (LINKS, Some(reason))
         }
         _ if width == 3 && header != Some(false) && evidence::looks_weighted(&cells) => {
-            (LINKS, Some("its third column looks like weights, not objects".to_owned()))
+            (LINKS, evidence::against_weighted(titles, &cells))
         }
         _ => {
             let columns = if width == 3 { TRIPLES } else { LINKS };
@@ -97,6 +102,9 @@ pub(super) fn detect(
             None if width > 2 && columns.predicate.is_none() => {
                 let doubt = doubt.map(|doubt| format!("; {doubt}")).unwrap_or_default();
                 Some(format!("only two columns are taken as nodes; the rest are left out{doubt}"))
+            }
+            None if width == 3 && header.is_none() && evidence::are_numbers(&cells) => {
+                Some(NUMBERS_AS_TRIPLES.to_owned())
             }
             None => doubt,
         },
@@ -139,8 +147,9 @@ fn cells_of(rows: &[Row]) -> Vec<&[String]> {
 
 /// The rows that have cells when they are split at `separator`.
 fn rows(head: &str, separator: Separator) -> impl Iterator<Item = Row> {
-    let lines = split(head.as_bytes()).zip(1..).skip(usize::from(declared(head).is_some()));
-    lines.filter_map(move |((start, bytes), line)| {
+    let span = Span { text: head.as_bytes(), start: Position::START };
+    let records = super::rows::split(span, separator).skip(usize::from(declared(head).is_some()));
+    records.filter_map(move |Record { line, start, bytes }| {
         let cells = cells::split(&head[start..start + bytes.len()], separator).ok()?;
         let cells: Vec<String> = cells.into_iter().map(|cell| cell.text.into()).collect();
         (!cells.is_empty()).then_some(Row { line, cells })

@@ -196,6 +196,26 @@ pub(super) fn looks_weighted(rows: &[&[String]]) -> bool {
         }
 }
 
+/// Why rows that look weighted, with these titles if they have a header, are not plainly edges.
+pub(super) fn against_weighted(titles: Option<&[String]>, rows: &[&[String]]) -> Option<String> {
+    if let Some(titles) = titles {
+        let titles = printable(&titles.join(", "), 60);
+        return Some(format!("its header ({titles}) names no source and target"));
+    }
+    // Some formats start with the numbers of nodes and edges, which must not become an edge.
+    if rows.first().is_some_and(|first| first.len() == 2) {
+        return Some(
+            "its first row has no weight, and may be a count of nodes and edges".to_owned(),
+        );
+    }
+    against_unnamed(None, rows, Columns { subject: 0, predicate: None, object: 1 })
+}
+
+/// Whether there are rows, and all of their cells are numbers.
+pub(super) fn are_numbers(rows: &[&[String]]) -> bool {
+    !rows.is_empty() && rows.iter().copied().flatten().all(|cell| is_number(cell))
+}
+
 pub(super) fn is_number(cell: &str) -> bool {
     cell.bytes().any(|b| b.is_ascii_digit()) && cell.replace(',', ".").parse::<f64>().is_ok()
 }

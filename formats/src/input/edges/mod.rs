@@ -7,6 +7,7 @@ mod cells;
 mod dialect;
 mod evidence;
 mod header;
+mod rows;
 
 use self::cells::Cell;
 use self::dialect::Dialect;
@@ -57,29 +58,30 @@ pub(super) fn read<E: From<InputError>>(
         Some(base) if base.query().is_none() => format!("{base}/"),
         Some(base) => base.resolve_unchecked(".").into_inner(),
     };
-    let parse = |block| {
-        let mut rows = Rows { dialect: &dialect, namespace: &namespace, iri: String::new() };
-        lines::parse_each(document, &block, |builder, number, line| {
+    let parse = |block: lines::Block| {
+        let mut parser = RowParser { dialect: &dialect, namespace: &namespace, iri: String::new() };
+        let rows = rows::split(block.span(), dialect.separator);
+        lines::parse_each(document, &block, rows, |builder, number, line| {
             if number < dialect.first_line {
                 return Ok(());
             }
-            builder.attempt(|builder| rows.add(builder, line))
+            builder.attempt(|builder| parser.add(builder, line))
         })
     };
-    parse_blocks(lines::blocks(document, text), parse, deliver)?;
+    parse_blocks(rows::blocks(document, text, dialect.separator), parse, deliver)?;
     deliver(Parsed {
         note: dialect.note.map(|note| format!("{}: {note}", document.name)),
         ..Parsed::default()
     })
 }
 
-struct Rows<'a> {
+struct RowParser<'a> {
     dialect: &'a Dialect,
     namespace: &'a str,
     iri: String,
 }
 
-impl Rows<'_> {
+impl RowParser<'_> {
     fn add(&mut self, builder: &mut Builder<'_>, line: &str) -> Result<(), (usize, Flaw)> {
         let Dialect { separator, width, columns, .. } = *self.dialect;
         let cells = cells::split(line, separator)?;

@@ -17,6 +17,7 @@ use percent_encoding::percent_decode_str;
 use super::limits::{self, EXTENDED_TOO_OFTEN, Outline};
 use crate::input::document::Document;
 use crate::input::position::printable;
+use crate::input::resolve::correction;
 use crate::input::{InputError, Position, ReadOptions};
 
 const MAX_CONTEXT_BYTES: u64 = 16 << 20;
@@ -160,6 +161,11 @@ impl ContextResolver {
         JsonLdRemoteDocument { document: br#"{"@context": {}}"#.into(), document_url: url.into() }
     }
 
+    /// The texts of the contexts that the parser has asked for.
+    pub(super) fn used_texts(&self) -> Vec<&[u8]> {
+        self.used.values().map(|context| context.text.as_bytes()).collect()
+    }
+
     fn admit(&mut self, url: &str) -> io::Result<Arc<LoadedContext>> {
         let is_file = file_path(url).is_some();
         if is_file && !self.allowed_files.contains(url) {
@@ -222,7 +228,8 @@ fn resolve<'a>(
     base: Option<&'a Iri<String>>,
 ) -> impl Iterator<Item = (String, bool)> + 'a {
     outline.references.iter().filter_map(move |reference| {
-        let iri = &reference.iri;
+        let corrected = base.and_then(|base| correction(base, &reference.iri));
+        let iri = corrected.as_ref().unwrap_or(&reference.iri);
         let iri = base.map_or_else(|| Iri::parse(iri.clone()), |base| base.resolve(iri));
         Some((iri.ok()?.into_inner(), reference.is_scoped))
     })

@@ -39,6 +39,10 @@ pub(super) struct Outline {
     pub(super) most_terms: usize,
     pub(super) has_scoped_contexts: bool,
     pub(super) dot_segments: DotSegments,
+    /// Whether there is a value, other than null or a node's name, outside the contexts.
+    has_values: bool,
+    /// Whether there is a key outside the contexts that is neither a keyword nor an IRI.
+    has_plain_keys: bool,
     contexts: usize,
     objects: usize,
     allowed_term_copies: usize,
@@ -53,6 +57,16 @@ pub(super) struct Reference {
 }
 
 impl Outline {
+    /// Whether the document has a context anywhere.
+    pub(super) fn has_context(&self) -> bool {
+        self.contexts > 0
+    }
+
+    /// Whether the document holds more than contexts, names of nodes and empty containers.
+    pub(super) fn holds_data(&self) -> bool {
+        self.has_values || self.has_plain_keys && !self.has_context()
+    }
+
     /// Whether the parser may work through this many terms wherever a context applies.
     pub(super) fn allows(&self, terms: usize, scoped: bool) -> bool {
         let uses = if scoped || self.has_scoped_contexts { self.objects } else { self.contexts };
@@ -78,7 +92,13 @@ pub(super) fn inspect(text: &[u8], options: &ReadOptions) -> Result<Outline, (us
         let step = parser.parse_next(&text[offset..], true);
         offset += step.consumed_bytes;
         let event = step.event.unwrap_or(Ok(JsonEvent::Eof));
-        match event.map_err(|e| (e.location().start.offset as usize, e.message().to_owned()))? {
+        let event =
+            event.map_err(|e| (e.location().start.offset as usize, e.message().to_owned()))?;
+        if matches!(event, JsonEvent::String(_) | JsonEvent::Number(_) | JsonEvent::Boolean(_)) {
+            let is_name = keys.last().is_some_and(|key| key == "@id" || key == "id");
+            outline.has_values |= context.is_none() && !is_name;
+        }
+        match event {
             JsonEvent::Eof if outline.allows(outline.most_terms, false) => return Ok(outline),
             JsonEvent::Eof => return Err((0, EXTENDED_TOO_OFTEN.to_owned())),
             JsonEvent::StartObject => {
@@ -103,7 +123,7 @@ pub(super) fn inspect(text: &[u8], options: &ReadOptions) -> Result<Outline, (us
                         context.define(&key);
                     }
                     _ if key == "@context" => context = Some(Context::at(keys.len(), at)),
-                    _ => {}
+                    _ => outline.has_plain_keys |= !key.contains(['@', ':']),
                 }
                 if let Some(current) = keys.last_mut() {
                     key.as_ref().clone_into(current);

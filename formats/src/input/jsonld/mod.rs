@@ -7,6 +7,7 @@
 
 mod contexts;
 mod dot_segments;
+mod index_maps;
 mod limits;
 mod repeated;
 mod substitutes;
@@ -27,7 +28,7 @@ pub use self::contexts::ContextLoader;
 use self::contexts::ContextResolver;
 use self::limits::Outline;
 use self::substitutes::Substitutes;
-use super::builder::{Builder, Parsed};
+use super::builder::{Builder, Flaw, Parsed};
 use super::bytes::Reader;
 use super::document::{Document, Span};
 use super::position::printable;
@@ -58,10 +59,12 @@ pub(super) fn parse(
     }
     let first_context =
         outline.first_context.clone().map(|range| [b"{", &json[range], b"}"].concat());
-    let dot_segments = std::mem::take(&mut outline.dot_segments);
+    let (holds_data, has_context) = (outline.holds_data(), outline.has_context());
+    let mut dot_segments = std::mem::take(&mut outline.dot_segments);
+    let base = document.base.as_ref().map(|base| dot_segments.document_base(base));
     let json = dot_segments.apply(&json);
     let resolver = Arc::new(Mutex::new(ContextResolver::new(document, outline, cache)));
-    let parser = Parser { document, resolver };
+    let parser = Parser { document, base, resolver };
 
     // Only the strict parser checks the IRIs in a context, so it reads the main one by itself.
     if let Some(context) = first_context.filter(|_| !document.options.lenient) {
@@ -88,6 +91,8 @@ pub(super) fn parse(
         parts.extend(builder.is_full().then(|| builder.take()));
     }
     parts.push(builder.take());
+    index_maps::check(&json, &parser.resolver.lock().used_texts())
+        .map_err(|message| fault(None, &message))?;
 
     if has_hidden_nodes {
         parts.iter_mut().for_each(|part| part.chunk = Chunk::default());
@@ -103,13 +108,34 @@ pub(super) fn parse(
             }
         }
     }
-    let note = (!undefined_keys.is_empty()).then(|| {
-        let keys = printable(&Vec::from_iter(undefined_keys).join(", "), 200);
+    let undefined_keys = (!undefined_keys.is_empty())
+        .then(|| printable(&Vec::from_iter(undefined_keys).join(", "), 200));
+    parts.push(builder.take());
+    let is_empty = parts.iter().all(|part| part.chunk.quads().is_empty() && part.skipped == 0);
+    if is_empty && (holds_data || undefined_keys.is_some()) {
+        // A lenient read passes over such a file, as it must in a folder with a `package.json`.
+        let message = why_no_statements(has_context, undefined_keys.as_deref());
+        let flaw = Flaw { message, skippable: document.options.lenient };
+        builder.reject(flaw, |message| fault(None, message))?;
+    }
+    let note = undefined_keys.map(|keys| {
         format!("{}: keys that the context does not define are left out: {keys}", document.name)
     });
     parts.push(Parsed { note, ..builder.take() });
     parts.into_iter().all(send);
     Ok(())
+}
+
+/// The message for a document that holds data and yields no statement.
+fn why_no_statements(has_context: bool, undefined_keys: Option<&str>) -> String {
+    let reason = match (has_context, undefined_keys) {
+        (true, Some(keys)) => format!("its @context does not define these keys: {keys}"),
+        (true, None) => "none of its values belongs to a property that its @context defines".into(),
+        (false, _) => "it is plain JSON, with no @context to turn its keys into IRIs; add one, \
+                       such as \"@context\": {\"@vocab\": \"http://example.org/\"}"
+            .into(),
+    };
+    format!("this document holds data but yields no statement: {reason}")
 }
 
 /// The document in a form that is quicker to parse, if it names one context many times.
@@ -121,6 +147,7 @@ fn with_shared_context(text: &[u8], outline: &Outline, cache: &ContextCache) -> 
 
 struct Parser<'a> {
     document: &'a Document<'a>,
+    base: Option<String>,
     resolver: Arc<Mutex<ContextResolver>>,
 }
 
@@ -132,7 +159,7 @@ impl Parser<'_> {
         text: &[u8],
         strict: Option<Arc<Substitutes>>,
     ) -> impl Iterator<Item = Result<Quad, InputError>> {
-        let base = self.document.base.as_ref();
+        let base = self.base.as_ref();
         let parser = base.and_then(|base| JsonLdParser::new().with_base_iri(base.as_str()).ok());
         let parser = parser.unwrap_or_default();
         let parser = if strict.is_some() { parser } else { parser.lenient() };

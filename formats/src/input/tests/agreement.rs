@@ -1,7 +1,7 @@
 //! Our scanners agree with the full parsers, on good text and on bad, wherever blocks are cut.
 
 use oxrdf::{GraphName, Literal, Quad, Term};
-use oxttl::{NQuadsParser, NTriplesParser, TriGParser, TurtleSyntaxError};
+use oxttl::{NQuadsParser, NTriplesParser, TriGParser, TurtleParser, TurtleSyntaxError};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
@@ -201,7 +201,7 @@ proptest! {
     #![proptest_config(ProptestConfig {
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
-max_shrink_iters: 0,
+        max_shrink_iters: 0,
         cases: ProptestConfig::default().cases * 8,
         ..ProptestConfig::default()
     })]
@@ -220,11 +220,18 @@ max_shrink_iters: 0,
     }
 
     #[test]
-    fn trig_in_blocks_reads_as_oxttl_reads_it_whole(body in document(trig_block()), block in block_bytes()) {
+    fn turtle_and_trig_in_blocks_read_as_oxttl_reads_them_whole(body in document(trig_block()), block in block_bytes()) {
+        // `oxttl` keeps the dot segments of a base; `bases` has the right values for those.
+        prop_assume!(!body.contains("/./"));
         let text = format!("prefix :<http://e/> prefix p:<p/> prefix base:<b/> prefix graph:<g/>\n{body}");
         agree("a.trig", &text, block, |text, lenient| {
             let parser = TriGParser::new().with_base_iri("http://base/").unwrap();
             if lenient { parser.lenient() } else { parser }.for_slice(text).collect()
+        });
+        agree("a.ttl", &text, block, |text, lenient| {
+            let parser = TurtleParser::new().with_base_iri("http://base/").unwrap();
+            let triples = if lenient { parser.lenient() } else { parser }.for_slice(text);
+            triples.map(|triple| Ok(triple?.in_graph(GraphName::DefaultGraph))).collect()
         });
     }
 

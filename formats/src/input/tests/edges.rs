@@ -83,8 +83,10 @@ fn what_is_assumed_or_left_out_is_noted() {
 
 #[test]
 fn columns_that_could_mean_two_things_are_refused() {
-    assert_says(&refusal("a.txt", "1 2 0.5\n2 3 1\n3 1 2\n"), "looks like weights");
-    assert_says(&refusal("a.csv", "ann,bob,2\nbob,cy,1\n"), "looks like weights");
+    assert_says(&refusal("a.txt", "3 2\n1 2 0.5\n2 3 1\n"), "may be a count of nodes and edges");
+    assert_says(&refusal("a.csv", "lot,size,price\n1,2,0.5\n2,3,1\n"), "names no source");
+    let matrix = "%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 0.5\n2 3 1.5\n";
+    assert_says(&refusal("a.mtx", matrix), "Matrix Market");
     assert_says(&refusal("a.csv", "1,2,3,4\n"), "two or three columns, and this has 4");
 }
 
@@ -175,4 +177,53 @@ fn edge_lists_need_no_flag() {
     }
     assert_eq!(statements("a.csv", "source,weight,target\n1,0.5,2"), ["<1> <linksTo> <2>"]);
     assert_eq!(statements("a.edges", "1 2 0.5 1001"), ["<1> <linksTo> <2>"]);
+}
+
+#[test]
+fn weights_without_a_header_are_left_out_with_a_note() {
+    let read = |name, text| read_all([source(name, text)], &ReadOptions::default()).unwrap();
+    for (text, [a, b, c]) in [
+        ("1 2 0.5\n2 3 1\n", ["1", "2", "3"]),
+        ("1;2;0,5\n2;3;1e-3\n", ["1", "2", "3"]),
+        ("1\t2\t-1\n2\t3\t1\n", ["1", "2", "3"]),
+        ("ann,bob,2\nbob,cy,1\n", ["ann", "bob", "cy"]),
+    ] {
+        for name in ["a.csv", "a.txt"] {
+            let (found, report) = read(name, text);
+            assert_eq!(found, [format!("<{a}> <linksTo> <{b}>"), format!("<{b}> <linksTo> <{c}>")]);
+            assert_says(&report.notes[0], "only two columns are taken as nodes");
+        }
+    }
+    assert_eq!(read("a.txt", "1 2 0.5").0, ["<1> <linksTo> <2>"]);
+    assert_says(&read("a.csv", "1 2 5\n2 3 1\n").1.notes[0], "if the third holds weights");
+}
+
+#[test]
+fn a_quoted_cell_may_span_lines_wherever_blocks_are_cut() {
+    let table = "source,target,\"long\nnote\"\n\
+                 a,b,\"one\n\n# \"\"two\"\"\nc,d\"\n\
+                 # \"a comment\n\
+                 \"Ann\nLee\",c,6\" tall\n\
+                 c,d,\n";
+    let expected = ["<a> <linksTo> <b>", "<Ann%0ALee> <linksTo> <c>", "<c> <linksTo> <d>"];
+    for (separator, line_end) in [(",", "\n"), (";", "\r\n"), ("\t", "\r\n"), ("|", "\r")] {
+        let text = table.replace(',', separator).replace('\n', line_end);
+        let bad = format!("{text}e");
+        for block_bytes in 1..text.len() + 2 {
+            let options = ReadOptions { block_bytes, ..ReadOptions::default() };
+            assert_eq!(read_all([source("a.csv", &text)], &options).unwrap().0, expected);
+            let error = read_all([source("a.csv", &bad)], &options).unwrap_err();
+            assert_says(&error.to_string(), "line 11, column 2");
+        }
+    }
+}
+
+#[test]
+fn stray_quotes_swallow_no_rows() {
+    let text = "source,target\n1,\"2\n3,4\n5,6\"\n";
+    assert_says(&refusal("a.csv", text), "line 2, column 3: this cell's quotes are not closed");
+    assert_eq!(
+        statements("a.tsv", text.replace(',', "\t")),
+        ["<1> <linksTo> <%222>", "<3> <linksTo> <4>", "<5> <linksTo> <6%22>"]
+    );
 }

@@ -2,12 +2,15 @@
 
 mod agreement;
 mod archives;
+mod bases;
 mod contexts;
 mod edges;
 mod errors;
 mod foreign;
+mod index_maps;
 mod languages;
 mod limits;
+mod no_statements;
 mod saving;
 
 use std::collections::HashMap;

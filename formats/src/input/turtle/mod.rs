@@ -3,21 +3,21 @@
 //! Knowing where statements end (`scan`, `split`) also lets a lenient read drop exactly the bad
 //! one. The parser's own recovery would take the tail of a statement for a new one.
 
+mod rewrite;
 mod scan;
 mod split;
-mod tags;
 
 use memchr::{memchr, memchr_iter, memmem};
 use oxttl::TurtleParser;
 
+pub(super) use self::rewrite::RewrittenStatement;
 use self::split::{Content, Piece, Statements, context_of};
-pub(super) use self::tags::EscapedStatement;
 use super::builder::{Builder, Flaw, Parsed};
 use super::bytes::Reader;
 use super::document::{Document, Span};
 use super::text::{Returns, with_lf_line_ends};
 use super::threads::{Deliver, parse_blocks};
-use super::{InputError, language};
+use super::{InputError, language, resolve};
 
 /// Reads the document that starts with `head`.
 pub(super) fn read<E: From<InputError>>(
@@ -133,6 +133,10 @@ fn feed(
     let mut parser = context.low_level();
     let mut has_directives = false;
     let mut fed = 0;
+    // Few documents have references that need correcting, so the others are not searched for them.
+    let whole = pieces.first().zip(pieces.last()).map(|(a, z)| &text[a.range.start..z.range.end]);
+    let has_network_paths = whole.is_some_and(|whole| memmem::find(whole, b"<//").is_some());
+    let mut has_dotted_base = parser.base_iri().is_some_and(resolve::has_dot_segments);
     for (index, Piece { range, content }) in pieces.iter().enumerate() {
         let (graph, ending) = match content {
             Content::Triples { graph, has_dot } => {
@@ -144,10 +148,9 @@ fn feed(
             }
             Content::Flawed { at, flaw } => return Err((*at, flaw.clone())),
         };
-        let statement = match &text[range.clone()] {
-            statement if escapes_tags => EscapedStatement::new(statement),
-            statement => EscapedStatement::unchanged(statement),
-        };
+        let base = parser.base_iri().filter(|_| has_dotted_base || has_network_paths);
+        let statement = RewrittenStatement::new(&text[range.clone()], escapes_tags, base)
+            .map_err(|flaw| (range.start, flaw))?;
         parser.extend_from_slice(&statement.text);
         parser.extend_from_slice(ending.as_bytes());
         if index + 1 == pieces.len() {
@@ -168,6 +171,9 @@ fn feed(
             }
         }
         fed += statement.text.len() + ending.len();
+        if matches!(content, Content::Directive) {
+            has_dotted_base = parser.base_iri().is_some_and(resolve::has_dot_segments);
+        }
     }
     Ok(has_directives.then(|| context_of(&parser)))
 }

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use memchr::{memchr, memchr2, memchr3, memmem};
+use memchr::{memchr2, memchr3, memmem};
 
 /// What a stretch of text is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,7 +52,7 @@ pub(super) fn statement(
     last: bool,
     max_depth: usize,
 ) -> Option<(Kind, usize)> {
-    let mut scanner = Scanner { text, at: start, last, broken: None, tags: None };
+    let mut scanner = Scanner { text, at: start, last, broken: None, tokens: None };
     let found = scanner.statement(max_depth);
     match (found, scanner.broken) {
         (Some((_, end)), _) if end == text.len() && !last => None,
@@ -80,14 +80,14 @@ pub(super) fn has_crlf_between_statements(text: &[u8]) -> bool {
     }
 }
 
-/// Where the language tags of the first statement in the text are, without their `@`.
-pub(super) fn language_tags(text: &[u8]) -> Vec<Range<usize>> {
-    if memchr(b'@', text).is_none() {
-        return Vec::new();
+/// Where the language tags and the IRIs of the first statement in the text are, without their `@`
+/// and their brackets.
+pub(super) fn tags_and_iris(text: &[u8]) -> Vec<Range<usize>> {
+    let mut scanner = Scanner { text, at: 0, last: true, broken: None, tokens: Some(Vec::new()) };
+    if !text.is_empty() {
+        scanner.statement(usize::MAX);
     }
-    let mut scanner = Scanner { text, at: 0, last: true, broken: None, tags: Some(Vec::new()) };
-    scanner.statement(usize::MAX);
-    scanner.tags.unwrap_or_default()
+    scanner.tokens.unwrap_or_default()
 }
 
 struct Scanner<'a> {
@@ -95,8 +95,8 @@ struct Scanner<'a> {
     at: usize,
     last: bool,
     broken: Option<Kind>,
-    /// The language tags that were passed, if the caller wants them.
-    tags: Option<Vec<Range<usize>>>,
+    /// The language tags and IRIs that have been scanned, if the caller wants them.
+    tokens: Option<Vec<Range<usize>>>,
 }
 
 impl Scanner<'_> {
@@ -117,6 +117,8 @@ impl Scanner<'_> {
                         let damage =
                             if byte == b'<' { Damage::OpenIri } else { Damage::OpenString };
                         self.broken.get_or_insert(Kind::Broken(token, damage));
+                    } else if let (b'<', Some(tokens)) = (byte, &mut self.tokens) {
+                        tokens.push(token + 1..self.at - 1);
                     }
                     // A token that is never closed has swallowed the rest of its line.
                     let swallowed_dot = || self.text[..self.at].trim_ascii_end().ends_with(b".");
@@ -140,8 +142,8 @@ impl Scanner<'_> {
                 }
                 b'@' => {
                     self.skip_while(|b| b.is_ascii_alphanumeric() || b == b'-');
-                    if let Some(tags) = self.tags.as_mut().filter(|_| token > start) {
-                        tags.push(token + 1..self.at);
+                    if let Some(tokens) = self.tokens.as_mut().filter(|_| token > start) {
+                        tokens.push(token + 1..self.at);
                     }
                 }
                 b'0'..=b'9' | b'.' => self.number(),

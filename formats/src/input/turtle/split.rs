@@ -10,12 +10,13 @@ use oxrdf::{GraphName, Triple};
 use oxttl::turtle::LowLevelTurtleParser;
 use oxttl::{TurtleParser, TurtleSyntaxError};
 
+use super::rewrite::RewrittenStatement;
 use super::scan::{self, Damage, Kind};
 use crate::input::InputError;
 use crate::input::builder::Flaw;
 use crate::input::bytes::Reader;
 use crate::input::document::{Document, too_deep};
-use crate::input::lines::{Block, Cutter};
+use crate::input::lines::{Block, BlockReader};
 
 /// Whole statements, with the prefixes and the base that hold at their start.
 pub(super) struct Statements {
@@ -59,11 +60,11 @@ pub(super) fn blocks<'a>(
         default_graph: Arc::default(),
         open_graph: None,
     };
-    let mut cutter = Cutter::new(document, reader);
+    let mut blocks = BlockReader::new(document, reader);
     std::iter::from_fn(move || {
         let context = context_of(&splitter.directives);
         let mut pieces = Vec::new();
-        let block = cutter.cut(|text, last| splitter.split(text, last, &mut pieces))?;
+        let block = blocks.cut(|text, last| splitter.split(text, last, &mut pieces))?;
         Some(block.map(|block| Statements { block, context, pieces }))
     })
 }
@@ -166,7 +167,10 @@ impl Splitter<'_> {
     }
 
     fn evaluate(&mut self, text: &[u8], ending: &str) -> Result<Vec<Triple>, TurtleSyntaxError> {
-        self.directives.extend_from_slice(text);
+        // Only a text with many IRIs can grow too long, and that is no valid directive or name.
+        let statement = RewrittenStatement::new(text, false, self.directives.base_iri())
+            .unwrap_or_else(|_| RewrittenStatement::unchanged(text));
+        self.directives.extend_from_slice(&statement.text);
         self.directives.extend_from_slice(ending.as_bytes());
         std::iter::from_fn(|| self.directives.parse_next()).take(2).collect()
     }

@@ -10,10 +10,13 @@ use std::io::{self, Read};
 use quick_xml::NsReader;
 use quick_xml::escape::escape;
 use quick_xml::events::{BytesStart, Event};
+use quick_xml::name::ResolveResult;
 
+use super::base::BaseStack;
 use super::entities::Entities;
 use super::literal::{Literal, typed_tag};
 use super::tape::Tape;
+use super::{RDF, with_values};
 use crate::input::bytes::Reader;
 use crate::input::document::{Document, too_deep};
 use crate::input::options::MAX_STATEMENT_BYTES;
@@ -22,12 +25,16 @@ use crate::input::{InputError, SyntaxError, language};
 /// The parser's check for repeated attributes is quadratic.
 const MAX_ATTRIBUTES: usize = 4096;
 
+const NOT_RDF: &str = "this is XML, but not RDF/XML: its root element is neither rdf:RDF nor a \
+    class of an RDF vocabulary; convert it to RDF first, or, if it is RDF/XML, put it inside rdf:RDF";
+
 pub(super) struct Guard<'a> {
     document: &'a Document<'a>,
     events: NsReader<Tape<'a>>,
     buffer: Vec<u8>,
     output: io::Cursor<Vec<u8>>,
     entities: Entities,
+    bases: BaseStack,
     depth: usize,
     in_empty_element: bool,
     literal: Option<Literal>,
@@ -43,6 +50,7 @@ impl<'a> Guard<'a> {
             buffer: Vec::new(),
             output: io::Cursor::default(),
             entities: Entities::default(),
+            bases: BaseStack::new(document.base.as_ref()),
             depth: 0,
             in_empty_element: false,
             literal: None,
@@ -98,6 +106,9 @@ impl<'a> Guard<'a> {
                     "this element has over the limit of {MAX_ATTRIBUTES} attributes"
                 ));
             }
+            Event::Start(root) if self.depth == 0 && !self.may_be_rdf(root) => {
+                return Err(NOT_RDF.to_owned());
+            }
             Event::Start(_) => self.depth += 1,
             Event::End(_) => self.depth = self.depth.saturating_sub(1),
             Event::Eof if self.depth > 0 => {
@@ -110,6 +121,23 @@ impl<'a> Guard<'a> {
             _ => {}
         }
         Ok(())
+    }
+
+    /// Whether a root element can be that of RDF/XML. The grammar allows any element with a
+    /// namespace there, and would make nonsense triples of an Atom feed or a Maven file. So the
+    /// root must declare RDF's namespace, or be in one that ends as those of vocabularies do.
+    fn may_be_rdf(&self, root: &BytesStart<'_>) -> bool {
+        let namespace_is = |namespace: &[u8], test: fn(&str) -> bool| {
+            self.entities.replace(&String::from_utf8_lossy(namespace)).is_ok_and(|iri| test(&iri))
+        };
+        let ResolveResult::Bound(own) = self.events.resolve_element(root.name()).0 else {
+            // The parser names a prefix that has not been declared.
+            return root.name().prefix().is_some();
+        };
+        let mut declared = self.events.prefixes();
+        self.document.settings.is_format_forced
+            || namespace_is(own.0, |iri| iri.ends_with(['#', '/', ':']))
+            || declared.any(|(_, namespace)| namespace_is(namespace.0, |iri| iri.as_bytes() == RDF))
     }
 
     /// Writes an event, and tells whether the parser can act on what it has now.
@@ -127,6 +155,9 @@ impl<'a> Guard<'a> {
                 let typed = typed_tag(tag, &self.events)?;
                 self.literal = typed.is_some().then(Literal::default);
                 let tag = typed.as_ref().unwrap_or(tag);
+                let resolved =
+                    self.bases.enter(tag, self.depth, &self.events, &mut self.entities)?;
+                let tag = resolved.as_ref().unwrap_or(tag);
                 let escaped = escape_language(tag, &self.entities);
                 write(&[b"<", escaped.as_deref().unwrap_or(tag), b">"]);
             }
@@ -142,23 +173,14 @@ impl<'a> Guard<'a> {
 
 /// The start tag with its `xml:lang` escaped, if the parser would refuse that as it is written.
 /// It refuses the empty value too, with which XML says that there is no language.
-fn escape_language(tag: &BytesStart<'_>, entities: &Entities) -> Option<Vec<u8>> {
+fn escape_language(tag: &BytesStart<'_>, entities: &Entities) -> Option<BytesStart<'static>> {
     memchr::memmem::find(tag.attributes_raw(), b"xml:lang")?;
     let written = tag.try_get_attribute("xml:lang").ok()??.value;
     let value = entities.replace(std::str::from_utf8(&written).ok()?).ok()?;
     if !(value.is_empty() || language::needs_escape(&value)) {
         return None;
     }
-    let escaped = language::escape(&value);
-    let mut content = tag.name().0.to_vec();
-    for attribute in tag.attributes().with_checks(false) {
-        let attribute = attribute.ok()?;
-        let name = attribute.key.0;
-        let value = if name == b"xml:lang" { escaped.as_bytes() } else { &attribute.value };
-        let quote: &[u8] = if value.contains(&b'"') { b"'" } else { b"\"" };
-        content.extend([b" ", name, b"=", quote, value, quote].concat());
-    }
-    Some(content)
+    with_values(tag, &[(b"xml:lang", language::escape(&value))])
 }
 
 impl Read for Guard<'_> {

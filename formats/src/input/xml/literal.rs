@@ -7,9 +7,8 @@ use quick_xml::NsReader;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::name::{QName, ResolveResult};
 
+use super::RDF;
 use super::entities::Entities;
-
-const RDF: &[u8] = b"http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 
 /// An XML literal that is being read.
 #[derive(Default)]

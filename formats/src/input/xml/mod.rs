@@ -1,5 +1,6 @@
 //! RDF/XML, streamed through `oxrdfxml` behind a `guard`.
 
+mod base;
 mod entities;
 mod guard;
 mod literal;
@@ -9,12 +10,15 @@ use std::cell::RefCell;
 use std::io::{self, Read};
 
 use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
+use quick_xml::events::BytesStart;
 
 use self::guard::Guard;
 use super::builder::{Builder, Flaw, Parsed};
 use super::bytes::Reader;
 use super::document::Document;
 use super::{InputError, language};
+
+const RDF: &[u8] = b"http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 
 pub(super) fn parse<'a>(
     document: &'a Document<'a>,
@@ -54,6 +58,21 @@ pub(super) fn parse<'a>(
     }
     send(builder.take());
     Ok(())
+}
+
+/// The tag with new values, already escaped, for the attributes that `values` names. There is none
+/// if the tag is malformed, which the parser then reports.
+fn with_values(tag: &BytesStart<'_>, values: &[(&[u8], String)]) -> Option<BytesStart<'static>> {
+    let mut content = tag.name().0.to_vec();
+    for attribute in tag.attributes().with_checks(false) {
+        let attribute = attribute.ok()?;
+        let name = attribute.key.0;
+        let new = values.iter().find(|(changed, _)| *changed == name);
+        let value = new.map_or(&*attribute.value, |(_, value)| value.as_bytes());
+        let quote: &[u8] = if value.contains(&b'"') { b"'" } else { b"\"" };
+        content.extend([b" ", name, b"=", quote, value, quote].concat());
+    }
+    Some(BytesStart::from_content(String::from_utf8(content).ok()?, tag.name().0.len()))
 }
 
 /// Lends the guard to the parser for the length of each read.

@@ -28,17 +28,20 @@ const WAIVED: &[(&str, &[&str])] = &[
         &["di09", "di10", "di11", "di12"],
     ),
     ("It sets the option expandContext, which a load does not have.", &["e077"]),
-    (
-        "A fault of oxjsonld: in an index map inside a type map, it drops the context of the type \
-         too early, and so gives a property the IRI from the outer context.",
-        &["c013"],
-    ),
+    ("It has an index map under the context of a type, which a load refuses by name.", &["c013"]),
 ];
 
 /// The cases with a bad IRI or language tag, whose statement the standard drops in silence. A load
 /// refuses them, and a lenient load reports what it skips and must store what the case expects.
 const LENIENT: &[&str] =
     &["e060", "e111", "e112", "li12", "li14", "wf01", "wf02", "wf03", "wf04", "wf05", "wf07"];
+
+/// The cases that hold data and of which the standard expects no statement. A load refuses them, so
+/// that plain JSON cannot replace a graph with nothing. A lenient load passes over them.
+const NO_STATEMENTS: &[&str] = &["e003", "e045", "e046"];
+
+/// A lenient load fails if it keeps nothing at all, so it is given this statement in a second file.
+const COMPANION: &str = "<urn:x:s> <urn:x:p> <urn:x:o> .\n";
 
 #[test]
 #[ignore = "needs HOPGRID_TEST_DATA"]
@@ -83,11 +86,19 @@ impl Suite<'_> {
     fn run(&self, case: &Value) -> Verdict {
         let store = TempDir::new().unwrap();
         let mut load = self.load(case, store.path(), &[]);
-        if LENIENT.contains(&name(case)) {
-            if !(load.code == Some(1) && load.stderr.contains("valid")) {
-                return Err(format!("it is not refused for a bad term: {load:?}"));
+        let refusals = [(LENIENT, "valid"), (NO_STATEMENTS, "yields no statement")];
+        let refusal = refusals.into_iter().find(|(cases, _)| cases.contains(&name(case)));
+        if let Some((_, reason)) = refusal {
+            if !(load.code == Some(1) && load.stderr.contains(reason)) {
+                return Err(format!("it is not refused with {reason:?}: {load:?}"));
             }
-            load = self.load(case, store.path(), &["--lenient"]);
+            let folder = TempDir::new().unwrap();
+            let companion = folder.path().join("companion.nt");
+            fs::write(&companion, COMPANION).unwrap();
+            load = self.load(case, store.path(), &["--lenient", companion.to_str().unwrap()]);
+        }
+        if name(case) == "c013" {
+            assert!(load.code == Some(1) && load.stderr.contains("index map"), "{load:?}");
         }
         if let Some(code) = case["expectErrorCode"].as_str() {
             let is_refused = load.code == Some(1) && !load.stderr.contains("cannot make sense");
@@ -98,7 +109,10 @@ impl Suite<'_> {
         }
         // A test of syntax expects nothing more.
         let Some(expected) = case["expect"].as_str() else { return Ok(()) };
-        let expected = fs::read_to_string(self.root.join(expected)).unwrap();
+        let mut expected = fs::read_to_string(self.root.join(expected)).unwrap();
+        if refusal.is_some() {
+            expected.insert_str(0, COMPANION);
+        }
         let dump = run(hopgrid().args(["dump", "--data"]).arg(store.path())).ok();
         let n_quads = |text| quads("application/n-quads", text);
         same_quads(&n_quads(&expected)?, &n_quads(&dump.stdout)?)
