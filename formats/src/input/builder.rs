@@ -1,4 +1,4 @@
-//! Makes a chunk: finds repeated terms, checks new ones, and keeps count of what was skipped.
+//! Builds a chunk. The builder interns terms, validates each new one, and counts skipped statements.
 
 use std::hash::BuildHasher;
 
@@ -6,7 +6,7 @@ use hashbrown::HashTable;
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{GraphNameRef, QuadRef, TermRef};
 
-use super::chunk::Kind;
+use super::chunk::TermKind;
 use super::document::Document;
 use super::options::MAX_LISTED;
 use super::position::printable;
@@ -17,23 +17,23 @@ use super::{Chunk, InputError, SyntaxError, iri, is_language_tag};
 const ALLOWANCE_PER_BYTE: u64 = 1024;
 const NEW_TERM_COST: u64 = 16;
 const FIRST_ALLOWANCE: u64 = 256 << 20;
-/// Keeps offsets within 32 bits.
+/// This limit keeps the offsets in a chunk's text within 32 bits.
 const MAX_CHUNK_BYTES: usize = 2 << 30;
 
 pub(super) const TOO_EXPANDED: &str = "the terms are over the limit on expansion: prefixes, \
     entities or the base make them more than 64 times as long as the text";
 
-/// What came of one block of text.
+/// The result of parsing one block of text.
 #[derive(Default)]
 pub(super) struct Parsed {
     pub(super) chunk: Chunk,
     pub(super) skipped: u64,
     pub(super) faults: Vec<SyntaxError>,
-    /// What the report should say of the document.
+    /// A note on the document, for the report.
     pub(super) note: Option<String>,
 }
 
-/// Why a statement was not taken.
+/// Why a statement was refused. A flaw becomes a [`SyntaxError`] once its position is known.
 #[derive(Clone)]
 pub(super) struct Flaw {
     pub(super) message: String,
@@ -50,9 +50,9 @@ impl Flaw {
     }
 }
 
-/// A state to which a builder can go back.
+/// The sizes to which a builder rolls back when a statement fails.
 #[derive(Clone, Copy)]
-pub(super) struct Mark {
+pub(super) struct Savepoint {
     terms: usize,
     quads: usize,
 }
@@ -87,20 +87,20 @@ impl<'a> Builder<'a> {
         builder
     }
 
-    /// Tells the builder of more text that has been read.
+    /// Raises the limit on the size of expanded terms, because more text has been read.
     pub(super) fn allow(&mut self, text_bytes: usize) {
         self.allowance = self.allowance.saturating_add(text_bytes as u64 * ALLOWANCE_PER_BYTE);
     }
 
     #[inline]
     pub(super) fn iri(&mut self, iri: &str) -> Result<u32, Flaw> {
-        self.term(Kind::Iri, iri, "")
+        self.term(TermKind::Iri, iri, "")
     }
 
     pub(super) fn blank(&mut self, written: &str) -> Result<u32, Flaw> {
         let mut label = std::mem::take(&mut self.scratch);
         self.document.blank_scope.label(written, &mut label);
-        let index = self.term(Kind::Blank, &label, "");
+        let index = self.term(TermKind::Blank, &label, "");
         self.scratch = label;
         index
     }
@@ -108,20 +108,20 @@ impl<'a> Builder<'a> {
     pub(super) fn tagged(&mut self, value: &str, language: &str) -> Result<u32, Flaw> {
         // A bad tag is reported as it is written.
         if language.bytes().any(|b| b.is_ascii_uppercase()) && is_language_tag(language) {
-            return self.term(Kind::Tagged, value, &language.to_ascii_lowercase());
+            return self.term(TermKind::Tagged, value, &language.to_ascii_lowercase());
         }
-        self.term(Kind::Tagged, value, language)
+        self.term(TermKind::Tagged, value, language)
     }
 
     pub(super) fn typed(&mut self, value: &str, datatype: &str) -> Result<u32, Flaw> {
         if datatype == xsd::STRING.as_str() {
-            return self.term(Kind::Simple, value, "");
+            return self.term(TermKind::Simple, value, "");
         }
-        self.term(Kind::Typed, value, datatype)
+        self.term(TermKind::Typed, value, datatype)
     }
 
     #[inline]
-    fn term(&mut self, kind: Kind, value: &str, tag: &str) -> Result<u32, Flaw> {
+    fn term(&mut self, kind: TermKind, value: &str, tag: &str) -> Result<u32, Flaw> {
         let bytes = (value.len() + tag.len()) as u64;
         self.spend(bytes)?;
         let mut hash = self.hasher.hash_one(value.as_bytes());
@@ -149,23 +149,23 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn check(&mut self, kind: Kind, value: &str, tag: &str) -> Result<(), Flaw> {
+    fn check(&mut self, kind: TermKind, value: &str, tag: &str) -> Result<(), Flaw> {
         let check_iri = |iri| {
             iri::check(iri).map_err(|error| {
                 Flaw::skippable(format!("<{}> is not a valid IRI: {error}", printable(iri, 200)))
             })
         };
         match kind {
-            Kind::Iri => check_iri(value)?,
-            Kind::Tagged if !is_language_tag(tag) => {
+            TermKind::Iri => check_iri(value)?,
+            TermKind::Tagged if !is_language_tag(tag) => {
                 return Err(Flaw::skippable(format!(
                     "{:?} is not a valid language tag: a tag is letters, and then groups of \
                      letters and digits after hyphens",
                     printable(tag, 200)
                 )));
             }
-            Kind::Typed if tag == rdf::LANG_STRING.as_str() => return Err(self.missing_tag()),
-            Kind::Typed if tag != self.known_datatype => {
+            TermKind::Typed if tag == rdf::LANG_STRING.as_str() => return Err(self.missing_tag()),
+            TermKind::Typed if tag != self.known_datatype => {
                 check_iri(tag)?;
                 tag.clone_into(&mut self.known_datatype);
             }
@@ -185,7 +185,7 @@ impl<'a> Builder<'a> {
         ))
     }
 
-    /// Adds a statement from terms that were just given out, in the graph that it names, if any.
+    /// Adds a statement by the indexes of its terms. With no `graph`, it goes to the target graph.
     #[inline]
     pub(super) fn push(&mut self, [s, p, o]: [u32; 3], graph: Option<u32>) -> Result<(), Flaw> {
         let settings = self.document.settings;
@@ -237,22 +237,23 @@ impl<'a> Builder<'a> {
         &mut self,
         add: impl FnOnce(&mut Self) -> Result<T, E>,
     ) -> Result<T, E> {
-        let mark = Mark { terms: self.hashes.len(), quads: self.parsed.chunk.quads.len() };
-        add(self).inspect_err(|_| self.roll_back(mark))
+        let savepoint =
+            Savepoint { terms: self.hashes.len(), quads: self.parsed.chunk.quads.len() };
+        add(self).inspect_err(|_| self.roll_back(savepoint))
     }
 
-    fn roll_back(&mut self, mark: Mark) {
-        for (hash, index) in self.hashes.drain(mark.terms..).zip(mark.terms as u32..) {
+    fn roll_back(&mut self, savepoint: Savepoint) {
+        for (hash, index) in self.hashes.drain(savepoint.terms..).zip(savepoint.terms as u32..) {
             if let Ok(entry) = self.index.find_entry(hash, |&at| at == index) {
                 entry.remove();
             }
         }
         let chunk = &mut self.parsed.chunk;
-        if let Some(first) = chunk.terms.get(mark.terms) {
+        if let Some(first) = chunk.terms.get(savepoint.terms) {
             chunk.text.truncate(first.start as usize);
         }
-        chunk.terms.truncate(mark.terms);
-        chunk.quads.truncate(mark.quads);
+        chunk.terms.truncate(savepoint.terms);
+        chunk.quads.truncate(savepoint.quads);
     }
 
     /// Stops at a bad statement, or counts it as skipped. `locate` makes the error from the
@@ -279,7 +280,7 @@ impl<'a> Builder<'a> {
         chunk.text.len() + size_of_val(chunk.quads()) >= self.document.options.block_bytes
     }
 
-    /// Hands over what was built, and starts a new chunk.
+    /// Returns the chunk that was built, and starts a new chunk.
     pub(super) fn take(&mut self) -> Parsed {
         self.index.clear();
         self.hashes.clear();

@@ -1,4 +1,4 @@
-//! From a source's bytes to a document's: counted, decompressed and limited.
+//! Decompresses the bytes of a source, counts them, and holds them to the size limit.
 
 use std::io::{self, BufReader, Cursor, Read};
 use std::sync::atomic::AtomicU64;
@@ -118,7 +118,7 @@ pub(super) fn peek(mut reader: Reader<'_>, length: usize) -> io::Result<(Vec<u8>
     let mut head = Vec::new();
     let ended = append(&mut reader, &mut head, length)?;
     let again = Cursor::new(head.clone());
-    // A terminal would wait for a second end of input.
+    // The reader is not read past its end, since a terminal would wait for a second end of input.
     Ok((head, if ended { Box::new(again) } else { Box::new(again.chain(reader)) }))
 }
 

@@ -8,24 +8,40 @@ use crate::TermView;
 ///
 /// Terms stand in the order of their first appearance, and each is used by a statement. They are
 /// valid and distinct, and blank nodes already have labels that no other document has.
+///
+/// ```
+/// use hopgrid_formats::TermView;
+/// use hopgrid_formats::input::{Chunk, InputError, ReadOptions, Source, read};
+///
+/// let source = Source::reader("a.ttl", "<urn:s> <urn:p> 'a', 'b' .".as_bytes());
+/// let mut chunks = Vec::new();
+/// read([source], &ReadOptions::default(), &mut |chunk| {
+///     chunks.push(chunk);
+///     Ok::<(), InputError>(())
+/// })?;
+/// let graph = Chunk::DEFAULT_GRAPH;
+/// assert_eq!(chunks[0].quads(), [[0, 1, 2, graph], [0, 1, 3, graph]]);
+/// assert_eq!(chunks[0].term(3), TermView::Simple("b"));
+/// # Ok::<(), InputError>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Chunk {
     pub(super) text: String,
-    pub(super) terms: Vec<Entry>,
+    pub(super) terms: Vec<TermEntry>,
     pub(super) quads: Vec<[u32; 4]>,
 }
 
 /// A term whose text is `start..middle`, and whose language or datatype is `middle..end`.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Entry {
-    pub(super) kind: Kind,
+pub(super) struct TermEntry {
+    pub(super) kind: TermKind,
     pub(super) start: u32,
     pub(super) middle: u32,
     pub(super) end: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Kind {
+pub(super) enum TermKind {
     Iri,
     Blank,
     Simple,
@@ -47,11 +63,11 @@ impl Chunk {
     pub fn term(&self, index: u32) -> TermView<'_> {
         let (kind, value, tag) = self.parts(index);
         match kind {
-            Kind::Iri => TermView::Iri { namespace: "", local: value },
-            Kind::Blank => TermView::Blank(value),
-            Kind::Simple => TermView::Simple(value),
-            Kind::Tagged => TermView::Tagged { value, language: tag },
-            Kind::Typed => TermView::Typed { value, datatype: tag },
+            TermKind::Iri => TermView::Iri { namespace: "", local: value },
+            TermKind::Blank => TermView::Blank(value),
+            TermKind::Simple => TermView::Simple(value),
+            TermKind::Tagged => TermView::Tagged { value, language: tag },
+            TermKind::Typed => TermView::Typed { value, datatype: tag },
         }
     }
 
@@ -64,14 +80,14 @@ impl Chunk {
     pub fn iter(&self) -> impl Iterator<Item = QuadRef<'_>> {
         self.quads.iter().map(|&[subject, predicate, object, graph]| QuadRef {
             subject: match self.parts(subject) {
-                (Kind::Blank, label, _) => BlankNodeRef::new_unchecked(label).into(),
+                (TermKind::Blank, label, _) => BlankNodeRef::new_unchecked(label).into(),
                 (_, iri, _) => NamedNodeRef::new_unchecked(iri).into(),
             },
             predicate: NamedNodeRef::new_unchecked(self.parts(predicate).1),
             object: self.term_ref(object),
             graph_name: match (graph != Self::DEFAULT_GRAPH).then(|| self.parts(graph)) {
                 None => GraphNameRef::DefaultGraph,
-                Some((Kind::Blank, label, _)) => BlankNodeRef::new_unchecked(label).into(),
+                Some((TermKind::Blank, label, _)) => BlankNodeRef::new_unchecked(label).into(),
                 Some((_, iri, _)) => NamedNodeRef::new_unchecked(iri).into(),
             },
         })
@@ -80,31 +96,33 @@ impl Chunk {
     fn term_ref(&self, index: u32) -> TermRef<'_> {
         let (kind, value, tag) = self.parts(index);
         match kind {
-            Kind::Iri => NamedNodeRef::new_unchecked(value).into(),
-            Kind::Blank => BlankNodeRef::new_unchecked(value).into(),
-            Kind::Simple => LiteralRef::new_simple_literal(value).into(),
-            Kind::Tagged => LiteralRef::new_language_tagged_literal_unchecked(value, tag).into(),
-            Kind::Typed => {
+            TermKind::Iri => NamedNodeRef::new_unchecked(value).into(),
+            TermKind::Blank => BlankNodeRef::new_unchecked(value).into(),
+            TermKind::Simple => LiteralRef::new_simple_literal(value).into(),
+            TermKind::Tagged => {
+                LiteralRef::new_language_tagged_literal_unchecked(value, tag).into()
+            }
+            TermKind::Typed => {
                 LiteralRef::new_typed_literal(value, NamedNodeRef::new_unchecked(tag)).into()
             }
         }
     }
 
     #[inline]
-    pub(super) fn parts(&self, index: u32) -> (Kind, &str, &str) {
-        let Entry { kind, start, middle, end } = self.terms[index as usize];
+    pub(super) fn parts(&self, index: u32) -> (TermKind, &str, &str) {
+        let TermEntry { kind, start, middle, end } = self.terms[index as usize];
         let (start, middle, end) = (start as usize, middle as usize, end as usize);
         (kind, &self.text[start..middle], &self.text[middle..end])
     }
 
     /// Adds a term without looking for an equal one, and gives its index.
     #[inline]
-    pub(super) fn push_term(&mut self, kind: Kind, value: &str, tag: &str) -> u32 {
+    pub(super) fn push_term(&mut self, kind: TermKind, value: &str, tag: &str) -> u32 {
         let start = self.text.len() as u32;
         self.text.push_str(value);
         let middle = self.text.len() as u32;
         self.text.push_str(tag);
-        self.terms.push(Entry { kind, start, middle, end: self.text.len() as u32 });
+        self.terms.push(TermEntry { kind, start, middle, end: self.text.len() as u32 });
         self.term_count() - 1
     }
 }

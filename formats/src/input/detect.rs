@@ -58,7 +58,7 @@ fn opens_element(line: &[u8]) -> bool {
     name > 0 && (rest.is_empty() || rest[0].is_ascii_whitespace() && rest.contains(&b'='))
 }
 
-/// A dump may have bad lines, so the majority decides.
+/// Tells N-Quads from TriG. A dump may have bad lines, so the majority of the lines decides.
 fn line_based_or_terse(lines: &[&[u8]], is_whole: bool) -> Format {
     let mut statements = 0;
     for line in lines {

@@ -12,13 +12,14 @@ use super::{InputError, Position, ReadOptions, SyntaxError};
 
 const TOO_DEEP: &str = "the document is nested deeper than the limit of";
 
+/// One document that is being read, with the settings that apply to it.
 pub(super) struct Document<'a> {
     pub(super) name: &'a str,
     pub(super) settings: &'a Settings,
     pub(super) options: &'a ReadOptions,
     /// The base from the settings, or else the file's own IRI.
     pub(super) base: Option<Iri<String>>,
-    /// Whether the caller named the document as a path. No other may refer to files.
+    /// Whether the caller named the document as a path. Only such a document may refer to files.
     pub(super) is_local_file: bool,
     pub(super) encoding: &'static Encoding,
     pub(super) blank_scope: BlankScope,
@@ -32,7 +33,7 @@ pub(super) struct Span<'a> {
 }
 
 impl Document<'_> {
-    /// A fault that a lenient read cannot get past either.
+    /// Makes an error that stops even a lenient read. `at` is a span and an offset in it.
     pub(super) fn fault(&self, at: Option<(Span<'_>, usize)>, message: &str) -> SyntaxError {
         let at = at.map(|(span, offset)| (span, offset.min(span.text.len())));
         SyntaxError {

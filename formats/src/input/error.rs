@@ -1,4 +1,4 @@
-//! What can be wrong with a document, said so that a person can find and mend it.
+//! What can be wrong with a document, said so that a person can find and correct it.
 
 use std::{fmt, io};
 

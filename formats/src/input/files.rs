@@ -1,4 +1,4 @@
-//! From a path to the files that it stands for.
+//! Lists the data files that a path stands for.
 
 use std::collections::HashSet;
 use std::fs;
@@ -52,8 +52,8 @@ fn file_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-/// Why a file in a folder or an archive is not read, unless it is. With `any_name`, it need not
-/// have the extension of a data file or an archive.
+/// Returns the reason not to read a file in a folder or an archive, if there is one. With
+/// `any_name`, the file need not have the extension of a data file or an archive.
 pub(super) fn reason_to_pass_over(name: &str, any_name: bool) -> Option<&'static str> {
     const DOCUMENTATION: [&str; 7] =
         ["readme", "license", "licence", "copying", "notice", "changelog", "citation"];

@@ -21,7 +21,7 @@ impl Block {
     }
 }
 
-/// The text that has been read and not yet cut off as a block.
+/// Reads a document as blocks, and holds the text that has been read beyond the last block.
 pub(super) struct BlockReader<'a> {
     document: &'a Document<'a>,
     reader: Reader<'a>,
@@ -35,8 +35,9 @@ impl<'a> BlockReader<'a> {
         Self { document, reader, rest, ended: false }
     }
 
-    /// Reads on until `whole`, given the text and whether it is the last, finds that it starts
-    /// with some bytes of whole statements, and cuts those off. After an error there is no more.
+    /// Returns the next block. `whole` gets the buffered text and whether the document ends there,
+    /// and returns the length of the complete statements at its start. While that length is 0, more
+    /// text is read. No block follows an error.
     pub(super) fn cut(
         &mut self,
         mut whole: impl FnMut(&[u8], bool) -> usize,
@@ -63,7 +64,7 @@ impl<'a> BlockReader<'a> {
             let message = format!("the statement here is longer than the limit of {limit} MiB");
             return Err(self.document.fault(Some((self.rest.span(), 0)), &message).into());
         }
-        // Doubling keeps the scanning of a long statement linear.
+        // Doubling the buffer keeps the scanning of a long statement linear.
         let length = held.max(self.document.options.block_bytes).min(MAX_STATEMENT_BYTES - held);
         self.ended = append(&mut self.reader, &mut self.rest.text, length)
             .map_err(|error| self.document.failed(error))?;

@@ -1,4 +1,4 @@
-//! Documents in, chunks of statements out.
+//! Reads RDF documents and edge lists into chunks of statements.
 //!
 //! [`read`] takes each document through the same steps:
 //!
@@ -8,7 +8,11 @@
 //! | tell the format, or name one that cannot be read | `format`, `media_type`, `detect`, `foreign` |
 //! | cut the text into blocks, and parse these on all cores | `lines`, `threads`, `ntriples`, `turtle`, `edges` |
 //! | or parse it as one stream, on one core | `xml`, `jsonld` |
-//! | check each distinct term of a block once, and number it | `builder`, `iri`, `language`, `chunk` |
+//! | correct what the parser libraries get wrong | `language`, `resolve` |
+//! | check each distinct term of a block once, and number it | `builder`, `iri`, `chunk` |
+//!
+//! The caller's side is in `source`, `options`, `error` and `position`. `document` holds what every
+//! parser is told about its document.
 //!
 //! ```
 //! use hopgrid_formats::input::{InputError, ReadOptions, Source, read};
@@ -86,7 +90,7 @@ pub fn read<'a, E: From<InputError>>(
     sink: &mut dyn FnMut(Chunk) -> Result<(), E>,
 ) -> Result<ReadReport, E> {
     let mut report = ReadReport::default();
-    // Listing all first finds a mistyped name before the long work starts.
+    // All files are listed first, so that a mistyped name is found before the long work starts.
     let listed = sources.into_iter().map(|source| list_files(source, &mut report.notes));
     let listed = listed.collect::<Result<Vec<_>, _>>()?;
     if let Some(progress) = &options.progress {
@@ -150,7 +154,7 @@ fn nothing_left(first: &SyntaxError, skipped: u64) -> SyntaxError {
     SyntaxError { message, skippable: false, ..first.clone() }
 }
 
-/// The name of a source, and the files that it stands for if it is a folder, or else itself.
+/// Returns the name of a source, with its files if it is a folder, or else with the source itself.
 fn list_files<'a>(
     source: Source<'a>,
     notes: &mut Vec<String>,
@@ -167,7 +171,7 @@ fn list_files<'a>(
     Ok((path.display().to_string(), files.collect()))
 }
 
-/// Adds what came of a block to the report and the progress, and gives its statements.
+/// Adds the counts of a parsed block to the report and the progress, and returns its statements.
 fn record(parsed: Parsed, report: &mut ReadReport, options: &ReadOptions) -> Chunk {
     let Parsed { chunk, skipped, faults, note } = parsed;
     if let Some(note) = note {

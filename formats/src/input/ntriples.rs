@@ -1,7 +1,9 @@
-//! N-Triples and N-Quads.
+//! Reads N-Triples and N-Quads.
 //!
-//! A quick scanner takes the lines that dumps are made of, without allocating. It never finds
-//! fault: any line that it does not fully understand goes to `oxttl`, which has the last word.
+//! The hand-written scanner is here for speed: on real dumps, a read takes about a quarter of the
+//! instructions that `oxttl` needs to parse them. The scanner allocates nothing, and a term is
+//! validated once in a block and not at each use. It never reports an error: any line that it does
+//! not fully understand goes to `oxttl`. `tests/agreement.rs` compares the two.
 
 use memchr::{memchr, memchr2};
 use oxttl::{NQuadsParser, TurtleSyntaxError};
@@ -27,7 +29,7 @@ pub(super) fn read<E: From<InputError>>(
                     .line(with_graphs)
                     .ok_or(())
             };
-            builder.attempt(scan).or_else(|()| parse_carefully(builder, line, with_graphs))
+            builder.attempt(scan).or_else(|()| parse_with_oxttl(builder, line, with_graphs))
         })
     };
     parse_blocks(lines::blocks(document, text), parse, deliver)
@@ -50,8 +52,7 @@ impl<'s> Scanner<'s, '_> {
         let object = if self.peek()? == b'"' { self.literal()? } else { self.node()? };
         let graph = if with_graphs && self.peek()? != b'.' { Some(self.node()?) } else { None };
         self.peek()?;
-        self.rest = self.rest.strip_prefix('.')?;
-        if !matches!(self.peek(), None | Some(b'#')) {
+        if !self.take(b'.') || !matches!(self.peek(), None | Some(b'#')) {
             return None;
         }
         self.builder.push([subject, predicate, object], graph).ok()
@@ -68,6 +69,16 @@ impl<'s> Scanner<'s, '_> {
         }
     }
 
+    /// Takes one ASCII byte if it is next. `strip_prefix` may compile to a call of `memcmp`.
+    #[inline]
+    fn take(&mut self, byte: u8) -> bool {
+        let is_next = self.rest.as_bytes().first() == Some(&byte);
+        if is_next {
+            self.rest = &self.rest[1..];
+        }
+        is_next
+    }
+
     /// Takes the leading ASCII bytes that `wanted` accepts.
     fn take_while(&mut self, wanted: impl Fn(u8) -> bool) -> &'s str {
         let taken;
@@ -79,7 +90,7 @@ impl<'s> Scanner<'s, '_> {
     /// An IRI with an escape comes out as written, and then fails the builder's check.
     #[inline]
     fn iri(&mut self) -> Option<&'s str> {
-        let rest = self.rest.strip_prefix('<')?;
+        let rest = self.take(b'<').then_some(self.rest)?;
         let end = memchr(b'>', rest.as_bytes())?;
         self.rest = &rest[end + 1..];
         Some(&rest[..end])
@@ -87,10 +98,10 @@ impl<'s> Scanner<'s, '_> {
 
     #[inline]
     fn node(&mut self) -> Option<u32> {
-        let Some(rest) = self.rest.strip_prefix("_:") else {
+        if !self.take(b'_') {
             return self.iri().and_then(|iri| self.builder.iri(iri).ok());
-        };
-        self.rest = rest;
+        }
+        self.take(b':').then_some(())?;
         let label = self.take_while(|b| b.is_ascii_alphanumeric() || b == b'_' || b == b'-');
         if label.is_empty() || label.starts_with('-') || !self.rest.starts_with([' ', '\t']) {
             return None;
@@ -102,11 +113,10 @@ impl<'s> Scanner<'s, '_> {
         let plain = self.string()?;
         let mut language = None;
         let mut datatype = oxrdf::vocab::xsd::STRING.as_str();
-        if let Some(rest) = self.rest.strip_prefix('@') {
-            self.rest = rest;
+        if self.take(b'@') {
             language = Some(self.take_while(|b| b.is_ascii_alphanumeric() || b == b'-'));
-        } else if let Some(rest) = self.rest.strip_prefix("^^") {
-            self.rest = rest;
+        } else if self.take(b'^') {
+            self.take(b'^').then_some(())?;
             datatype = self.iri()?;
         }
         let value = plain.unwrap_or(self.unescaped);
@@ -116,15 +126,16 @@ impl<'s> Scanner<'s, '_> {
         }
     }
 
-    /// The string's value if it has no escapes. Otherwise the value is left in `unescaped`.
+    /// Takes a quoted string. The inner option is its value if it has no escapes; otherwise the
+    /// value is left in `unescaped`.
     fn string(&mut self) -> Option<Option<&'s str>> {
         let mut rest = &self.rest[1..];
         self.unescaped.clear();
         loop {
             let plain;
             (plain, rest) = rest.split_at(memchr2(b'"', b'\\', rest.as_bytes())?);
-            if let Some(after) = rest.strip_prefix('"') {
-                self.rest = after;
+            if rest.as_bytes().first() == Some(&b'"') {
+                self.rest = &rest[1..];
                 if self.unescaped.is_empty() {
                     return Some(Some(plain));
                 }
@@ -160,7 +171,7 @@ fn unescape(text: &str) -> Option<(char, usize)> {
     Some((character, 2))
 }
 
-fn parse_carefully(
+fn parse_with_oxttl(
     builder: &mut Builder<'_>,
     line: &str,
     with_graphs: bool,

@@ -13,6 +13,18 @@ pub(super) const MAX_STATEMENT_BYTES: usize = 256 << 20;
 pub(super) const MAX_LISTED: usize = 1000;
 
 /// The settings of one [`read`](super::read).
+///
+/// ```
+/// use hopgrid_formats::input::{InputError, ReadOptions, Source, read};
+///
+/// let mut options = ReadOptions::default();
+/// options.lenient = true;
+/// let source = Source::reader("a.nt", "<urn:s> <urn:p> <urn:o> .\nnonsense\n".as_bytes());
+/// let report = read([source], &options, &mut |_chunk| Ok::<(), InputError>(()))?;
+/// assert_eq!((report.statements, report.skipped), (1, 1));
+/// assert_eq!(report.skipped_statements[0].position.map(|at| at.line), Some(2));
+/// # Ok::<(), InputError>(())
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ReadOptions {

@@ -1,4 +1,4 @@
-//! From a document's bytes to its text: UTF-8 with no byte-order mark.
+//! Decodes a document's bytes to UTF-8 with no byte-order mark.
 //!
 //! Nothing is checked here. A byte that its encoding does not allow comes out as invalid UTF-8,
 //! so that the parser, which knows the line, reports it.
@@ -75,7 +75,7 @@ fn transcode(decoder: &mut Decoder, mut piece: &[u8], last: bool, out: &mut Vec<
 /// Which carriage returns end a line.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Returns {
-    /// Those before a line feed. One by itself is data.
+    /// Only a carriage return before a line feed ends a line. Any other is data.
     BeforeLineFeed,
     All,
 }

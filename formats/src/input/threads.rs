@@ -1,6 +1,6 @@
 //! Runs parsers beside the caller, who gets their results in the document's order.
 //!
-//! The threads are the read's own and not a pool's, since they block on the source and on the
+//! A read starts its own threads and uses no pool, since they block on the source and on the
 //! caller. Queues are bounded, so memory does not depend on the size of a document.
 
 use std::num::NonZero;
@@ -15,7 +15,7 @@ use super::document::Document;
 
 pub(super) type Deliver<'a, E> = &'a mut dyn FnMut(Parsed) -> Result<(), E>;
 
-/// More threads than this wait for decompression or for the caller.
+/// Threads beyond this number would only wait for decompression or for the caller.
 const MAX_THREADS: usize = 12;
 
 /// The JSON-LD parser recurses, within the limits that are checked before it runs.
@@ -54,8 +54,8 @@ pub(super) fn parse_blocks<B: Send, E: From<InputError>>(
     })
 }
 
-/// Runs a parser that cannot be split. It passes on its results through a function that tells
-/// whether more are wanted.
+/// Runs a parser that cannot be split. The parser sends each result through the function that it
+/// is given, which returns false once the caller has stopped.
 pub(super) fn parse_stream<E: From<InputError>>(
     document: &Document<'_>,
     parse: impl FnOnce(&dyn Fn(Parsed) -> bool) -> Result<(), InputError> + Send,

@@ -14,6 +14,14 @@ pub enum QueryForm {
 }
 
 /// A format for query results or for graphs.
+///
+/// ```
+/// use hopgrid_formats::output::{QueryForm, ResultFormat};
+///
+/// let default = ResultFormat::for_form(QueryForm::Select)[0];
+/// assert_eq!(default.media_type(), "application/sparql-results+json");
+/// assert!(!ResultFormat::DATASET.contains(&ResultFormat::Turtle));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ResultFormat {

@@ -3,11 +3,11 @@
 use crate::TermView;
 use oxrdf::Variable;
 
-use super::{Current, Syntax, Unwritable, escape, push, statement};
+use super::{CurrentTerm, Syntax, Unwritable, escape, push, statement};
 
 #[derive(Default)]
 pub(super) struct JsonLd {
-    graph: Current,
+    graph: CurrentTerm,
     has_rows: bool,
 }
 

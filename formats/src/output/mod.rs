@@ -3,6 +3,13 @@
 //! No term is built on the way: each syntax appends the pieces of a [`TermView`] to a buffer. IRIs,
 //! language tags and blank node labels were checked when they were read, so they are escaped only
 //! for characters that they may legally hold; literals may hold anything.
+//!
+//! | module | its job |
+//! | --- | --- |
+//! | `format` | the formats, with their names and media types |
+//! | `json`, `xml`, `separated` | the syntaxes for solutions |
+//! | `turtle`, `rdf_xml`, `json_ld` | the syntaxes for statements |
+//! | `escape` | the escapes that several syntaxes share |
 
 mod escape;
 mod format;
@@ -22,7 +29,7 @@ use oxrdf::Variable;
 
 use crate::TermView;
 
-/// Text gathers up to about this size before it is passed on, which keeps it in the cache.
+/// The writer buffers about this much text, which is little enough to stay in the CPU's cache.
 const BUFFER: usize = 32 << 10;
 
 /// One format's grammar. A row of a graph format is a subject, a predicate, an object and,
@@ -148,13 +155,13 @@ use push;
 
 /// The spelling of the term that a group of statements shares, to tell when the group ends.
 #[derive(Default)]
-struct Current {
+struct CurrentTerm {
     spelling: Vec<u8>,
     scratch: Vec<u8>,
 }
 
-impl Current {
-    /// Moves on to `term`, and says whether it is another than before.
+impl CurrentTerm {
+    /// Moves on to `term`, and returns whether it differs from the term before.
     fn change_to(&mut self, term: Option<TermView<'_>>) -> bool {
         self.scratch.clear();
         if let Some(term) = term {

@@ -3,7 +3,7 @@
 use crate::TermView;
 use oxrdf::Variable;
 
-use super::{Current, Syntax, Unwritable, escape, push, statement, xml};
+use super::{CurrentTerm, Syntax, Unwritable, escape, push, statement, xml};
 
 const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 
@@ -16,7 +16,7 @@ const RESERVED: &[&str] = &[
 
 #[derive(Default)]
 pub(super) struct RdfXml {
-    subject: Current,
+    subject: CurrentTerm,
 }
 
 impl Syntax for RdfXml {

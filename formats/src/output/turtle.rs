@@ -3,7 +3,7 @@
 use crate::TermView;
 use oxrdf::Variable;
 
-use super::{Current, Syntax, Unwritable, escape, push, statement};
+use super::{CurrentTerm, Syntax, Unwritable, escape, push, statement};
 
 /// Writes a term in N-Triples form.
 #[inline]
@@ -71,9 +71,9 @@ impl Syntax for Lines {
 /// Turtle, or TriG when rows have a graph. Neighbouring statements share subject and predicate.
 #[derive(Default)]
 pub(super) struct Turtle {
-    graph: Current,
-    subject: Current,
-    predicate: Current,
+    graph: CurrentTerm,
+    subject: CurrentTerm,
+    predicate: CurrentTerm,
 }
 
 impl Syntax for Turtle {

@@ -37,7 +37,8 @@ pub(super) fn split(line: &str, separator: Separator) -> Result<Vec<Cell<'_>>, (
         let at = line.len() - rest.len();
         let (text, after) = match (quoted(rest), separator) {
             (Some((text, after)), _) if ends_cell(after, separates) => (text, after),
-            // Nobody quotes in tab-separated files but spreadsheets, which do it right.
+            // In a tab-separated file only spreadsheets quote cells, and they close their quotes. So
+            // an unclosed quote is part of the name there, and an error here.
             (_, Separator::Character(',' | ';') | Separator::Blanks) if rest.starts_with('"') => {
                 let message = "this cell's quotes are not closed at its end, or enclose lines that \
                                look like rows; a quote in a name is written \"\" inside quotes";

@@ -24,9 +24,9 @@ pub(super) struct Dialect {
     pub(super) first_line: u64,
     pub(super) width: usize,
     pub(super) columns: Columns,
-    /// What the reader of the report should know of how the rows were understood.
+    /// A note for the report on how the rows were understood.
     pub(super) note: Option<String>,
-    /// Whether the rows are regular enough to be taken for a table by someone who was not told.
+    /// Whether the rows are regular enough for a document of unknown format to be taken as a table.
     pub(super) is_table: bool,
 }
 
@@ -91,7 +91,8 @@ pub(super) fn detect(
         || regular * 10 >= data.len() * 9
             && (regular >= if separator == Separator::Blanks { 3 } else { 2 }
                 || data.first().is_some_and(|row| row.cells.iter().all(|c| is_identifier(c))));
-    let doubt = data.first().filter(|_| header.is_none() && in_comments.is_none()).and_then(doubt);
+    let header_warning =
+        data.first().filter(|_| header.is_none() && in_comments.is_none()).and_then(header_warning);
     Ok(Dialect {
         separator,
         first_line: header_row.map_or(1 + u64::from(declared(&head).is_some()), |row| row.line + 1),
@@ -100,13 +101,17 @@ pub(super) fn detect(
         note: match header_row {
             Some(row) => Some(describe(row, columns)),
             None if width > 2 && columns.predicate.is_none() => {
-                let doubt = doubt.map(|doubt| format!("; {doubt}")).unwrap_or_default();
-                Some(format!("only two columns are taken as nodes; the rest are left out{doubt}"))
+                let header_warning = header_warning
+                    .map(|header_warning| format!("; {header_warning}"))
+                    .unwrap_or_default();
+                Some(format!(
+                    "only two columns are taken as nodes; the rest are left out{header_warning}"
+                ))
             }
             None if width == 3 && header.is_none() && evidence::are_numbers(&cells) => {
                 Some(NUMBERS_AS_TRIPLES.to_owned())
             }
-            None => doubt,
+            None => header_warning,
         },
         is_table,
     })
@@ -210,8 +215,8 @@ fn describe(header: &Row, columns: Columns) -> String {
     note
 }
 
-/// A first row of plain words might be a header in words that are not known.
-fn doubt(first: &Row) -> Option<String> {
+/// Returns a warning if the first row is all plain words, since it might then be a header.
+fn header_warning(first: &Row) -> Option<String> {
     let is_word = |cell: &String| cell.chars().all(|c| c.is_alphabetic() || " _".contains(c));
     first.cells.iter().all(is_word).then(|| {
         let cells = printable(&first.cells.join(", "), 100);

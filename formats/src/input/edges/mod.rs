@@ -2,6 +2,13 @@
 //!
 //! A cell is an IRI, a blank node or a name, and a name is appended to a namespace. That is the
 //! base if one is given, and never the file's IRI, so that a name is one node in all files.
+//!
+//! | module | its job |
+//! | --- | --- |
+//! | `dialect` | infers the separator, the header and the columns from the first rows |
+//! | `header` | knows the usual titles of columns |
+//! | `evidence` | tells an edge list from a table of something else |
+//! | `rows`, `cells` | split the text into rows, and a row into cells |
 
 mod cells;
 mod dialect;

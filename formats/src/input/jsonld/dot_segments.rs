@@ -29,7 +29,7 @@ struct DottedBase {
     suffix: String,
 }
 
-/// Each base is looked for in every term, so only this many are mended.
+/// Each base is looked for in every term, so only this many are corrected.
 pub(super) const MAX_BASES: usize = 100;
 
 impl DotSegments {
@@ -79,7 +79,7 @@ impl DotSegments {
     }
 
     /// Gives a statement the IRIs that the standard asks for.
-    pub(super) fn mend(&self, quad: &mut Quad) {
+    pub(super) fn correct(&self, quad: &mut Quad) {
         if self.bases.is_empty() && self.network_paths.is_empty() {
             return;
         }

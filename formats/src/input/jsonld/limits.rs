@@ -22,7 +22,7 @@ const COPIES_PER_BYTE: usize = 2;
 /// limit, each counts as this many bytes of it.
 const BYTES_PER_COPY: u64 = 64;
 
-/// It copies all terms for each context, and a scoped context may apply at every object. This many
+/// The parser copies all terms for each context, and a scoped context may apply at every object. This many
 /// times as many copies of terms are allowed.
 const TERM_COPIES: usize = 8;
 

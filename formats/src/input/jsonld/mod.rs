@@ -4,6 +4,15 @@
 //! drops a statement with a bad IRI and says nothing, so the lenient one reads first. That one also
 //! lets through the keys that the context does not define. If there are nodes under such keys, the
 //! strict parser reads the document again, since only it leaves them out.
+//!
+//! | module | its job |
+//! | --- | --- |
+//! | `limits` | checks the JSON against the limits, and outlines its contexts |
+//! | `contexts` | loads and caches remote contexts |
+//! | `repeated` | lets the objects of an array share one context, for speed |
+//! | `substitutes` | gets unusual language tags and labels past the strict parser |
+//! | `dot_segments` | corrects the IRIs that the parser resolves wrongly |
+//! | `index_maps` | refuses the index maps that the parser reads wrongly |
 
 mod contexts;
 mod dot_segments;
@@ -78,7 +87,7 @@ pub(super) fn parse(
     let mut substitutes = Substitutes::default();
     for quad in parser.quads(&json, None) {
         let mut quad = quad?;
-        dot_segments.mend(&mut quad);
+        dot_segments.correct(&mut quad);
         let predicate = quad.predicate.as_str();
         if !predicate.contains(':') || predicate.starts_with("_:") {
             has_hidden_nodes |= !quad.object.is_literal();
@@ -101,7 +110,7 @@ pub(super) fn parse(
         for quad in parser.quads(&substitutes.apply(&json), Some(Arc::clone(&substitutes))) {
             let mut quad = quad?;
             substitutes.restore(&mut quad);
-            dot_segments.mend(&mut quad);
+            dot_segments.correct(&mut quad);
             match builder.add(quad.as_ref()) {
                 Err(flaw) if !flaw.skippable => return Err(fault(None, &flaw.message).into()),
                 _ => parts.extend(builder.is_full().then(|| builder.take())),

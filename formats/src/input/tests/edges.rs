@@ -83,7 +83,7 @@ fn what_is_assumed_or_left_out_is_noted() {
 
 #[test]
 fn columns_that_could_mean_two_things_are_refused() {
-    assert_says(&refusal("a.txt", "3 2\n1 2 0.5\n2 3 1\n"), "may be a count of nodes and edges");
+    assert_says(&refusal("a.csv", "3 2\n1 2 0.5\n2 3 1\n"), "may be a count of nodes and edges");
     assert_says(&refusal("a.csv", "lot,size,price\n1,2,0.5\n2,3,1\n"), "names no source");
     let matrix = "%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 0.5\n2 3 1.5\n";
     assert_says(&refusal("a.mtx", matrix), "Matrix Market");

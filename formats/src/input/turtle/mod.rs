@@ -1,7 +1,15 @@
-//! Turtle and TriG, parsed in parallel by `oxttl`.
+//! Reads Turtle and TriG in parallel, through `oxttl`.
 //!
-//! Knowing where statements end (`scan`, `split`) also lets a lenient read drop exactly the bad
-//! one. The parser's own recovery would take the tail of a statement for a new one.
+//! `oxttl` parses every statement. The hand-written `scan` and `split` only find where statements
+//! end, and are kept for three things that the library lacks:
+//!
+//! - Blocks are parsed on all cores. Scanning, which is serial, is about a twentieth of the work.
+//! - A lenient read drops exactly the bad statement. The library's own recovery would take the tail
+//!   of a statement for a new one.
+//! - Nesting is limited before the parser allocates for it.
+//!
+//! `rewrite` changes the tokens that `oxttl` would get wrong. `tests/agreement.rs` compares the
+//! result with that of `oxttl` on the whole document.
 
 mod rewrite;
 mod scan;
@@ -62,7 +70,7 @@ struct Parser<'a> {
 }
 
 impl Parser<'_> {
-    /// Parses the pieces in one go. When that fails, halving finds the ones at fault.
+    /// Parses the pieces in one go. If that fails, a binary search finds the pieces at fault.
     fn parse(&mut self, pieces: &[Piece]) -> Result<(), InputError> {
         let (text, context) = (self.span.text, self.context.clone());
         let escapes_tags = self.escapes_tags;
@@ -120,8 +128,8 @@ impl Parser<'_> {
     }
 }
 
-/// Adds the triples of the pieces, and gives the context after them if they changed it. Triples
-/// with bad terms are an error, or are left out if there is a list for them.
+/// Adds the triples of the pieces, and returns the new prefixes and base if a piece is a directive.
+/// A triple with a bad term is an error, unless `left_out` is given to collect its flaw.
 fn feed(
     builder: &mut Builder<'_>,
     context: TurtleParser,

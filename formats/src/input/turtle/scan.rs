@@ -1,30 +1,30 @@
 //! Finds where the statements of Turtle and TriG end, without parsing them.
 //!
-//! It knows just enough to tell a final dot from one in a string, IRI, comment, name or number.
+//! The scanner knows just enough to tell a final dot from one in a string, IRI, comment, name or number.
 
 use std::ops::Range;
 
 use memchr::{memchr2, memchr3, memmem};
 
-/// What a stretch of text is.
+/// What the scanner found between two statement boundaries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum StatementKind {
     /// A prefix or base.
     Directive,
     /// Triples, up to and with their dot.
     Triples,
-    /// Triples that the brace of their graph ends.
+    /// Triples with no dot, which end at their graph's closing brace.
     LastTriples,
     /// A graph's name, up to and with the opening brace.
     Open,
     /// The closing brace.
     Close,
     /// Text with a fault at an offset.
-    Broken(usize, Damage),
+    Broken(usize, ScanError),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Damage {
+pub(super) enum ScanError {
     OpenString,
     OpenIri,
     NoDot,
@@ -44,14 +44,14 @@ pub(super) fn next_token(text: &[u8], mut at: usize) -> Option<usize> {
     }
 }
 
-/// The kind and the end of the statement at `start`. Unless the text is the document's `last`,
-/// there is none when more text is needed to tell.
+/// Returns the kind and the end of the statement at `start`, or `None` if more text is needed to
+/// tell. `last` says that the document ends with this text.
 pub(super) fn statement(
     text: &[u8],
     start: usize,
     last: bool,
     max_depth: usize,
-) -> Option<(Kind, usize)> {
+) -> Option<(StatementKind, usize)> {
     let mut scanner = Scanner { text, at: start, last, broken: None, tokens: None };
     let found = scanner.statement(max_depth);
     match (found, scanner.broken) {
@@ -60,7 +60,7 @@ pub(super) fn statement(
         (Some(found), None) => Some(found),
         (None, broken) => last.then(|| {
             let end = text.trim_ascii_end().len();
-            (broken.unwrap_or(Kind::Broken(end, Damage::NoDot)), text.len())
+            (broken.unwrap_or(StatementKind::Broken(end, ScanError::NoDot)), text.len())
         }),
     }
 }
@@ -94,15 +94,19 @@ struct Scanner<'a> {
     text: &'a [u8],
     at: usize,
     last: bool,
-    broken: Option<Kind>,
+    broken: Option<StatementKind>,
     /// The language tags and IRIs that have been scanned, if the caller wants them.
     tokens: Option<Vec<Range<usize>>>,
 }
 
 impl Scanner<'_> {
-    fn statement(&mut self, max_depth: usize) -> Option<(Kind, usize)> {
+    fn statement(&mut self, max_depth: usize) -> Option<(StatementKind, usize)> {
         let start = self.at;
-        let mut kind = if self.text[start] == b'@' { Kind::Directive } else { Kind::Triples };
+        let mut kind = if self.text[start] == b'@' {
+            StatementKind::Directive
+        } else {
+            StatementKind::Triples
+        };
         let mut ends_with_iri = false;
         let mut depth = 0_usize;
         loop {
@@ -114,9 +118,9 @@ impl Scanner<'_> {
                 b'<' | b'"' | b'\'' => {
                     let closed = if byte == b'<' { self.iri()? } else { self.string(byte)? };
                     if !closed {
-                        let damage =
-                            if byte == b'<' { Damage::OpenIri } else { Damage::OpenString };
-                        self.broken.get_or_insert(Kind::Broken(token, damage));
+                        let error =
+                            if byte == b'<' { ScanError::OpenIri } else { ScanError::OpenString };
+                        self.broken.get_or_insert(StatementKind::Broken(token, error));
                     } else if let (b'<', Some(tokens)) = (byte, &mut self.tokens) {
                         tokens.push(token + 1..self.at - 1);
                     }
@@ -129,14 +133,16 @@ impl Scanner<'_> {
                 b'[' | b'(' => {
                     depth += 1;
                     if depth > max_depth {
-                        self.broken = Some(Kind::Broken(token, Damage::TooDeep));
+                        self.broken = Some(StatementKind::Broken(token, ScanError::TooDeep));
                         return Some((kind, self.at));
                     }
                 }
                 b']' | b')' => depth = depth.saturating_sub(1),
-                b'{' => return Some((Kind::Open, self.at)),
-                b'}' if token == start => return Some((Kind::Close, self.at)),
-                b'}' if kind == Kind::Triples => return Some((Kind::LastTriples, token)),
+                b'{' => return Some((StatementKind::Open, self.at)),
+                b'}' if token == start => return Some((StatementKind::Close, self.at)),
+                b'}' if kind == StatementKind::Triples => {
+                    return Some((StatementKind::LastTriples, token));
+                }
                 b'.' if !self.text.get(self.at).is_some_and(u8::is_ascii_digit) => {
                     return Some((kind, self.at));
                 }
@@ -152,7 +158,7 @@ impl Scanner<'_> {
                     let word = &self.text[token..self.at];
                     let is = |keyword: &str| word.eq_ignore_ascii_case(keyword.as_bytes());
                     if token == start && (is("prefix") || is("base")) {
-                        (kind, ends_with_iri) = (Kind::Directive, true);
+                        (kind, ends_with_iri) = (StatementKind::Directive, true);
                     }
                 }
                 _ => {}
@@ -219,7 +225,7 @@ impl Scanner<'_> {
             let found =
                 if long { memchr2(quote, b'\\', rest) } else { memchr3(quote, b'\\', b'\n', rest) };
             let Some(found) = found else {
-                self.broken.get_or_insert(Kind::Broken(start, Damage::OpenString));
+                self.broken.get_or_insert(StatementKind::Broken(start, ScanError::OpenString));
                 return None;
             };
             self.at += found;

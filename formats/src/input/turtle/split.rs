@@ -11,7 +11,7 @@ use oxttl::turtle::LowLevelTurtleParser;
 use oxttl::{TurtleParser, TurtleSyntaxError};
 
 use super::rewrite::RewrittenStatement;
-use super::scan::{self, Damage, Kind};
+use super::scan::{self, ScanError, StatementKind};
 use crate::input::InputError;
 use crate::input::builder::Flaw;
 use crate::input::bytes::Reader;
@@ -25,6 +25,7 @@ pub(super) struct Statements {
     pub(super) pieces: Vec<Piece>,
 }
 
+/// One statement of a block.
 pub(super) struct Piece {
     pub(super) range: Range<usize>,
     pub(super) content: Content,
@@ -72,10 +73,10 @@ pub(super) fn blocks<'a>(
 struct Splitter<'a> {
     document: &'a Document<'a>,
     with_graphs: bool,
-    /// Is fed the directives and the names of graphs, and nothing else.
+    /// A parser that is given only directives and the names of graphs, to track prefixes and base.
     directives: LowLevelTurtleParser,
     default_graph: Arc<GraphName>,
-    /// Between braces: the graph, or what is wrong with its name.
+    /// The graph whose braces are open, or the error in that graph's name.
     open_graph: Option<Result<Arc<GraphName>, String>>,
 }
 
@@ -104,41 +105,48 @@ impl Splitter<'_> {
         text.len()
     }
 
-    fn content(&mut self, kind: Kind, text: &[u8], range: Range<usize>) -> Option<Content> {
+    fn content(
+        &mut self,
+        kind: StatementKind,
+        text: &[u8],
+        range: Range<usize>,
+    ) -> Option<Content> {
         let flawed = |at, flaw| Some(Content::Flawed { at, flaw });
         let (start, brace) = (range.start, range.end - 1);
         match (kind, &self.open_graph) {
-            (Kind::Broken(at, damage), _) => flawed(at, self.describe(damage)),
-            (Kind::Directive, None) => {
+            (StatementKind::Broken(at, error), _) => flawed(at, self.describe(error)),
+            (StatementKind::Directive, None) => {
                 // A fault in it stops the read when its block is parsed.
                 let _ = self.evaluate(&text[range], "\n");
                 Some(Content::Directive)
             }
-            (Kind::Directive, Some(_)) => {
+            (StatementKind::Directive, Some(_)) => {
                 flawed(start, Flaw::fatal("a prefix or base cannot be declared inside a graph"))
             }
-            (Kind::Triples | Kind::LastTriples, Some(Err(message))) => {
+            (StatementKind::Triples | StatementKind::LastTriples, Some(Err(message))) => {
                 flawed(start, Flaw::skippable(message))
             }
-            (Kind::Triples | Kind::LastTriples, open) => Some(Content::Triples {
+            (StatementKind::Triples | StatementKind::LastTriples, open) => Some(Content::Triples {
                 graph: Arc::clone(open.iter().flatten().next().unwrap_or(&self.default_graph)),
-                has_dot: kind == Kind::Triples,
+                has_dot: kind == StatementKind::Triples,
             }),
-            (Kind::Open, _) if !self.with_graphs => {
+            (StatementKind::Open, _) if !self.with_graphs => {
                 flawed(brace, Flaw::fatal("Turtle has no graphs in braces; is the format TriG?"))
             }
-            (Kind::Open, Some(_)) => {
+            (StatementKind::Open, Some(_)) => {
                 flawed(brace, Flaw::fatal("a graph begins here, but the one before is not closed"))
             }
-            (Kind::Open, None) => {
+            (StatementKind::Open, None) => {
                 let graph = self.graph(&text[start..brace]);
                 let fault = graph.as_ref().err().map(Flaw::skippable);
                 self.open_graph = Some(graph);
                 // A lenient read counts the statements in the graph instead.
                 flawed(start, fault.filter(|_| !self.document.options.lenient)?)
             }
-            (Kind::Close, None) => flawed(start, Flaw::skippable("this } closes no graph")),
-            (Kind::Close, Some(_)) => {
+            (StatementKind::Close, None) => {
+                flawed(start, Flaw::skippable("this } closes no graph"))
+            }
+            (StatementKind::Close, Some(_)) => {
                 self.open_graph = None;
                 None
             }
@@ -175,12 +183,14 @@ impl Splitter<'_> {
         std::iter::from_fn(|| self.directives.parse_next()).take(2).collect()
     }
 
-    fn describe(&self, damage: Damage) -> Flaw {
-        match damage {
-            Damage::OpenString => Flaw::skippable("this string is not closed"),
-            Damage::OpenIri => Flaw::skippable("this IRI is not closed by >"),
-            Damage::NoDot => Flaw::skippable("the document ends before this statement's final dot"),
-            Damage::TooDeep => Flaw::fatal(too_deep(self.document.options)),
+    fn describe(&self, error: ScanError) -> Flaw {
+        match error {
+            ScanError::OpenString => Flaw::skippable("this string is not closed"),
+            ScanError::OpenIri => Flaw::skippable("this IRI is not closed by >"),
+            ScanError::NoDot => {
+                Flaw::skippable("the document ends before this statement's final dot")
+            }
+            ScanError::TooDeep => Flaw::fatal(too_deep(self.document.options)),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! From a file or a stream to the documents in it: itself, or the members of an archive.
+//! Finds the documents in a file or a stream: its whole content, or the members of an archive.
 //!
 //! Members are read straight from the archive and never written out under their names, so a name
 //! cannot lead anywhere on the disk.

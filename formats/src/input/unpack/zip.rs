@@ -50,7 +50,7 @@ fn read_members<E: From<InputError>>(
     progress: Option<&AtomicU64>,
 ) -> Result<(), E> {
     let allowance = AtomicU64::new(MAX_DIRECTORY_BYTES);
-    let zip = ZipArchive::new(Metered { file, allowance: &allowance, progress });
+    let zip = ZipArchive::new(LimitedFile { file, allowance: &allowance, progress });
     let mut zip = zip.map_err(|error| match allowance.load(Relaxed) {
         0 => {
             let limit = MAX_DIRECTORY_BYTES >> 20;
@@ -126,13 +126,13 @@ fn explain(name: &str, error: ZipError) -> InputError {
 }
 
 /// A file of which only `allowance` more bytes may be read.
-struct Metered<'a, R> {
+struct LimitedFile<'a, R> {
     file: R,
     allowance: &'a AtomicU64,
     progress: Option<&'a AtomicU64>,
 }
 
-impl<R: Read> Read for Metered<'_, R> {
+impl<R: Read> Read for LimitedFile<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.file.by_ref().take(self.allowance.load(Relaxed)).read(buffer)?;
         self.allowance.fetch_sub(length as u64, Relaxed);
@@ -143,7 +143,7 @@ impl<R: Read> Read for Metered<'_, R> {
     }
 }
 
-impl<R: Seek> Seek for Metered<'_, R> {
+impl<R: Seek> Seek for LimitedFile<'_, R> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.file.seek(to)
     }

@@ -18,8 +18,8 @@ pub(super) struct Entities {
 }
 
 impl Entities {
-    /// Learns the entities of a `DOCTYPE`, and writes one with these alone, in the one way that the
-    /// RDF parser reads.
+    /// Records the entities of a `DOCTYPE`, and writes to `out` a `DOCTYPE` that declares only
+    /// those, in the one spelling that the RDF parser understands.
     pub(super) fn declare(&mut self, doctype: &str, out: &mut Vec<u8>) -> Result<(), String> {
         out.extend_from_slice(b"<!DOCTYPE rdf [");
         let mut rest = doctype;
@@ -48,19 +48,19 @@ impl Entities {
         Ok(())
     }
 
-    /// Takes account of more of the document, and of the references in it.
+    /// Counts a piece of the document, and charges the references in it against the limit.
     pub(super) fn read(&mut self, text: &str) -> Result<(), String> {
         self.read += text.len() as u64;
         if self.values.is_empty() { Ok(()) } else { self.charge(self.references(text)) }
     }
 
-    /// The text with its references replaced. They must have been taken account of.
+    /// The text with its references replaced. The caller must have passed the text to `read`.
     pub(super) fn replace<'t>(&self, text: &'t str) -> Result<Cow<'t, str>, String> {
         let resolve = |name: &str| resolve_xml_entity(name).or(self.values.get(name).map(|v| &**v));
         unescape_with(text, resolve).map_err(|error| error.to_string())
     }
 
-    /// Takes account of text that is made, and is not in the document.
+    /// Charges generated text against the limit on expansion.
     pub(super) fn charge(&mut self, length: u64) -> Result<(), String> {
         self.expanded = self.expanded.saturating_add(length);
         if self.expanded > FREE_EXPANSION + EXPANSION_PER_BYTE * self.read {

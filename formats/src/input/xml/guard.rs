@@ -15,7 +15,7 @@ use quick_xml::name::ResolveResult;
 use super::base::BaseStack;
 use super::entities::Entities;
 use super::literal::{Literal, typed_tag};
-use super::tape::Tape;
+use super::tracking_reader::TrackingReader;
 use super::{RDF, with_values};
 use crate::input::bytes::Reader;
 use crate::input::document::{Document, too_deep};
@@ -30,7 +30,7 @@ const NOT_RDF: &str = "this is XML, but not RDF/XML: its root element is neither
 
 pub(super) struct Guard<'a> {
     document: &'a Document<'a>,
-    events: NsReader<Tape<'a>>,
+    events: NsReader<TrackingReader<'a>>,
     buffer: Vec<u8>,
     output: io::Cursor<Vec<u8>>,
     entities: Entities,
@@ -42,7 +42,7 @@ pub(super) struct Guard<'a> {
 
 impl<'a> Guard<'a> {
     pub(super) fn new(document: &'a Document<'a>, text: Reader<'a>) -> Self {
-        let mut events = NsReader::from_reader(Tape::new(document, text));
+        let mut events = NsReader::from_reader(TrackingReader::new(document, text));
         events.config_mut().expand_empty_elements = true;
         Self {
             document,
@@ -81,9 +81,9 @@ impl<'a> Guard<'a> {
                     .failed(std::sync::Arc::try_unwrap(error).unwrap_or_else(io::Error::other)),
                 error => self.fault(&error.to_string()).into(),
             })?;
-            let tape = self.events.get_ref();
-            let text = self.document.check_encoding(tape.marked());
-            let text = text.map_err(|(offset, message)| tape.fault(offset, &message))?;
+            let reader = self.events.get_ref();
+            let text = self.document.check_encoding(reader.marked());
+            let text = text.map_err(|(offset, message)| reader.fault(offset, &message))?;
             self.in_empty_element = matches!(event, Event::Start(_)) && text.ends_with("/>");
             let passed = self.entities.read(text).and_then(|()| self.check(&event, out));
             let passed = passed.and_then(|()| self.pass(&event, out));

@@ -18,7 +18,7 @@ pub(super) struct Literal {
     open: Vec<BTreeMap<String, String>>,
 }
 
-/// If the tag opens an XML literal, one that opens a typed literal in its place.
+/// If the tag opens an XML literal, returns a tag that opens an `rdf:XMLLiteral` in its place.
 pub(super) fn typed_tag<R>(
     tag: &BytesStart<'_>,
     names: &NsReader<R>,

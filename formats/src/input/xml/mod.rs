@@ -1,10 +1,18 @@
-//! RDF/XML, streamed through `oxrdfxml` behind a `guard`.
+//! Reads RDF/XML as a stream, through `oxrdfxml`.
+//!
+//! | module | its job |
+//! | --- | --- |
+//! | `guard` | checks and rewrites each tag before the RDF parser sees it |
+//! | `base` | follows `xml:base`, and corrects references |
+//! | `entities` | expands declared entities, within a limit |
+//! | `literal` | makes XML literals canonical |
+//! | `tracking_reader` | keeps recent text, for the positions of errors |
 
 mod base;
 mod entities;
 mod guard;
 mod literal;
-mod tape;
+mod tracking_reader;
 
 use std::cell::RefCell;
 use std::io::{self, Read};

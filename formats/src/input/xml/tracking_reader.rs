@@ -12,7 +12,7 @@ const PIECE: usize = 64 << 10;
 /// How much text before the mark is kept, for the start of its line.
 const KEPT: usize = 1024;
 
-pub(super) struct Tape<'a> {
+pub(super) struct TrackingReader<'a> {
     document: &'a Document<'a>,
     reader: Reader<'a>,
     text: Vec<u8>,
@@ -23,13 +23,14 @@ pub(super) struct Tape<'a> {
     ended: bool,
 }
 
-impl<'a> Tape<'a> {
+impl<'a> TrackingReader<'a> {
     pub(super) fn new(document: &'a Document<'a>, reader: Reader<'a>) -> Self {
         let start = Position::START;
         Self { document, reader, text: Vec::new(), start, mark: 0, cursor: 0, ended: false }
     }
 
-    /// Notes that an event starts here. After text, the `<` of the next has been taken already.
+    /// Notes that an event starts here. After a text event, the XML reader has already consumed
+    /// the `<` of the next tag.
     pub(super) fn mark(&mut self) {
         self.mark = self.cursor - usize::from(self.text[..self.cursor].ends_with(b"<"));
     }
@@ -63,7 +64,7 @@ impl<'a> Tape<'a> {
     }
 }
 
-impl BufRead for Tape<'_> {
+impl BufRead for TrackingReader<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.cursor == self.text.len() && !self.ended {
             self.read_on()?;
@@ -76,7 +77,7 @@ impl BufRead for Tape<'_> {
     }
 }
 
-impl Read for Tape<'_> {
+impl Read for TrackingReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.fill_buf()?.read(buffer)?;
         self.consume(length);
