@@ -186,9 +186,13 @@ pub(super) fn against_unnamed(
 
 /// Whether the rows are source, target and a number, rather than triples.
 pub(super) fn looks_weighted(rows: &[&[String]]) -> bool {
-    let [sources, targets, weights] = [0, 1, 2].map(|index| Column::of(rows, index));
+    const MISSING: [&str; 9] = ["na", "n/a", "nan", "inf", "-inf", "infinity", "null", "none", "-"];
+    let [sources, targets, mut weights] = [0, 1, 2].map(|index| Column::of(rows, index));
+    // A spreadsheet writes a failed formula as `#N/A` or `#DIV/0!`.
+    weights.0.retain(|cell| !(cell.starts_with('#') || MISSING.contains(&&*cell.to_lowercase())));
     let are_indexes = |column: &Column<'_>| column.0.iter().all(|cell| cell.parse::<u64>().is_ok());
-    weights.0.iter().all(|cell| is_number(cell))
+    !weights.0.is_empty()
+        && weights.0.iter().all(|cell| is_number(cell))
         && if are_indexes(&sources) && are_indexes(&targets) {
             !are_indexes(&weights)
         } else {

@@ -186,6 +186,8 @@ fn weights_without_a_header_are_left_out_with_a_note() {
         ("1 2 0.5\n2 3 1\n", ["1", "2", "3"]),
         ("1;2;0,5\n2;3;1e-3\n", ["1", "2", "3"]),
         ("1\t2\t-1\n2\t3\t1\n", ["1", "2", "3"]),
+        ("1,2,0.5\n2,3,NaN\n", ["1", "2", "3"]),
+        ("1,2,#N/A\n2,3,-1\n", ["1", "2", "3"]),
         ("ann,bob,2\nbob,cy,1\n", ["ann", "bob", "cy"]),
     ] {
         for name in ["a.csv", "a.txt"] {
