@@ -13,17 +13,17 @@
 //! There is no checksum and no version: both belong to the file that holds these bytes.
 
 use crate::forest::{Forest, Port};
-use crate::layout::{ABSENT, Stage, Wear};
+use crate::layout::{ABSENT, Backlog, Stage};
 use crate::{Dimensions, Grid, Layout, NodeId, Relay, RelayId, Site, SpatialError};
 
 impl Layout {
     /// Appends the bytes that [`Layout::decode`] reads.
     pub fn encode(&self, out: &mut Vec<u8>) {
         let grid = self.grid;
-        for word in [grid.axes() as u32, grid.side(), self.wear.stage as u32] {
+        for word in [grid.axes() as u32, grid.side(), self.backlog.stage as u32] {
             out.extend(word.to_le_bytes());
         }
-        for long in [self.links as u64, self.wear.drift] {
+        for long in [self.links as u64, self.backlog.drift] {
             out.extend(long.to_le_bytes());
         }
         let relay = |relay: &Relay| match relay.parent {
@@ -34,8 +34,8 @@ impl Layout {
         write_rows(out, self.places.iter().map(|&place| [place]));
         write_rows(out, self.relays().iter().map(relay));
         write_rows(out, self.forest.ports().map(|port| [port.node.0, port.relay.0]));
-        write_rows(out, self.wear.arrivals.iter().map(|node| [node.0]));
-        write_rows(out, self.wear.touched.iter().map(|node| [node.0]));
+        write_rows(out, self.backlog.arrivals.iter().map(|node| [node.0]));
+        write_rows(out, self.backlog.touched.iter().map(|node| [node.0]));
     }
 
     /// Reads what [`Layout::encode`] wrote.
@@ -54,7 +54,7 @@ impl Layout {
         let (links, drift) = (reader.long()?, reader.long()?);
         let lengths = reader.rows()?.map(Into::into).collect();
         let places = reader.rows()?.map(|[place]| place).collect();
-        let bare = Self::new(grid, places, Forest::default(), Wear::default());
+        let bare = Self::new(grid, places, Forest::default(), Backlog::default());
         let node = |node| match bare.cell(NodeId(node)) {
             Some(_) => Ok(NodeId(node)),
             None => Err(SpatialError::Invalid("it names a node that has no cell")),
@@ -86,8 +86,8 @@ impl Layout {
             return Err(SpatialError::Invalid("bytes follow its end"));
         }
 
-        let wear = Wear { stage, arrivals, touched, drift };
-        let mut layout = Self::new(grid, bare.places, Forest::new(relays, ports), wear);
+        let backlog = Backlog { stage, arrivals, touched, drift };
+        let mut layout = Self::new(grid, bare.places, Forest::new(relays, ports), backlog);
         (layout.links, layout.lengths) = (links as usize, lengths);
         layout.check_cells().map(|()| layout)
     }

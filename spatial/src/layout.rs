@@ -1,4 +1,5 @@
-//! A finished layout: where every node and relay is. It never changes; it has successors.
+//! A finished layout, which says where every node and relay is. It never changes: an operation on
+//! it returns a new one.
 
 use std::sync::OnceLock;
 
@@ -8,8 +9,8 @@ use crate::{Cell, Dimensions, Graph, Grid, NodeId, Relay, RelayId, Site, Spatial
 
 /// Marks a packed cell whose node has relays.
 pub(crate) const HUB: u32 = 1 << 31;
-/// In place of a packed cell, for a number that is no node. It has the hub bit, so one test
-/// clears the common case of both.
+/// This stands in place of a packed cell for a number that is no node. It has the hub bit set, so
+/// that one test rules out both a hub and an absent node.
 pub(crate) const ABSENT: u32 = u32::MAX;
 
 /// The cells of a graph's nodes, and the relays of its hubs.
@@ -35,15 +36,15 @@ pub struct Layout {
     pub(crate) nodes: usize,
     pub(crate) links: usize,
     pub(crate) lengths: Lengths,
-    pub(crate) wear: Wear,
+    pub(crate) backlog: Backlog,
     /// The packed free cells, the most central first.
     spare: OnceLock<Vec<u32>>,
 }
 
-/// What an optimizer has yet to make up for. It is part of the layout so that work resumes
-/// where it stopped.
+/// The work that the optimizer has still to do on a layout. It is stored with the layout, so that
+/// the work resumes after a restart.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Wear {
+pub(crate) struct Backlog {
     pub stage: Stage,
     /// Nodes that were given a spare cell and have not been moved to their neighbours.
     pub arrivals: Vec<NodeId>,
@@ -100,18 +101,18 @@ impl Layout {
         for (node, cell) in graph.nodes().zip(cells) {
             places[node.index()] = grid.pack(cell);
         }
-        Self::new(grid, places, Forest::default(), Wear::default()).measured(graph)
+        Self::new(grid, places, Forest::default(), Backlog::default()).measured(graph)
     }
 
     /// A layout whose links are yet to be counted and measured. Every hub must have a place.
-    pub(crate) fn new(grid: Grid, mut places: Vec<u32>, forest: Forest, wear: Wear) -> Self {
+    pub(crate) fn new(grid: Grid, mut places: Vec<u32>, forest: Forest, backlog: Backlog) -> Self {
         places.iter_mut().filter(|place| **place != ABSENT).for_each(|place| *place &= !HUB);
         for relay in &forest.relays {
             places[relay.hub.index()] |= HUB;
         }
         let nodes = places.iter().filter(|&&place| place != ABSENT).count();
         let relay_places = forest.relays.iter().map(|relay| grid.pack(relay.cell)).collect();
-        Self { grid, places, forest, relay_places, nodes, wear, ..Self::default() }
+        Self { grid, places, forest, relay_places, nodes, backlog, ..Self::default() }
     }
 
     pub(crate) fn measured(mut self, graph: &Graph) -> Self {
@@ -154,24 +155,24 @@ impl Layout {
 
     /// Whether a whole schedule has run.
     pub fn is_optimized(&self) -> bool {
-        self.wear.stage == Stage::Optimized
+        self.backlog.stage == Stage::Optimized
     }
 
     /// Whether a whole schedule has run, and the graph has not changed since.
     pub fn is_settled(&self) -> bool {
-        self.is_optimized() && self.wear.arrivals.is_empty() && self.wear.touched.is_empty()
+        self.is_optimized() && self.backlog.arrivals.is_empty() && self.backlog.touched.is_empty()
     }
 
     /// The same layout, due for a whole schedule again.
     #[must_use]
     pub fn reopened(&self) -> Self {
-        Self { wear: Wear::default(), ..self.clone() }
+        Self { backlog: Backlog::default(), ..self.clone() }
     }
 
     /// The nodes of `graph` where they are, with no relays, and due for a whole schedule again.
     #[must_use]
     pub fn without_relays(&self, graph: &Graph) -> Self {
-        Self::new(self.grid, self.places.clone(), Forest::default(), Wear::default())
+        Self::new(self.grid, self.places.clone(), Forest::default(), Backlog::default())
             .measured(graph)
     }
 

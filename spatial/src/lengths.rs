@@ -107,8 +107,15 @@ impl Layout {
         let last = changes.arrivals.len().checked_sub(1).and_then(|last| self.spare_cell(last));
         let grid = last.map_or(self.grid, |cell| self.grid.including(cell));
         let nodes = (self.nodes + changes.arrivals.len()).saturating_sub(changes.departures.len());
-        let felled: usize = changes.departures.iter().map(|&hub| self.relays_of(hub).len()).sum();
+        let dropped_relays: usize =
+            changes.departures.iter().map(|&hub| self.relays_of(hub).len()).sum();
         let (links, lengths) = self.lengths_after(changes);
-        Summary::new(grid, nodes, self.relays().len().saturating_sub(felled), links, &lengths)
+        Summary::new(
+            grid,
+            nodes,
+            self.relays().len().saturating_sub(dropped_relays),
+            links,
+            &lengths,
+        )
     }
 }

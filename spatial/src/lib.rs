@@ -11,7 +11,7 @@
 //! | `graph`, `weights` | the input |
 //! | `layout`, `forest`, `lengths` | the output: cells, relay trees, and what they cost |
 //! | `batch` | the lengths of many links at once |
-//! | `succession`, `codec` | a layout through changes, renumbering and restarts |
+//! | `changes`, `codec` | a layout through changes, renumbering and restarts |
 //! | `run` | the driver: schedules, pacing, and keeping the best |
 //! | `methods` | the ways to improve a layout, a file each |
 //! | `work` | the mutable state that the methods share |
@@ -19,6 +19,7 @@
 //! | `statistics`, `partition` | the papers' figures, and cut points for distribution |
 
 mod batch;
+mod changes;
 mod codec;
 mod curve;
 mod forest;
@@ -31,13 +32,13 @@ mod order;
 mod partition;
 mod run;
 mod statistics;
-mod succession;
 #[cfg(test)]
 mod tests;
 mod weights;
 mod work;
 
 pub use batch::Batch;
+pub use changes::Changes;
 pub use forest::{Relay, RelayId, Site};
 pub use graph::{Graph, GraphBuilder, NodeId};
 pub use grid::{Cell, Dimensions, Grid};
@@ -47,7 +48,6 @@ pub use methods::Method;
 pub use partition::{Partition, Region};
 pub use run::{Outcome, Phase, Settings, Step, optimize};
 pub use statistics::{Bin, Comparison, DensityMap, LongestLinks};
-pub use succession::Changes;
 pub use weights::Weights;
 
 /// Why a setting or a layout was refused.

@@ -3,13 +3,13 @@
 //! A curve through a square or a cube must separate many cells that are adjacent, and the layout
 //! only draws a node's neighbours near to it, not to each other. So the curve order is refined by
 //! recursive bisection (Dhulipala et al., *Compressing Graphs and Indexes with Recursive Graph
-//! Bisection*): the two halves of each stretch of the curve exchange the nodes that keep
+//! Bisection*): the two halves of each segment of the curve exchange the nodes that keep
 //! neighbourhoods from lying in one half.
 
-use crate::work::{Link, Net};
+use crate::work::{Adjacency, Link};
 use crate::{Graph, Layout, NodeId};
 
-/// Stretches this short are left as the curve has them; they are well within a page.
+/// Segments this short are left as the curve has them; they are well within a page.
 const SHORTEST: usize = 32;
 /// A neighbourhood larger than this spans many pages whatever the order, and is ignored.
 const LARGEST: usize = 256;
@@ -25,17 +25,17 @@ impl Layout {
         (0..).zip(&curve).for_each(|(rank, node)| ranks[node.index()] = rank);
         let link =
             |[a, b]: [NodeId; 2]| Link { ends: [ranks[a.index()], ranks[b.index()]], weight: 1.0 };
-        let net = Net::new(curve.len(), graph.links().map(link));
+        let adjacency = Adjacency::new(curve.len(), graph.links().map(link));
 
         // Neighbourhood `n` is node `n` with its neighbours. It is read whenever one of them is.
-        let size = |node: u32| net.arcs(node).len() + 1;
+        let size = |node: u32| adjacency.arcs(node).len() + 1;
         let weights = (0..curve.len() as u32).map(|node| size(node) as f32).collect();
-        let mut whole = Stretch { weights, ..Stretch::default() };
+        let mut whole = Segment { weights, ..Segment::default() };
         for node in 0..curve.len() as u32 {
-            let around = net.arcs(node).iter().map(|arc| arc.to).chain([node]);
+            let around = adjacency.arcs(node).iter().map(|arc| arc.to).chain([node]);
             whole.push(node, around.filter(|&centre| size(centre) <= LARGEST));
         }
-        drop(net);
+        drop(adjacency);
         let mut order = vec![0; curve.len()];
         whole.arrange(&mut order);
         order.into_iter().map(|rank| curve[rank as usize]).collect()
@@ -44,7 +44,7 @@ impl Layout {
 
 /// Some nodes in curve order, with the neighbourhoods that each belongs to.
 #[derive(Default)]
-struct Stretch {
+struct Segment {
     nodes: Vec<u32>,
     /// Where each node's memberships end.
     ends: Vec<usize>,
@@ -53,7 +53,7 @@ struct Stretch {
     weights: Vec<f32>,
 }
 
-impl Stretch {
+impl Segment {
     fn push(&mut self, node: u32, memberships: impl Iterator<Item = u32>) {
         self.nodes.push(node);
         self.memberships.extend(memberships);

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use crate::layout::{Stage, Wear};
+use crate::layout::{Backlog, Stage};
 use crate::methods::{anneal, decompose, local, midpoint, multilevel, nbody, settle};
 use crate::work::Placement;
 use crate::{Graph, Layout, Method, Weights};
@@ -27,7 +27,7 @@ pub struct Settings {
     pub effort: f32,
     /// Methods take fewer steps, as far as they must to end by then.
     pub time_limit: Option<Duration>,
-    /// Extra weight on some links. The objective is the cost plus their surcharge.
+    /// Extra weight on some links. The objective is the cost plus their extra cost.
     pub weights: Weights,
 }
 
@@ -85,7 +85,7 @@ pub struct Step<'a> {
     placement: Option<&'a Placement>,
     best: &'a mut Best,
     weights: &'a Weights,
-    wear: &'a Wear,
+    backlog: &'a Backlog,
 }
 
 impl Step<'_> {
@@ -108,7 +108,7 @@ impl Step<'_> {
     /// few passes over the links.
     pub fn improvement(&mut self) -> Option<Arc<Layout>> {
         let placement = self.placement.filter(|now| (now.cost() as f64) < self.best.objective)?;
-        let next = Best::new(Arc::new(placement.layout(self.wear.clone())), self.weights);
+        let next = Best::new(Arc::new(placement.layout(self.backlog.clone())), self.weights);
         (next.objective < self.best.objective).then(|| {
             *self.best = next;
             Arc::clone(&self.best.layout)
@@ -123,7 +123,7 @@ struct Best {
 
 impl Best {
     fn new(layout: Arc<Layout>, weights: &Weights) -> Self {
-        Self { objective: layout.cost() as f64 + weights.surcharge(&layout), layout }
+        Self { objective: layout.cost() as f64 + weights.extra_cost(&layout), layout }
     }
 }
 
@@ -138,7 +138,7 @@ pub(crate) struct Run<'a> {
     start: Arc<Layout>,
     best: Best,
     /// What is left to do for the layout being worked on.
-    wear: Wear,
+    backlog: Backlog,
     phase: Phase,
     /// When the method began, and how long it may take.
     allowance: (Instant, Option<Duration>),
@@ -160,7 +160,7 @@ impl Run<'_> {
             placement,
             best,
             weights,
-            wear: &self.wear,
+            backlog: &self.backlog,
         }) {
             ControlFlow::Continue(()) => Ok(()),
             ControlFlow::Break(()) => Err(Stopped),
@@ -168,18 +168,18 @@ impl Run<'_> {
     }
 
     /// How much of its time the method has used; always 0 without a limit.
-    pub(crate) fn lateness(&self) -> f32 {
+    pub(crate) fn share_of_time_used(&self) -> f32 {
         let (began, allowed) = self.allowance;
         allowed.map_or(0.0, |allowed| began.elapsed().div_duration_f32(allowed).min(1.0))
     }
 
     pub(crate) fn is_late(&self) -> bool {
-        self.lateness() >= 1.0
+        self.share_of_time_used() >= 1.0
     }
 
     /// What had changed when the optimization began.
-    pub(crate) fn changes(&self) -> &Wear {
-        &self.start.wear
+    pub(crate) fn changes(&self) -> &Backlog {
+        &self.start.backlog
     }
 }
 
@@ -187,8 +187,8 @@ impl Layout {
     /// The schedule that this layout calls for: none if it is settled, `settle` after changes,
     /// the rest of one that was interrupted, and the whole at first or once half the links are new.
     pub fn due(&self) -> &'static [Method] {
-        let drift = |share: u64| self.wear.drift <= self.links as u64 / share;
-        match self.wear.stage {
+        let drift = |share: u64| self.backlog.drift <= self.links as u64 / share;
+        match self.backlog.stage {
             _ if self.is_settled() => &[],
             Stage::Optimized if drift(2) => &[Method::Settle],
             Stage::Shaped if drift(16) => &Method::SCHEDULE[1..],
@@ -233,7 +233,7 @@ pub fn optimize(
         rng: Rng::with_seed(settings.seed),
         observer: &mut observer,
         best: Best::new(Arc::clone(&start), &settings.weights),
-        wear: Wear { arrivals: Vec::new(), ..start.wear.clone() },
+        backlog: Backlog { arrivals: Vec::new(), ..start.backlog.clone() },
         start,
         phase: phase(Method::Settle),
         allowance: (began, None),
@@ -260,25 +260,25 @@ pub fn optimize(
             return Outcome { layout: run.best.layout, phases };
         }
         if method == Method::Multilevel {
-            run.wear = Wear { stage: Stage::Shaped, ..Wear::default() };
+            run.backlog = Backlog { stage: Stage::Shaped, ..Backlog::default() };
         }
         let (cost, relays) = (placement.cost(), placement.branches.len());
         phases.push(Phase { cost, relays, elapsed: run.allowance.0.elapsed(), ..run.phase });
     }
 
-    let Run { settings, best, mut wear, .. } = run;
+    let Run { settings, best, mut backlog, .. } = run;
     // After a choice of methods other than the usual one, the usual one is still due.
-    if wear.stage == Stage::Shaped && Method::SCHEDULE[1..].iter().all(|m| methods.contains(m)) {
-        wear.stage = Stage::Optimized;
+    if backlog.stage == Stage::Shaped && Method::SCHEDULE[1..].iter().all(|m| methods.contains(m)) {
+        backlog.stage = Stage::Optimized;
     }
-    wear.touched.clear();
-    let last = Best::new(Arc::new(placement.layout(wear.clone())), &settings.weights);
+    backlog.touched.clear();
+    let last = Best::new(Arc::new(placement.layout(backlog.clone())), &settings.weights);
     let within = |layout: &Layout| meets_threshold(layout, graph, settings.threshold);
     if last.objective <= best.objective || !within(&best.layout) && within(&last.layout) {
         return Outcome { layout: last.layout, phases };
     }
     let mut layout = Arc::unwrap_or_clone(best.layout);
-    layout.wear = wear;
+    layout.backlog = backlog;
     Outcome { layout: Arc::new(layout), phases }
 }
 

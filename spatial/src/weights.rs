@@ -16,7 +16,7 @@ impl Weights {
 
     /// What the weights add to a layout's plain cost. A link of a relay tree has the weight of
     /// the heaviest link beneath it.
-    pub fn surcharge(&self, layout: &Layout) -> f64 {
+    pub fn extra_cost(&self, layout: &Layout) -> f64 {
         let mut trees: HashMap<RelayId, f32> = HashMap::new();
         let mut sum = 0.0;
         for ([a, b], extra) in self.iter() {
@@ -35,6 +35,11 @@ impl Weights {
             }
         }
         sum
+    }
+
+    /// An older name of [`Self::extra_cost`].
+    pub fn surcharge(&self, layout: &Layout) -> f64 {
+        self.extra_cost(layout)
     }
 }
 

@@ -8,30 +8,30 @@ use fastrand::Rng;
 
 use super::rewire::{self, Side};
 use crate::run::{Run, Stopped};
-use crate::work::{Board, Branch, Placement, Point};
+use crate::work::{Branch, Occupancy, Placement, Point};
 
 pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stopped> {
-    let moves = replant(placement, run.settings.threshold, &mut run.rng);
+    let moves = rebuild_trees(placement, run.settings.threshold, &mut run.rng);
     run.step(moves, Some(placement))
 }
 
 /// Gives every hub a new tree. Returns the number of relays.
-pub(crate) fn replant(placement: &mut Placement, threshold: u32, rng: &mut Rng) -> u64 {
+pub(crate) fn rebuild_trees(placement: &mut Placement, threshold: u32, rng: &mut Rng) -> u64 {
     placement.retain_relays(|_, _| false);
-    mend(placement, threshold, rng);
+    repair_trees(placement, threshold, rng);
     placement.branches.len() as u64
 }
 
 /// Leaves no site with more links than the threshold, keeping the trees that still fit their
 /// hubs. Returns the sites that it moved or made.
-pub(crate) fn mend(placement: &mut Placement, threshold: u32, rng: &mut Rng) -> Vec<u32> {
+pub(crate) fn repair_trees(placement: &mut Placement, threshold: u32, rng: &mut Rng) -> Vec<u32> {
     if threshold == 0 {
         placement.retain_relays(|_, _| false);
         return Vec::new();
     }
     rewire::run(placement, threshold);
     // A site needs a link to its parent besides those to its regions.
-    let cuts = placement.board.grid.axes().min((threshold - 1).ilog2() as usize);
+    let cuts = placement.occupancy.grid.axes().min((threshold - 1).ilog2() as usize);
     let degrees = placement.degrees();
     let (mut relays, mut overloaded) = (vec![0; degrees.len()], vec![false; degrees.len()]);
     placement.branches.iter().for_each(|branch| relays[branch.hub as usize] += 1);
@@ -52,27 +52,27 @@ pub(crate) fn mend(placement: &mut Placement, threshold: u32, rng: &mut Rng) -> 
     if sides.is_empty() {
         return Vec::new();
     }
-    let first = placement.board.points.len() as u32;
+    let first = placement.occupancy.points.len() as u32;
     for sides in sides.chunk_by_mut(|a, b| a.hub == b.hub) {
-        Planter { placement, threshold, cuts }.split(sides[0].hub, sides);
+        TreeBuilder { placement, threshold, cuts }.split(sides[0].hub, sides);
     }
-    let Board { grid, points, .. } = std::mem::take(&mut placement.board);
+    let Occupancy { grid, points, .. } = std::mem::take(&mut placement.occupancy);
     let relays: Vec<u32> = (first..points.len() as u32).collect();
-    let (board, mut moved) = Board::admit(grid, points, &relays, rng);
-    placement.board = board;
+    let (occupancy, mut moved) = Occupancy::admit(grid, points, &relays, rng);
+    placement.occupancy = occupancy;
     rewire::run(placement, threshold);
     moved.extend(relays);
     moved
 }
 
-struct Planter<'a> {
+struct TreeBuilder<'a> {
     placement: &'a mut Placement,
     threshold: u32,
     /// A site is split into `2^cuts` regions.
     cuts: usize,
 }
 
-impl Planter<'_> {
+impl TreeBuilder<'_> {
     /// Hands the links of `site` to a new relay for each region.
     fn split(&mut self, site: u32, sides: &mut [Side]) {
         let mut regions = vec![sides];
@@ -82,8 +82,8 @@ impl Planter<'_> {
         for region in regions {
             let mut far: Vec<Point> = region.iter().map(|&side| self.far(side)).collect();
             let Some(centre) = Point::median(&mut far) else { continue };
-            let relay = self.placement.board.points.len() as u32;
-            self.placement.board.points.push(centre);
+            let relay = self.placement.occupancy.points.len() as u32;
+            self.placement.occupancy.points.push(centre);
             self.placement.branches.push(Branch { hub: region[0].hub, parent: site });
             if region.len() >= self.threshold as usize {
                 self.split(relay, region);
@@ -102,7 +102,7 @@ impl Planter<'_> {
                 let mean = along.clone().sum::<i64>() / sides.len() as i64;
                 along.map(|x| x.abs_diff(mean)).sum()
             };
-            let axis = (0..self.placement.board.grid.axes()).max_by_key(|&axis| scatter(axis));
+            let axis = (0..self.placement.occupancy.grid.axes()).max_by_key(|&axis| scatter(axis));
             sides.select_nth_unstable_by_key(middle, |&side| self.far(side).get(axis.unwrap_or(0)));
         }
         sides.split_at_mut(middle).into()

@@ -17,7 +17,7 @@ use std::str::FromStr;
 use serde::{Serialize, Serializer};
 
 use crate::SpatialError;
-use crate::work::{Board, Point};
+use crate::work::{Occupancy, Point};
 
 /// A way to improve a layout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -98,22 +98,22 @@ struct Plateau {
 }
 
 impl Plateau {
-    fn new(cost: f64, board: &Board) -> Self {
-        Self { steps: 0, last_look: f64::INFINITY, best: (cost, board.points.clone()) }
+    fn new(cost: f64, occupancy: &Occupancy) -> Self {
+        Self { steps: 0, last_look: f64::INFINITY, best: (cost, occupancy.points.clone()) }
     }
 
     /// Takes note of a step, and tells whether it should be the last.
-    fn reached(&mut self, cost: f64, board: &Board) -> bool {
+    fn reached(&mut self, cost: f64, occupancy: &Occupancy) -> bool {
         if cost < self.best.0 {
             self.best.0 = cost;
-            self.best.1.clone_from(&board.points);
+            self.best.1.clone_from(&occupancy.points);
         }
         self.steps += 1;
         self.steps.is_multiple_of(10)
             && self.best.0 >= 0.99 * std::mem::replace(&mut self.last_look, self.best.0)
     }
 
-    fn restore_best(self, board: &mut Board) {
-        *board = Board::new(board.grid, self.best.1);
+    fn restore_best(self, occupancy: &mut Occupancy) {
+        *occupancy = Occupancy::new(occupancy.grid, self.best.1);
     }
 }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use wide::f32x4;
 
 use crate::run::{Run, Stopped};
-use crate::work::{Board, GRAIN, Net, Packing, spread};
+use crate::work::{Adjacency, GRAIN, Occupancy, Packing, spread};
 
 /// More steps than this gain nothing that annealing does not.
 const MOST_STEPS: u32 = 200;
@@ -13,12 +13,17 @@ const MOST_STEPS: u32 = 200;
 const MOMENTUM: f32 = 0.6;
 
 /// Takes `steps` steps, from bold to timid. Their scale is the mean length of a link.
-pub(super) fn run(board: &mut Board, net: &Net, steps: u32, run: &mut Run) -> Result<(), Stopped> {
+pub(super) fn run(
+    occupancy: &mut Occupancy,
+    adjacency: &Adjacency,
+    steps: u32,
+    run: &mut Run,
+) -> Result<(), Stopped> {
     let steps = steps.min(MOST_STEPS);
-    let weight = net.weight().max(1.0);
-    let length = (net.cost(&board.points) / weight / board.grid.axes() as f64) as f32;
-    let pull = (2.0 * weight / net.sites() as f64) as f32;
-    let Board { grid, mut points, .. } = std::mem::take(board);
+    let weight = adjacency.weight().max(1.0);
+    let length = (adjacency.cost(&occupancy.points) / weight / occupancy.grid.axes() as f64) as f32;
+    let pull = (2.0 * weight / adjacency.sites() as f64) as f32;
+    let Occupancy { grid, mut points, .. } = std::mem::take(occupancy);
     let mut last = points.clone();
     let relaxed = (0..steps).try_for_each(|step| {
         if step > 0 && run.is_late() {
@@ -27,23 +32,23 @@ pub(super) fn run(board: &mut Board, net: &Net, steps: u32, run: &mut Run) -> Re
         let scale = length * (1.0 - step as f32 / steps as f32);
         let moving = points.par_iter().zip(&last).with_min_len(GRAIN);
         let ahead = moving.map(|(&now, &last)| now.floats() + (now - last).floats() * MOMENTUM);
-        let wishes = give_way(
+        let targets = give_way(
             &ahead.collect::<Vec<_>>(),
-            net,
+            adjacency,
             (10.0 * scale + 1.0) / pull,
             0.3 * scale + 1.0,
         );
-        last = std::mem::replace(&mut points, spread(grid, wishes, Packing::Even));
+        last = std::mem::replace(&mut points, spread(grid, targets, Packing::Even));
         let moving = points.par_iter().zip(&last).with_min_len(GRAIN);
         run.step(moving.filter(|(now, last)| now != last).count() as u64, None)
     });
-    *board = Board::new(grid, points);
+    *occupancy = Occupancy::new(grid, points);
     relaxed
 }
 
 /// Where the sites would go if cells could be shared: about `stride` cells from their anchors
-/// for each unit of net pull. Links shorter than `slack` pull less than the others.
-fn give_way(anchors: &[f32x4], net: &Net, stride: f32, slack: f32) -> Vec<[f32; 3]> {
+/// for each unit of resultant pull. Links shorter than `slack` pull less than the others.
+fn give_way(anchors: &[f32x4], adjacency: &Adjacency, stride: f32, slack: f32) -> Vec<[f32; 3]> {
     let (inertia, slack) = (f32x4::splat(1.0 / stride), f32x4::splat(slack));
     let (mut now, mut next) = (Vec::new(), Vec::new());
     for _ in 0..3 {
@@ -52,7 +57,7 @@ fn give_way(anchors: &[f32x4], net: &Net, stride: f32, slack: f32) -> Vec<[f32; 
             // Weiszfeld's iteration: links weigh inversely to their length, so the average
             // tends to the median, which is where Manhattan distances are least.
             let (mut pull, mut grip) = ((anchors[site] - at) * inertia, inertia);
-            for arc in net.arcs(site as u32) {
+            for arc in adjacency.arcs(site as u32) {
                 let way = before[arc.to as usize] - at;
                 let stiffness = f32x4::splat(arc.weight) / (way.abs() + slack);
                 pull += stiffness * way;

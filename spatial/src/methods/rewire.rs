@@ -19,7 +19,7 @@ impl Side {
 
     /// Where the link's other end is.
     pub(super) fn far(self, placement: &Placement) -> Point {
-        placement.board.points[Self { end: 1 - self.end, ..self }.site(placement) as usize]
+        placement.occupancy.points[Self { end: 1 - self.end, ..self }.site(placement) as usize]
     }
 
     pub(super) fn attach(self, placement: &mut Placement, site: u32) {
@@ -60,10 +60,10 @@ pub(super) fn run(placement: &mut Placement, threshold: u32) -> u64 {
         let (shared, loads) = (&*placement, placement.loads());
         let rewire_hub = |sides: &[Side]| {
             let (hub, (first, last)) = (sides[0].hub, trees[sides[0].hub as usize]);
-            let mut carriers = Carriers::new(shared, (first..last).chain([hub]), &loads, threshold);
+            let mut index = RelayIndex::new(shared, (first..last).chain([hub]), &loads, threshold);
             let sides = sides.iter().filter(|side| side.end == end);
             let better =
-                |&side: &Side| Some((side, carriers.improve(side.site(shared), side.far(shared))?));
+                |&side: &Side| Some((side, index.improve(side.site(shared), side.far(shared))?));
             sides.filter_map(better).collect::<Vec<_>>()
         };
         let moves: Vec<_> = sides.par_chunk_by(|a, b| a.hub == b.hub).map(rewire_hub).collect();
@@ -89,7 +89,7 @@ pub(super) fn prune(placement: &mut Placement) {
 }
 
 /// A hub and its relays, as an implicit k-d tree: each slice's middle element splits it.
-struct Carriers<'a> {
+struct RelayIndex<'a> {
     points: &'a [Point],
     axes: usize,
     tree: Vec<(Point, u32)>,
@@ -98,7 +98,7 @@ struct Carriers<'a> {
     first: u32,
 }
 
-impl<'a> Carriers<'a> {
+impl<'a> RelayIndex<'a> {
     /// A slice this short is searched from end to end.
     const LEAF: usize = 10;
 
@@ -108,7 +108,7 @@ impl<'a> Carriers<'a> {
         loads: &[u32],
         threshold: u32,
     ) -> Self {
-        let (points, axes) = (&placement.board.points, placement.board.grid.axes());
+        let (points, axes) = (&placement.occupancy.points, placement.occupancy.grid.axes());
         let mut tree: Vec<_> = sites.map(|site| (points[site as usize], site)).collect();
         let room =
             |&(_, site): &(Point, u32)| i64::from(threshold) - i64::from(loads[site as usize]);
@@ -129,7 +129,8 @@ impl<'a> Carriers<'a> {
         site.checked_sub(self.first).map_or(self.room.len() - 1, |relay| relay as usize)
     }
 
-    /// Books a link to `far` from `site` over to a better carrier, if there is one.
+    /// Finds a better site than `site` for a link that leads to `far`. If there is one, the link is
+    /// counted against its room.
     fn improve(&mut self, site: u32, far: Point) -> Option<u32> {
         let from = self.slot(site);
         let length = self.points[site as usize].distance(far);

@@ -107,7 +107,7 @@ fn a_new_node_settles_beside_its_neighbour_and_the_far_side_stays_put() {
     let graph = Graph::from_links(mesh(60));
     let cells = (0..3600).map(|node| Cell([node % 60, node / 60, 0]));
     let mut layout = Layout::with_cells(&graph, Grid::new(Dimensions::Two, 64), cells).unwrap();
-    layout.wear.stage = crate::layout::Stage::Optimized;
+    layout.backlog.stage = crate::layout::Stage::Optimized;
     let (old, new) = (NodeId(55 * 60 + 55), NodeId(3600));
     let changes = Changes { arrivals: vec![new], linked: vec![[old, new]], ..Changes::default() };
     let (graph, amended) =

@@ -56,8 +56,8 @@ proptest! {
             ControlFlow::Continue(())
         });
         let (before, after) = (check(&graph, &best), check(&graph, &outcome.layout));
-        let mended = before > threshold as usize && after <= threshold as usize;
-        prop_assert!(outcome.layout.cost() <= best.cost() || mended);
+        let repaired = before > threshold as usize && after <= threshold as usize;
+        prop_assert!(outcome.layout.cost() <= best.cost() || repaired);
     }
 
     #[test]

@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::{Board, EMPTY, Link, Net, Point};
+use super::{Adjacency, EMPTY, Link, Occupancy, Point};
 use crate::forest::{Forest, Port};
-use crate::layout::{ABSENT, Wear};
+use crate::layout::{ABSENT, Backlog};
 use crate::lengths::Lengths;
 use crate::{Graph, Layout, NodeId, Relay, RelayId, Site, Weights, curve};
 
@@ -24,7 +24,7 @@ pub(crate) struct Placement {
     pub branches: Vec<Branch>,
     /// The graph's links, ending at the sites that carry them.
     pub links: Vec<Link>,
-    pub board: Board,
+    pub occupancy: Occupancy,
 }
 
 impl Placement {
@@ -51,8 +51,8 @@ impl Placement {
         let branches = layout.relays().iter().map(branch).collect();
         let cells = nodes.iter().filter_map(|&node| layout.cell(node));
         let cells = cells.chain(layout.relays().iter().map(|relay| relay.cell));
-        let board = Board::new(layout.grid(), cells.map(Point::from).collect());
-        Self { nodes, branches, links, board }
+        let occupancy = Occupancy::new(layout.grid(), cells.map(Point::from).collect());
+        Self { nodes, branches, links, occupancy }
     }
 
     /// The node that `site` is, or stands for.
@@ -102,13 +102,16 @@ impl Placement {
     }
 
     /// All links as they are laid out now.
-    pub(crate) fn net(&self) -> Net {
-        Net::new(self.board.points.len(), self.links.iter().chain(&self.tree_links()).copied())
+    pub(crate) fn adjacency(&self) -> Adjacency {
+        Adjacency::new(
+            self.occupancy.points.len(),
+            self.links.iter().chain(&self.tree_links()).copied(),
+        )
     }
 
     /// The plain cost.
     pub(crate) fn cost(&self) -> u64 {
-        let points = &self.board.points;
+        let points = &self.occupancy.points;
         let length = |a: u32, b: u32| u64::from(points[a as usize].distance(points[b as usize]));
         let links = self.links.par_iter().with_min_len(1 << 14);
         let trees = (self.nodes.len() as u32..).zip(&self.branches);
@@ -120,7 +123,7 @@ impl Placement {
     /// go back to their hubs.
     pub(crate) fn retain_relays(&mut self, keep: impl Fn(u32, Branch) -> bool) {
         let first = self.nodes.len();
-        let mut points = std::mem::take(&mut self.board.points);
+        let mut points = std::mem::take(&mut self.occupancy.points);
         let (old_points, old_branches) =
             (points.split_off(first), std::mem::take(&mut self.branches));
         let mut moved: Vec<u32> = Vec::with_capacity(old_branches.len());
@@ -137,19 +140,20 @@ impl Placement {
             }
         }
         if moved.len() == self.branches.len() {
-            self.board.points = points;
+            self.occupancy.points = points;
             return;
         }
         for link in &mut self.links {
             link.ends = link.ends.map(|end| renumber(&moved, end));
         }
-        self.board = Board::new(self.board.grid, points);
+        self.occupancy = Occupancy::new(self.occupancy.grid, points);
     }
 
     /// Numbers the nodes along the curve again, after they have moved far.
     pub(crate) fn renumber(&mut self) {
-        let (count, points) = (self.nodes.len(), &self.board.points);
-        let mut order = curve::order(self.board.grid, count, |s| Some(points[s as usize].cell()));
+        let (count, points) = (self.nodes.len(), &self.occupancy.points);
+        let mut order =
+            curve::order(self.occupancy.grid, count, |s| Some(points[s as usize].cell()));
         self.nodes = order.iter().map(|&old| self.nodes[old as usize]).collect();
         order.extend(count as u32..points.len() as u32);
         let mut moved = vec![0; points.len()];
@@ -162,12 +166,12 @@ impl Placement {
             (*hub, *parent) = (moved[*hub as usize], moved[*parent as usize]);
         }
         let points = order.iter().map(|&old| points[old as usize]).collect();
-        self.board = Board::new(self.board.grid, points);
+        self.occupancy = Occupancy::new(self.occupancy.grid, points);
     }
 
     /// The layout as it stands.
-    pub(crate) fn layout(&self, wear: Wear) -> Layout {
-        let (grid, points, first) = (self.board.grid, &self.board.points, self.nodes.len());
+    pub(crate) fn layout(&self, backlog: Backlog) -> Layout {
+        let (grid, points, first) = (self.occupancy.grid, &self.occupancy.points, self.nodes.len());
         let mut places = vec![ABSENT; self.nodes.iter().max().map_or(0, |last| last.index() + 1)];
         for (node, point) in self.nodes.iter().zip(points) {
             places[node.index()] = grid.pack(point.cell());
@@ -191,7 +195,7 @@ impl Placement {
         });
 
         let mut layout =
-            Layout::new(grid, places, Forest::new(relays.collect(), ports.collect()), wear);
+            Layout::new(grid, places, Forest::new(relays.collect(), ports.collect()), backlog);
         let length =
             |&Link { ends: [a, b], .. }: &Link| points[a as usize].distance(points[b as usize]);
         let trees = layout.relays().iter().map(|relay| relay.length);

@@ -7,7 +7,7 @@
 use fastrand::Rng;
 use rayon::prelude::*;
 
-use super::{Board, GRAIN, Net, Point};
+use super::{Adjacency, GRAIN, Occupancy, Point};
 
 /// The cells from `start` to just before `end` along one axis, around the edge if need be.
 #[derive(Clone, Copy)]
@@ -21,16 +21,23 @@ impl Slab {
     pub(crate) const WHOLE: Self = Self { axis: 0, start: 0, end: i32::MAX };
 
     /// Up to `threads` slabs that cover the grid, with about the same work in each.
-    pub(crate) fn cut(board: &Board, net: &Net, threads: usize, rng: &mut Rng) -> Vec<Self> {
+    pub(crate) fn cut(
+        occupancy: &Occupancy,
+        adjacency: &Adjacency,
+        threads: usize,
+        rng: &mut Rng,
+    ) -> Vec<Self> {
         const SAMPLES: usize = 2048;
         // Thin slabs hinder long moves, small ones do not pay, and each has a copy of the points.
-        let most = (net.sites() / 2048).min(board.grid.side() as usize / 4);
-        let count = threads.min(most).min(((1 << 27) / net.sites().max(1)).max(2));
+        let most = (adjacency.sites() / 2048).min(occupancy.grid.side() as usize / 4);
+        let count = threads.min(most).min(((1 << 27) / adjacency.sites().max(1)).max(2));
         if count < 2 {
             return vec![Self::WHOLE];
         }
-        let axis = rng.usize(..board.grid.axes());
-        let sample = |_| board.points[net.site_at(rng.usize(..net.size())) as usize].get(axis);
+        let axis = rng.usize(..occupancy.grid.axes());
+        let sample = |_| {
+            occupancy.points[adjacency.site_at(rng.usize(..adjacency.size())) as usize].get(axis)
+        };
         let mut samples: Vec<i32> = (0..SAMPLES).map(sample).collect();
         samples.sort_unstable();
         let offset = rng.usize(..SAMPLES / count);
@@ -60,28 +67,30 @@ impl Views {
     /// occupants of that slab's cells, and their points in the view that it is given.
     pub(crate) fn sweep(
         &mut self,
-        board: &mut Board,
+        occupancy: &mut Occupancy,
         slabs: &[Slab],
-        work: impl Fn(usize, &Board, &mut [Point]) -> u64 + Sync,
+        work: impl Fn(usize, &Occupancy, &mut [Point]) -> u64 + Sync,
     ) -> u64 {
         if slabs.len() == 1 {
-            let mut points = std::mem::take(&mut board.points);
-            let moves = work(0, board, &mut points);
-            board.points = points;
+            let mut points = std::mem::take(&mut occupancy.points);
+            let moves = work(0, occupancy, &mut points);
+            occupancy.points = points;
             return moves;
         }
         self.0.resize_with(slabs.len(), Vec::new);
-        let shared = &*board;
+        let shared = &*occupancy;
         let work = |(slab, view): (usize, &mut Vec<Point>)| -> u64 {
             view.clone_from(&shared.points);
             work(slab, shared, view)
         };
         let moves = self.0.par_iter_mut().enumerate().map(work).sum();
-        board.points.par_iter_mut().with_min_len(GRAIN).enumerate().for_each(|(site, point)| {
-            if let Some(owner) = slabs.iter().position(|slab| slab.contains(*point)) {
-                *point = self.0[owner][site];
-            }
-        });
+        occupancy.points.par_iter_mut().with_min_len(GRAIN).enumerate().for_each(
+            |(site, point)| {
+                if let Some(owner) = slabs.iter().position(|slab| slab.contains(*point)) {
+                    *point = self.0[owner][site];
+                }
+            },
+        );
         moves
     }
 }

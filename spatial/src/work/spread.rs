@@ -1,4 +1,4 @@
-//! From wished-for positions to cells, one site on each, by recursive median splits.
+//! Turns target positions, which may coincide, into distinct cells by recursive median splits.
 
 use rayon::prelude::*;
 
@@ -8,15 +8,16 @@ use crate::Grid;
 /// How the sites are shared out between the two halves of a box.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Packing {
-    /// Evenly, over the smallest central box that holds them. Only the wishes' order matters.
+    /// The sites fill the smallest central box that holds them evenly. Only the order of their
+    /// targets matters.
     Even,
-    /// Each stays in the half that it wishes for, unless that half is full.
+    /// Each site stays in the half that holds its target, unless that half is full.
     Near,
 }
 
 #[derive(Clone, Copy)]
 struct Item {
-    /// The wish, in an integer form that keeps its order; in the end, the cell.
+    /// This starts as the target, in an integer form that keeps its order, and ends as the cell.
     at: [i32; 3],
     site: u32,
 }
@@ -33,23 +34,23 @@ impl Block {
     }
 }
 
-/// The grid must have a cell for each wish.
-pub(crate) fn spread(grid: Grid, wishes: Vec<[f32; 3]>, packing: Packing) -> Vec<Point> {
+/// Returns a cell for each target. The grid must have at least as many cells as there are targets.
+pub(crate) fn spread(grid: Grid, targets: Vec<[f32; 3]>, packing: Packing) -> Vec<Point> {
     let side = grid.side() as usize;
     let extent = std::array::from_fn(|axis| if axis < grid.axes() { side } else { 1 });
     let mut block = Block { origin: [0; 3], extent };
     if packing == Packing::Even {
-        let snug = Grid::smallest(grid.dimensions(), wishes.len()).side() as usize;
+        let snug = Grid::smallest(grid.dimensions(), targets.len()).side() as usize;
         block.extent[..grid.axes()].fill(snug);
         for axis in 0..grid.axes() {
-            if snug > 1 && block.cells() / snug * (snug - 1) >= wishes.len() {
+            if snug > 1 && block.cells() / snug * (snug - 1) >= targets.len() {
                 block.extent[axis] -= 1;
             }
             block.origin[axis] = ((side - block.extent[axis]) / 2) as i32;
         }
     }
     let mut items: Vec<Item> =
-        (0..).zip(wishes).map(|(site, wish)| Item { at: wish.map(ordered), site }).collect();
+        (0..).zip(targets).map(|(site, target)| Item { at: target.map(ordered), site }).collect();
     if grid.axes() == 1 && packing == Packing::Even {
         items.par_sort_unstable_by_key(|item| (item.at[0], item.site));
         (block.origin[0]..).zip(&mut items).for_each(|(x, item)| item.at = [x, 0, 0]);

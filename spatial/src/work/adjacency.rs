@@ -1,4 +1,5 @@
-//! Weighted links between sites, listed under both ends.
+//! The weighted links between sites, as adjacency lists in one array. Each link is listed under
+//! both of its ends.
 
 use std::hint::black_box;
 
@@ -7,31 +8,33 @@ use wide::{CmpGt, CmpLt, f32x4};
 
 use super::{GRAIN, Point};
 
-/// Two sites, and what a unit of distance between them costs.
+/// A link between two sites. Its weight is what one unit of its length costs.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Link {
     pub ends: [u32; 2],
     pub weight: f32,
 }
 
-/// A link, seen from one end.
+/// An entry of an adjacency list, which is a link as one of its ends sees it.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Arc {
     pub to: u32,
     pub weight: f32,
 }
 
+/// The adjacency list of every site.
 #[derive(Debug, Default)]
-pub(crate) struct Net {
-    /// Where each site's arcs end.
+pub(crate) struct Adjacency {
+    /// This holds the position in `arcs` at which each site's list ends.
     ends: Vec<usize>,
     arcs: Vec<Arc>,
 }
 
-impl Net {
-    /// Each thread reads all links, and files the ends that are in its own range of sites.
+impl Adjacency {
+    /// Builds the lists in parallel. Each thread reads all links, and stores the ends that are in
+    /// its own range of sites.
     pub(crate) fn new(sites: usize, links: impl Iterator<Item = Link> + Clone + Sync) -> Self {
-        // More readers than this would only crowd the memory bus.
+        // More than eight threads would only compete for memory bandwidth.
         let span = sites.div_ceil(rayon::current_num_threads().min(8)).max(GRAIN);
         let mut ends = vec![0; sites];
         let count = |(part, ends): (usize, &mut [usize])| -> usize {
@@ -62,33 +65,34 @@ impl Net {
         Self { ends, arcs }
     }
 
-    /// The net in which `list` appends the arcs of each site. Each must have its mirror image.
+    /// Builds the lists by calling `list`, which appends the arcs of one site. For each arc it must
+    /// also list the reverse arc under the other site.
     pub(crate) fn from_lists(sites: usize, list: impl Fn(u32, &mut Vec<Arc>) + Sync) -> Self {
         const PIECE: usize = 1 << 10;
         let piece = |piece: usize| {
-            let (mut net, mut arcs) = (Self::default(), Vec::new());
+            let (mut adjacency, mut arcs) = (Self::default(), Vec::new());
             for site in piece * PIECE..sites.min((piece + 1) * PIECE) {
                 list(site as u32, &mut arcs);
-                net.arcs.append(&mut arcs);
-                net.ends.push(net.arcs.len());
+                adjacency.arcs.append(&mut arcs);
+                adjacency.ends.push(adjacency.arcs.len());
             }
-            net
+            adjacency
         };
         let pieces: Vec<Self> = (0..sites.div_ceil(PIECE)).into_par_iter().map(piece).collect();
         let arcs = Vec::with_capacity(pieces.iter().map(|piece| piece.arcs.len()).sum());
-        let mut net = Self { ends: Vec::with_capacity(sites), arcs };
+        let mut adjacency = Self { ends: Vec::with_capacity(sites), arcs };
         for piece in pieces {
-            net.ends.extend(piece.ends.iter().map(|end| net.arcs.len() + end));
-            net.arcs.extend(piece.arcs);
+            adjacency.ends.extend(piece.ends.iter().map(|end| adjacency.arcs.len() + end));
+            adjacency.arcs.extend(piece.arcs);
         }
-        net
+        adjacency
     }
 
     pub(crate) fn sites(&self) -> usize {
         self.ends.len()
     }
 
-    /// What one pass over every site and its arcs costs, in arcs.
+    /// Returns the work of one pass over every site and its arcs, counted in arcs.
     pub(crate) fn size(&self) -> usize {
         self.arcs.len() + Self::SITE_SIZE * self.sites()
     }
@@ -96,7 +100,7 @@ impl Net {
     /// Visiting a site takes about as long as reading this many arcs.
     const SITE_SIZE: usize = 12;
 
-    /// The site that a pass has reached when it has done `work` of its [`Net::size`].
+    /// Returns the site that a pass has reached when it has done `work` of its [`Adjacency::size`].
     pub(crate) fn site_at(&self, work: usize) -> u32 {
         let (mut low, mut high) = (0, self.sites() - 1);
         while low < high {
@@ -117,8 +121,8 @@ impl Net {
         &self.arcs[start..self.ends[site]]
     }
 
-    /// Brings the points of the neighbours of `sites` into the cache, unless all points fit there.
-    /// A loop that does nothing else has many reads under way at once.
+    /// Prefetches the points of the neighbours of `sites`, unless all points fit the cache anyway.
+    /// A loop that does nothing but read lets the processor overlap its cache misses.
     #[inline]
     pub(crate) fn fetch(&self, points: &[Point], sites: impl Iterator<Item = u32> + Clone) {
         const CACHED: usize = 1 << 16;
@@ -130,12 +134,13 @@ impl Net {
         }
     }
 
-    /// The sum of all weights.
+    /// Returns the sum of the weights of all links.
     pub(crate) fn weight(&self) -> f64 {
         self.arcs.iter().map(|arc| f64::from(arc.weight)).sum::<f64>() / 2.0
     }
 
-    /// The weighted sum of the links' lengths. It does not depend on the number of threads.
+    /// Returns the weighted sum of the links' lengths. The result does not depend on the number of
+    /// threads.
     pub(crate) fn cost(&self, points: &[Point]) -> f64 {
         const CHUNK: usize = 1 << 12;
         let chunk_cost = |(chunk, here): (usize, &[Point])| -> f64 {
@@ -151,7 +156,7 @@ impl Net {
         chunks.into_iter().sum::<f64>() / 2.0
     }
 
-    /// How much the cost rises if `site` alone goes from `from` to each of `targets`.
+    /// Returns how much the cost rises if only `site` moves, from `from` to each of `targets`.
     #[inline(always)]
     pub(crate) fn rises<const N: usize>(
         &self,
@@ -178,8 +183,9 @@ impl Net {
         rises
     }
 
-    /// How much the cost rises if `site` alone takes one step along each axis: backwards, and then
-    /// forwards. A step shortens the links that lead its way, and lengthens all others.
+    /// Returns how much the cost rises if only `site` moves, by one step along each axis: first
+    /// backwards, then forwards. A step shortens the links that lead its way, and lengthens all
+    /// others.
     #[inline]
     pub(crate) fn slopes(&self, points: &[Point], site: u32) -> [[f32; 4]; 2] {
         let from = points[site as usize];
@@ -193,7 +199,7 @@ impl Net {
         [back.to_array(), forth.to_array()]
     }
 
-    /// [`Net::rises`] for one target.
+    /// Does [`Adjacency::rises`] for one target.
     #[inline(always)]
     pub(crate) fn rise(&self, points: &[Point], site: u32, from: Point, to: Point) -> f32 {
         self.rises(points, site, from, &[to])[0]

@@ -1,53 +1,57 @@
-//! Which site is on which cell, in both directions.
+//! The cell of each site and the site in each cell, kept consistent as sites move.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use fastrand::Rng;
 use rayon::prelude::*;
 
-use super::{GRAIN, Net, Packing, Point, spread};
+use super::{Adjacency, GRAIN, Packing, Point, spread};
 use crate::{Dimensions, Grid};
 
-/// The occupant of a free cell.
+/// A free cell has this in place of a site's number.
 pub(crate) const EMPTY: u32 = u32::MAX;
 
+/// The positions of all sites. No two sites share a cell.
 #[derive(Debug, Default)]
-pub(crate) struct Board {
+pub(crate) struct Occupancy {
     pub grid: Grid,
+    /// This holds the cell of each site.
     pub points: Vec<Point>,
-    /// Atomic so that threads can share it; each keeps to cells of its own.
+    /// This holds the site in each cell. It is atomic so that threads can share it, though each
+    /// writes only to the cells of its own slab.
     occupants: Vec<AtomicU32>,
 }
 
-impl Board {
-    /// The points must be different cells of the grid.
+impl Occupancy {
+    /// Puts each site on its point. The points must be different cells of the grid.
     pub(crate) fn new(grid: Grid, points: Vec<Point>) -> Self {
         let cells = (0..grid.cells()).into_par_iter().with_min_len(GRAIN);
-        let board =
+        let occupancy =
             Self { grid, points, occupants: cells.map(|_| AtomicU32::new(EMPTY)).collect() };
-        let sites = board.points.par_iter().with_min_len(GRAIN).enumerate();
-        sites.for_each(|(site, &point)| board.occupy(point, site as u32));
-        board
+        let sites = occupancy.points.par_iter().with_min_len(GRAIN).enumerate();
+        sites.for_each(|(site, &point)| occupancy.occupy(point, site as u32));
+        occupancy
     }
 
-    /// A grid for `sites` with an eighth more cells, for new nodes and relays.
+    /// Returns a grid with an eighth more cells than `sites`, to leave room for new nodes and
+    /// relays.
     pub(crate) fn roomy_grid(dimensions: Dimensions, sites: usize) -> Grid {
         Grid::smallest(dimensions, sites + sites / 8)
     }
 
-    /// Gives each site a cell near its wish, which may be anywhere and need not be unique.
-    pub(crate) fn spread(grid: Grid, wishes: Vec<[f32; 3]>, packing: Packing) -> Self {
-        Self::new(grid, spread(grid, wishes, packing))
+    /// Gives each site a cell near its target. Targets may lie anywhere and may coincide.
+    pub(crate) fn spread(grid: Grid, targets: Vec<[f32; 3]>, packing: Packing) -> Self {
+        Self::new(grid, spread(grid, targets, packing))
     }
 
-    /// [`Board::spread`] on the same grid. Returns the number of sites that moved.
-    pub(crate) fn respread(&mut self, wishes: Vec<[f32; 3]>, packing: Packing) -> u64 {
+    /// Does [`Occupancy::spread`] again on the same grid, and returns the number of sites that moved.
+    pub(crate) fn respread(&mut self, targets: Vec<[f32; 3]>, packing: Packing) -> u64 {
         let old = std::mem::take(self);
-        *self = Self::spread(old.grid, wishes, packing);
+        *self = Self::spread(old.grid, targets, packing);
         old.points.iter().zip(&self.points).filter(|(old, new)| old != new).count() as u64
     }
 
-    /// The corner opposite to the origin.
+    /// Returns the corner of the grid that is opposite to the origin.
     pub(crate) fn corner(&self) -> Point {
         Point::splat(self.grid.side() as i32 - 1, self.grid.axes())
     }
@@ -70,7 +74,7 @@ impl Board {
         self.points = points;
     }
 
-    /// [`Board::swap`], with a thread's own view of the points.
+    /// Does [`Occupancy::swap`] on a thread's own copy of the points.
     #[inline]
     pub(crate) fn swap_in(&self, points: &mut [Point], site: u32, to: Point) {
         let (from, other) = (points[site as usize], self.occupant(to));
@@ -82,11 +86,12 @@ impl Board {
         self.occupy(to, site);
     }
 
-    /// What a swap adds to the rise of `site` alone: that of the occupant of `to`, as it makes way.
+    /// Returns how much the cost rises when the occupant of `to` moves to the cell that `site`
+    /// leaves. Together with the rise for `site` itself, that is the cost of the swap.
     #[inline]
-    pub(crate) fn yielding_rise(
+    pub(crate) fn occupant_rise(
         &self,
-        net: &Net,
+        adjacency: &Adjacency,
         points: &mut [Point],
         site: u32,
         to: Point,
@@ -95,14 +100,15 @@ impl Board {
         if other == EMPTY {
             return 0.0;
         }
-        // One after the other, so that a link between the two is measured rightly.
+        // `site` is moved first, so that a link between the two sites is measured correctly.
         points[site as usize] = to;
-        let rise = net.rise(points, other, to, from);
+        let rise = adjacency.rise(points, other, to, from);
         points[site as usize] = from;
         rise
     }
 
-    /// One step from `from` towards `to`, on an axis drawn in proportion to what remains on it.
+    /// Returns the cell one step from `from` towards `to`. The axis is drawn in proportion to the
+    /// distance that remains along it.
     #[inline]
     pub(crate) fn step_towards(from: Point, to: Point, rng: &mut Rng) -> Point {
         let way = to - from;
@@ -112,9 +118,9 @@ impl Board {
         from.stepped(axis, way.get(axis).signum())
     }
 
-    /// The board on which each site is at its point, except that the `newcomers` only wish to be
-    /// there and others make way for them. The grid grows around the sites if it gets crowded.
-    /// Returns the board and the sites that made way.
+    /// Puts each site on its point. The points of the `newcomers` may be taken already, and other
+    /// sites are then shifted to make room. The grid grows on all sides if it is nearly full.
+    /// Returns the result and the sites that were shifted.
     pub(crate) fn admit(
         grid: Grid,
         mut points: Vec<Point>,
@@ -128,30 +134,32 @@ impl Board {
             points.iter_mut().for_each(|point| *point = *point + margin);
             grid = larger;
         }
-        // A newcomer pushes about half a side of others. Once that comes to several pushes
-        // for each site, one pass over all is quicker, and disturbs less.
+        // Inserting one newcomer shifts about half a side's worth of other sites. Once that comes
+        // to several shifts for each site, spreading all sites again is quicker and moves them
+        // less.
         if newcomers.len() * grid.side() as usize > 4 * sites {
-            let wishes = points.iter().map(|point| point.cell().0.map(|x| x as f32)).collect();
-            let board = Self::spread(grid, wishes, Packing::Near);
-            let moved = |&site: &u32| board.points[site as usize] != points[site as usize];
+            let targets = points.iter().map(|point| point.cell().0.map(|x| x as f32)).collect();
+            let occupancy = Self::spread(grid, targets, Packing::Near);
+            let moved = |&site: &u32| occupancy.points[site as usize] != points[site as usize];
             let moved = (0..sites as u32).filter(moved).collect();
-            return (board, moved);
+            return (occupancy, moved);
         }
 
-        let mut board = Self::new(grid, Vec::new());
+        let mut occupancy = Self::new(grid, Vec::new());
         let mut is_new = vec![false; sites];
         newcomers.iter().for_each(|&site| is_new[site as usize] = true);
         for (site, &point) in (0..).zip(&points).filter(|&(site, _)| !is_new[site as usize]) {
-            board.occupy(point, site);
+            occupancy.occupy(point, site);
         }
-        board.points = points;
-        let cells = (0..grid.cells()).filter(|&cell| board.occupants[cell].load(Relaxed) == EMPTY);
+        occupancy.points = points;
+        let cells =
+            (0..grid.cells()).filter(|&cell| occupancy.occupants[cell].load(Relaxed) == EMPTY);
         let mut free: Vec<Point> = cells.map(|cell| grid.cell(cell).into()).collect();
         let mut moved = Vec::new();
         for &site in newcomers {
-            board.push_in(site, &mut free, &mut moved, rng);
+            occupancy.push_in(site, &mut free, &mut moved, rng);
         }
-        (board, moved)
+        (occupancy, moved)
     }
 
     /// Puts `site` on its point, and shifts each site between there and a free cell by one.

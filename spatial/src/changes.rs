@@ -1,9 +1,10 @@
-//! How a layout follows its graph through changes and renumbering, with nothing moved.
+//! Derives the layout of a changed or renumbered graph from the old layout. No node moves here. New
+//! nodes get spare cells, and the changes are recorded for the optimizer to work on later.
 
 use hashbrown::{HashMap, HashSet};
 use rayon::prelude::*;
 
-use crate::layout::{ABSENT, Stage, Wear};
+use crate::layout::{ABSENT, Backlog, Stage};
 use crate::lengths::Lengths;
 use crate::{Cell, Graph, Layout, NodeId};
 
@@ -11,38 +12,39 @@ use crate::{Cell, Graph, Layout, NodeId};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Changes {
-    /// New nodes. The `n`th gets [`Layout::spare_cell`] `n`.
+    /// These nodes are new. The `n`th gets [`Layout::spare_cell`] `n`.
     pub arrivals: Vec<NodeId>,
-    /// Nodes that are gone, which may be among the arrivals.
+    /// These nodes are gone. A node may be both an arrival and a departure.
     pub departures: Vec<NodeId>,
-    /// New links.
+    /// These links are new.
     pub linked: Vec<[NodeId; 2]>,
-    /// Links that are gone.
+    /// These links are gone.
     pub unlinked: Vec<[NodeId; 2]>,
 }
 
 impl Layout {
-    /// The layout after known changes, made without reading the graph. New links end at their
-    /// nodes, not at relays, and a hub's relays leave with it.
+    /// Returns the layout after known changes, without reading the graph. A new link ends at its
+    /// nodes and not at their relays. When a hub is removed, so are its relays.
     #[must_use]
     pub fn amended(&self, changes: &Changes) -> Self {
         let departures: HashSet<NodeId> = changes.departures.iter().copied().collect();
         let unlinked: HashSet<[NodeId; 2]> =
             changes.unlinked.iter().flat_map(|&[a, b]| [[a, b], [b, a]]).collect();
-        let mut wear = self.wear.clone();
-        wear.touched.extend(changes.linked.iter().chain(&changes.unlinked).flatten());
-        wear.drift += (changes.linked.len() + changes.unlinked.len()) as u64;
-        let mut next = self.succeeded(
+        let mut backlog = self.backlog.clone();
+        backlog.touched.extend(changes.linked.iter().chain(&changes.unlinked).flatten());
+        backlog.drift += (changes.linked.len() + changes.unlinked.len()) as u64;
+        let mut next = self.with_nodes(
             &changes.arrivals,
             |node| !departures.contains(&node),
             |a, b| !unlinked.contains(&[a, b]),
-            wear,
+            backlog,
         );
         (next.links, next.lengths) = self.lengths_after(changes);
         next
     }
 
-    /// The number of links after `changes`, and the lengths of all as laid out.
+    /// Returns the number of links after `changes`, and the lengths of all links as they are laid
+    /// out.
     pub(crate) fn lengths_after(&self, changes: &Changes) -> (usize, Lengths) {
         let spare = (0..).map_while(|n| self.spare_cell(n));
         let arrivals: HashMap<&NodeId, Cell> = changes.arrivals.iter().zip(spare).collect();
@@ -50,38 +52,40 @@ impl Layout {
             self.end(node, other).map(|(_, cell)| cell).or_else(|| arrivals.get(&node).copied())
         };
         let length = |&[a, b]: &[NodeId; 2]| Some(end(a, b)?.distance(end(b, a)?));
-        let felled = changes.departures.iter().flat_map(|&hub| self.relays_of(hub));
+        let dropped_relays = changes.departures.iter().flat_map(|&hub| self.relays_of(hub));
         let removed = changes.unlinked.iter().filter_map(length);
         let lengths = self.lengths.changed(
             changes.linked.iter().filter_map(length),
-            removed.chain(felled.map(|relay| relay.length)),
+            removed.chain(dropped_relays.map(|relay| relay.length)),
         );
         ((self.links + changes.linked.len()).saturating_sub(changes.unlinked.len()), lengths)
     }
 
-    /// The layout of `graph`, a later state of this layout's graph, when the changes are not
-    /// known. What is still there keeps its cell, and new nodes get spare cells.
+    /// Returns the layout of `graph`, which is a later state of this layout's graph, when the
+    /// changes are not known. Each remaining node keeps its cell, and new nodes get spare cells.
     #[must_use]
     pub fn adapted(&self, graph: &Graph) -> Self {
         let arrivals: Vec<_> = graph.nodes().filter(|&node| self.cell(node).is_none()).collect();
         let (present, linked) = (|node| graph.contains(node), |a, b| graph.has_link(a, b));
         let mut next =
-            self.succeeded(&arrivals, present, linked, self.wear.clone()).measured(graph);
-        if next.wear.stage != Stage::Raw && next.lengths != self.lengths {
-            next.wear.touched = graph.nodes().collect();
+            self.with_nodes(&arrivals, present, linked, self.backlog.clone()).measured(graph);
+        if next.backlog.stage != Stage::Raw && next.lengths != self.lengths {
+            next.backlog.touched = graph.nodes().collect();
             let is_new = |link: &[NodeId; 2]| link.iter().any(|&node| self.cell(node).is_none());
             let new = graph.links().filter(is_new).count();
-            next.wear.drift += new.max(next.links.abs_diff(self.links)) as u64;
+            next.backlog.drift += new.max(next.links.abs_diff(self.links)) as u64;
         }
         next
     }
 
-    fn succeeded(
+    /// Places the arrivals, and drops the nodes and the relays' links that no longer exist. The
+    /// caller must set the number and the lengths of the links.
+    fn with_nodes(
         &self,
         arrivals: &[NodeId],
         present: impl Fn(NodeId) -> bool,
         linked: impl Fn(NodeId, NodeId) -> bool,
-        mut wear: Wear,
+        mut backlog: Backlog,
     ) -> Self {
         let (mut grid, mut places) = (self.grid, self.places.clone());
         let limit = arrivals.iter().max().map_or(0, |last| last.index() + 1);
@@ -90,7 +94,7 @@ impl Layout {
             grid = grid.including(cell);
             places[node.index()] = grid.pack(cell);
         }
-        wear.arrivals.extend(arrivals);
+        backlog.arrivals.extend(arrivals);
         for (node, place) in (0..).map(NodeId).zip(&mut places) {
             if !present(node) {
                 *place = ABSENT;
@@ -99,12 +103,12 @@ impl Layout {
         let placed =
             |node: NodeId| places.get(node.index()).filter(|&&at| at != ABSENT).map(|_| node);
         let forest = self.forest.renumbered(placed, |port| linked(port.node, port.hub));
-        let wear = wear.renumbered(placed);
-        Self::new(grid, places, forest, wear)
+        let backlog = backlog.renumbered(placed);
+        Self::new(grid, places, forest, backlog)
     }
 
-    /// The same layout under new node numbers, which must all differ. Nodes that get none are
-    /// dropped; if any are, follow this with [`Layout::adapted`], which measures the cost anew.
+    /// Returns the same layout under new node numbers, which must all differ. A node that gets no
+    /// number is dropped. If any is, call [`Layout::adapted`] next, which measures the cost again.
     #[must_use]
     pub fn renumbered(&self, number: impl Fn(NodeId) -> Option<NodeId> + Sync) -> Self {
         let numbers: Vec<Option<NodeId>> = (0..self.places.len() as u32)
@@ -121,15 +125,16 @@ impl Layout {
         }
         let number = |node: NodeId| *numbers.get(node.index())?;
         let forest = self.forest.renumbered(number, |_| true);
-        let mut next = Self::new(self.grid, places, forest, self.wear.renumbered(number));
+        let mut next = Self::new(self.grid, places, forest, self.backlog.renumbered(number));
         (next.links, next.lengths) = (self.links, self.lengths.clone());
         next
     }
 }
 
-impl Wear {
+impl Backlog {
     fn renumbered(&self, number: impl Fn(NodeId) -> Option<NodeId>) -> Self {
-        // A whole schedule will rework every node anyway.
+        // A raw layout is due for a whole schedule, which reworks every node, so its changes need
+        // no record.
         if self.stage == Stage::Raw {
             return Self::default();
         }
