@@ -85,8 +85,8 @@ impl<'a> Template<'a> {
                 self.seen = KeyTable::new(&self.env, 3);
             }
             let mut new = Triples::default();
-            lasting.sift(&mut self.seen, &mut new)?;
-            passing.sift(&mut KeyTable::new(&self.env, 3), &mut new)?;
+            lasting.keep_new(&mut self.seen, &mut new)?;
+            passing.keep_new(&mut KeyTable::new(&self.env, 3), &mut new)?;
             each(&Rows {
                 terms: self.env.terms,
                 columns: new.columns(),
@@ -136,7 +136,7 @@ impl Triples {
     }
 
     /// Adds to `new` the triples that `seen` does not have yet.
-    fn sift(&self, seen: &mut KeyTable, new: &mut Self) -> Result<(), QueryError> {
+    fn keep_new(&self, seen: &mut KeyTable, new: &mut Self) -> Result<(), QueryError> {
         let mut fresh = Vec::new();
         seen.admit(&self.columns(), self.0[0].len(), &mut Vec::new(), &mut fresh)?;
         fresh

@@ -71,10 +71,10 @@ pub struct Limits {
 /// assert!(matches!(control.check(), Err(QueryError::Cancelled)));
 /// ```
 #[derive(Clone, Debug)]
-pub struct Control(Arc<State>);
+pub struct Control(Arc<ControlState>);
 
 #[derive(Debug)]
-struct State {
+struct ControlState {
     started: Instant,
     time: Option<Duration>,
     excused_micros: AtomicU64,
@@ -94,7 +94,7 @@ impl Default for Control {
 impl Control {
     /// Starts the clock.
     pub fn new(limits: Limits) -> Self {
-        Self(Arc::new(State {
+        Self(Arc::new(ControlState {
             started: Instant::now(),
             time: limits.time,
             excused_micros: AtomicU64::new(0),

@@ -8,7 +8,7 @@ use oxrdf::Variable;
 use spargebra::algebra::{GraphPattern, QueryDataset};
 
 use crate::dataset::Dataset;
-use crate::exec::{Batch, Context, Pipeline, Stop, settle};
+use crate::exec::{Batch, Context, Pipeline, Stop, catch_enough};
 use crate::expr::{Environment, Now};
 use crate::pattern::Lowering;
 use crate::plan::{Goal, plan};
@@ -89,6 +89,6 @@ impl<'a> Engine<'a> {
         report.plan.extend(steps);
         report.elapsed_ms += started.elapsed().as_secs_f64() * 1e3;
         report.peak_memory_bytes = self.control.peak_memory() as u64;
-        settle(flow)
+        catch_enough(flow)
     }
 }

@@ -1,6 +1,6 @@
 //! SPARQL 1.1 over a snapshot, answered by agents that count their hops.
 //!
-//! A row of bindings is an agent, and a batch of rows is a swarm. A query becomes a pipeline of
+//! A row of bindings is an agent, and rows travel in batches. A query becomes a pipeline of
 //! steps; each step moves, tests or combines the agents that are pushed into it, over columns of
 //! term ids, and the terms are decoded last. Every move is charged the length of its link in the
 //! snapshot's layout.
@@ -31,10 +31,14 @@
 //! | `syntax` | text to algebra, with limits and readable errors |
 //! | `pattern` | algebra to flat blocks over slots and ids |
 //! | `plan` | blocks to pipelines: join order, operators, live columns |
-//! | `exec` | batches, pipelines, threads, and the books that every step keeps |
+//! | `exec` | batches, pipelines, threads, and the metrics of each step |
 //! | `operators` | the steps |
 //! | `expr` | expressions, sort keys and aggregates |
+//! | `terms`, `slots`, `dataset` | the ids, variables and graphs of one query |
 //! | `query`, `construct`, `update` | what each form does with the solutions that `engine` gives it |
+//! | `results`, `report` | the rows that come out, and what they cost |
+//!
+//! `control` holds all of them to the query's limits, and `remote` is their way to other hosts.
 
 mod construct;
 mod control;

@@ -7,7 +7,7 @@ use crate::slots::{Place, Slot};
 /// The rows that a step gathers before it emits: few enough to stay in the processor's cache.
 pub(crate) const BATCH_ROWS: usize = 2048;
 
-/// A swarm of agents: a row for each, and a column for each slot.
+/// A batch of solutions, with a row for each agent and a column for each slot.
 ///
 /// Only the columns that the plan calls live at this point are filled, with [`TermId::NONE`] where
 /// a variable is unbound. The others hold anything.

@@ -70,8 +70,8 @@ impl From<QueryError> for Stop {
 
 pub(crate) type Flow = Result<(), Stop>;
 
-/// Catches [`Stop::Enough`].
-pub(crate) fn settle(flow: Flow) -> Result<(), QueryError> {
+/// Treats [`Stop::Enough`] as success, and passes a failure on.
+pub(crate) fn catch_enough(flow: Flow) -> Result<(), QueryError> {
     match flow {
         Ok(()) | Err(Stop::Enough) => Ok(()),
         Err(Stop::Failed(error)) => Err(*error),

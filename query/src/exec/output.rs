@@ -1,4 +1,5 @@
-//! Where a step puts its rows, and the books that are kept on the way.
+//! The output of a step. Emitting a batch also counts the step's rows and time, checks the deadline
+//! and charges the batch's memory.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -11,25 +12,25 @@ use crate::control::Reservation;
 use crate::slots::Slot;
 
 thread_local! {
-    static LAST_LAP: Cell<Instant> = Cell::new(Instant::now());
+    static LAST_READING: Cell<Instant> = Cell::new(Instant::now());
 }
 
-/// The time since this thread last asked. A step asks whenever it hands control on, so each moment
-/// is booked to exactly one step.
-pub(super) fn lap() -> Duration {
+/// Returns the time since this thread last called it. A step calls it whenever it passes control
+/// on, so each moment is charged to exactly one step.
+pub(super) fn take_elapsed() -> Duration {
     let now = Instant::now();
-    now - LAST_LAP.replace(now)
+    now - LAST_READING.replace(now)
 }
 
-/// What one step has done.
+/// The rows, time and hops of one step so far.
 #[derive(Default)]
-pub(super) struct Meter {
+pub(super) struct StepMetrics {
     pub(super) rows: u64,
     pub(super) time: Duration,
     pub(super) hops: Option<HopCounter>,
 }
 
-impl Meter {
+impl StepMetrics {
     pub(super) fn absorb(&mut self, other: Self) {
         self.rows += other.rows;
         self.time += other.time;
@@ -41,11 +42,11 @@ impl Meter {
     }
 }
 
-/// A step's way to the rest of its pipeline.
+/// The handle through which a step sends rows to the rest of its pipeline.
 pub(crate) struct Output<'a> {
     pub(super) cx: &'a Context<'a>,
     pub(super) step: &'a Step,
-    pub(super) meter: &'a mut Meter,
+    pub(super) metrics: &'a mut StepMetrics,
     pub(super) memory: &'a mut Reservation,
     pub(super) next: &'a mut dyn FnMut(&mut Batch) -> Flow,
 }
@@ -53,13 +54,13 @@ pub(crate) struct Output<'a> {
 impl<'a> Output<'a> {
     /// Passes rows on, with all [`live`](Self::live) columns filled. Later steps may overwrite them.
     pub(crate) fn emit(&mut self, batch: &mut Batch) -> Flow {
-        self.meter.time += lap();
+        self.metrics.time += take_elapsed();
         self.cx.control().check()?;
         if batch.len == 0 {
             return Ok(());
         }
         debug_assert!(self.live().iter().all(|&slot| batch.columns[slot].len() == batch.len));
-        self.meter.rows += batch.len as u64;
+        self.metrics.rows += batch.len as u64;
         let columns = self.cx.width * size_of::<Vec<TermId>>();
         self.memory.resize(columns + self.live().len() * batch.len * size_of::<TermId>())?;
         (self.next)(batch)
@@ -94,15 +95,15 @@ impl<'a> Output<'a> {
         &self.step.live
     }
 
-    /// The rows to gather before emitting. Under a LIMIT it starts small and doubles, so that few
-    /// agents set out in vain.
+    /// Returns how many rows to gather before emitting. Under a LIMIT the number starts small and
+    /// doubles, so that few unwanted rows are made.
     #[inline]
     pub(crate) fn room(&self) -> usize {
-        self.step.first_batch.max(self.meter.rows as usize).min(BATCH_ROWS)
+        self.step.first_batch.max(self.metrics.rows as usize).min(BATCH_ROWS)
     }
 
     pub(crate) fn hops(&mut self) -> &mut HopCounter {
-        self.meter.hops.get_or_insert_with(|| self.cx.snapshot().hop_counter())
+        self.metrics.hops.get_or_insert_with(|| self.cx.snapshot().hop_counter())
     }
 }
 

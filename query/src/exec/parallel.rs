@@ -12,11 +12,12 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use parking_lot::Mutex;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::output::lap;
-use super::{BATCH_ROWS, Batch, Context, Flow, Pipeline, Runner, Stop, settle};
+use super::output::take_elapsed;
+use super::{BATCH_ROWS, Batch, Context, Flow, Pipeline, Runner, Stop, catch_enough};
 use crate::QueryError;
 
-/// The work of one morsel, in rows handled. Less than two of them do not repay waking a thread.
+/// A morsel should handle about this many rows. A scan of fewer than two morsels is not worth
+/// waking a thread for.
 const MORSEL_WORK: f64 = 16_384.0;
 /// The batches that a helper may run ahead of the reader.
 const BACKLOG: usize = 32;
@@ -33,23 +34,25 @@ static HELPERS: LazyLock<Option<Helpers>> = LazyLock::new(|| {
     Some(Helpers { pool: builder.build().ok()?, idle: AtomicUsize::new(count) })
 });
 
-/// Helpers hired to share one scan. Dropping it frees them.
-struct Crew {
+/// The helper threads that one scan has claimed, and how the scan is cut into morsels. Dropping it
+/// frees the threads.
+struct ParallelScan {
     helpers: &'static Helpers,
     size: usize,
     positions: u64,
     morsel: u64,
 }
 
-impl Crew {
-    fn hire(pipeline: &Pipeline) -> Option<Self> {
+impl ParallelScan {
+    fn claim(pipeline: &Pipeline) -> Option<Self> {
         let positions = pipeline.steps.first()?.operator.positions()?;
         let morsels = ((pipeline.shared_work / MORSEL_WORK) as u64).min(positions / 16);
         let wanted = morsels.checked_sub(1).filter(|&wanted| wanted > 0)? as usize;
         let helpers = HELPERS.as_ref()?;
         let take = |idle: usize| (idle > 0).then(|| idle.saturating_sub(wanted));
         let size = helpers.idle.fetch_update(Relaxed, Relaxed, take).ok()?.min(wanted);
-        // With whole batches, every query reads a scan in the same pieces, whose hops are tallied.
+        // Morsels are made of whole batches, so that every query reads a scan in the same pieces.
+        // The layout caches the hops of each piece.
         let (morsel, batch) = (positions.div_ceil(morsels), BATCH_ROWS as u64);
         let morsel = if morsel > batch { morsel / batch * batch } else { morsel };
         Some(Self { helpers, size, positions, morsel })
@@ -61,7 +64,7 @@ impl Crew {
     }
 }
 
-impl Drop for Crew {
+impl Drop for ParallelScan {
     fn drop(&mut self) {
         self.helpers.idle.fetch_add(self.size, Relaxed);
     }
@@ -79,23 +82,23 @@ impl Pipeline {
         sink: &mut dyn FnMut(&mut Batch) -> Flow,
     ) -> Flow {
         let mut runner = Runner::new(cx, self);
-        let Some(crew) = Crew::hire(self) else {
+        let Some(scan) = ParallelScan::claim(self) else {
             return runner.push(&mut seed.clone(), sink);
         };
-        let crew = &crew;
+        let scan = &scan;
         let mut backlog = cx.control().reserve();
-        backlog.resize(crew.size * BACKLOG * BATCH_ROWS * self.live.len() * size_of::<u32>())?;
+        backlog.resize(scan.size * BACKLOG * BATCH_ROWS * self.live.len() * size_of::<u32>())?;
         // The morsels go round the threads in turn, this one first.
-        crew.helpers.pool.in_place_scope(|scope| {
-            let inboxes: Vec<Receiver<Message>> = (1..=crew.size as u64)
+        scan.helpers.pool.in_place_scope(|scope| {
+            let inboxes: Vec<Receiver<Message>> = (1..=scan.size as u64)
                 .map(|turn| {
                     let (outbox, inbox) = mpsc::sync_channel(BACKLOG);
-                    scope.spawn(move |_| self.run_ahead(cx, seed, crew, turn, &outbox));
+                    scope.spawn(move |_| self.run_ahead(cx, seed, scan, turn, &outbox));
                     inbox
                 })
                 .collect();
-            for (index, part) in (0..).map_while(|index| crew.part(index)).enumerate() {
-                match (index % (crew.size + 1)).checked_sub(1) {
+            for (index, part) in (0..).map_while(|index| scan.part(index)).enumerate() {
+                match (index % (scan.size + 1)).checked_sub(1) {
                     None => runner.push_part(&mut seed.clone(), Some(part), sink)?,
                     // A closed inbox means that the helper panicked, which the scope passes on.
                     Some(helper) => {
@@ -115,18 +118,18 @@ impl Pipeline {
         &'q self,
         cx: &'q Context<'q>,
         seed: &Batch,
-        crew: &Crew,
+        scan: &ParallelScan,
         turn: u64,
         outbox: &SyncSender<Message>,
     ) {
-        lap();
+        take_elapsed();
         let mut runner = Runner::new(cx, self);
         let send = |message: Message| {
             let sent = outbox.send(message).map_err(|_| Stop::Enough);
-            lap();
+            take_elapsed();
             sent
         };
-        let mut parts = (turn..).step_by(crew.size + 1).map_while(|index| crew.part(index));
+        let mut parts = (turn..).step_by(scan.size + 1).map_while(|index| scan.part(index));
         let flow = parts.try_for_each(|part| {
             runner.push_part(&mut seed.clone(), Some(part), &mut |batch| {
                 let mut copy = Batch::new(cx.width);
@@ -153,24 +156,24 @@ impl Pipeline {
             let (mut state, mut runner) = (start()?, Runner::new(cx, self));
             for part in parts {
                 let sink = &mut |batch: &mut Batch| Ok(add(&mut state, batch)?);
-                settle(runner.push_part(&mut seed.clone(), part, sink))?;
+                catch_enough(runner.push_part(&mut seed.clone(), part, sink))?;
             }
             Ok(state)
         };
-        let Some(crew) = Crew::hire(self) else {
+        let Some(scan) = ParallelScan::claim(self) else {
             return work(&mut std::iter::once(None)).map(|state| vec![state]);
         };
         let (next, states) = (AtomicU64::new(0), Mutex::new(Vec::new()));
         let share = || {
-            lap();
+            take_elapsed();
             let state =
-                work(&mut std::iter::from_fn(|| crew.part(next.fetch_add(1, Relaxed))).map(Some));
+                work(&mut std::iter::from_fn(|| scan.part(next.fetch_add(1, Relaxed))).map(Some));
             // After a failure, the others find no more morsels.
-            next.fetch_max(crew.positions, Relaxed);
+            next.fetch_max(scan.positions, Relaxed);
             states.lock().push(state);
         };
-        crew.helpers.pool.in_place_scope(|scope| {
-            (0..crew.size).for_each(|_| scope.spawn(|_| share()));
+        scan.helpers.pool.in_place_scope(|scope| {
+            (0..scan.size).for_each(|_| scope.spawn(|_| share()));
             share();
         });
         states.into_inner().into_iter().collect()

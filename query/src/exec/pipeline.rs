@@ -6,7 +6,7 @@ use std::time::Duration;
 use hopgrid_storage::HopCounter;
 use parking_lot::Mutex;
 
-use super::output::{Meter, lap};
+use super::output::{StepMetrics, take_elapsed};
 use super::{Batch, Context, Flow, Operator, Output, Task, with_stack};
 use crate::control::Reservation;
 use crate::slots::Slot;
@@ -23,7 +23,7 @@ pub(crate) struct Step {
     pub(crate) live: Vec<Slot>,
     /// The size of the first batch that it gathers.
     pub(crate) first_batch: usize,
-    meter: Mutex<Meter>,
+    metrics: Mutex<StepMetrics>,
 }
 
 impl Step {
@@ -35,7 +35,7 @@ impl Step {
             inputs: Vec::new(),
             live: Vec::new(),
             first_batch: super::BATCH_ROWS,
-            meter: Mutex::default(),
+            metrics: Mutex::default(),
         }
     }
 }
@@ -57,9 +57,9 @@ impl Pipeline {
         Self { steps, live, shared_work, owner_time: Mutex::default() }
     }
 
-    /// Starts booking time on this thread. Call it before running a plan's outermost pipeline.
+    /// Starts measuring time on this thread. Call it before running a plan's outermost pipeline.
     pub(crate) fn start_clock() {
-        lap();
+        take_elapsed();
     }
 
     /// Describes the steps, and adds their hops to `totals`. Call it once, when nothing runs.
@@ -80,20 +80,21 @@ impl Pipeline {
 }
 
 fn report_step(step: &Step, totals: &mut Report, samples: &mut Option<HopCounter>) -> StepReport {
-    let meter = std::mem::take(&mut *step.meter.lock());
+    let metrics = std::mem::take(&mut *step.metrics.lock());
     let branches = step.operator.branches();
-    let time = meter.time + branches.iter().map(|inner| *inner.owner_time.lock()).sum::<Duration>();
+    let time =
+        metrics.time + branches.iter().map(|inner| *inner.owner_time.lock()).sum::<Duration>();
     let mut report = StepReport {
         operator: step.operator.name(),
         detail: step.detail.clone(),
         estimated_rows: step.estimated_rows.round() as u64,
-        rows: meter.rows,
+        rows: metrics.rows,
         traversals: 0,
         hops: 0,
         elapsed_ms: time.as_secs_f64() * 1e3,
         branches: branches.iter().map(|inner| inner.report_steps(totals, samples)).collect(),
     };
-    if let Some(counter) = meter.hops {
+    if let Some(counter) = metrics.hops {
         let counted = counter.totals();
         (report.traversals, report.hops) = (counted.traversals, counted.hops);
         totals.traversals += counted.traversals;
@@ -107,7 +108,7 @@ fn report_step(step: &Step, totals: &mut Report, samples: &mut Option<HopCounter
     report
 }
 
-/// A pipeline at work on one thread. Dropping it books the work to the pipeline's steps.
+/// A pipeline at work on one thread. Dropping it adds the thread's metrics to the pipeline's steps.
 pub(crate) struct Runner<'q> {
     cx: &'q Context<'q>,
     pipeline: &'q Pipeline,
@@ -119,7 +120,7 @@ struct Stage<'q> {
     step: &'q Step,
     /// Started by its first row, so that a branch which no row reaches costs nothing.
     task: Option<Box<dyn Task + 'q>>,
-    meter: Meter,
+    metrics: StepMetrics,
     memory: Reservation,
 }
 
@@ -128,7 +129,7 @@ impl<'q> Runner<'q> {
         let stage = |step| Stage {
             step,
             task: None,
-            meter: Meter::default(),
+            metrics: StepMetrics::default(),
             memory: cx.control().reserve(),
         };
         let stages = pipeline.steps.iter().map(stage).collect();
@@ -151,10 +152,10 @@ impl<'q> Runner<'q> {
         part: Option<Range<u64>>,
         sink: &mut dyn FnMut(&mut Batch) -> Flow,
     ) -> Flow {
-        self.owner_time += lap();
+        self.owner_time += take_elapsed();
         drive(self.cx, &mut self.stages, input, part, &mut |batch| {
             let flow = sink(batch);
-            self.owner_time += lap();
+            self.owner_time += take_elapsed();
             flow
         })
     }
@@ -167,17 +168,17 @@ fn drive<'q>(
     part: Option<Range<u64>>,
     sink: &mut dyn FnMut(&mut Batch) -> Flow,
 ) -> Flow {
-    let Some((Stage { step, task, meter, memory }, rest)) = stages.split_first_mut() else {
+    let Some((Stage { step, task, metrics, memory }, rest)) = stages.split_first_mut() else {
         return sink(input);
     };
     let task = task.get_or_insert_with(|| step.operator.task(cx));
     let next = &mut |batch: &mut Batch| drive(cx, rest, batch, None, sink);
-    let mut out = Output { cx, step, meter, memory, next };
+    let mut out = Output { cx, step, metrics, memory, next };
     let flow = with_stack(|| match part {
         Some(part) => task.push_part(input, part, &mut out),
         None => task.push(input, &mut out),
     });
-    meter.time += lap();
+    metrics.time += take_elapsed();
     flow
 }
 
@@ -185,7 +186,7 @@ impl Drop for Runner<'_> {
     fn drop(&mut self) {
         *self.pipeline.owner_time.lock() += self.owner_time;
         for stage in self.stages.drain(..) {
-            stage.step.meter.lock().absorb(stage.meter);
+            stage.step.metrics.lock().absorb(stage.metrics);
         }
     }
 }

@@ -22,7 +22,7 @@ use crate::terms::Terms;
 /// One aggregate over many groups. It charges its own memory. `DISTINCT` and `COUNT(*)` are the
 /// engine's job.
 pub(crate) struct Accumulators {
-    state: State,
+    state: AggregateState,
     numbers: Numbers,
     /// What the sums of many digits hold on the heap.
     heap_bytes: usize,
@@ -30,7 +30,7 @@ pub(crate) struct Accumulators {
 }
 
 /// A `None` in place of a group's state records an error.
-enum State {
+enum AggregateState {
     Count(Vec<u64>),
     Sum(Vec<Option<Number>>),
     Average(Vec<Option<Number>>, Vec<u64>),
@@ -97,13 +97,13 @@ fn add_to(sum: &mut Option<Number>, addend: Option<Number>, heap_bytes: &mut usi
 impl Accumulators {
     pub(crate) fn new(function: &AggregateFunction) -> Result<Self, QueryError> {
         let state = match function {
-            AggregateFunction::Count => State::Count(Vec::new()),
-            AggregateFunction::Sum => State::Sum(Vec::new()),
-            AggregateFunction::Avg => State::Average(Vec::new(), Vec::new()),
-            AggregateFunction::Min => State::Extreme(Ordering::Less, Vec::new()),
-            AggregateFunction::Max => State::Extreme(Ordering::Greater, Vec::new()),
-            AggregateFunction::Sample => State::Sample(Vec::new()),
-            AggregateFunction::GroupConcat { separator } => State::Concat {
+            AggregateFunction::Count => AggregateState::Count(Vec::new()),
+            AggregateFunction::Sum => AggregateState::Sum(Vec::new()),
+            AggregateFunction::Avg => AggregateState::Average(Vec::new(), Vec::new()),
+            AggregateFunction::Min => AggregateState::Extreme(Ordering::Less, Vec::new()),
+            AggregateFunction::Max => AggregateState::Extreme(Ordering::Greater, Vec::new()),
+            AggregateFunction::Sample => AggregateState::Sample(Vec::new()),
+            AggregateFunction::GroupConcat { separator } => AggregateState::Concat {
                 separator: separator.as_deref().unwrap_or(" ").into(),
                 groups: 0,
                 values: Vec::new(),
@@ -119,15 +119,15 @@ impl Accumulators {
     pub(crate) fn resize(&mut self, count: usize) {
         let zero = Some(Number::integer(0));
         match &mut self.state {
-            State::Count(counts) => counts.resize(count, 0),
-            State::Sum(sums) => sums.resize(count, zero),
-            State::Average(sums, counts) => {
+            AggregateState::Count(counts) => counts.resize(count, 0),
+            AggregateState::Sum(sums) => sums.resize(count, zero),
+            AggregateState::Average(sums, counts) => {
                 sums.resize(count, zero);
                 counts.resize(count, 0);
             }
-            State::Extreme(_, best) => best.resize(count, Some(TermId::NONE)),
-            State::Sample(samples) => samples.resize(count, TermId::NONE),
-            State::Concat { groups, .. } => *groups = count,
+            AggregateState::Extreme(_, best) => best.resize(count, Some(TermId::NONE)),
+            AggregateState::Sample(samples) => samples.resize(count, TermId::NONE),
+            AggregateState::Concat { groups, .. } => *groups = count,
         }
     }
 
@@ -140,29 +140,32 @@ impl Accumulators {
     ) -> Result<(), QueryError> {
         let (terms, numbers, heap_bytes) = (env.terms, &mut self.numbers, &mut self.heap_bytes);
         let rows = groups.iter().map(|&group| group as usize).zip(values.iter().copied());
-        if matches!(self.state, State::Sum(_) | State::Average(..) | State::Extreme(..)) {
+        if matches!(
+            self.state,
+            AggregateState::Sum(_) | AggregateState::Average(..) | AggregateState::Extreme(..)
+        ) {
             numbers.0.expect(values.len());
         }
         match &mut self.state {
-            State::Count(counts) => {
+            AggregateState::Count(counts) => {
                 rows.for_each(|(group, id)| counts[group] += u64::from(!id.is_none()))
             }
-            State::Sum(sums) => rows.for_each(|(group, id)| {
+            AggregateState::Sum(sums) => rows.for_each(|(group, id)| {
                 add_to(&mut sums[group], numbers.get(id, terms), heap_bytes)
             }),
-            State::Average(sums, counts) => rows.for_each(|(group, id)| {
+            AggregateState::Average(sums, counts) => rows.for_each(|(group, id)| {
                 add_to(&mut sums[group], numbers.get(id, terms), heap_bytes);
                 counts[group] += 1;
             }),
-            State::Extreme(wanted, best) => rows.for_each(|(group, id)| {
+            AggregateState::Extreme(wanted, best) => rows.for_each(|(group, id)| {
                 best[group] = best[group]
                     .filter(|_| !id.is_none())
                     .map(|best| numbers.better(*wanted, best, id, terms));
             }),
-            State::Sample(samples) => {
+            AggregateState::Sample(samples) => {
                 rows.filter(|(_, id)| !id.is_none()).for_each(|(group, id)| samples[group] = id)
             }
-            State::Concat { values, .. } => {
+            AggregateState::Concat { values, .. } => {
                 values.extend(rows.map(|(group, id)| (group as u32, id)))
             }
         }
@@ -189,25 +192,33 @@ impl Accumulators {
         }
         let add = |sum: &mut _, addend| add_to(sum, addend, &mut self.heap_bytes);
         match (&mut self.state, other.state) {
-            (State::Count(ours), State::Count(theirs)) => {
+            (AggregateState::Count(ours), AggregateState::Count(theirs)) => {
                 each(ours, theirs, into_group, |a, b| *a += b)
             }
-            (State::Sum(ours), State::Sum(theirs)) => each(ours, theirs, into_group, add),
-            (State::Average(sums, counts), State::Average(their_sums, their_counts)) => {
+            (AggregateState::Sum(ours), AggregateState::Sum(theirs)) => {
+                each(ours, theirs, into_group, add)
+            }
+            (
+                AggregateState::Average(sums, counts),
+                AggregateState::Average(their_sums, their_counts),
+            ) => {
                 each(sums, their_sums, into_group, add);
                 each(counts, their_counts, into_group, |a, b| *a += b);
             }
-            (State::Extreme(wanted, ours), State::Extreme(_, theirs)) => {
+            (AggregateState::Extreme(wanted, ours), AggregateState::Extreme(_, theirs)) => {
                 each(ours, theirs, into_group, |a, b| {
                     if b != Some(TermId::NONE) {
                         *a = a.zip(b).map(|(a, b)| self.numbers.better(*wanted, a, b, env.terms));
                     }
                 })
             }
-            (State::Sample(ours), State::Sample(theirs)) => {
+            (AggregateState::Sample(ours), AggregateState::Sample(theirs)) => {
                 each(ours, theirs, into_group, |a, b| *a = b.max(*a))
             }
-            (State::Concat { values: ours, .. }, State::Concat { values: theirs, .. }) => {
+            (
+                AggregateState::Concat { values: ours, .. },
+                AggregateState::Concat { values: theirs, .. },
+            ) => {
                 ours.extend(theirs.into_iter().map(|(group, id)| (into_group[group as usize], id)));
             }
             _ => {
@@ -222,13 +233,13 @@ impl Accumulators {
             vector.capacity() * size_of::<T>()
         }
         let bytes = match &self.state {
-            State::Count(counts) => size(counts),
-            State::Sum(sums) => size(sums),
-            State::Average(sums, counts) => size(sums) + size(counts),
-            State::Extreme(_, best) => size(best),
-            State::Sample(samples) => size(samples),
+            AggregateState::Count(counts) => size(counts),
+            AggregateState::Sum(sums) => size(sums),
+            AggregateState::Average(sums, counts) => size(sums) + size(counts),
+            AggregateState::Extreme(_, best) => size(best),
+            AggregateState::Sample(samples) => size(samples),
             // Half as much again, to put them in order at the end.
-            State::Concat { values, .. } => size(values) / 2 * 3,
+            AggregateState::Concat { values, .. } => size(values) / 2 * 3,
         };
         self.memory.get_or_insert_with(|| env.control.reserve()).resize(bytes + self.heap_bytes)
     }
@@ -241,7 +252,7 @@ impl Accumulators {
             number.map_or(Ok(TermId::NONE), |number| Value::Number(number).intern(env.terms))
         };
         match self.state {
-            State::Count(counts) => {
+            AggregateState::Count(counts) => {
                 // Most groups have one of a few small counts.
                 let mut small = [TermId::NONE; 256];
                 let id = |count: u64| match small.get_mut(count as usize) {
@@ -251,19 +262,19 @@ impl Accumulators {
                 };
                 counts.into_iter().map(id).collect()
             }
-            State::Sum(sums) => sums.into_iter().map(intern).collect(),
-            State::Average(sums, counts) => {
+            AggregateState::Sum(sums) => sums.into_iter().map(intern).collect(),
+            AggregateState::Average(sums, counts) => {
                 let mean = |(sum, count): (Option<Number>, u64)| match count {
                     0 => sum,
                     _ => sum?.apply(Operator::Divide, &Number::integer(count)),
                 };
                 sums.into_iter().zip(counts).map(mean).map(intern).collect()
             }
-            State::Extreme(_, best) => {
+            AggregateState::Extreme(_, best) => {
                 Ok(best.into_iter().map(Option::unwrap_or_default).collect())
             }
-            State::Sample(samples) => Ok(samples),
-            State::Concat { separator, groups, values } => {
+            AggregateState::Sample(samples) => Ok(samples),
+            AggregateState::Concat { separator, groups, values } => {
                 concatenate(env, &separator, groups, &values)
             }
         }

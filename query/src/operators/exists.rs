@@ -1,17 +1,18 @@
-//! EXISTS: scouts walk the inner pattern, and each agent learns whether its scout got through.
+//! EXISTS and NOT EXISTS. A probe row is pushed through the inner pattern for each input row, and
+//! the answer is whether any result comes out.
 
 use hopgrid_storage::TermId;
 
 use crate::QueryError;
 use crate::exec::{
-    Batch, Context, Flow, KeyTable, Operator, Output, Pipeline, Runner, Stop, Task, settle,
+    Batch, Context, Flow, KeyTable, Operator, Output, Pipeline, Runner, Stop, Task, catch_enough,
 };
 use crate::slots::Slot;
 
 /// Remembered answers are dropped at this many, so that a long stream stays in bounded memory.
 const MOST_REMEMBERED: usize = 1 << 18;
 
-/// What becomes of the answer.
+/// What the operator does with each row's answer.
 #[derive(Clone, Copy)]
 pub(crate) enum Verdict {
     /// Keeps the rows with this answer.
@@ -24,13 +25,14 @@ pub(crate) struct Exists {
     pub(crate) inner: Pipeline,
     /// The columns that `inner` reads.
     pub(crate) correlated: Vec<Slot>,
-    /// Carries each scout's number through `inner`.
+    /// This column holds each probe's number, by which a result of `inner` finds its probe.
     pub(crate) row_number: Slot,
     pub(crate) verdict: Verdict,
     /// Whether a walk costs enough that rows with the same values should share one.
     pub(crate) remember: bool,
-    /// The scouts that set out together. They stop when all have got through.
-    pub(crate) party: usize,
+    /// This many probes are pushed together. The inner pipeline stops once each of them has a
+    /// result.
+    pub(crate) probes_per_batch: usize,
 }
 
 impl Operator for Exists {
@@ -46,7 +48,7 @@ impl Operator for Exists {
             exists: self,
             cx,
             inner: Runner::new(cx, &self.inner),
-            scouts: Batch::new(cx.width),
+            probes: Batch::new(cx.width),
             asked: KeyTable::new(&cx.env, self.correlated.len()),
             answers: Vec::new(),
         })
@@ -61,26 +63,27 @@ struct ExistsTask<'q> {
     exists: &'q Exists,
     cx: &'q Context<'q>,
     inner: Runner<'q>,
-    scouts: Batch,
+    probes: Batch,
     asked: KeyTable,
-    /// By the number of a question in `asked`, or by row when nothing is remembered.
+    /// The answers are indexed by the key's number in `asked`, or by row when nothing is
+    /// remembered.
     answers: Vec<bool>,
 }
 
 impl ExistsTask<'_> {
     /// Appends an answer for each of `rows`.
-    fn scout(&mut self, input: &Batch, rows: &[u32]) -> Result<(), QueryError> {
-        let Exists { correlated, row_number, party, .. } = self.exists;
-        for party in rows.chunks(*party) {
-            self.scouts.gather(input, correlated, party);
-            self.scouts.number_rows(*row_number);
+    fn probe(&mut self, input: &Batch, rows: &[u32]) -> Result<(), QueryError> {
+        let Exists { correlated, row_number, probes_per_batch, .. } = self.exists;
+        for chunk in rows.chunks(*probes_per_batch) {
+            self.probes.gather(input, correlated, chunk);
+            self.probes.number_rows(*row_number);
             let first = self.answers.len();
-            self.answers.resize(first + party.len(), false);
-            let (answers, mut open) = (&mut self.answers[first..], party.len());
-            settle(self.inner.push(&mut self.scouts, &mut |batch| {
-                for scout in &batch.columns[*row_number] {
+            self.answers.resize(first + chunk.len(), false);
+            let (answers, mut open) = (&mut self.answers[first..], chunk.len());
+            catch_enough(self.inner.push(&mut self.probes, &mut |batch| {
+                for probe in &batch.columns[*row_number] {
                     open -=
-                        usize::from(!std::mem::replace(&mut answers[scout.get() as usize], true));
+                        usize::from(!std::mem::replace(&mut answers[probe.get() as usize], true));
                 }
                 if open == 0 { Err(Stop::Enough) } else { Ok(()) }
             }))?;
@@ -106,7 +109,7 @@ impl Task for ExistsTask<'_> {
                 &mut unanswered,
             )?;
         }
-        self.scout(input, &unanswered)?;
+        self.probe(input, &unanswered)?;
         let answers = questions.iter().map(|&question| self.answers[question as usize]);
         match *verdict {
             Verdict::Keep(wanted) => {

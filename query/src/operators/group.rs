@@ -95,8 +95,8 @@ impl Totals {
     }
 }
 
-/// One aggregate on one thread.
-struct Tally<'q> {
+/// The partial result of one aggregate on one thread.
+struct PartialAggregate<'q> {
     measure: &'q Measure,
     totals: Totals,
     /// For DISTINCT: the arguments seen, followed by their group if there are keys. They reach
@@ -109,7 +109,7 @@ struct Groups<'q> {
     group: &'q Group,
     cx: &'q Context<'q>,
     keys: KeyTable,
-    tallies: Vec<Tally<'q>>,
+    partials: Vec<PartialAggregate<'q>>,
     numbers: Vec<u32>,
     scratch: Vec<u32>,
     memory: Reservation,
@@ -121,13 +121,13 @@ fn batches(len: usize) -> impl Iterator<Item = Range<usize>> {
 
 impl<'q> Groups<'q> {
     fn new(group: &'q Group, cx: &'q Context<'q>) -> Result<Self, QueryError> {
-        let tally = |measure: &'q Measure| {
+        let partial = |measure: &'q Measure| {
             let totals = match &measure.function {
                 None | Some(AggregateFunction::Count) => Totals::Counts(Vec::new()),
                 Some(function) => Totals::Values(Accumulators::new(function)?),
             };
             let width = measure.arguments.len() + usize::from(!group.keys.is_empty());
-            Ok(Tally {
+            Ok(PartialAggregate {
                 measure,
                 totals,
                 seen: measure.distinct.then(|| KeyTable::new(&cx.env, width)),
@@ -137,7 +137,7 @@ impl<'q> Groups<'q> {
             group,
             cx,
             keys: KeyTable::new(&cx.env, group.keys.len()),
-            tallies: group.measures.iter().map(tally).collect::<Result<_, QueryError>>()?,
+            partials: group.measures.iter().map(partial).collect::<Result<_, QueryError>>()?,
             numbers: Vec::new(),
             scratch: Vec::new(),
             memory: cx.control().reserve(),
@@ -147,14 +147,14 @@ impl<'q> Groups<'q> {
     /// Sets `numbers` to each row's group, and makes room for the new groups.
     fn number(&mut self, keys: &[&[TermId]], rows: usize) -> Result<(), QueryError> {
         self.keys.number(keys, rows, &mut self.numbers)?;
-        self.memory.resize(self.keys.len() * self.tallies.len() * BYTES_PER_TOTAL)?;
-        self.tallies.iter_mut().for_each(|tally| tally.totals.resize(self.keys.len()));
+        self.memory.resize(self.keys.len() * self.partials.len() * BYTES_PER_TOTAL)?;
+        self.partials.iter_mut().for_each(|partial| partial.totals.resize(self.keys.len()));
         Ok(())
     }
 
     fn add(&mut self, batch: &Batch) -> Result<(), QueryError> {
         self.number(&batch.select(&self.group.keys), batch.len)?;
-        for Tally { measure, totals, seen } in &mut self.tallies {
+        for PartialAggregate { measure, totals, seen } in &mut self.partials {
             let mut arguments = batch.select(&measure.arguments);
             let Some(seen) = seen else {
                 totals.add(self.cx, &self.numbers, arguments.pop())?;
@@ -175,7 +175,7 @@ impl<'q> Groups<'q> {
             self.number(&other.keys.keys(part.clone()), part.len())?;
             own_group.extend_from_slice(&self.numbers);
         }
-        for (own, theirs) in self.tallies.iter_mut().zip(other.tallies) {
+        for (own, theirs) in self.partials.iter_mut().zip(other.partials) {
             match (&mut own.totals, theirs.totals) {
                 (Totals::Values(own), Totals::Values(more)) => {
                     own.merge(&self.cx.env, more, &own_group)?
@@ -212,7 +212,7 @@ impl<'q> Groups<'q> {
             self.number(&[], 1)?;
         }
         let mut results = Vec::new();
-        for Tally { measure, mut totals, seen } in self.tallies.drain(..) {
+        for PartialAggregate { measure, mut totals, seen } in self.partials.drain(..) {
             for (seen, part) in
                 seen.iter().flat_map(|seen| batches(seen.len()).map(move |part| (seen, part)))
             {

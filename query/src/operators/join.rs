@@ -1,5 +1,5 @@
-//! The hash join, which combines two swarms: for subqueries, VALUES, SERVICE, MINUS, patterns with
-//! no variable in common, and groups that must not see the variables bound outside them.
+//! The hash join. It serves subqueries, VALUES, SERVICE, MINUS, patterns with no variable in
+//! common, and groups that must not see the variables bound outside them.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use crate::QueryError;
 use crate::control::Reservation;
 use crate::exec::{
     BATCH_ROWS, Batch, Context, Fanout, Flow, KeyTable, Operator, Output, Pipeline, Task, Ticker,
-    settle,
+    catch_enough,
 };
 use crate::slots::Slot;
 
@@ -80,7 +80,7 @@ impl Table {
     fn build<'q>(join: &'q Join, cx: &'q Context<'q>, seed: &Batch) -> Result<Self, QueryError> {
         let (mut rows, mut memory) = (Batch::new(cx.width), cx.control().reserve());
         let row_bytes = (2 * join.table.live.len() + 3) * size_of::<u32>();
-        settle(join.table.stream(cx, seed, &mut |batch| {
+        catch_enough(join.table.stream(cx, seed, &mut |batch| {
             memory.grow(batch.len * row_bytes)?;
             rows.append(batch, &join.table.live);
             Ok(())
@@ -98,7 +98,8 @@ impl Table {
             numbers.number(&columns, BATCH_ROWS.min(rows.len - start), &mut some)?;
             of_row.extend_from_slice(&some);
         }
-        // A counting sort. It fills each number's stretch from the end, so `starts` ends up right.
+        // This is a counting sort. It fills each key's range from the end, which leaves `starts` at
+        // the starts.
         let mut starts = vec![0; numbers.len() + 1];
         of_row.iter().for_each(|&number| starts[number as usize] += 1);
         (1..starts.len()).for_each(|number| starts[number] += starts[number - 1]);
@@ -111,7 +112,8 @@ impl Table {
         Ok(Self { rows, keys, loose, numbers, order, starts, _memory: memory })
     }
 
-    /// The stretch of `order` that may match a row, and the columns still to compare there.
+    /// Returns the range of `order` that may match a row, and the columns that must still be
+    /// compared there.
     fn candidates<'a>(
         &'a self,
         join: &'a Join,
@@ -121,9 +123,8 @@ impl Table {
         if keys.iter().any(|column| column[row].is_none()) {
             return (0..self.order.len(), &join.shared);
         }
-        let stretch =
-            |number: usize| self.starts[number] as usize..self.starts[number + 1] as usize;
-        (self.numbers.find(keys, row).map_or(0..0, |number| stretch(number as usize)), &self.loose)
+        let range = |number: usize| self.starts[number] as usize..self.starts[number + 1] as usize;
+        (self.numbers.find(keys, row).map_or(0..0, |number| range(number as usize)), &self.loose)
     }
 }
 
@@ -164,12 +165,12 @@ impl JoinTask<'_> {
     fn probe(&mut self, table: &Table, input: &Batch, rows: &[u32], out: &mut Output<'_>) -> Flow {
         let (join, keys, mut ticker) = (self.join, input.select(&table.keys), Ticker::new(self.cx));
         for &row in rows {
-            let (stretch, unchecked) = table.candidates(join, &keys, row as usize);
+            let (range, unchecked) = table.candidates(join, &keys, row as usize);
             let pair = |slot: Slot, partner: u32| {
                 (input.columns[slot][row as usize], table.rows.columns[slot][partner as usize])
             };
             let mut excluded = false;
-            for &partner in &table.order[stretch] {
+            for &partner in &table.order[range] {
                 ticker.tick(1)?;
                 let mut pairs = unchecked.iter().map(|&slot| pair(slot, partner));
                 if !pairs.all(|(a, b)| a == b || a.is_none() || b.is_none()) {

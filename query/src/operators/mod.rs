@@ -45,7 +45,7 @@ pub(crate) use self::link::Link;
 pub(crate) use self::matching::{Match, Position, Source};
 pub(crate) use self::optional::Optional;
 pub(crate) use self::path::Path;
-pub(crate) use self::scan::{Scan, Stretch};
+pub(crate) use self::scan::{IndexRange, Scan};
 pub(crate) use self::service::Service;
 pub(crate) use self::slice::Slice;
 pub(crate) use self::sort::{Criterion, Sort};

@@ -8,13 +8,13 @@ use crate::exec::{Batch, Context, Flow, Operator, Output, Task};
 use crate::slots::Slot;
 
 /// The pairs of one predicate whose keys lie in a range.
-pub(crate) struct Stretch {
+pub(crate) struct IndexRange {
     predicate: TermId,
     pairs: hopgrid_storage::Scan,
     positions: Range<u64>,
 }
 
-impl Stretch {
+impl IndexRange {
     /// The keys are the subjects going `Out`, and the objects going `In`.
     pub(crate) fn new(
         snapshot: &Snapshot,
@@ -55,9 +55,9 @@ impl Stretch {
     }
 }
 
-/// Reads stretches of the default graph's predicate-major index, in key order.
+/// Reads ranges of the default graph's predicate-major index, in key order.
 pub(crate) struct Scan {
-    pub(crate) stretches: Vec<Stretch>,
+    pub(crate) index_ranges: Vec<IndexRange>,
     /// `None` where the pattern has a constant.
     pub(crate) key: Option<Slot>,
     pub(crate) predicate: Option<Slot>,
@@ -66,7 +66,7 @@ pub(crate) struct Scan {
 
 impl Scan {
     fn len(&self) -> u64 {
-        self.stretches.iter().map(Stretch::len).sum()
+        self.index_ranges.iter().map(IndexRange::len).sum()
     }
 }
 
@@ -96,21 +96,21 @@ impl ScanTask<'_> {
     fn read(
         &mut self,
         parent: (&Batch, usize),
-        stretch: &Stretch,
+        range: &IndexRange,
         mut part: Range<u64>,
         out: &mut Output<'_>,
     ) -> Flow {
         while !part.is_empty() {
             let end = part.end.min(part.start + out.room() as u64);
             let values = &mut self.batch.columns[self.scan.value];
-            stretch.traverse(part.start..end, &mut self.keys, values, out.hops());
+            range.traverse(part.start..end, &mut self.keys, values, out.hops());
             part.start = end;
             self.batch.len = self.keys.len();
             if let Some(key) = self.scan.key {
                 std::mem::swap(&mut self.batch.columns[key], &mut self.keys);
             }
             if let Some(predicate) = self.scan.predicate {
-                self.batch.fill(predicate, stretch.predicate);
+                self.batch.fill(predicate, range.predicate);
             }
             out.emit_under(parent, &mut self.batch, &self.written)?;
         }
@@ -126,10 +126,10 @@ impl Task for ScanTask<'_> {
     fn push_part(&mut self, input: &mut Batch, part: Range<u64>, out: &mut Output<'_>) -> Flow {
         for row in 0..input.len {
             let mut passed = 0;
-            for stretch in &self.scan.stretches {
-                let within = |position: u64| position.saturating_sub(passed).min(stretch.len());
-                self.read((input, row), stretch, within(part.start)..within(part.end), out)?;
-                passed += stretch.len();
+            for range in &self.scan.index_ranges {
+                let within = |position: u64| position.saturating_sub(passed).min(range.len());
+                self.read((input, row), range, within(part.start)..within(part.end), out)?;
+                passed += range.len();
             }
         }
         Ok(())

@@ -43,7 +43,7 @@ impl Task for SliceTask<'_> {
             onward = out.emit_rows(batch, &rows);
             if wanted == 0 || onward.is_err() { Err(Stop::Enough) } else { Ok(()) }
         });
-        crate::exec::settle(flow)?;
+        crate::exec::catch_enough(flow)?;
         onward
     }
 }

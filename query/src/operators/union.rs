@@ -1,4 +1,4 @@
-//! UNION: the agents split, and a copy of the swarm takes each branch.
+//! UNION. Each branch gets its own copy of the input batch.
 
 use hopgrid_storage::TermId;
 

@@ -1,6 +1,6 @@
 //! A group of patterns, and the rewrites that are always safe while one is put together.
 
-use super::{Active, Formula, Item, Kind, Scope};
+use super::{Active, Formula, Item, ItemKind, Scope};
 use crate::slots::{Place, Slot, Slots};
 
 /// Items that are combined from left to right, and filters on the result.
@@ -8,8 +8,9 @@ pub(crate) struct Block {
     pub(crate) items: Vec<Item>,
     pub(crate) filters: Vec<Formula>,
     pub(crate) scope: Scope,
-    /// The slots that it reads where it may not have bound them itself. Agents may walk in with any
-    /// other slots bound, and come out with the same rows as a join would give.
+    /// The block reads these slots where it may not have bound them itself. Its input may bind any
+    /// other slots, and evaluating the block on that input then gives the same rows as a join
+    /// would.
     pub(crate) exposed: Slots,
     pub(super) binds_its_graph: bool,
 }
@@ -18,7 +19,7 @@ pub(crate) struct Block {
 #[derive(Default)]
 struct Segment {
     joined: Vec<Item>,
-    /// What is certain once `joined`, and all before it, has run.
+    /// These slots are certain to be bound once `joined` and all the items before it have run.
     certain: Slots,
     end: Option<Item>,
 }
@@ -27,7 +28,7 @@ impl Segment {
     /// Whether `item`, which comes later, can join these items, and has a reason to.
     fn can_take(&self, item: &Item) -> bool {
         let Some(end) = &self.end else { return true };
-        !matches!(&end.kind, Kind::Bind(_, formula) if !formula.is_pure)
+        !matches!(&end.kind, ItemKind::Bind(_, formula) if !formula.is_pure)
             && item.requires.is_subset(&self.certain)
             && item.scope.maybe.intersects(&self.certain)
             && (&item.scope.maybe & &end.scope.mentions).is_subset(&self.certain)
@@ -49,7 +50,7 @@ impl Builder {
         Self { graph: graph.clone(), closed, open: Segment::default(), filters, movable: 0 }
     }
 
-    pub(super) fn push(&mut self, kind: Kind) {
+    pub(super) fn push(&mut self, kind: ItemKind) {
         self.push_item(Item::new(kind, &self.graph));
     }
 
@@ -79,7 +80,7 @@ impl Builder {
             block.items.into_iter().for_each(|item| self.push_item(item));
             self.filters.extend(block.filters);
         } else {
-            self.push(Kind::Nested(block));
+            self.push(ItemKind::Nested(block));
         }
     }
 
@@ -87,13 +88,14 @@ impl Builder {
         self.filters.push(formula);
     }
 
-    /// Makes all that is here one nested block, if a filter must not see what comes next.
+    /// Wraps the items so far in one nested block, if one of their filters must not see the items
+    /// that come next.
     fn enclose_filters(&mut self) {
         if self.filters[self.movable..].iter().all(|filter| filter.is_movable(&self.open.certain)) {
             self.movable = self.filters.len();
         } else {
             let block = std::mem::replace(self, Self::new(&self.graph)).finish();
-            self.push(Kind::Nested(block));
+            self.push(ItemKind::Nested(block));
         }
     }
 
@@ -103,7 +105,7 @@ impl Builder {
     }
 
     /// Adds an item that binds only slots which the leading items bind, or must find bound.
-    pub(super) fn push_front(&mut self, kind: Kind) {
+    pub(super) fn push_front(&mut self, kind: ItemKind) {
         let item = Item::new(kind, &self.graph);
         self.closed.first_mut().unwrap_or(&mut self.open).joined.insert(0, item);
     }
@@ -114,14 +116,14 @@ impl Builder {
         let first = self.closed.first_mut().unwrap_or(&mut self.open);
         let mut joined = std::mem::take(&mut first.joined);
         for item in &mut joined {
-            if let Kind::Triple(triple) = &mut item.kind {
+            if let ItemKind::Triple(triple) = &mut item.kind {
                 let places = triple.spo.iter_mut().filter(|place| **place == Place::Slot(merged));
                 places.for_each(|place| *place = Place::Slot(kept));
                 item.scope = item.kind.scope();
             }
         }
         let certain = joined.iter().flat_map(|item| item.scope.certain.iter()).collect();
-        let end = Some(Item::new(Kind::Bind(merged, copy), &self.graph));
+        let end = Some(Item::new(ItemKind::Bind(merged, copy), &self.graph));
         self.closed.insert(0, Segment { joined, certain, end });
     }
 
@@ -132,7 +134,7 @@ impl Builder {
         let (mut scope, mut exposed) = (Scope::default(), Slots::default());
         for item in &items {
             match &item.kind {
-                Kind::Bind(_, formula) => exposed |= &(&formula.mentions - &scope.certain),
+                ItemKind::Bind(_, formula) => exposed |= &(&formula.mentions - &scope.certain),
                 _ if !item.commutes() => exposed |= &(&item.scope.mentions - &scope.certain),
                 _ => {}
             }

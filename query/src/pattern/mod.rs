@@ -22,11 +22,11 @@ use crate::slots::{Place, Slot, Slots};
 /// The slots that a part of a pattern deals with.
 #[derive(Clone, Default)]
 pub(crate) struct Scope {
-    /// Bound in every solution.
+    /// These slots are bound in every solution.
     pub(crate) certain: Slots,
-    /// Bound in some solution, perhaps. Includes `certain`.
+    /// These slots may be bound in some solution. They include `certain`.
     pub(crate) maybe: Slots,
-    /// Bound or read anywhere inside. Includes `maybe`.
+    /// These slots are bound or read anywhere inside. They include `maybe`.
     pub(crate) mentions: Slots,
 }
 
@@ -140,7 +140,7 @@ pub(crate) enum Modifier {
     },
 }
 
-pub(crate) enum Kind {
+pub(crate) enum ItemKind {
     Triple(Triple),
     Path(PathPattern),
     Values(Arc<Table>),
@@ -164,16 +164,16 @@ pub(crate) enum Kind {
 
 /// One operand of a [`Block`].
 pub(crate) struct Item {
-    pub(crate) kind: Kind,
+    pub(crate) kind: ItemKind,
     pub(crate) scope: Scope,
     /// The slots that must be bound before it runs: its graph, or its endpoint.
     pub(crate) requires: Slots,
 }
 
 impl Item {
-    fn new(kind: Kind, graph: &Active) -> Self {
+    fn new(kind: ItemKind, graph: &Active) -> Self {
         let mut item = Self { scope: kind.scope(), kind, requires: Slots::default() };
-        if let Kind::Service(service) = &item.kind {
+        if let ItemKind::Service(service) = &item.kind {
             item.requires.extend(service.endpoint.slot());
         } else if !item.binds_its_graph() {
             item.requires.extend(graph.slot().filter(|&slot| item.scope.mentions.contains(slot)));
@@ -183,21 +183,21 @@ impl Item {
 
     /// Whether it is joined with what comes before it, so that the two may change places.
     pub(crate) fn commutes(&self) -> bool {
-        !matches!(self.kind, Kind::Optional(_) | Kind::Minus(_) | Kind::Bind(..))
+        !matches!(self.kind, ItemKind::Optional(_) | ItemKind::Minus(_) | ItemKind::Bind(..))
     }
 
     /// Whether it gives the right solutions for all graphs at once, each with its graph bound.
     fn binds_its_graph(&self) -> bool {
         match &self.kind {
-            Kind::Triple(_) | Kind::Graphs(_) => true,
-            Kind::Nested(block) => block.binds_its_graph,
-            Kind::Union(blocks) => blocks.iter().all(|block| block.binds_its_graph),
+            ItemKind::Triple(_) | ItemKind::Graphs(_) => true,
+            ItemKind::Nested(block) => block.binds_its_graph,
+            ItemKind::Union(blocks) => blocks.iter().all(|block| block.binds_its_graph),
             _ => false,
         }
     }
 }
 
-impl Kind {
+impl ItemKind {
     fn scope(&self) -> Scope {
         match self {
             Self::Triple(Triple { spo, graph }) => {

@@ -3,10 +3,12 @@
 use hopgrid_storage::{Direction, GraphScope, Snapshot, TermId};
 
 use super::path::{self, Reach, USUAL_REACH};
-use super::sieve;
+use super::pushdown;
 use crate::exec::with_stack;
 use crate::expr::Environment;
-use crate::pattern::{Active, Block, Formula, Item, Kind, Modifier, PathPattern, Route, Triple};
+use crate::pattern::{
+    Active, Block, Formula, Item, ItemKind, Modifier, PathPattern, Route, Triple,
+};
 use crate::slots::{Place, Slot, Slots};
 
 // Guesses, for what no statistic tells.
@@ -21,18 +23,18 @@ const FEW: f64 = 16.0;
 
 /// What is known of an item's solutions before its place in the plan is chosen.
 pub(super) enum Shape {
-    /// Their number, and for each slot the number of values that they are spread over.
+    /// The item has `rows` solutions. `values` gives the number of distinct values of each slot.
     Table {
         rows: f64,
         values: Vec<(Slot, f64)>,
     },
-    /// A path from a constant to `slot`, which reaches some of so many `candidates`.
+    /// The item is a path from a constant to `slot`, which reaches some of `candidates` nodes.
     Walk {
         slot: Slot,
         reach: Reach,
         candidates: f64,
     },
-    /// As many as the most selective of these has.
+    /// The item has as many solutions as the most selective of these shapes.
     Least(Vec<Shape>),
     Sum(Vec<Shape>),
 }
@@ -46,16 +48,16 @@ impl Shape {
             Self::Table { rows, values: values.collect() }
         };
         with_stack(|| match &item.kind {
-            Kind::Triple(triple) => of_triple(snapshot, triple, filters),
-            Kind::Path(path) => of_path(snapshot, path),
-            Kind::Values(values) => table(values.rows as f64),
-            Kind::Service(_) => table(SERVICE_ROWS),
-            Kind::Graphs(_) => table(FEW),
-            Kind::Union(blocks) => {
+            ItemKind::Triple(triple) => of_triple(snapshot, triple, filters),
+            ItemKind::Path(path) => of_path(snapshot, path),
+            ItemKind::Values(values) => table(values.rows as f64),
+            ItemKind::Service(_) => table(SERVICE_ROWS),
+            ItemKind::Graphs(_) => table(FEW),
+            ItemKind::Union(blocks) => {
                 Self::Sum(blocks.iter().map(|block| of_block(snapshot, block)).collect())
             }
-            Kind::Nested(block) | Kind::Graph { block, .. } => of_block(snapshot, block),
-            Kind::Subquery(block, modifier) => {
+            ItemKind::Nested(block) | ItemKind::Graph { block, .. } => of_block(snapshot, block),
+            ItemKind::Subquery(block, modifier) => {
                 let rows = of_block(snapshot, block).fanout(&Slots::default());
                 table(match modifier {
                     Modifier::Group { keys, .. } if keys.is_empty() => 1.0,
@@ -63,23 +65,29 @@ impl Shape {
                     _ => rows,
                 })
             }
-            Kind::Optional(_) | Kind::Minus(_) | Kind::Bind(..) => table(1.0),
+            ItemKind::Optional(_) | ItemKind::Minus(_) | ItemKind::Bind(..) => table(1.0),
         })
     }
 
-    /// Leaves out the solutions of a triple pattern whose objects fail the filters, where that can
-    /// be found out. It takes longer than a small query does.
-    pub(super) fn sift(&mut self, env: &Environment<'_>, item: &Item, filters: &[&Formula]) {
-        if let (Self::Table { rows, .. }, Kind::Triple(triple)) = (self, &item.kind)
+    /// Lowers the estimate of a triple pattern to the triples whose objects pass the filters, where
+    /// trying each object can tell. This takes longer than a small query does, so it is kept for
+    /// costly plans.
+    pub(super) fn apply_filters(
+        &mut self,
+        env: &Environment<'_>,
+        item: &Item,
+        filters: &[&Formula],
+    ) {
+        if let (Self::Table { rows, .. }, ItemKind::Triple(triple)) = (self, &item.kind)
             && let [Place::Slot(_), _, Place::Slot(o)] = triple.spo
             && let Some(predicate) = triple.indexed_predicate()
-            && let Some(ranges) = sieve::by_trial(env, filters, predicate, o)
+            && let Some(ranges) = pushdown::by_trial(env, filters, predicate, o)
         {
-            *rows = sieve::triples(env.terms.snapshot(), predicate, ranges) as f64;
+            *rows = pushdown::triples(env.terms.snapshot(), predicate, ranges) as f64;
         }
     }
 
-    /// The solutions that agree with one row in which the `bound` slots have values.
+    /// Estimates the solutions that agree with one row in which the `bound` slots have values.
     pub(super) fn fanout(&self, bound: &Slots) -> f64 {
         let inner = |shape: &Self| with_stack(|| shape.fanout(bound));
         match self {
@@ -96,7 +104,8 @@ impl Shape {
         }
     }
 
-    /// The nodes whose links are looked up for so many rows, beyond one for each.
+    /// Estimates how many nodes have their links looked up for `rows` rows, beyond one node for
+    /// each row.
     pub(super) fn visits(&self, rows: f64, bound: &Slots) -> f64 {
         match self {
             Self::Walk { slot, reach, .. } if bound.contains(*slot) => reach.visits(rows),
@@ -130,8 +139,8 @@ fn of_triple(snapshot: &Snapshot, triple: &Triple, filters: &[&Formula]) -> Shap
             (Place::Term(s), Place::Term(o)) => u64::from(snapshot.has_edge(s, predicate, o)),
             (Place::Term(s), _) => snapshot.degree(s, predicate, Direction::Out),
             (_, Place::Term(o)) => snapshot.degree(o, predicate, Direction::In),
-            (_, Place::Slot(o)) => sieve::by_prefix(snapshot, filters, o)
-                .map_or(stats.triples, |ranges| sieve::triples(snapshot, predicate, ranges)),
+            (_, Place::Slot(o)) => pushdown::by_prefix(snapshot, filters, o)
+                .map_or(stats.triples, |ranges| pushdown::triples(snapshot, predicate, ranges)),
         };
         (rows as f64, stats.subjects as f64, stats.objects as f64)
     } else {
@@ -160,7 +169,7 @@ fn of_path(snapshot: &Snapshot, pattern: &PathPattern) -> Shape {
         (Place::Slot(slot), Place::Term(constant)) => walk(constant, &route.reversed(), slot),
         (Place::Slot(s), Place::Slot(o)) => {
             let rows = path::starts(snapshot, graph, route) * USUAL_REACH;
-            let nodes = |route: &Route| rows / path::unscouted_reach(snapshot, graph, route);
+            let nodes = |route: &Route| rows / path::guessed_reach(snapshot, graph, route);
             Shape::Table { rows, values: vec![(s, nodes(route)), (o, nodes(&route.reversed()))] }
         }
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use spargebra::algebra::AggregateFunction;
 
-use super::draft::Draft;
+use super::builder::PipelineBuilder;
 use super::{Planner, index};
 use crate::QueryError;
 use crate::operators::{Group, Measure};
@@ -23,17 +23,17 @@ pub(super) fn counts_rows(aggregate: &Aggregate, certain: &Slots) -> bool {
 impl Planner<'_> {
     pub(super) fn group(
         &mut self,
-        draft: &mut Draft,
+        builder: &mut PipelineBuilder,
         block: &Block,
         keys: &[Slot],
         (aggregates, visible): (&[Aggregate], &Slots),
         needed: &Slots,
     ) -> Result<(), QueryError> {
-        if draft.maybe.is_empty()
+        if builder.maybe.is_empty()
             && let Some(table) = index::count(self.env.terms, block, keys, aggregates)?
         {
             let certain = table.slots.iter().copied().collect();
-            self.values(draft, "count from index", Arc::new(table), &certain, needed);
+            self.values(builder, "count from index", Arc::new(table), &certain, needed);
             return Ok(());
         }
         let mut read: Slots = keys.iter().copied().collect();
@@ -42,9 +42,9 @@ impl Planner<'_> {
         {
             read |= aggregate.call.as_ref().map_or(visible, |(_, argument)| &argument.mentions);
         }
-        let mut input = draft.apart(&draft.live);
+        let mut input = builder.isolated(&builder.live);
         // Threads would list the groups in an order that changes from run to run.
-        input.is_sequential = draft.is_sliced && !keys.is_empty();
+        input.is_sequential = builder.is_sliced && !keys.is_empty();
         self.block(&mut input, block, &read)?;
         let mut measures = Vec::new();
         for aggregate in aggregates {
@@ -56,29 +56,29 @@ impl Planner<'_> {
             )?);
         }
         let bound_keys = &input.live & &keys.iter().copied().collect();
-        draft.bind(&bound_keys, false);
-        draft.bind(&(&bound_keys & &input.certain), true);
+        builder.bind(&bound_keys, false);
+        builder.bind(&(&bound_keys & &input.certain), true);
         for Measure { function, result, .. } in &measures {
-            draft.bind(
+            builder.bind(
                 &Slots::from_iter([*result]),
                 matches!(function, None | Some(AggregateFunction::Count)),
             );
         }
         let rows = if keys.is_empty() { 1.0 } else { input.rows.powf(0.8) };
         let group = Group {
-            input: draft.adopt(input),
+            input: builder.finish_inner(input),
             keys: bound_keys.to_vec(),
             measures,
             implicit: keys.is_empty(),
         };
-        draft.push(group, self.label_slots(keys.iter().copied()), rows, needed);
+        builder.push(group, self.label_slots(keys.iter().copied()), rows, needed);
         Ok(())
     }
 
     /// Adds a step to `input` for an argument that is not a column yet.
     fn measure(
         &mut self,
-        input: &mut Draft,
+        input: &mut PipelineBuilder,
         aggregate: &Aggregate,
         (certain, visible): (&Slots, &Slots),
         read: &mut Slots,

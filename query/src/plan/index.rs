@@ -6,7 +6,7 @@ use spargebra::algebra::AggregateFunction;
 
 use super::group::counts_rows;
 use crate::QueryError;
-use crate::pattern::{Aggregate, Block, Item, Kind, Table, Triple};
+use crate::pattern::{Aggregate, Block, Item, ItemKind, Table, Triple};
 use crate::slots::{Place, Slot};
 use crate::terms::Terms;
 
@@ -17,7 +17,9 @@ pub(super) fn count(
     keys: &[Slot],
     aggregates: &[Aggregate],
 ) -> Result<Option<Table>, QueryError> {
-    let [Item { kind: Kind::Triple(triple), .. }] = block.items.as_slice() else { return Ok(None) };
+    let [Item { kind: ItemKind::Triple(triple), .. }] = block.items.as_slice() else {
+        return Ok(None);
+    };
     let by_predicate = !keys.is_empty() && keys == triple.spo[1].slot().as_slice();
     let is_plain =
         block.filters.is_empty() && triple.is_in_default_graph() && triple.has_distinct_slots();

@@ -3,9 +3,18 @@
 //! Agents walk wherever they can: a pattern is matched with the rows that are already at hand, and a
 //! hash join is used only where that would change the answer or repeat work. Every function here
 //! takes the slots that are `needed` after it, so that no step carries a column that nothing reads.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `builder` | the pipeline so far, and what is known of its rows |
+//! | `block`, `order` | the items and filters of one block, and the search for their order |
+//! | `estimate`, `sample` | how many rows an item gives, by statistics and by sampling |
+//! | `pushdown`, `index` | filters that narrow a scan, and counts that need no scan |
+//! | `triple`, `path`, `nesting`, `expression`, `select`, `group` | the operators for each kind of item |
+//! | `label` | the descriptions of steps in reports |
 
-mod agenda;
-mod draft;
+mod block;
+mod builder;
 mod estimate;
 mod expression;
 mod group;
@@ -14,12 +23,12 @@ mod label;
 mod nesting;
 mod order;
 mod path;
+mod pushdown;
 mod sample;
 mod select;
-mod sieve;
 mod triple;
 
-use self::draft::Draft;
+use self::builder::PipelineBuilder;
 use crate::QueryError;
 use crate::control::Reservation;
 use crate::dataset::Graph;
@@ -58,29 +67,33 @@ pub(crate) fn plan(
     let memory = env.control.reserve();
     let mut planner =
         Planner { env, names, memory, graph_slots: Slots::default(), is_remote: false };
-    let mut draft = Draft::seeded();
+    let mut builder = PipelineBuilder::seeded();
     if goal == Goal::Existence {
-        (draft.limit, draft.existence) = (Some(1), true);
+        (builder.limit, builder.existence) = (Some(1), true);
     }
-    planner.block(&mut draft, block, &columns.iter().copied().collect())?;
+    planner.block(&mut builder, block, &columns.iter().copied().collect())?;
     if goal == Goal::Description {
         let spo = [(); 3].map(|()| planner.hidden_slot());
         let describe = Describe {
-            described: columns.iter().copied().filter(|&slot| draft.live.contains(slot)).collect(),
+            described: columns
+                .iter()
+                .copied()
+                .filter(|&slot| builder.live.contains(slot))
+                .collect(),
             spo,
             graph: default_graph.clone(),
         };
         let triples = Slots::from_iter(spo);
-        draft.bind(&triples, true);
-        draft.is_sequential = true;
-        draft.push(describe, String::new(), 16.0, &triples);
+        builder.bind(&triples, true);
+        builder.is_sequential = true;
+        builder.push(describe, String::new(), 16.0, &triples);
         columns = spo.into();
     }
-    env.control.admit(if planner.is_remote { f64::INFINITY } else { draft.work })?;
+    env.control.admit(if planner.is_remote { f64::INFINITY } else { builder.work })?;
     let columns =
-        columns.into_iter().map(|slot| draft.live.contains(slot).then_some(slot)).collect();
+        columns.into_iter().map(|slot| builder.live.contains(slot).then_some(slot)).collect();
     Ok(Plan {
-        pipeline: draft.finish(),
+        pipeline: builder.finish(),
         columns,
         width: planner.names.len(),
         _memory: planner.memory,

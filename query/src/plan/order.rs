@@ -3,12 +3,12 @@
 //! Only the cheapest way to each set is kept, and only the best few sets of each size, so the search
 //! is exact for small queries and falls back by degrees to a greedy one for huge ones.
 
-use super::draft::{Draft, MOST_ROWS};
+use super::builder::{MOST_ROWS, PipelineBuilder};
 use super::estimate::{FILTER_SHARE, Shape};
 use super::sample::Sampler;
 use crate::QueryError;
 use crate::expr::Environment;
-use crate::pattern::{Formula, Item, Kind};
+use crate::pattern::{Formula, Item, ItemKind};
 use crate::slots::Slots;
 
 /// Finding a node's links costs as much as passing on this many rows.
@@ -52,14 +52,14 @@ pub(super) fn choose(
     env: &Environment<'_>,
     items: &[&Item],
     filters: &[&Formula],
-    draft: &Draft,
+    builder: &PipelineBuilder,
 ) -> Result<Vec<(usize, f64)>, QueryError> {
     let snapshot = env.terms.snapshot();
     let shapes: Vec<Shape> = items.iter().map(|item| Shape::of(snapshot, item, filters)).collect();
     if let [only] = shapes.as_slice() {
-        return Ok(vec![(0, only.fanout(&draft.maybe))]);
+        return Ok(vec![(0, only.fanout(&builder.maybe))]);
     }
-    let mut all = draft.maybe.clone();
+    let mut all = builder.maybe.clone();
     items.iter().for_each(|item| all |= &item.scope.maybe);
     // A prefix test of strings is all in its pattern's shape, and EXISTS has variables of its own.
     let guessed = filters.iter().filter(|f| f.as_prefix_test().is_none_or(|test| test.of_any_term));
@@ -67,29 +67,31 @@ pub(super) fn choose(
         if filter.exists.is_empty() { filter.mentions.clone() } else { &filter.mentions & &all }
     });
     let mut search = Search { env, items, shapes, filters: awaited.collect(), sampler: None };
-    let mut best = search.run(draft)?;
+    let mut best = search.run(builder)?;
     // The nodes that VALUES names may be nothing like the average.
-    if best.cost > WORTH_SAMPLING || items.iter().any(|item| matches!(item.kind, Kind::Values(_))) {
+    if best.cost > WORTH_SAMPLING
+        || items.iter().any(|item| matches!(item.kind, ItemKind::Values(_)))
+    {
         search
             .shapes
             .iter_mut()
             .zip(items)
-            .for_each(|(shape, item)| shape.sift(env, item, filters));
+            .for_each(|(shape, item)| shape.apply_filters(env, item, filters));
         search.sampler = Some(Sampler::new(snapshot, items));
-        best = search.run(draft)?;
+        best = search.run(builder)?;
     }
     Ok(best.order.into_iter().zip(best.fanouts).collect())
 }
 
 impl Search<'_> {
-    fn run(&mut self, draft: &Draft) -> Result<Partial, QueryError> {
+    fn run(&mut self, builder: &PipelineBuilder) -> Result<Partial, QueryError> {
         let width = (SEARCH_EFFORT / self.items.len().pow(2)).clamp(1, 32);
         let mut beam = vec![Partial {
             order: Vec::new(),
             fanouts: Vec::new(),
             done: Slots::default(),
-            bound: draft.maybe.clone(),
-            rows: draft.rows.max(1.0),
+            bound: builder.maybe.clone(),
+            rows: builder.rows.max(1.0),
             cost: 0.0,
         }];
         for _ in self.items {

@@ -1,66 +1,67 @@
-//! How far a path reaches, and from which end it is best walked.
+//! Estimates how many nodes a property path reaches, and chooses the end to walk it from.
 //!
 //! No statistic tells the size of a closure: one node has a dozen ancestors, and another a million
-//! descendants. So a closure from a constant is scouted, for a few hundred nodes at most.
+//! descendants. So the planner probes a closure from a constant, by walking a few hundred nodes of
+//! it.
 
 use hashbrown::HashSet;
 use hopgrid_storage::{Direction, Snapshot, TermId};
 
 use super::Planner;
-use super::draft::Draft;
+use super::builder::PipelineBuilder;
 use super::estimate::matches;
 use super::triple::source;
 use crate::operators::Path;
 use crate::pattern::{Active, PathPattern, Route, Scope};
 use crate::slots::{Place, Slots};
 
-/// A guess at the nodes that a path reaches from one node.
+/// A path is assumed to reach this many nodes from one node when nothing better is known.
 pub(super) const USUAL_REACH: f64 = 16.0;
-/// Scouting gives up after this many nodes.
-const MOST_SCOUTED: usize = 256;
+/// A probe gives up after this many nodes.
+const MOST_PROBED: usize = 256;
 
-/// The walks of a path that has a constant at one end.
+/// The estimated size of the walks of a path that has a constant at one end.
 pub(super) struct Reach {
-    /// The nodes that the constant reaches.
+    /// The walk from the constant reaches this many nodes.
     pub(super) nodes: f64,
-    /// The nodes that one of those reaches on the way back.
+    /// A walk back from one of those nodes reaches this many.
     back: f64,
 }
 
 impl Reach {
     /// `route` leads from `constant`.
     pub(super) fn of(snapshot: &Snapshot, graph: &Active, constant: TermId, route: &Route) -> Self {
-        match scout(snapshot, graph, constant, route) {
-            Scouted::All(nodes) => Self { nodes, back: USUAL_REACH },
-            Scouted::Some { nodes, farthest } => {
-                let back = match scout(snapshot, graph, farthest, &route.reversed()) {
-                    Scouted::All(back) => back.max(USUAL_REACH),
-                    Scouted::Some { .. } => nodes,
+        match probe(snapshot, graph, constant, route) {
+            Probed::Complete(nodes) => Self { nodes, back: USUAL_REACH },
+            Probed::Partial { nodes, farthest } => {
+                let back = match probe(snapshot, graph, farthest, &route.reversed()) {
+                    Probed::Complete(back) => back.max(USUAL_REACH),
+                    Probed::Partial { .. } => nodes,
                 };
                 Self { nodes, back }
             }
         }
     }
 
-    /// The nodes that are visited to test so many rows that bind the other end.
+    /// Returns how many nodes are visited to test `rows` rows that bind the other end.
     pub(super) fn visits(&self, rows: f64) -> f64 {
         self.nodes.min(rows.max(1.0) * self.back)
     }
 }
 
-enum Scouted {
-    All(f64),
-    /// `nodes` is a guess, between what was seen and all the links of the route.
-    Some {
-        nodes: f64,
-        farthest: TermId,
-    },
+enum Probed {
+    /// The probe saw the whole closure, which has this many nodes.
+    Complete(f64),
+    /// The probe gave up. `nodes` is a guess between the nodes that it saw and all links of the
+    /// route.
+    Partial { nodes: f64, farthest: TermId },
 }
 
-/// Walks a closure breadth first, as if each of its first links were a whole turn of it.
-fn scout(snapshot: &Snapshot, active: &Active, start: TermId, route: &Route) -> Scouted {
+/// Walks a closure breadth first. It treats each link that the route can begin with as one whole
+/// repetition.
+fn probe(snapshot: &Snapshot, active: &Active, start: TermId, route: &Route) -> Probed {
     let (Active::Graph(graph), Route::Closure { many: true, .. }) = (active, route) else {
-        return Scouted::All(USUAL_REACH);
+        return Probed::Complete(USUAL_REACH);
     };
     let mut links = Vec::new();
     route.first_links(&mut links);
@@ -69,25 +70,26 @@ fn scout(snapshot: &Snapshot, active: &Active, start: TermId, route: &Route) -> 
     while let Some(&node) = queue.get(next) {
         next += 1;
         for &(predicate, direction) in &links {
-            let Some(predicate) = predicate else { return Scouted::All(USUAL_REACH) };
+            let Some(predicate) = predicate else { return Probed::Complete(USUAL_REACH) };
             let spo = match direction {
                 Direction::Out => [Some(node), Some(predicate), None],
                 Direction::In => [None, Some(predicate), Some(node)],
             };
             let known = queue.len() as u64 + graph.estimate(snapshot, spo);
-            if known > MOST_SCOUTED as u64 {
+            if known > MOST_PROBED as u64 {
                 let nodes = (known as f64 * first_links(snapshot, active, route)).sqrt();
                 let farthest = queue[queue.len() - 1];
-                return Scouted::Some { nodes: nodes.max(known as f64), farthest };
+                return Probed::Partial { nodes: nodes.max(known as f64), farthest };
             }
             graph.neighbours(snapshot, node, predicate, direction, &mut ends);
             queue.extend(ends.drain(..).filter(|&end| seen.insert(end)));
         }
     }
-    Scouted::All(queue.len() as f64)
+    Probed::Complete(queue.len() as f64)
 }
 
-/// The links that a walk of `route` can begin with. That is all of them, if it may take none.
+/// Counts the links that a walk of `route` can begin with. If the walk may be empty, every link
+/// counts.
 pub(super) fn starts(snapshot: &Snapshot, graph: &Active, route: &Route) -> f64 {
     if route.first_links(&mut Vec::new()) {
         matches(snapshot, graph, [None; 3]).max(1.0)
@@ -102,9 +104,9 @@ pub(super) fn first_links(snapshot: &Snapshot, graph: &Active, route: &Route) ->
     links.iter().map(|&(p, _)| matches(snapshot, graph, [None, p, None])).sum::<f64>().max(1.0)
 }
 
-/// A guess at the nodes that `route` reaches from a node that is not known yet. It is wary of a
-/// closure that branches out, since queries tend to start those near the root.
-pub(super) fn unscouted_reach(snapshot: &Snapshot, graph: &Active, route: &Route) -> f64 {
+/// Guesses how many nodes `route` reaches from a node that is not known yet. The guess is high for
+/// a closure that branches out, since queries tend to start those near the root.
+pub(super) fn guessed_reach(snapshot: &Snapshot, graph: &Active, route: &Route) -> f64 {
     if matches!(route, Route::Closure { many: true, .. }) && branching(snapshot, route) >= 2.0 {
         (USUAL_REACH * first_links(snapshot, graph, route)).sqrt().max(USUAL_REACH)
     } else {
@@ -112,7 +114,7 @@ pub(super) fn unscouted_reach(snapshot: &Snapshot, graph: &Active, route: &Route
     }
 }
 
-/// How many links the first step of `route` takes from a node that has any.
+/// Returns the mean number of links that the first step of `route` takes from a node that has any.
 fn branching(snapshot: &Snapshot, route: &Route) -> f64 {
     let mut links = Vec::new();
     route.first_links(&mut links);
@@ -127,7 +129,7 @@ fn branching(snapshot: &Snapshot, route: &Route) -> f64 {
 impl Planner<'_> {
     pub(super) fn path(
         &mut self,
-        draft: &mut Draft,
+        builder: &mut PipelineBuilder,
         pattern: &PathPattern,
         scope: &Scope,
         fanout: f64,
@@ -136,11 +138,12 @@ impl Planner<'_> {
         let (mut start, mut end) = (pattern.subject, pattern.object);
         let (mut route, mut back) = (pattern.route.clone(), pattern.route.reversed());
         let snapshot = self.env.terms.snapshot();
-        // One walk from a constant serves every row, but a few short ones from the rows may be less.
+        // One walk from the constant serves every row, but a few short walks from the rows may
+        // visit fewer nodes.
         let serves_best = |constant: TermId, route: &Route, other: Place| {
-            !other.is_known(&draft.certain) || {
+            !other.is_known(&builder.certain) || {
                 let reach = Reach::of(snapshot, &pattern.graph, constant, route);
-                reach.nodes <= reach.visits(draft.rows)
+                reach.nodes <= reach.visits(builder.rows)
             }
         };
         let is_backward = match (start.term(), end.term()) {
@@ -152,14 +155,14 @@ impl Planner<'_> {
             (start, end, route, back) = (end, start, back, route);
         }
         let path = Path {
-            start: draft.position(start),
-            end: draft.position(end),
+            start: builder.position(start),
+            end: builder.position(end),
             route,
             back,
-            source: source(draft, &pattern.graph),
-            within_graph: !start.is_known(&draft.fixed) && !end.is_known(&draft.fixed),
+            source: source(builder, &pattern.graph),
+            within_graph: !start.is_known(&builder.fixed) && !end.is_known(&builder.fixed),
         };
-        draft.bind(&scope.certain, true);
-        draft.push(path, self.label_path(pattern), fanout, needed);
+        builder.bind(&scope.certain, true);
+        builder.push(path, self.label_path(pattern), fanout, needed);
     }
 }

@@ -7,8 +7,8 @@
 use hashbrown::HashMap;
 use hopgrid_storage::{Direction, Snapshot, TermId};
 
-use crate::operators::Stretch;
-use crate::pattern::{Item, Kind, Triple};
+use crate::operators::IndexRange;
+use crate::pattern::{Item, ItemKind, Triple};
 use crate::slots::{Place, Slot, Slots};
 
 const SAMPLE_SIZE: u64 = 32;
@@ -36,7 +36,7 @@ impl<'a> Sampler<'a> {
         next: usize,
         average: f64,
     ) -> Option<f64> {
-        let Kind::Triple(triple) = &self.items[next].kind else { return None };
+        let ItemKind::Triple(triple) = &self.items[next].kind else { return None };
         let predicate = triple.indexed_predicate()?;
         let is_bound = |place: Place| place.slot().filter(|&slot| bound.contains(slot));
         let [s, _, o] = triple.spo;
@@ -76,8 +76,8 @@ fn spaced(len: u64) -> impl Iterator<Item = u64> {
 
 fn sample(snapshot: &Snapshot, item: &Item, slot: Slot) -> Vec<TermId> {
     match &item.kind {
-        Kind::Triple(triple) => sample_triple(snapshot, triple, slot).unwrap_or_default(),
-        Kind::Values(table) => {
+        ItemKind::Triple(triple) => sample_triple(snapshot, triple, slot).unwrap_or_default(),
+        ItemKind::Values(table) => {
             let columns = table.slots.iter().zip(&table.columns).filter(|(own, _)| **own == slot);
             columns
                 .flat_map(|(_, column)| spaced(column.len() as u64).map(|row| column[row as usize]))
@@ -92,14 +92,14 @@ fn sample_triple(snapshot: &Snapshot, triple: &Triple, slot: Slot) -> Option<Vec
     let (direction, other) =
         if o == Place::Slot(slot) { (Direction::Out, s) } else { (Direction::In, o) };
     let keys = other.term().map(|key| key.get()..key.get() + 1);
-    let stretch = Stretch::new(snapshot, triple.indexed_predicate()?, direction, keys);
+    let range = IndexRange::new(snapshot, triple.indexed_predicate()?, direction, keys);
     let (mut keys, mut values, mut sample) = (Vec::new(), Vec::new(), Vec::new());
-    if stretch.len() <= 32 * SAMPLE_SIZE {
-        stretch.read(0..stretch.len(), &mut keys, &mut values);
+    if range.len() <= 32 * SAMPLE_SIZE {
+        range.read(0..range.len(), &mut keys, &mut values);
         return Some(spaced(values.len() as u64).map(|row| values[row as usize]).collect());
     }
-    for position in spaced(stretch.len()) {
-        stretch.read(position..position + 1, &mut keys, &mut values);
+    for position in spaced(range.len()) {
+        range.read(position..position + 1, &mut keys, &mut values);
         sample.extend(values.first());
     }
     Some(sample)

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::draft::Draft;
+use super::builder::PipelineBuilder;
 use super::estimate::SERVICE_ROWS;
 use super::{Planner, index};
 use crate::QueryError;
@@ -13,92 +13,94 @@ use crate::slots::Slots;
 impl Planner<'_> {
     pub(super) fn values(
         &mut self,
-        draft: &mut Draft,
+        builder: &mut PipelineBuilder,
         name: &'static str,
         table: Arc<Table>,
         certain: &Slots,
         needed: &Slots,
     ) {
-        draft.bind(&table.slots.iter().copied().collect(), false);
-        draft.bind(certain, true);
+        builder.bind(&table.slots.iter().copied().collect(), false);
+        builder.bind(certain, true);
         let (detail, rows) = (self.label_slots(table.slots.iter().copied()), table.rows as f64);
-        draft.push(Values { name, table }, detail, rows, needed);
+        builder.push(Values { name, table }, detail, rows, needed);
     }
 
     pub(super) fn service(
         &mut self,
-        draft: &mut Draft,
+        builder: &mut PipelineBuilder,
         pattern: &ServicePattern,
         scope: &Scope,
         needed: &Slots,
     ) {
         let service = Service {
-            endpoint: draft.position(pattern.endpoint),
+            endpoint: builder.position(pattern.endpoint),
             query: pattern.query.clone(),
             variables: pattern.variables.clone(),
             silent: pattern.silent,
         };
         self.is_remote = true;
-        draft.bind(&scope.maybe, false);
-        draft.push(service, self.label_place(pattern.endpoint), SERVICE_ROWS, needed);
+        builder.bind(&scope.maybe, false);
+        builder.push(service, self.label_place(pattern.endpoint), SERVICE_ROWS, needed);
     }
 
     pub(super) fn subquery(
         &mut self,
-        draft: &mut Draft,
+        builder: &mut PipelineBuilder,
         block: &Block,
         modifier: &Modifier,
         needed: &Slots,
     ) -> Result<(), QueryError> {
         match modifier {
             Modifier::Group { keys, aggregates, visible } => {
-                self.group(draft, block, keys, (aggregates, visible), needed)
+                self.group(builder, block, keys, (aggregates, visible), needed)
             }
             Modifier::Order { criteria, limit } => {
-                self.sort(draft, block, criteria, *limit, needed)
+                self.sort(builder, block, criteria, *limit, needed)
             }
-            Modifier::Distinct(slots) => self.distinct(draft, block, slots, needed),
-            Modifier::Slice { offset, limit } => self.slice(draft, block, *offset, *limit, needed),
+            Modifier::Distinct(slots) => self.distinct(builder, block, slots, needed),
+            Modifier::Slice { offset, limit } => {
+                self.slice(builder, block, *offset, *limit, needed)
+            }
         }
     }
 
     fn distinct(
         &mut self,
-        draft: &mut Draft,
+        builder: &mut PipelineBuilder,
         block: &Block,
         slots: &Slots,
         needed: &Slots,
     ) -> Result<(), QueryError> {
         // DISTINCT is grouping with no aggregate, and the index lists the predicates.
-        if draft.maybe.is_empty()
+        if builder.maybe.is_empty()
             && !slots.is_empty()
             && let Some(table) = index::count(self.env.terms, block, &slots.to_vec(), &[])?
         {
-            self.values(draft, "count from index", Arc::new(table), slots, needed);
+            self.values(builder, "count from index", Arc::new(table), slots, needed);
             return Ok(());
         }
-        let mut input = draft.branch();
+        let mut input = builder.branch();
         self.block(&mut input, block, &(needed | slots))?;
-        draft.bind_like(&input);
+        builder.bind_like(&input);
         let (slots, rows) = (slots & &input.live, input.rows);
-        let distinct = Distinct { slots: slots.to_vec(), input: draft.adopt(input) };
-        draft.push(distinct, self.label_slots(slots.iter()), rows, needed);
+        let distinct = Distinct { slots: slots.to_vec(), input: builder.finish_inner(input) };
+        builder.push(distinct, self.label_slots(slots.iter()), rows, needed);
         Ok(())
     }
 
     fn slice(
         &mut self,
-        draft: &mut Draft,
+        builder: &mut PipelineBuilder,
         block: &Block,
         offset: usize,
         limit: Option<usize>,
         needed: &Slots,
     ) -> Result<(), QueryError> {
-        let mut input = draft.branch();
+        let mut input = builder.branch();
         (input.existence, input.is_sliced) = (false, true);
-        input.limit = limit.or(draft.limit).map(|limit| limit.saturating_add(offset));
+        input.limit = limit.or(builder.limit).map(|limit| limit.saturating_add(offset));
         self.block(&mut input, block, needed)?;
-        draft.bind_like(&input);
+        builder.bind_like(&input);
         let rows =
             (input.rows - offset as f64).max(1.0).min(limit.map_or(f64::MAX, |limit| limit as f64));
         let words = [
@@ -106,14 +108,14 @@ impl Planner<'_> {
             limit.map(|limit| format!("LIMIT {limit}")),
         ];
         let detail = words.into_iter().flatten().collect::<Vec<_>>().join(" ");
-        let slice = Slice { input: draft.adopt(input), offset, limit };
-        draft.push(slice, detail, rows, needed);
+        let slice = Slice { input: builder.finish_inner(input), offset, limit };
+        builder.push(slice, detail, rows, needed);
         Ok(())
     }
 
     fn sort(
         &mut self,
-        draft: &mut Draft,
+        builder: &mut PipelineBuilder,
         block: &Block,
         order: &[(Formula, bool)],
         limit: Option<usize>,
@@ -121,7 +123,7 @@ impl Planner<'_> {
     ) -> Result<(), QueryError> {
         let mut read = needed.clone();
         order.iter().for_each(|(formula, _)| read |= &formula.mentions);
-        let mut input = draft.apart(&draft.live);
+        let mut input = builder.isolated(&builder.live);
         input.is_sliced = false;
         self.block(&mut input, block, &read)?;
         let (mut criteria, mut labels) = (Vec::new(), Vec::new());
@@ -135,10 +137,10 @@ impl Planner<'_> {
                 self.label_formula(formula)
             ));
         }
-        draft.bind_like(&input);
+        builder.bind_like(&input);
         let rows = limit.map_or(input.rows, |limit| input.rows.min(limit as f64));
-        let sort = Sort { input: draft.adopt(input), criteria, limit };
-        draft.push(sort, labels.join(" "), rows, needed);
+        let sort = Sort { input: builder.finish_inner(input), criteria, limit };
+        builder.push(sort, labels.join(" "), rows, needed);
         Ok(())
     }
 }

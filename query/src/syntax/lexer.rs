@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum TokenKind {
     Iri,
     PrefixedName,
     BlankLabel,
@@ -26,7 +26,7 @@ pub(super) enum Kind {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Token<'a> {
-    pub kind: Kind,
+    pub kind: TokenKind,
     pub text: &'a str,
     pub offset: usize,
 }
@@ -38,15 +38,16 @@ impl Token<'_> {
 
     /// Whether this is the given symbol, or the given keyword in any case.
     pub(super) fn is(&self, text: &str) -> bool {
-        matches!(self.kind, Kind::Word | Kind::Symbol) && self.text.eq_ignore_ascii_case(text)
+        matches!(self.kind, TokenKind::Word | TokenKind::Symbol)
+            && self.text.eq_ignore_ascii_case(text)
     }
 
     pub(super) fn is_iri(&self) -> bool {
-        matches!(self.kind, Kind::Iri | Kind::PrefixedName)
+        matches!(self.kind, TokenKind::Iri | TokenKind::PrefixedName)
     }
 
     pub(super) fn is_number(&self) -> bool {
-        matches!(self.kind, Kind::Integer | Kind::Decimal | Kind::Double)
+        matches!(self.kind, TokenKind::Integer | TokenKind::Decimal | TokenKind::Double)
     }
 
     pub(super) fn is_signed_number(&self) -> bool {
@@ -54,7 +55,7 @@ impl Token<'_> {
     }
 
     pub(super) fn is_literal(&self) -> bool {
-        self.kind == Kind::String || self.is_number() || self.is("true") || self.is("false")
+        self.kind == TokenKind::String || self.is_number() || self.is("true") || self.is("false")
     }
 }
 
@@ -77,30 +78,30 @@ impl<'a> Lexer<'a> {
         let rest = &self.text[self.position..];
         let (kind, length) = match rest.as_bytes() {
             // The end is shown just after the last token, where something is missing.
-            [] => return Token { kind: Kind::End, text: "", offset: previous_end },
-            [b'<', ..] if let Some(length) = iri_length(rest) => (Kind::Iri, length),
+            [] => return Token { kind: TokenKind::End, text: "", offset: previous_end },
+            [b'<', ..] if let Some(length) = iri_length(rest) => (TokenKind::Iri, length),
             [b'"' | b'\'', ..] => return self.string(rest),
             [b'?' | b'$', ..] if rest[1..].starts_with(starts_label) => {
-                (Kind::Variable, 1 + span(&rest[1..], |c| c != '-' && continues_name(c)))
+                (TokenKind::Variable, 1 + span(&rest[1..], |c| c != '-' && continues_name(c)))
             }
             [b'_', b':', ..] if rest[2..].starts_with(starts_label) => {
-                (Kind::BlankLabel, 2 + dotted_name(&rest[2..]))
+                (TokenKind::BlankLabel, 2 + dotted_name(&rest[2..]))
             }
             [b'@', letter, ..] if letter.is_ascii_alphabetic() => {
-                (Kind::Language, 1 + language_length(&rest[1..]))
+                (TokenKind::Language, 1 + language_length(&rest[1..]))
             }
             [b'0'..=b'9' | b'+' | b'-' | b'.', ..] if let Some(number) = number(rest) => number,
             [b'|', b'|', ..]
             | [b'&', b'&', ..]
             | [b'^', b'^', ..]
-            | [b'!' | b'<' | b'>', b'=', ..] => (Kind::Symbol, 2),
+            | [b'!' | b'<' | b'>', b'=', ..] => (TokenKind::Symbol, 2),
             _ if rest.starts_with(|c| c == ':' || is_letter(c)) => self.name(rest),
-            _ => (Kind::Symbol, rest.ceil_char_boundary(1)),
+            _ => (TokenKind::Symbol, rest.ceil_char_boundary(1)),
         };
         self.take(kind, length)
     }
 
-    fn take(&mut self, kind: Kind, length: usize) -> Token<'a> {
+    fn take(&mut self, kind: TokenKind, length: usize) -> Token<'a> {
         let offset = self.position;
         self.position += length;
         Token { kind, text: &self.text[offset..self.position], offset }
@@ -118,15 +119,15 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    fn name(&mut self, rest: &str) -> (Kind, usize) {
+    fn name(&mut self, rest: &str) -> (TokenKind, usize) {
         if self.position >= self.plain_until {
             let prefix = dotted_name(rest);
             if let Some(local) = rest[prefix..].strip_prefix(':') {
-                return (Kind::PrefixedName, prefix + 1 + local_length(local));
+                return (TokenKind::PrefixedName, prefix + 1 + local_length(local));
             }
             self.plain_until = self.position + prefix;
         }
-        (Kind::Word, span(rest, starts_label))
+        (TokenKind::Word, span(rest, starts_label))
     }
 
     fn string(&mut self, rest: &str) -> Token<'a> {
@@ -137,7 +138,7 @@ impl<'a> Lexer<'a> {
         loop {
             match &bytes[end..] {
                 tail @ [first, ..] if *first == quotes[0] && tail.starts_with(quotes) => {
-                    return self.take(Kind::String, end + quotes.len());
+                    return self.take(TokenKind::String, end + quotes.len());
                 }
                 [b'\\', b't' | b'b' | b'n' | b'r' | b'f' | b'"' | b'\'' | b'\\', ..] => end += 2,
                 [b'\\', ..] if let Some((_, length)) = code_point(&rest[end..]) => end += length,
@@ -145,13 +146,14 @@ impl<'a> Lexer<'a> {
                     self.position += end;
                     let problem =
                         r"this is not an escape that a string can have; write \\ for a backslash";
-                    return self.take(Kind::Malformed(problem), rest[end..].ceil_char_boundary(2));
+                    return self
+                        .take(TokenKind::Malformed(problem), rest[end..].ceil_char_boundary(2));
                 }
                 [b'\n' | b'\r', ..] if !is_long => {
                     let problem = "this string is not closed on its line; one of several lines needs triple quotes";
-                    return self.take(Kind::Malformed(problem), end);
+                    return self.take(TokenKind::Malformed(problem), end);
                 }
-                [] => return self.take(Kind::Malformed("this string is never closed"), end),
+                [] => return self.take(TokenKind::Malformed("this string is never closed"), end),
                 _ => end += 1,
             }
         }
@@ -228,7 +230,7 @@ fn language_length(text: &str) -> usize {
     end
 }
 
-fn number(text: &str) -> Option<(Kind, usize)> {
+fn number(text: &str) -> Option<(TokenKind, usize)> {
     let sign = |at: usize| usize::from(text[at..].starts_with(['+', '-']));
     let digits = |at: usize| span(&text[at..], |c| c.is_ascii_digit());
     let whole = digits(sign(0));
@@ -242,10 +244,10 @@ fn number(text: &str) -> Option<(Kind, usize)> {
     if text[mantissa..].starts_with(['e', 'E']) {
         let exponent = mantissa + 1 + sign(mantissa + 1);
         if digits(exponent) > 0 {
-            return Some((Kind::Double, exponent + digits(exponent)));
+            return Some((TokenKind::Double, exponent + digits(exponent)));
         }
     }
-    Some(if fraction > 0 { (Kind::Decimal, mantissa) } else { (Kind::Integer, point) })
+    Some(if fraction > 0 { (TokenKind::Decimal, mantissa) } else { (TokenKind::Integer, point) })
 }
 
 /// The character of the `\u` or `\U` escape that `text` starts with, and the escape's length.

@@ -4,14 +4,14 @@
 //! limit, takes exponential time on some nested forms and on some errors, refuses or misreads some
 //! valid requests, and reports errors in the wrong place. So a linear pre-scan checks the request
 //! against the grammar and the limits, and copies it into a plain form that `spargebra` reads
-//! rightly and quickly. The tree is then mended, to take out what that form put in.
+//! rightly and quickly. The tree is then repaired, to take out what that form put in.
 //!
 //! | module | job |
 //! | --- | --- |
 //! | `lexer` | text to tokens |
 //! | `scan` | the pre-scan: a file for each part of the grammar, and a short cut for simple queries |
 //! | `limits` | how deep and large a request may be |
-//! | `mend`, `literals` | the tree's repairs |
+//! | `repair`, `literals` | the tree's repairs |
 //! | `error` | messages that point at their cause |
 //!
 //! A tree that comes back is at most [`limits::MAX_HEIGHT`] levels high, so it can be dropped
@@ -21,7 +21,7 @@ mod error;
 mod lexer;
 mod limits;
 mod literals;
-mod mend;
+mod repair;
 mod scan;
 #[cfg(test)]
 mod tests;
@@ -78,8 +78,8 @@ fn any_query(mut scanner: Scanner<'_>) -> Result<Query, Fault> {
         | Query::Describe { pattern, base_iri, .. }
         | Query::Ask { pattern, base_iri, .. }) = &mut query;
         *base_iri = plain.base.as_deref().cloned();
-        mend::mend(pattern);
-        mend::order_columns(pattern, &columns);
+        repair::repair(pattern);
+        repair::order_columns(pattern, &columns);
         if let Query::Construct { template, .. } = &mut query {
             literals::restore_triples(template);
         }
@@ -100,7 +100,7 @@ pub(crate) fn parse_update(
                 Scanned::Plain(plain) => build(&plain, |text| {
                     for mut operation in SparqlParser::new().parse_update(text)?.operations {
                         if let GraphUpdateOperation::DeleteInsert { pattern, .. } = &mut operation {
-                            mend::mend(pattern);
+                            repair::repair(pattern);
                         }
                         literals::restore_quads(&mut operation);
                         operations.push(Operation::Algebra(operation, plain.base.clone()));

@@ -92,7 +92,7 @@ fn describe(
 }
 
 #[derive(Default)]
-struct Tally {
+struct CaseCounts {
     agreed: u64,
     with_rows: u64,
     updates: u64,
@@ -101,7 +101,7 @@ struct Tally {
     failures: usize,
 }
 
-impl Tally {
+impl CaseCounts {
     fn world(&mut self, seed: u64) {
         let mut rng = Rng::with_seed(seed);
         let world = if seed % 10 == 4 { World::large(&mut rng) } else { World::small(&mut rng) };
@@ -156,12 +156,12 @@ fn setting(name: &str) -> Option<u64> {
 fn random_queries_and_updates_agree_with_spareval() {
     let cases = setting("HOPGRID_DIFFERENTIAL_CASES").unwrap_or(DEFAULT_CASES);
     let mut seed = setting("HOPGRID_DIFFERENTIAL_SEED").unwrap_or(0);
-    let mut tally = Tally::default();
-    while tally.agreed + tally.unknown < cases {
-        tally.world(seed);
+    let mut counts = CaseCounts::default();
+    while counts.agreed + counts.unknown < cases {
+        counts.world(seed);
         seed += 1;
     }
-    let Tally { agreed, with_rows, updates, in_large_worlds, unknown, failures } = tally;
+    let CaseCounts { agreed, with_rows, updates, in_large_worlds, unknown, failures } = counts;
     println!(
         "{agreed} cases agree ({with_rows} with rows, {updates} updates, {in_large_worlds} on large graphs), \
          {failures} differ, and the oracle had no answer to {unknown}"

@@ -1,4 +1,4 @@
-//! A stretch of a predicate's index, decoded so that a node's links are found by its id.
+//! A range of a predicate's index, decoded so that a node's links are found by its id.
 
 use std::ops::Range;
 
@@ -14,8 +14,8 @@ const IDS_PER_PROBE: u64 = 128;
 /// A larger window would miss the processor's caches as often as the records do.
 const MOST_PROBES: u64 = 1 << 19;
 
-/// A range of the generation's ids and a range of the delta's, as if nothing lay between them.
-/// Else one new node would stretch a window over all the literals.
+/// A range of the generation's ids and a range of the delta's, treated as if no id lay between
+/// them. With a single range, one new node would widen a window over all the literals.
 #[derive(Clone, Default)]
 pub(super) struct Span([Range<u32>; 2]);
 
@@ -30,7 +30,8 @@ impl Span {
         Self([hull(ids.clone().filter(|&id| id < limit)), hull(ids.filter(|&id| id >= limit))])
     }
 
-    /// That of an index's keys, unless one of the pairs at its ends is deleted.
+    /// Returns the span of an index's keys, or `None` if a pair at either end of the index is
+    /// deleted.
     pub(super) fn of_index(index: &Scan, limit: u32) -> Option<Self> {
         let (mut keys, border) = (Vec::new(), index.positions(0..limit).end);
         let ends = [0, border.saturating_sub(1), border, index.len().checked_sub(1)?];
@@ -74,7 +75,8 @@ pub(super) struct Window {
     span: Span,
     /// The first of the delta's ids.
     limit: u32,
-    /// For each id of the span, its number among the nodes that have links, from 1; or 0.
+    /// For each id of the span, this holds its number among the nodes that have links. The numbers
+    /// start at 1, and 0 means no links.
     numbers: Vec<u32>,
     /// For each number, where its links start in `ends`. Number 0 has none.
     starts: Vec<u32>,
@@ -82,7 +84,8 @@ pub(super) struct Window {
     ends: Vec<TermId>,
     /// Where the pairs of the delta's keys start in `ends`.
     border: u32,
-    /// What turns a place in `ends` into a rank in the index, before the border and from it on.
+    /// Adding one of these to a position in `ends` gives a rank in the index. The first applies
+    /// before `border`, and the second from it on.
     offsets: [u32; 2],
     memory: Reservation,
 }

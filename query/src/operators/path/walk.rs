@@ -6,7 +6,7 @@ use hopgrid_storage::{Direction, HopCounter, TermId};
 use crate::QueryError;
 use crate::control::Reservation;
 use crate::dataset::Graph;
-use crate::exec::{BATCH_ROWS, Context, Ticker, settle, with_stack};
+use crate::exec::{BATCH_ROWS, Context, Ticker, catch_enough, with_stack};
 use crate::pattern::Route;
 
 /// What a visited node takes in a hash set, a frontier, its origins and a result.
@@ -148,13 +148,14 @@ impl<'q> Walker<'q> {
             Direction::Out => ([Some(node), None, None], 2),
             Direction::In => ([None, None, Some(node)], 0),
         };
-        settle(self.graph.each_triple(self.cx, spo, &mut |quad| {
+        catch_enough(self.graph.each_triple(self.cx, spo, &mut |quad| {
             reached.extend((!excluded.contains(&quad[1])).then_some(quad[far]));
             Ok(())
         }))
     }
 
-    /// Moves from each of `nodes` to the ends that `follow` appends, and books that in batches.
+    /// Moves from each of `nodes` to the ends that `follow` appends, and counts the hops in
+    /// batches.
     fn step(
         &mut self,
         nodes: &[TermId],
@@ -194,7 +195,7 @@ impl<'q> Walker<'q> {
         let (cx, graph, mut starts) = (self.cx, self.graph.clone(), HashSet::new());
         for (predicate, direction) in firsts {
             let near = if direction == Direction::Out { 0 } else { 2 };
-            settle(graph.each_triple(cx, [None, predicate, None], &mut |quad| {
+            catch_enough(graph.each_triple(cx, [None, predicate, None], &mut |quad| {
                 starts.insert(quad[near]);
                 Ok(self.hold(starts.len())?)
             }))?;

@@ -2,23 +2,23 @@
 
 use hopgrid_storage::{Snapshot, TermId, TermView};
 
-/// Terms that were found to sort after the cutoff. The cutoff only tightens, so they stay out.
-/// Each id has one place, where it replaces the one before.
-pub(super) struct Losers([Option<TermId>; 256]);
+/// A cache of terms that were found to sort after the cutoff. The cutoff only tightens, so such a
+/// term never qualifies again. The cache is direct-mapped: a new id replaces the one in its slot.
+pub(super) struct RejectedTerms([Option<TermId>; 256]);
 
-impl Default for Losers {
+impl Default for RejectedTerms {
     fn default() -> Self {
         Self([None; 256])
     }
 }
 
-impl Losers {
+impl RejectedTerms {
     pub(super) fn add(&mut self, term: TermId) {
         self.0[term.get() as usize % 256] = Some(term);
     }
 
-    /// The rows whose term is not known to lose.
-    pub(super) fn survivors(&self, column: &[TermId]) -> Vec<u32> {
+    /// Returns the rows whose term is not in the cache.
+    pub(super) fn candidates(&self, column: &[TermId]) -> Vec<u32> {
         let rows =
             (0..).zip(column).filter(|&(_, &term)| self.0[term.get() as usize % 256] != Some(term));
         rows.map(|(row, _)| row).collect()

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use hopgrid_storage::TermId;
 
-use super::prune::{Losers, keep_best_strings};
+use super::prune::{RejectedTerms, keep_best_strings};
 use super::{Criterion, Sort};
 use crate::QueryError;
 use crate::control::Reservation;
@@ -26,7 +26,7 @@ pub(super) struct Sorter<'q> {
     keys: Vec<Vec<SortKey<'q>>>,
     /// The last of the best `limit` rows, once there are that many. No worse row is wanted.
     cutoff: Option<usize>,
-    losers: Losers,
+    rejected: RejectedTerms,
     bytes: usize,
     memory: Reservation,
 }
@@ -54,7 +54,7 @@ impl<'q> Sorter<'q> {
             rows: Batch::new(cx.width),
             keys: sort.criteria.iter().map(|_| Vec::new()).collect(),
             cutoff: None,
-            losers: Losers::default(),
+            rejected: RejectedTerms::default(),
             bytes: 0,
             memory: cx.control().reserve(),
         }
@@ -73,7 +73,7 @@ impl<'q> Sorter<'q> {
     pub(super) fn add(&mut self, batch: &mut Batch) -> Result<(), QueryError> {
         let (columns, first) = (&self.sort.input.live, &self.sort.criteria[0]);
         if let Some((limit, slot)) = self.limit.zip(first.variable) {
-            batch.retain(columns, &self.losers.survivors(&batch.columns[slot]));
+            batch.retain(columns, &self.rejected.candidates(&batch.columns[slot]));
             let kept = keep_best_strings(
                 self.cx.snapshot(),
                 &batch.columns[slot],
@@ -90,7 +90,8 @@ impl<'q> Sorter<'q> {
                 let (kept, lost): (Vec<u32>, Vec<u32>) = (0..batch.len as u32)
                     .partition(|&row| first.compare(&keys[row as usize], cutoff).is_le());
                 if let Some(slot) = first.variable {
-                    lost.iter().for_each(|&row| self.losers.add(batch.columns[slot][row as usize]));
+                    lost.iter()
+                        .for_each(|&row| self.rejected.add(batch.columns[slot][row as usize]));
                 }
                 batch.retain(columns, &kept);
                 retain(&mut keys, &kept);

@@ -10,7 +10,7 @@ use crate::QueryError;
 use crate::expr::Expr;
 use crate::pattern::block::Builder;
 use crate::pattern::formula::operands;
-use crate::pattern::{Formula, Item, Kind, Table, Triple};
+use crate::pattern::{Formula, Item, ItemKind, Table, Triple};
 use crate::slots::{Place, Slot, Slots};
 
 impl Lowering<'_> {
@@ -80,7 +80,7 @@ impl Lowering<'_> {
 
 fn triples(items: &[Item]) -> impl Iterator<Item = &Triple> {
     items.iter().filter_map(|item| match &item.kind {
-        Kind::Triple(triple) => Some(triple),
+        ItemKind::Triple(triple) => Some(triple),
         _ => None,
     })
 }

@@ -8,7 +8,7 @@ use crate::QueryError;
 use crate::dataset::Graph;
 use crate::exec::with_stack;
 use crate::pattern::block::Builder;
-use crate::pattern::{Active, Item, Kind, Table};
+use crate::pattern::{Active, Item, ItemKind, Table};
 use crate::slots::Place;
 
 impl Lowering<'_> {
@@ -36,9 +36,9 @@ impl Lowering<'_> {
                 let binds =
                     |item: &Item| item.requires.is_empty() && item.scope.certain.contains(slot);
                 if !inner.leading().iter().any(binds) {
-                    inner.push_front(Kind::Graphs(slot));
+                    inner.push_front(ItemKind::Graphs(slot));
                 }
-                builder.push(Kind::Graph { name, slot, block: inner.finish() });
+                builder.push(ItemKind::Graph { name, slot, block: inner.finish() });
             }
         }
         Ok(())

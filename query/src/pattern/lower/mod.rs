@@ -14,7 +14,7 @@ use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern};
 
 use super::block::Builder;
 use super::formula::constant;
-use super::{Active, Block, Kind, PathPattern, Route, ServicePattern, Table, Triple};
+use super::{Active, Block, ItemKind, PathPattern, Route, ServicePattern, Table, Triple};
 use crate::control::Reservation;
 use crate::dataset::Dataset;
 use crate::exec::with_stack;
@@ -135,7 +135,7 @@ impl<'a> Lowering<'a> {
                     let predicate = self.named_place(&triple.predicate)?;
                     let spo =
                         [self.place(&triple.subject)?, predicate, self.place(&triple.object)?];
-                    builder.push(Kind::Triple(Triple { spo, graph: self.graph.clone() }));
+                    builder.push(ItemKind::Triple(Triple { spo, graph: self.graph.clone() }));
                 }
             }
             Algebra::Path { subject, path, object } => {
@@ -149,30 +149,30 @@ impl<'a> Lowering<'a> {
                 if block.exposed.is_empty() {
                     inner.join(block);
                 } else {
-                    inner.push(Kind::Nested(block));
+                    inner.push(ItemKind::Nested(block));
                 }
                 expression
                     .iter()
                     .try_for_each(|condition| self.add_filter(condition, &mut inner))?;
-                builder.push(Kind::Optional(inner.finish()));
+                builder.push(ItemKind::Optional(inner.finish()));
             }
-            Algebra::Minus { right, .. } => builder.push(Kind::Minus(self.block(right)?)),
+            Algebra::Minus { right, .. } => builder.push(ItemKind::Minus(self.block(right)?)),
             Algebra::Filter { expr, .. } => self.add_filter(expr, builder)?,
             Algebra::Extend { variable, expression, .. } => {
                 builder.push(match constant(expression) {
                     Some(term) => {
                         values(Table::column(self.slot(variable), vec![self.terms.intern(term)?]))
                     }
-                    None => Kind::Bind(self.slot(variable), self.formula(expression)?),
+                    None => ItemKind::Bind(self.slot(variable), self.formula(expression)?),
                 })
             }
-            Algebra::Union { .. } => builder.push(Kind::Union(self.branches(pattern)?)),
+            Algebra::Union { .. } => builder.push(ItemKind::Union(self.branches(pattern)?)),
             Algebra::Graph { name, inner } => self.add_graph(name, inner, builder)?,
             Algebra::Values { variables, bindings } => {
                 builder.push(values(self.table(variables, bindings)?))
             }
             Algebra::Service { name, inner, silent } => {
-                builder.push(Kind::Service(self.service(name, inner, *silent)?));
+                builder.push(ItemKind::Service(self.service(name, inner, *silent)?));
             }
             Algebra::Project { inner, variables } => builder.join(self.project(inner, variables)?),
             Algebra::Reduced { inner } => builder.join(self.block(inner)?),
@@ -195,7 +195,8 @@ impl<'a> Lowering<'a> {
             Route::Link(predicate, direction) => {
                 let (s, o) =
                     if direction == Direction::Out { (subject, object) } else { (object, subject) };
-                builder.push(Kind::Triple(Triple { spo: [s, Place::Term(predicate), o], graph }));
+                builder
+                    .push(ItemKind::Triple(Triple { spo: [s, Place::Term(predicate), o], graph }));
             }
             Route::Sequence(legs) => {
                 let (mut here, last) = (subject, legs.len() - 1);
@@ -211,9 +212,9 @@ impl<'a> Lowering<'a> {
                     self.add_path(subject, route, object, &mut branch);
                     branch.finish()
                 };
-                builder.push(Kind::Union(routes.into_iter().map(branch).collect()));
+                builder.push(ItemKind::Union(routes.into_iter().map(branch).collect()));
             }
-            route => builder.push(Kind::Path(PathPattern { subject, route, object, graph })),
+            route => builder.push(ItemKind::Path(PathPattern { subject, route, object, graph })),
         });
     }
 
@@ -266,6 +267,6 @@ impl<'a> Lowering<'a> {
     }
 }
 
-fn values(table: Table) -> Kind {
-    Kind::Values(Arc::new(table))
+fn values(table: Table) -> ItemKind {
+    ItemKind::Values(Arc::new(table))
 }

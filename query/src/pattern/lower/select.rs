@@ -5,7 +5,7 @@ use spargebra::algebra::{AggregateExpression, GraphPattern as Algebra, OrderExpr
 
 use super::Lowering;
 use crate::QueryError;
-use crate::pattern::{Aggregate, Block, Item, Kind, Modifier};
+use crate::pattern::{Aggregate, Block, Item, ItemKind, Modifier};
 use crate::slots::Slots;
 
 impl Lowering<'_> {
@@ -28,24 +28,24 @@ impl Lowering<'_> {
         &block.scope.maybe & &self.variables.values().copied().collect()
     }
 
-    pub(super) fn distinct(&mut self, inner: &Algebra) -> Result<Kind, QueryError> {
+    pub(super) fn distinct(&mut self, inner: &Algebra) -> Result<ItemKind, QueryError> {
         let block = self.block(inner)?;
         let visible = self.visible(&block);
-        Ok(Kind::Subquery(block, Modifier::Distinct(visible)))
+        Ok(ItemKind::Subquery(block, Modifier::Distinct(visible)))
     }
 
     pub(super) fn order(
         &mut self,
         inner: &Algebra,
         order: &[OrderExpression],
-    ) -> Result<Kind, QueryError> {
+    ) -> Result<ItemKind, QueryError> {
         let block = self.block(inner)?;
         let criterion = |criterion: &OrderExpression| match criterion {
             OrderExpression::Asc(expression) => Ok((self.formula(expression)?, false)),
             OrderExpression::Desc(expression) => Ok((self.formula(expression)?, true)),
         };
         let criteria = order.iter().map(criterion).collect::<Result<_, QueryError>>()?;
-        Ok(Kind::Subquery(block, Modifier::Order { criteria, limit: None }))
+        Ok(ItemKind::Subquery(block, Modifier::Order { criteria, limit: None }))
     }
 
     pub(super) fn slice(
@@ -53,15 +53,15 @@ impl Lowering<'_> {
         inner: &Algebra,
         offset: usize,
         limit: Option<usize>,
-    ) -> Result<Kind, QueryError> {
+    ) -> Result<ItemKind, QueryError> {
         let mut block = self.block(inner)?;
-        if let [Item { kind: Kind::Subquery(_, Modifier::Order { limit: wanted, .. }), .. }] =
+        if let [Item { kind: ItemKind::Subquery(_, Modifier::Order { limit: wanted, .. }), .. }] =
             block.items.as_mut_slice()
             && block.filters.is_empty()
         {
             *wanted = limit.and_then(|limit| limit.checked_add(offset));
         }
-        Ok(Kind::Subquery(block, Modifier::Slice { offset, limit }))
+        Ok(ItemKind::Subquery(block, Modifier::Slice { offset, limit }))
     }
 
     pub(super) fn group(
@@ -69,7 +69,7 @@ impl Lowering<'_> {
         inner: &Algebra,
         keys: &[Variable],
         aggregates: &[(Variable, AggregateExpression)],
-    ) -> Result<Kind, QueryError> {
+    ) -> Result<ItemKind, QueryError> {
         let block = self.block(inner)?;
         let visible = self.visible(&block);
         let keys = keys.iter().map(|key| self.slot(key)).collect();
@@ -83,6 +83,6 @@ impl Lowering<'_> {
             Ok(Aggregate { call, distinct, result: self.slot(result) })
         };
         let aggregates = aggregates.iter().map(aggregate).collect::<Result<_, QueryError>>()?;
-        Ok(Kind::Subquery(block, Modifier::Group { keys, aggregates, visible }))
+        Ok(ItemKind::Subquery(block, Modifier::Group { keys, aggregates, visible }))
     }
 }

@@ -2,8 +2,8 @@
 
 use super::{Scan, Scanner};
 use crate::syntax::error::{Fault, brief};
-use crate::syntax::lexer::{Kind, Token};
-use crate::syntax::mend::CALL_PREFIX;
+use crate::syntax::lexer::{Token, TokenKind};
+use crate::syntax::repair::CALL_PREFIX;
 
 const ANY: usize = usize::MAX;
 
@@ -114,14 +114,14 @@ impl Scanner<'_> {
 
     fn primary(&mut self) -> Scan {
         match self.token.kind {
-            Kind::Variable => {
+            TokenKind::Variable => {
                 let variable = self.variable()?;
                 if self.clause.allows_aggregates {
                     self.clause.variables.push(variable);
                 }
                 Ok(())
             }
-            Kind::Iri | Kind::PrefixedName => {
+            TokenKind::Iri | TokenKind::PrefixedName => {
                 self.iri()?;
                 if self.at("(") { self.arguments().map(|_| ()) } else { Ok(()) }
             }
@@ -140,7 +140,7 @@ impl Scanner<'_> {
             built_in(&self.token).is_some()
                 || AGGREGATES.iter().chain(&["EXISTS", "NOT"]).any(|name| self.at(name))
         };
-        self.at("(") || self.token.is_iri() || self.token.kind == Kind::Word && is_call()
+        self.at("(") || self.token.is_iri() || self.token.kind == TokenKind::Word && is_call()
     }
 
     /// An expression in brackets, or a call.
@@ -185,7 +185,7 @@ impl Scanner<'_> {
             return self.aggregate(name);
         }
         let Some((name, least, most)) = built_in(&self.token) else {
-            if self.token.kind == Kind::Word && self.lexer.clone().next().is("(") {
+            if self.token.kind == TokenKind::Word && self.lexer.clone().next().is("(") {
                 return self
                     .fail(format!("SPARQL has no function named {}", brief(self.token.text)));
             }
@@ -253,7 +253,7 @@ impl Scanner<'_> {
         }
         self.expect("SEPARATOR")?;
         self.expect("=")?;
-        if self.token.kind != Kind::String {
+        if self.token.kind != TokenKind::String {
             return self.expected("a string");
         }
         self.copy();

@@ -19,7 +19,7 @@ use oxiri::Iri;
 
 pub(super) use self::updates::Scanned;
 use super::error::{Fault, brief};
-use super::lexer::{Kind, Lexer, Token};
+use super::lexer::{Lexer, Token, TokenKind};
 use super::limits::{self, MAX_HEIGHT, MAX_PARTS, MAX_SCOPE_CHECKS, SyntaxLimits, TOKEN_BYTES};
 
 type Scan<T = ()> = Result<T, Fault>;
@@ -147,16 +147,18 @@ impl<'a> Scanner<'a> {
     fn expected<T>(&self, what: &str) -> Scan<T> {
         let text = brief(self.token.text);
         let found = match self.token.kind {
-            Kind::Malformed(problem) => return self.fail(problem),
-            Kind::End => return self.fail(format!("expected {what}, but the text ends here")),
-            Kind::Iri | Kind::PrefixedName => format!("the IRI {text}"),
-            Kind::BlankLabel => format!("the blank node {text}"),
-            Kind::Variable => format!("the variable {text}"),
-            Kind::String => format!("the string {text}"),
-            Kind::Language => format!("the language tag {text}"),
-            Kind::Integer | Kind::Decimal | Kind::Double => format!("the number {text}"),
-            Kind::Word => format!("the word {text}"),
-            Kind::Symbol => match text.chars().next() {
+            TokenKind::Malformed(problem) => return self.fail(problem),
+            TokenKind::End => return self.fail(format!("expected {what}, but the text ends here")),
+            TokenKind::Iri | TokenKind::PrefixedName => format!("the IRI {text}"),
+            TokenKind::BlankLabel => format!("the blank node {text}"),
+            TokenKind::Variable => format!("the variable {text}"),
+            TokenKind::String => format!("the string {text}"),
+            TokenKind::Language => format!("the language tag {text}"),
+            TokenKind::Integer | TokenKind::Decimal | TokenKind::Double => {
+                format!("the number {text}")
+            }
+            TokenKind::Word => format!("the word {text}"),
+            TokenKind::Symbol => match text.chars().next() {
                 Some(c) if !c.is_ascii_graphic() => format!("the character U+{:04X}", u32::from(c)),
                 _ => format!("'{text}'"),
             },
@@ -175,7 +177,7 @@ impl<'a> Scanner<'a> {
             }
             "\u{201c}" | "\u{201d}" | "\u{2018}" | "\u{2019}" => " (strings take straight quotes)",
             "\u{a0}" => " (a no-break space: use a plain one)",
-            _ if self.token.kind == Kind::Iri
+            _ if self.token.kind == TokenKind::Iri
                 && (text.contains("&&") || text.starts_with("<?")) =>
             {
                 " (if this is a comparison, put a space after '<')"
@@ -213,7 +215,9 @@ impl<'a> Scanner<'a> {
             return Ok(read);
         }
         match self.token.kind {
-            Kind::End => Err(Fault::new(opening.span(), format!("this '{open}' is never closed"))),
+            TokenKind::End => {
+                Err(Fault::new(opening.span(), format!("this '{open}' is never closed")))
+            }
             _ if more.is_empty() => self.expected(&format!("'{close}'")),
             _ => self.expected(&format!("{more} or '{close}'")),
         }
@@ -229,7 +233,7 @@ impl<'a> Scanner<'a> {
         self.links(0).map(|()| read)
     }
 
-    /// Reads one or more operands with `operator` between them, which `mend` will balance.
+    /// Reads one or more operands with `operator` between them, which `repair` will balance.
     fn balanced(&mut self, operator: &str, mut operand: impl FnMut(&mut Self) -> Scan) -> Scan {
         let mut count = 1_usize;
         self.subtree(&mut operand)?;

@@ -6,7 +6,7 @@ use super::terms::name;
 use super::triples::Place;
 use super::{Scan, Scanner};
 use crate::syntax::error::{Fault, brief};
-use crate::syntax::lexer::Kind;
+use crate::syntax::lexer::TokenKind;
 use crate::syntax::limits::TOKEN_BYTES;
 
 impl Scanner<'_> {
@@ -43,7 +43,7 @@ impl Scanner<'_> {
                 self.subtree(Self::constraint)?;
             } else if self.element(scope)? {
                 self.link()?;
-            } else if self.at("}") || self.token.kind == Kind::End {
+            } else if self.at("}") || self.token.kind == TokenKind::End {
                 // The filters become one balanced conjunction.
                 return self.links((2 * filters).checked_ilog2().unwrap_or(0) as usize + 1);
             } else if self.at("SELECT") {
@@ -141,7 +141,7 @@ impl Scanner<'_> {
             }
             s.variable().map(|variable| s.scope.push(name(&variable)))
         };
-        if self.token.kind == Kind::Variable {
+        if self.token.kind == TokenKind::Variable {
             column(self)?;
             return self.bracketed(["{", "}"], VALUE, Self::row).map(|_| ());
         }
@@ -149,7 +149,7 @@ impl Scanner<'_> {
             return self.expected("a variable, or variables in brackets");
         }
         self.bracketed(["(", ")"], "a variable", |s| {
-            while s.token.kind == Kind::Variable {
+            while s.token.kind == TokenKind::Variable {
                 column(s)?;
             }
             Ok(())

@@ -9,7 +9,7 @@ use super::triples::Place;
 use super::updates::UPDATE_KEYWORDS;
 use super::{Plain, Scan, Scanner};
 use crate::syntax::error::{Fault, brief};
-use crate::syntax::lexer::{Kind, Token};
+use crate::syntax::lexer::{Token, TokenKind};
 
 pub(super) const QUERY_KEYWORDS: [&str; 4] = ["SELECT", "CONSTRUCT", "DESCRIBE", "ASK"];
 
@@ -42,7 +42,7 @@ impl<'a> Scanner<'a> {
         } else {
             return self.expected("SELECT, CONSTRUCT, DESCRIBE or ASK");
         }
-        if self.token.kind != Kind::End {
+        if self.token.kind != TokenKind::End {
             let is_misplaced = ["GROUP", "HAVING", "ORDER", "LIMIT", "OFFSET"]
                 .iter()
                 .any(|keyword| self.at(keyword));
@@ -97,13 +97,13 @@ impl<'a> Scanner<'a> {
         if !self.eat("*") {
             let mut seen = HashSet::default();
             loop {
-                if self.token.kind == Kind::Variable && !seen.insert(name(&self.token)) {
+                if self.token.kind == TokenKind::Variable && !seen.insert(name(&self.token)) {
                     self.skip();
                 } else {
                     self.variable_or_iri()?;
                     self.link()?;
                 }
-                if self.token.kind != Kind::Variable && !self.token.is_iri() {
+                if self.token.kind != TokenKind::Variable && !self.token.is_iri() {
                     break;
                 }
             }
@@ -190,7 +190,7 @@ impl<'a> Scanner<'a> {
         let mut columns: Vec<Column<'a>> = Vec::new();
         self.clause.allows_aggregates = true;
         loop {
-            if self.token.kind == Kind::Variable {
+            if self.token.kind == TokenKind::Variable {
                 self.part()?;
                 columns.push(Column { variable: self.variable()?, reads: None });
             } else if self.at("(") {
@@ -207,7 +207,7 @@ impl<'a> Scanner<'a> {
                     Ok(Column { variable: s.variable()?, reads: Some(reads) })
                 })?;
                 columns.push(column);
-            } else if self.token.kind == Kind::Word && self.at_constraint() {
+            } else if self.token.kind == TokenKind::Word && self.at_constraint() {
                 return self.fail(
                     "an expression in SELECT needs brackets and a name: (expression AS ?name)",
                 );
@@ -222,7 +222,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// Wraps an expression that is already written in a `COALESCE`, which `mend` takes off again.
+    /// Wraps an expression that is already written in a `COALESCE`, which `repair` takes off again.
     fn coalesce(&mut self, written: Range<usize>) {
         self.out.insert_str(written.end, ") ");
         self.out.insert_str(written.start, "COALESCE( ");
@@ -272,7 +272,7 @@ impl<'a> Scanner<'a> {
             if self.at(",") {
                 return self.fail("conditions are separated by spaces, not commas");
             }
-            if !(self.token.kind == Kind::Variable
+            if !(self.token.kind == TokenKind::Variable
                 || self.at("ASC")
                 || self.at("DESC")
                 || self.at_constraint())
@@ -284,7 +284,7 @@ impl<'a> Scanner<'a> {
 
     /// Gives the key's name, if it has one.
     fn group_condition(&mut self, scope: usize) -> Scan<Option<&'a str>> {
-        if self.token.kind == Kind::Variable {
+        if self.token.kind == TokenKind::Variable {
             return Ok(Some(name(&self.variable()?)));
         }
         if !self.at("(") {
@@ -296,7 +296,7 @@ impl<'a> Scanner<'a> {
             let end = s.out.len();
             let only = |variable: &Token<'a>| s.out[start..].trim_end() == variable.text;
             let bare = Some(first)
-                .filter(|first| first.kind == Kind::Variable && only(first))
+                .filter(|first| first.kind == TokenKind::Variable && only(first))
                 .map(|only| name(&only));
             if !s.eat("AS") {
                 return Ok(bare);
@@ -322,7 +322,7 @@ impl<'a> Scanner<'a> {
                 return self.expected("'(', as in ORDER BY DESC(?x)");
             }
             self.bracketed_expression()
-        } else if self.token.kind == Kind::Variable {
+        } else if self.token.kind == TokenKind::Variable {
             self.variable().map(|_| ())
         } else {
             self.constraint()
@@ -334,7 +334,7 @@ impl<'a> Scanner<'a> {
         if !self.eat(keyword) {
             return Ok(false);
         }
-        if self.token.kind != Kind::Integer || self.token.is_signed_number() {
+        if self.token.kind != TokenKind::Integer || self.token.is_signed_number() {
             return self.expected("a whole number without a sign");
         }
         // No result is longer, and the sum of two such counts cannot overflow.

@@ -12,7 +12,7 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::Scanner;
 use super::terms::name;
-use crate::syntax::lexer::Kind;
+use crate::syntax::lexer::TokenKind;
 
 /// Within these sizes, a query is far from every limit but that on nesting.
 const MOST_BYTES: usize = 4096;
@@ -41,7 +41,7 @@ impl Scanner<'_> {
         let is_distinct = self.pass("DISTINCT").is_some();
         let is_star = self.pass("*").is_some();
         let mut variables = Vec::new();
-        while !is_star && (variables.is_empty() || self.token.kind == Kind::Variable) {
+        while !is_star && (variables.is_empty() || self.token.kind == TokenKind::Variable) {
             variables.push(self.simple_variable().filter(|new| !variables.contains(new))?);
         }
         self.pass("WHERE");
@@ -59,7 +59,7 @@ impl Scanner<'_> {
             let length = Some(count.text.parse::<u32>().ok()? as usize);
             pattern = GraphPattern::Slice { inner: Box::new(pattern), start: 0, length };
         }
-        (self.token.kind == Kind::End).then_some(pattern)
+        (self.token.kind == TokenKind::End).then_some(pattern)
     }
 
     fn simple_group(&mut self) -> Option<Vec<TriplePattern>> {
@@ -88,7 +88,7 @@ impl Scanner<'_> {
 
     fn simple_verb(&mut self) -> Option<NamedNodePattern> {
         match self.token.kind {
-            Kind::Variable => self.simple_variable().map(Into::into),
+            TokenKind::Variable => self.simple_variable().map(Into::into),
             _ if self.token.text == "a" => self.pass("a").map(|()| rdf::TYPE.into_owned().into()),
             _ => self.simple_iri().map(Into::into),
         }
@@ -96,14 +96,14 @@ impl Scanner<'_> {
 
     fn simple_term(&mut self) -> Option<TermPattern> {
         match self.token.kind {
-            Kind::Variable => self.simple_variable().map(Into::into),
-            Kind::String => self.simple_literal().map(Into::into),
+            TokenKind::Variable => self.simple_variable().map(Into::into),
+            TokenKind::String => self.simple_literal().map(Into::into),
             _ => self.simple_iri().map(Into::into),
         }
     }
 
     fn simple_variable(&mut self) -> Option<Variable> {
-        (self.token.kind == Kind::Variable && self.token.text.is_ascii())
+        (self.token.kind == TokenKind::Variable && self.token.text.is_ascii())
             .then(|| Variable::new_unchecked(name(&self.skip())))
     }
 
@@ -117,7 +117,7 @@ impl Scanner<'_> {
         let value = &quoted[1..quoted.len() - 1];
         if value.starts_with(&quoted[..1]) || value.contains('\\') {
             None
-        } else if self.token.kind == Kind::Language {
+        } else if self.token.kind == TokenKind::Language {
             let tag = self.skip().text[1..].to_ascii_lowercase();
             Some(Literal::new_language_tagged_literal_unchecked(value, tag))
         } else if self.pass("^^").is_some() {

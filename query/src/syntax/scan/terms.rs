@@ -8,7 +8,7 @@ use oxrdf::vocab::{rdf, xsd};
 
 use super::{Scan, Scanner};
 use crate::syntax::error::{Fault, brief};
-use crate::syntax::lexer::{Kind, Token, unescape};
+use crate::syntax::lexer::{Token, TokenKind, unescape};
 
 /// A variable's name, without its `?` or `$`.
 pub(super) fn name<'a>(variable: &Token<'a>) -> &'a str {
@@ -26,7 +26,8 @@ impl<'a> Scanner<'a> {
                 self.skip();
                 let prefix =
                     self.token.text.strip_suffix(':').filter(|prefix| !prefix.contains(':'));
-                let Some(prefix) = prefix.filter(|_| self.token.kind == Kind::PrefixedName) else {
+                let Some(prefix) = prefix.filter(|_| self.token.kind == TokenKind::PrefixedName)
+                else {
                     return self.expected("a prefix that ends with a colon, such as ex:");
                 };
                 self.skip();
@@ -41,7 +42,7 @@ impl<'a> Scanner<'a> {
     }
 
     fn declared_iri(&mut self) -> Scan<Iri<String>> {
-        if self.token.kind != Kind::Iri {
+        if self.token.kind != TokenKind::Iri {
             return self.expected("an IRI in <angle brackets>");
         }
         self.resolve()
@@ -51,7 +52,7 @@ impl<'a> Scanner<'a> {
     pub(super) fn resolve(&mut self) -> Scan<Iri<String>> {
         let text = self.token.text;
         let resolved = match (self.token.kind, text.split_once(':')) {
-            (Kind::Iri, _) => {
+            (TokenKind::Iri, _) => {
                 let written = unescape(&text[1..text.len() - 1]);
                 let resolved = match &self.base {
                     Some(base) => base.resolve(&written),
@@ -68,7 +69,7 @@ impl<'a> Scanner<'a> {
                 }
                 resolved
             }
-            (Kind::PrefixedName, Some((prefix, local))) => {
+            (TokenKind::PrefixedName, Some((prefix, local))) => {
                 let Some(namespace) = self.prefixes.get(prefix) else {
                     let prefix = brief(prefix);
                     return self.fail(if local.is_empty() && self.lexer.clone().next().is("/") {
@@ -100,7 +101,7 @@ impl<'a> Scanner<'a> {
     }
 
     pub(super) fn variable(&mut self) -> Scan<Token<'a>> {
-        if self.token.kind != Kind::Variable {
+        if self.token.kind != TokenKind::Variable {
             return self.expected("a variable");
         }
         if self.token.text.chars().any(|c| c > '\u{FFFF}') {
@@ -114,8 +115,8 @@ impl<'a> Scanner<'a> {
     /// Gives the variable, if it is one.
     pub(super) fn variable_or_iri(&mut self) -> Scan<Option<Token<'a>>> {
         match self.token.kind {
-            Kind::Variable => self.variable().map(Some),
-            Kind::Iri | Kind::PrefixedName => self.iri().map(|()| None),
+            TokenKind::Variable => self.variable().map(Some),
+            TokenKind::Iri | TokenKind::PrefixedName => self.iri().map(|()| None),
             _ => self.expected("a variable or an IRI"),
         }
     }
@@ -125,10 +126,10 @@ impl<'a> Scanner<'a> {
         self.grow(self.token.text.len() + xsd::INTEGER.as_str().len())?;
         let token = self.skip();
         let datatype = match token.kind {
-            Kind::Integer => xsd::INTEGER,
-            Kind::Decimal => xsd::DECIMAL,
-            Kind::Double => xsd::DOUBLE,
-            Kind::String => return self.string(token),
+            TokenKind::Integer => xsd::INTEGER,
+            TokenKind::Decimal => xsd::DECIMAL,
+            TokenKind::Double => xsd::DOUBLE,
+            TokenKind::String => return self.string(token),
             // `spargebra` knows these in lower case only.
             _ => {
                 self.write(if token.is("true") { "true" } else { "false" });
@@ -147,7 +148,7 @@ impl<'a> Scanner<'a> {
 
     /// Writes the literal that the accepted token `string` starts, and reads its tag or its datatype.
     fn string(&mut self, string: Token<'a>) -> Scan {
-        if self.token.kind == Kind::Language {
+        if self.token.kind == TokenKind::Language {
             let tag = self.skip().text;
             if Literal::new_language_tagged_literal("", &tag[1..]).is_ok() {
                 self.out.extend([string.text, tag, " "]);

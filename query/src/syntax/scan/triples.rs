@@ -3,7 +3,7 @@
 use super::terms::name;
 use super::{Scan, Scanner};
 use crate::syntax::error::brief;
-use crate::syntax::lexer::Kind;
+use crate::syntax::lexer::TokenKind;
 use crate::syntax::limits::TRIPLE_BYTES;
 
 /// Where triples stand, which decides what they may hold.
@@ -22,7 +22,7 @@ pub(super) enum Place {
 impl Scanner<'_> {
     pub(super) fn at_triples(&self) -> bool {
         let token = &self.token;
-        matches!(token.kind, Kind::Variable | Kind::BlankLabel)
+        matches!(token.kind, TokenKind::Variable | TokenKind::BlankLabel)
             || token.is_iri()
             || token.is_literal()
             || token.is("[")
@@ -53,7 +53,7 @@ impl Scanner<'_> {
 
     fn at_verb(&self, place: Place) -> bool {
         let is_path = || place == Place::Pattern && (self.at("^") || self.at("!") || self.at("("));
-        self.token.kind == Kind::Variable
+        self.token.kind == TokenKind::Variable
             || self.token.is_iri()
             || self.token.text == "a"
             || is_path()
@@ -64,7 +64,7 @@ impl Scanner<'_> {
             let (start, parts) = (self.out.len(), self.measure.parts);
             match self.token.kind {
                 _ if !self.at_verb(place) => return self.expected("a predicate"),
-                Kind::Variable => self.triple_variable(place)?,
+                TokenKind::Variable => self.triple_variable(place)?,
                 _ if place == Place::Pattern => self.path()?,
                 _ => self.predicate()?,
             }
@@ -127,14 +127,14 @@ impl Scanner<'_> {
     /// A subject or an object. Tells whether it brings triples of its own.
     fn node(&mut self, place: Place, graph_bytes: usize) -> Scan<bool> {
         let is_list = self.at("(") && !self.lexer.clone().next().is(")");
-        let is_blank = is_list || self.at("[") || self.token.kind == Kind::BlankLabel;
+        let is_blank = is_list || self.at("[") || self.token.kind == TokenKind::BlankLabel;
         if is_blank && matches!(place, Place::Delete | Place::DeleteWhere | Place::DeleteData) {
             return self.fail("what is deleted cannot have blank nodes; match them with variables");
         }
         match self.token.kind {
-            Kind::Variable => self.triple_variable(place)?,
-            Kind::Iri | Kind::PrefixedName => self.iri()?,
-            Kind::BlankLabel => self.blank_label(place)?,
+            TokenKind::Variable => self.triple_variable(place)?,
+            TokenKind::Iri | TokenKind::PrefixedName => self.iri()?,
+            TokenKind::BlankLabel => self.blank_label(place)?,
             _ if self.token.is_literal() => self.literal()?,
             _ if self.at("[") => {
                 return self.bracketed(["[", "]"], "';', ','", |s| {
@@ -217,8 +217,8 @@ impl Scanner<'_> {
         }
         self.bracketed(["(", ")"], "'|'", |s| {
             if s.at(")") {
-                // `spargebra` wants a member. No data has this predicate, and `mend` removes it.
-                s.out.extend(["<", crate::syntax::mend::NOTHING, "> "]);
+                // `spargebra` wants a member. No data has this predicate, and `repair` removes it.
+                s.out.extend(["<", crate::syntax::repair::NOTHING, "> "]);
                 return Ok(());
             }
             s.balanced("|", member)

@@ -6,7 +6,7 @@ use super::queries::QUERY_KEYWORDS;
 use super::triples::Place;
 use super::{Plain, Scan, Scanner};
 use crate::syntax::Transfer;
-use crate::syntax::lexer::Kind;
+use crate::syntax::lexer::TokenKind;
 use crate::syntax::limits::TRIPLE_BYTES;
 
 pub(super) const UPDATE_KEYWORDS: [&str; 10] =
@@ -24,7 +24,7 @@ impl Scanner<'_> {
         let mut operations = Vec::new();
         loop {
             self.prologue()?;
-            if self.token.kind == Kind::End {
+            if self.token.kind == TokenKind::End {
                 return Ok(operations);
             }
             self.grow(2 * TRIPLE_BYTES)?;
@@ -35,7 +35,7 @@ impl Scanner<'_> {
                 self.operation()?;
                 Scanned::Plain(self.take_plain(offset)?)
             });
-            if !self.eat(";") && self.token.kind != Kind::End {
+            if !self.eat(";") && self.token.kind != TokenKind::End {
                 return self.expected("';' or the end of the request");
             }
             self.out.clear();
@@ -134,7 +134,7 @@ impl Scanner<'_> {
             s.triples(place, graph_bytes)?;
             while s.eat("GRAPH") {
                 let start = s.out.len();
-                if s.token.kind == Kind::Variable {
+                if s.token.kind == TokenKind::Variable {
                     s.triple_variable(place)?;
                 } else {
                     s.iri()?;

@@ -1,13 +1,14 @@
-//! The objects that can pass a block's filters, found before any triple is read.
+//! Filter pushdown: finds the objects that can pass a block's filters before any triple is read.
 //!
-//! They are ranges of ids, so a scan by object reads only their triples. The filters still run.
+//! The result is a list of ranges of ids, so a scan in object order reads only their triples. The
+//! ranges may hold more than the filters allow, so the filters still run afterwards.
 
 use std::ops::Range;
 
 use hopgrid_storage::{Direction, Scan, Snapshot, TermId};
 
 use crate::expr::{Environment, Expr};
-use crate::operators::Stretch;
+use crate::operators::IndexRange;
 use crate::pattern::Formula;
 use crate::slots::Slot;
 
@@ -16,8 +17,8 @@ const TRIPLES_PER_OBJECT: u64 = 128;
 /// The planner works on one thread, and looks for no more objects than this.
 const MOST_OBJECTS: u64 = 1024;
 
-/// The ids that `slot` can have if a filter asks for a prefix: the strings that have it, and all
-/// terms that the test applies to and that are not sorted by their text.
+/// Returns the ids that `slot` can have, if a filter tests it for a prefix. They are the sorted
+/// strings with that prefix, and all unsorted terms that the test applies to.
 pub(super) fn by_prefix(
     snapshot: &Snapshot,
     filters: &[&Formula],
@@ -32,8 +33,9 @@ pub(super) fn by_prefix(
     })
 }
 
-/// The objects of `predicate` that pass the filters on `slot` alone, if it has few enough to try
-/// each. A filter that fails here fails again when it runs, and is reported then.
+/// Returns the objects of `predicate` that pass the filters which read only `slot`, if it has few
+/// enough objects to try each. An error is ignored here, because the filter raises it again when it
+/// runs.
 pub(super) fn by_trial(
     env: &Environment<'_>,
     filters: &[&Formula],
@@ -66,7 +68,8 @@ pub(super) fn by_trial(
     Some(runs.map(|run| run[0].0..run[run.len() - 1].0 + 1).collect())
 }
 
-/// The distinct keys of an index, unless too many of its pairs have been removed to find them fast.
+/// Returns the distinct keys of an index, or `None` if so many of its pairs have been deleted that
+/// finding them would be slow.
 fn keys(index: &Scan) -> Option<Vec<TermId>> {
     let (mut keys, mut values, mut position) = (Vec::new(), Vec::new(), 0);
     for _ in 0..2 * MOST_OBJECTS {
@@ -83,8 +86,8 @@ fn keys(index: &Scan) -> Option<Vec<TermId>> {
     None
 }
 
-/// The triples of `predicate` whose objects are in `ranges`.
+/// Counts the triples of `predicate` whose objects are in `ranges`.
 pub(super) fn triples(snapshot: &Snapshot, predicate: TermId, ranges: Vec<Range<u32>>) -> u64 {
-    let within = |keys| Stretch::new(snapshot, predicate, Direction::In, Some(keys)).len();
+    let within = |keys| IndexRange::new(snapshot, predicate, Direction::In, Some(keys)).len();
     ranges.into_iter().map(within).sum()
 }

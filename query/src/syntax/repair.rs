@@ -1,7 +1,9 @@
-//! Repairs to the tree that `spargebra` builds from the plain form.
+//! Repairs the tree that `spargebra` builds from the plain form.
 //!
-//! What the pre-scan wrote in another way is put back.
-//! Chains of associative operators are balanced, so that their length takes no stack later.
+//! The pre-scan spells some constructs in another way to get them past `spargebra`, and this pass
+//! puts them back. It also balances chains of associative operators. `spargebra` makes a chain as
+//! deep as it is long, so that a query with some tens of thousands of `||` or `UNION` would
+//! overflow the stack of any later walk of the tree.
 
 use std::mem::{replace, take};
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -15,13 +17,13 @@ use spargebra::algebra::{
 
 use super::literals;
 
-/// The start of the IRIs by which the plain form calls some built-in functions.
+/// The plain form calls some built-in functions by IRIs that start with this.
 pub(super) const CALL_PREFIX: &str = "x-hopgrid:";
-/// What the plain form puts in an empty negated property set.
+/// The plain form puts this IRI in a negated property set that is empty.
 pub(super) const NOTHING: &str = "x-hopgrid:nothing";
 
-pub(super) fn mend(pattern: &mut GraphPattern) {
-    Mender::default().pattern(pattern);
+pub(super) fn repair(pattern: &mut GraphPattern) {
+    Repairer::default().pattern(pattern);
 }
 
 /// Puts the columns of `SELECT *` in their order of appearance, where `spargebra` sorts them.
@@ -40,19 +42,19 @@ pub(super) fn order_columns(mut pattern: &mut GraphPattern, names: &[&str]) {
     }
 }
 
-/// Takes a chain apart, mends its operands, and joins them in the same order as a balanced tree.
+/// Takes a chain apart, repairs its operands, and joins them in the same order as a balanced tree.
 fn balance<T>(
     chain: T,
     split: impl Fn(T) -> ControlFlow<T, (T, T)>,
     join: impl Fn(Box<T>, Box<T>) -> T,
-    mut mend: impl FnMut(&mut T),
+    mut repair: impl FnMut(&mut T),
 ) -> Option<T> {
     let (mut pending, mut operands) = (vec![chain], Vec::new());
     while let Some(next) = pending.pop() {
         match split(next) {
             Continue((left, right)) => pending.extend([right, left]),
             Break(mut operand) => {
-                mend(&mut operand);
+                repair(&mut operand);
                 operands.push(operand);
             }
         }
@@ -70,13 +72,13 @@ fn balance<T>(
 }
 
 #[derive(Default)]
-struct Mender {
-    /// While in the expressions of a run of `Extend`s, the variable that identifies their solution,
-    /// once a `BNODE(name)` has needed one.
+struct Repairer {
+    /// This is `Some` inside the expressions of a run of `Extend`s. It then holds the variable that
+    /// identifies their solution, once a `BNODE(name)` has needed one.
     solution: Option<Option<Variable>>,
 }
 
-impl Mender {
+impl Repairer {
     fn pattern(&mut self, pattern: &mut GraphPattern) {
         let outer = self.solution.take();
         stacker::maybe_grow(64 << 10, 1 << 20, || self.pattern_parts(pattern));
@@ -92,7 +94,7 @@ impl Mender {
             }
             P::Path { subject, path, object } => {
                 [subject, object].into_iter().for_each(literals::restore_term);
-                mend_path(path);
+                repair_path(path);
             }
             P::Union { .. } => {
                 let split = |pattern| match pattern {
@@ -229,7 +231,7 @@ impl Mender {
     }
 }
 
-fn mend_path(path: &mut Path) {
+fn repair_path(path: &mut Path) {
     let any = || Path::NegatedPropertySet(Vec::new());
     stacker::maybe_grow(64 << 10, 1 << 20, || match path {
         Path::NamedNode(_) => {}
@@ -238,17 +240,17 @@ fn mend_path(path: &mut Path) {
         | Path::ZeroOrMore(inner)
         | Path::OneOrMore(inner)
         | Path::ZeroOrOne(inner) => {
-            mend_path(inner);
+            repair_path(inner);
         }
         Path::Sequence(first, second) => {
-            [first, second].into_iter().for_each(|step| mend_path(step))
+            [first, second].into_iter().for_each(|step| repair_path(step))
         }
         Path::Alternative(..) => {
             let split = |path| match path {
                 Path::Alternative(a, b) => Continue((*a, *b)),
                 other => Break(other),
             };
-            *path = balance(replace(path, any()), split, Path::Alternative, mend_path)
+            *path = balance(replace(path, any()), split, Path::Alternative, repair_path)
                 .unwrap_or_else(any);
         }
     });

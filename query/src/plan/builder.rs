@@ -1,4 +1,4 @@
-//! A pipeline while it is planned, with what is known of the rows at its end.
+//! Builds a pipeline step by step, and tracks what is known of the rows that leave its last step.
 
 use crate::exec::{BATCH_ROWS, Operator, Pipeline, Step};
 use crate::operators::Position;
@@ -6,38 +6,46 @@ use crate::slots::{Place, Slot, Slots};
 
 /// Estimates are capped here, so that their products stay finite.
 pub(super) const MOST_ROWS: f64 = 1e18;
-/// The longest description of a step, in characters.
+/// A step's description is cut after this many characters.
 const MOST_DETAIL: usize = 400;
 
+/// A pipeline that is being planned.
 #[derive(Default)]
-pub(super) struct Draft {
+pub(super) struct PipelineBuilder {
     steps: Vec<Step>,
-    /// The columns that are filled: the slots of `maybe` that something still needs.
+    /// These columns are filled in the output. They are the slots of `maybe` that a later step
+    /// reads.
     pub(super) live: Slots,
+    /// Some rows may bind these slots.
     pub(super) maybe: Slots,
+    /// Every row binds these slots.
     pub(super) certain: Slots,
-    /// Slots that count as constants: those that EXISTS substitutes, and the graph inside GRAPH.
+    /// These slots act as constants. They are those that EXISTS substitutes, and the graph's name
+    /// inside GRAPH.
     pub(super) fixed: Slots,
-    /// The rows expected at the end, and the rows handled on the way there.
+    /// The last step is expected to emit this many rows.
     pub(super) rows: f64,
+    /// All steps together are expected to handle this many rows.
     pub(super) work: f64,
-    /// Whether the end is still the pipeline's one seed row, which has only fixed slots.
+    /// This is true while the output is still the one seed row, which binds only fixed slots.
     pub(super) is_seed: bool,
-    /// The rows after which a LIMIT will stop it.
+    /// A LIMIT will stop the pipeline after this many rows.
     pub(super) limit: Option<usize>,
-    /// Whether it only matters which rows exist, not how many copies there are.
+    /// This is true if duplicates do not matter, as in ASK and EXISTS.
     pub(super) existence: bool,
-    /// Whether a slice takes rows in the order they come, which must then be repeatable.
+    /// This is true if OFFSET or LIMIT takes the rows as they come. Their order must then be the
+    /// same in each run.
     pub(super) is_sliced: bool,
+    /// This is true if the pipeline must run on one thread.
     pub(super) is_sequential: bool,
 }
 
-impl Draft {
+impl PipelineBuilder {
     pub(super) fn seeded() -> Self {
         Self { rows: 1.0, is_seed: true, ..Self::default() }
     }
 
-    /// A pipeline that goes on from this one's rows.
+    /// Starts an inner pipeline whose input is this one's output.
     pub(super) fn branch(&self) -> Self {
         Self {
             steps: Vec::new(),
@@ -51,8 +59,9 @@ impl Draft {
         }
     }
 
-    /// A pipeline that is run to its end by itself, and sees only the `visible` slots.
-    pub(super) fn apart(&self, visible: &Slots) -> Self {
+    /// Starts an inner pipeline that runs to its end from one seed row, and sees only the `visible`
+    /// slots.
+    pub(super) fn isolated(&self, visible: &Slots) -> Self {
         let maybe = &self.maybe & visible;
         Self {
             live: maybe.clone(),
@@ -71,8 +80,8 @@ impl Draft {
         }
     }
 
-    /// Notes a column that the owner of this pipeline fills before the first step.
-    pub(super) fn carry(&mut self, slot: Slot) {
+    /// Declares a column that the enclosing operator fills before the first step runs.
+    pub(super) fn declare_input(&mut self, slot: Slot) {
         self.maybe.insert(slot);
         self.live.insert(slot);
     }
@@ -84,18 +93,19 @@ impl Draft {
         }
     }
 
-    /// The fanout of a step that gives `rows` in all.
+    /// Returns the fanout that the next step must have to emit `rows` rows in all.
     pub(super) fn fanout_to(&self, rows: f64) -> f64 {
         if self.rows > 0.0 { rows / self.rows } else { 1.0 }
     }
 
-    /// Takes over what an inner pipeline binds.
+    /// Records that the slots which an inner pipeline binds are bound here too.
     pub(super) fn bind_like(&mut self, inner: &Self) {
         self.maybe |= &inner.maybe;
         self.certain |= &inner.certain;
     }
 
-    /// Adds a step that turns each row into `fanout` rows. What it binds is already noted.
+    /// Appends a step that is expected to turn each row into `fanout` rows. The caller must already
+    /// have recorded the slots that it binds.
     pub(super) fn push(
         &mut self,
         operator: impl Operator + 'static,
@@ -119,14 +129,15 @@ impl Draft {
         self.steps.push(step);
     }
 
-    /// Finishes an inner pipeline, whose work becomes part of this one's.
-    pub(super) fn adopt(&mut self, inner: Self) -> Pipeline {
+    /// Finishes an inner pipeline, and adds its estimated work to this one's.
+    pub(super) fn finish_inner(&mut self, inner: Self) -> Pipeline {
         self.work += inner.work;
         inner.finish()
     }
 
     pub(super) fn finish(self) -> Pipeline {
-        // Helpers run ahead of the reader, which would waste hops under a LIMIT.
+        // Helper threads run ahead of the reader, so under a LIMIT they would spend hops on
+        // unwanted rows.
         let alone = self.is_sequential || self.limit.is_some();
         Pipeline::new(self.steps, self.live.to_vec(), if alone { 0.0 } else { self.work })
     }

@@ -1,0 +1,207 @@
+//! Plans one block: it puts the items in a good order, and runs each filter as early as that pays.
+
+use std::collections::VecDeque;
+
+use super::builder::PipelineBuilder;
+use super::{Planner, order};
+use crate::QueryError;
+use crate::exec::with_stack;
+use crate::pattern::{Block, Formula, Item, ItemKind};
+use crate::slots::{Slot, Slots};
+
+/// A step takes roughly this much memory, with its operator and its description.
+const STEP_BYTES: usize = 1024;
+
+/// An item that is still to be planned. Once its place in the order is chosen, `fanout` is the
+/// number of rows that it is expected to make of each input row.
+#[derive(Clone, Copy)]
+pub(super) struct Entry<'a> {
+    pub(super) item: &'a Item,
+    pub(super) fanout: Option<f64>,
+}
+
+/// The items and filters of a block that have no step in the pipeline yet.
+pub(super) struct Worklist<'a> {
+    pub(super) entries: VecDeque<Entry<'a>>,
+    pub(super) filters: Vec<&'a Formula>,
+    /// The steps after the block read these slots.
+    outer: Slots,
+}
+
+impl<'a> Worklist<'a> {
+    /// Returns the slots that the remaining items, the filters or the steps after the block read.
+    pub(super) fn needed(&self) -> Slots {
+        let mut needed = self.outer.clone();
+        self.entries.iter().for_each(|entry| needed |= &entry.item.scope.mentions);
+        self.filters.iter().for_each(|filter| needed |= &filter.mentions);
+        needed
+    }
+
+    /// Returns the items at the front of the list that may run in any order.
+    pub(super) fn commuting(&self) -> impl Iterator<Item = &'a Item> {
+        self.entries.iter().map(|entry| entry.item).take_while(|item| item.commutes())
+    }
+
+    /// Removes and returns a filter whose variables no remaining item can change, if there is one.
+    fn ready_filter(&mut self, builder: &PipelineBuilder) -> Option<&'a Formula> {
+        let next = self.entries.front();
+        // A pattern that drops rows is cheaper than most expressions, so it goes first.
+        if self.filters.is_empty()
+            || next.is_some_and(|next| next.fanout.is_some_and(|fanout| fanout < 1.0))
+        {
+            return None;
+        }
+        let mut unsettled = Slots::default();
+        self.entries.iter().for_each(|entry| unsettled |= &entry.item.scope.maybe);
+        let unsettled = &unsettled - &builder.certain;
+        let ready = |filter: &Formula| {
+            next.is_none() || filter.is_pure && !filter.mentions.intersects(&unsettled)
+        };
+        let candidates = self.filters.iter().enumerate().filter(|(_, filter)| ready(filter));
+        let (index, _) = candidates.min_by_key(|(_, filter)| filter.exists.len())?;
+        Some(self.filters.remove(index))
+    }
+
+    /// Removes the first item, the items connected to it and their filters, if together they share
+    /// no variable with the rows so far. Such a component is cheaper to evaluate once and hash-join
+    /// than to evaluate for each row.
+    fn take_component(&mut self, builder: &PipelineBuilder) -> Option<Self> {
+        let first = self.entries.front().filter(|entry| entry.item.commutes())?.item;
+        if builder.is_seed || builder.rows < 2.0 || first.scope.mentions.intersects(&builder.maybe)
+        {
+            return None;
+        }
+        let mut scope = first.scope.clone();
+        // The order already puts each item after one that it shares a variable with.
+        let mut members = vec![0];
+        // An item stays behind those that the order means to bind its variables first.
+        let mut awaited = Slots::default();
+        for (index, item) in self.commuting().enumerate().skip(1) {
+            let mentions = &item.scope.mentions;
+            if mentions.intersects(&scope.mentions) && !mentions.intersects(&awaited) {
+                scope.join(&item.scope);
+                members.push(index);
+            } else {
+                awaited |= mentions;
+            }
+        }
+        let is_own =
+            |filter: &&Formula| filter.is_pure && filter.mentions.is_subset(&scope.certain);
+        let streams = matches!(first.kind, ItemKind::Triple(_))
+            && (builder.limit.is_some() || builder.existence);
+        let is_lone = members.len() == 1 && !self.filters.iter().any(is_own);
+        let is_table = matches!(
+            first.kind,
+            ItemKind::Values(_) | ItemKind::Subquery(..) | ItemKind::Service(_)
+        );
+        if scope.mentions.intersects(&builder.maybe) || is_lone && (streams || is_table) {
+            return None;
+        }
+        let mut entries: VecDeque<_> =
+            members.iter().rev().filter_map(|&index| self.entries.remove(index)).collect();
+        entries.make_contiguous().reverse();
+        let filters = self.filters.extract_if(.., |filter| is_own(filter)).collect();
+        Some(Self { entries, filters, outer: &self.needed() & &scope.maybe })
+    }
+}
+
+impl Planner<'_> {
+    /// Appends the steps of a block. Its expressions see every variable that `builder` has bound.
+    pub(super) fn block(
+        &mut self,
+        builder: &mut PipelineBuilder,
+        block: &Block,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
+        let entries = block.items.iter().map(|item| Entry { item, fanout: None }).collect();
+        let worklist =
+            Worklist { entries, filters: block.filters.iter().collect(), outer: needed.clone() };
+        with_stack(|| self.plan_worklist(builder, worklist))
+    }
+
+    fn plan_worklist(
+        &mut self,
+        builder: &mut PipelineBuilder,
+        mut worklist: Worklist<'_>,
+    ) -> Result<(), QueryError> {
+        // These are the slots that the block itself has bound so far. A MINUS may compare only
+        // these.
+        let mut own = Slots::default();
+        loop {
+            self.env.control.check()?;
+            // Each turn of the loop adds a step, which stores two lists of live columns.
+            self.memory.grow(STEP_BYTES + 2 * builder.live.len() * size_of::<Slot>())?;
+            if worklist
+                .entries
+                .front()
+                .is_some_and(|entry| entry.fanout.is_none() && entry.item.commutes())
+            {
+                let items: Vec<&Item> = worklist.commuting().collect();
+                let chosen = order::choose(self.env, &items, &worklist.filters, builder)?;
+                for (entry, (index, fanout)) in worklist.entries.iter_mut().zip(chosen) {
+                    *entry = Entry { item: items[index], fanout: Some(fanout) };
+                }
+                items.iter().for_each(|item| own |= &item.scope.maybe);
+            }
+            if let Some(filter) = worklist.ready_filter(builder) {
+                self.filter(builder, filter, &worklist.needed())?;
+            } else if let Some(component) = worklist.take_component(builder) {
+                let mut table = builder.isolated(&Slots::default());
+                self.plan_worklist(&mut table, component)?;
+                self.join(builder, table, Slots::default(), &worklist.needed());
+            } else if let Some(Entry { item, fanout }) = worklist.entries.pop_front() {
+                self.item(builder, item, fanout.unwrap_or(1.0), &own, &mut worklist)?;
+                own |= &item.scope.maybe;
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
+    fn item(
+        &mut self,
+        builder: &mut PipelineBuilder,
+        item: &Item,
+        fanout: f64,
+        own: &Slots,
+        worklist: &mut Worklist<'_>,
+    ) -> Result<(), QueryError> {
+        let needed = &worklist.needed();
+        match &item.kind {
+            ItemKind::Triple(triple) => self.triple(builder, triple, &item.scope, fanout, worklist),
+            ItemKind::Path(path) => self.path(builder, path, &item.scope, fanout, needed),
+            ItemKind::Graphs(slot) => self.graphs(builder, *slot, fanout, needed),
+            ItemKind::Graph { name, slot, block } => {
+                self.graph(builder, (*name, *slot), block, needed)?
+            }
+            ItemKind::Nested(block) => self.nested(builder, block, needed)?,
+            ItemKind::Union(blocks) => self.union(builder, blocks, needed)?,
+            ItemKind::Optional(block) => self.optional(builder, block, needed)?,
+            ItemKind::Minus(block) => self.minus(builder, block, own, needed)?,
+            ItemKind::Bind(slot, formula) => self.bind(builder, formula, *slot, needed)?,
+            ItemKind::Values(table) => self.source(
+                builder,
+                item,
+                &Slots::default(),
+                needed,
+                |planner, builder, needed| {
+                    planner.values(builder, "values", table.clone(), &item.scope.certain, needed);
+                    Ok(())
+                },
+            )?,
+            ItemKind::Service(service) => {
+                self.source(builder, item, &item.requires, needed, |planner, builder, needed| {
+                    planner.service(builder, service, &item.scope, needed);
+                    Ok(())
+                })?
+            }
+            ItemKind::Subquery(block, modifier) => {
+                let parameters = &builder.fixed & &item.scope.mentions;
+                self.source(builder, item, &parameters, needed, |planner, builder, needed| {
+                    planner.subquery(builder, block, modifier, needed)
+                })?;
+            }
+        }
+        Ok(())
+    }
+}
