@@ -9,14 +9,17 @@
 //! | module | job |
 //! | --- | --- |
 //! | `lexer` | text to tokens |
-//! | `scan` | the pre-scan: a file for each part of the grammar, and a short cut for simple queries |
+//! | `scan` | the pre-scan: a file for each part of the grammar, and a fast path for simple queries |
 //! | `limits` | how deep and large a request may be |
-//! | `repair`, `literals` | the tree's repairs |
+//! | `repair`, `literals` | the repairs of the tree |
 //! | `error` | messages that point at their cause |
+//! | `differential` | tests that compare all of these with `spargebra` alone |
 //!
 //! A tree that comes back is at most [`limits::MAX_HEIGHT`] levels high, so it can be dropped
 //! on a 2 MB stack. Recursion with larger frames, as in `clone`, must grow the stack.
 
+#[cfg(test)]
+mod differential;
 mod error;
 mod lexer;
 mod limits;

@@ -232,7 +232,7 @@ fn the_limit_on_nesting_can_be_moved_but_not_removed() {
 }
 
 #[test]
-fn the_short_cut_reads_a_simple_query_as_the_long_way_does() {
+fn the_fast_path_reads_a_simple_query_as_the_long_way_does() {
     let words = |text: &'static str| text.split(' ').collect::<Vec<_>>();
     let terms = words(
         r#"?s $s ?o ?é ?1 <a> <../b> <x:/a/../c> <%> p:x p:a\.b q:x "" 'x' "'" """x""" '\n' "x"@EN-us

@@ -1,7 +1,11 @@
 //! The pre-scan: one pass of recursive descent over the SPARQL 1.1 grammar, which builds no tree.
 //!
-//! It copies each token it accepts to the plain form, in which IRIs are whole and absolute, there
-//! is no prologue and no comment, and a few constructs are spelled in a way that `spargebra`
+//! It is kept as a guard, at about two fifths of the time that `spargebra` itself takes. Without
+//! it, a query of a thousand nested brackets overflows the stack and ends the process. Each level
+//! of nested `REPLACE` or `!` also doubles the time of parsing, which no deadline can stop.
+//!
+//! It copies each token that it accepts to the *plain form*, in which IRIs are whole and absolute,
+//! there is no prologue and no comment, and a few constructs are spelled in a way that `spargebra`
 //! handles well. Each of those is explained where it is written.
 
 mod expressions;
