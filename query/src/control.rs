@@ -46,6 +46,18 @@ impl Budget {
 }
 
 /// What a query may use. The default is no limit.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use hopgrid_query::{Control, Limits, MemoryPool, QueryError};
+///
+/// let mut limits = Limits::default();
+/// limits.memory = Some(64 << 20);
+/// limits.pool = Some(MemoryPool::new(1 << 30));
+/// limits.time = Some(Duration::ZERO);
+/// assert!(matches!(Control::new(limits).check(), Err(QueryError::Timeout { .. })));
+/// ```
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Limits {

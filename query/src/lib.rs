@@ -24,6 +24,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! `examples/embed.rs` is a whole program that loads a file and reads the hops of a query.
+//!
 //! A query passes through the modules in this order:
 //!
 //! | module | its job |

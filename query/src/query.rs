@@ -16,6 +16,20 @@ use crate::{
 };
 
 /// A SPARQL 1.1 query.
+///
+/// ```
+/// use hopgrid_query::{Collected, Control, Options, Query, QueryForm};
+///
+/// # let directory = tempfile::tempdir()?;
+/// # let store = hopgrid_storage::Store::open(directory.path(), Default::default())?;
+/// let query = Query::parse("ASK { FILTER(0.1 + 0.2 = 0.3) }", None)?;
+/// assert_eq!(query.form(), QueryForm::Ask);
+///
+/// let mut answer = Collected::default();
+/// query.run(&store.snapshot(), &Options::default(), &Control::default(), &mut answer).result?;
+/// assert_eq!(answer.boolean, Some(true));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Query {
     /// Shared, because cloning a deep tree takes a deep stack.

@@ -16,6 +16,23 @@ pub struct Outcome<T = ()> {
 }
 
 /// The work of one query or update.
+///
+/// ```
+/// use hopgrid_query::{Collected, Control, Options, Query, Update};
+///
+/// # let directory = tempfile::tempdir()?;
+/// # let store = hopgrid_storage::Store::open(directory.path(), Default::default())?;
+/// let (options, control) = (Options::default(), Control::default());
+/// let update = Update::parse("INSERT DATA { <x:a> <x:knows> <x:b>, <x:c> }", None)?;
+/// update.run(&store, &options, &control).result?;
+///
+/// let query = Query::parse("SELECT ?friend { <x:a> <x:knows> ?friend }", None)?;
+/// let report = query.run(&store.snapshot(), &options, &control, &mut Collected::default()).report;
+/// assert_eq!((report.rows, report.traversals), (2, 2));
+/// assert_eq!(report.plan[0].operator, "expand");
+/// assert_eq!(report.plan[0].hops, report.hops);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct Report {

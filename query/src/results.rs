@@ -11,6 +11,40 @@ use crate::terms::Terms;
 ///
 /// SELECT calls `start` once and `rows` any number of times. CONSTRUCT and DESCRIBE do the same,
 /// with the variables `subject`, `predicate` and `object`. ASK calls `boolean` alone.
+///
+/// ```
+/// use std::io;
+///
+/// use hopgrid_query::{Control, Options, Query, Rows, Sink};
+///
+/// /// Keeps the first column as text.
+/// struct Lines(Vec<String>);
+///
+/// impl Sink for Lines {
+///     fn start(&mut self, _: &[oxrdf::Variable]) -> io::Result<()> {
+///         Ok(())
+///     }
+///
+///     fn rows(&mut self, rows: &Rows<'_>) -> io::Result<()> {
+///         let terms = (0..rows.len()).filter_map(|row| rows.get(row, 0));
+///         self.0.extend(terms.map(|term| term.to_string()));
+///         Ok(())
+///     }
+///
+///     fn boolean(&mut self, value: bool) -> io::Result<()> {
+///         self.0.push(value.to_string());
+///         Ok(())
+///     }
+/// }
+///
+/// # let directory = tempfile::tempdir()?;
+/// # let store = hopgrid_storage::Store::open(directory.path(), Default::default())?;
+/// let query = Query::parse("SELECT ?x { VALUES ?x { <x:a> 'b' } }", None)?;
+/// let mut lines = Lines(Vec::new());
+/// query.run(&store.snapshot(), &Options::default(), &Control::default(), &mut lines).result?;
+/// assert_eq!(lines.0, ["<x:a>", "\"b\""]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub trait Sink {
     /// Names the columns.
     fn start(&mut self, variables: &[Variable]) -> io::Result<()>;

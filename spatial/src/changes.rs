@@ -9,6 +9,20 @@ use crate::lengths::Lengths;
 use crate::{Cell, Graph, Layout, NodeId};
 
 /// The whole difference between two states of a graph, for [`Layout::amended`].
+///
+/// ```
+/// use hopgrid_spatial::{Changes, Dimensions, Graph, Layout, NodeId};
+///
+/// let before = Layout::along_curve(&Graph::from_links([(0, 1), (1, 2)]), Dimensions::Two);
+/// let mut changes = Changes::default();
+/// changes.arrivals.push(NodeId(3));
+/// changes.linked.push([NodeId(2), NodeId(3)]);
+///
+/// let after = before.amended(&changes);
+/// assert_eq!(after.cell(NodeId(0)), before.cell(NodeId(0)));
+/// assert_eq!(after.cell(NodeId(3)), before.spare_cell(0));
+/// assert_eq!(after.link_count(), 3);
+/// ```
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Changes {

@@ -99,6 +99,17 @@ fn ends(link: u64) -> [NodeId; 2] {
 }
 
 /// Collects nodes and links in any order, with repeats.
+///
+/// ```
+/// use hopgrid_spatial::{GraphBuilder, NodeId};
+///
+/// let mut builder = GraphBuilder::default();
+/// builder.add_link(NodeId(0), NodeId(1));
+/// builder.add_link(NodeId(1), NodeId(0));
+/// builder.add_node(NodeId(7));
+/// let graph = builder.finish();
+/// assert_eq!((graph.node_count(), graph.link_count()), (3, 1));
+/// ```
 #[derive(Debug, Default)]
 pub struct GraphBuilder {
     present: Vec<bool>,

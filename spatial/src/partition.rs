@@ -26,6 +26,17 @@ pub struct Region {
 }
 
 /// The nodes of a layout, shared out among regions.
+///
+/// ```
+/// use hopgrid_spatial::{Dimensions, Graph, Layout, NodeId};
+///
+/// let path = Graph::from_links([(0, 1), (1, 2), (2, 3)]);
+/// let layout = Layout::along_curve(&path, Dimensions::One);
+/// let halves = layout.partition(&path, 2.try_into()?);
+/// assert_eq!(halves.cut_links, 1);
+/// assert_ne!(halves.region_of(NodeId(1)), halves.region_of(NodeId(2)));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Partition {

@@ -13,6 +13,19 @@ use crate::{Graph, Layout, Method, Weights};
 
 /// What an optimization aims for, and what it may spend. With no time limit, the same settings
 /// and the same start give the same layout.
+///
+/// ```
+/// use std::{ops::ControlFlow, sync::Arc};
+/// use hopgrid_spatial::{Dimensions, Graph, Layout, Method, NodeId, Settings, optimize};
+///
+/// let star = Graph::from_links((1..=20).map(|leaf| (0, leaf)));
+/// let start = Arc::new(Layout::along_curve(&star, Dimensions::Two));
+/// let mut settings = Settings::default();
+/// settings.threshold = 8;
+/// let outcome = optimize(&star, &start, Method::SCHEDULE, &settings, |_| ControlFlow::Continue(()));
+/// assert!(!outcome.layout.relays_of(NodeId(0)).is_empty());
+/// assert!(outcome.layout.loads(&star).all(|links| links <= 8));
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Settings {

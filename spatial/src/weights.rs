@@ -5,6 +5,15 @@ use hashbrown::HashMap;
 use crate::{Layout, NodeId, RelayId, Site};
 
 /// What some links weigh beyond the 1 that every link weighs. Empty by default.
+///
+/// ```
+/// use hopgrid_spatial::{Dimensions, Graph, Layout, NodeId, Weights};
+///
+/// let path = Graph::from_links([(0, 1), (1, 2), (2, 3)]);
+/// let layout = Layout::along_curve(&path, Dimensions::One);
+/// let weights = Weights::from_iter([([NodeId(1), NodeId(2)], 4.0)]);
+/// assert_eq!((layout.cost(), weights.extra_cost(&layout)), (3, 4.0));
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Weights(Vec<([NodeId; 2], f32)>);
 

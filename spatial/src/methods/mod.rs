@@ -20,6 +20,13 @@ use crate::SpatialError;
 use crate::work::{Occupancy, Point};
 
 /// A way to improve a layout.
+///
+/// ```
+/// use hopgrid_spatial::Method;
+///
+/// assert_eq!("anneal".parse(), Ok(Method::Anneal));
+/// assert!(Method::SCHEDULE.contains(&Method::Anneal));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Method {
