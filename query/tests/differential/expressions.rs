@@ -49,7 +49,8 @@ impl Generator {
         match if depth == 0 { 9 } else { self.rng.usize(..10) } {
             0..3 => format!("({} {} {})", inner(self), self.pick(&["+", "-", "*"]), inner(self)),
             // `spareval` fails on a product with more than 18 places, so quotients are kept short.
-            3 => format!("({} / {})", inner(self), self.pick(&["2", "4", "0", "0.5", "2e0"])),
+            // It also fails on zero divided by a decimal that is not whole.
+            3 => format!("({} / {})", inner(self), self.pick(&["2", "4", "0", "2.0", "2e0"])),
             4 => format!("{}({})", self.pick(&["ABS", "CEIL", "FLOOR", "-", "+"]), inner(self)),
             // `spareval` rounds a negative half in floating point away from zero; XPath rounds up.
             5 => format!("ROUND(ABS({}))", inner(self)),
