@@ -1,7 +1,7 @@
 //! A store in a temporary directory, asked with `:` as the one prefix.
 
 use hopgrid_query::{Collected, Control, Options, Outcome, Query, Report, StepReport, Update};
-use hopgrid_storage::{Store, StoreOptions};
+use hopgrid_storage::{Snapshot, Store, StoreOptions};
 use oxrdf::Term;
 use tempfile::TempDir;
 
@@ -10,6 +10,19 @@ const PREFIX: &str = "PREFIX : <x:> ";
 pub(crate) struct Fixture {
     pub(crate) store: Store,
     _directory: TempDir,
+}
+
+fn run(snapshot: &Snapshot, text: &str, control: &Control) -> (Collected, Outcome) {
+    let query = Query::parse(&format!("{PREFIX}{text}"), None).unwrap();
+    let mut answer = Collected::default();
+    let outcome = query.run(snapshot, &Options::default(), control, &mut answer);
+    (answer, outcome)
+}
+
+pub(crate) fn report(snapshot: &Snapshot, text: &str) -> Report {
+    let (_, outcome) = run(snapshot, text, &Control::default());
+    outcome.result.unwrap();
+    outcome.report
 }
 
 impl Fixture {
@@ -34,16 +47,11 @@ impl Fixture {
     }
 
     pub(crate) fn run(&self, text: &str, control: &Control) -> (Collected, Outcome) {
-        let query = Query::parse(&format!("{PREFIX}{text}"), None).unwrap();
-        let mut answer = Collected::default();
-        let outcome = query.run(&self.store.snapshot(), &Options::default(), control, &mut answer);
-        (answer, outcome)
+        run(&self.store.snapshot(), text, control)
     }
 
     pub(crate) fn report(&self, text: &str) -> Report {
-        let (_, outcome) = self.run(text, &Control::default());
-        outcome.result.unwrap();
-        outcome.report
+        report(&self.store.snapshot(), text)
     }
 
     /// Each row as its local names and values with spaces between, and `-` for unbound.

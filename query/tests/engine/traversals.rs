@@ -2,7 +2,7 @@
 
 use hopgrid_storage::layout::Schedule;
 
-use crate::fixture::Fixture;
+use crate::fixture::{Fixture, report};
 
 fn traversals(query: &str) -> u64 {
     let data = ":a :p :b, :c ; :name 'a' . :b :p :d ; :q :a . :c :p :d . :d :p :e, :d .";
@@ -59,9 +59,11 @@ fn a_join_over_all_links_costs_what_their_scan_does_each_time() {
     let new_nodes: String = (3000..3400).map(node).collect();
     for update in ["", "DELETE WHERE { ?s :p :n7 }", &format!("INSERT DATA {{ {new_nodes} }}")] {
         fixture.update(update);
-        let scan = fixture.report("SELECT * { ?s :p ?o }");
+        // The store may publish a new layout at any time, so all the queries read one snapshot.
+        let snapshot = fixture.store.snapshot();
+        let scan = report(&snapshot, "SELECT * { ?s :p ?o }");
         for _ in 0..4 {
-            let join = fixture.report("SELECT * { ?s :name ?n OPTIONAL { ?s :p ?o } }");
+            let join = report(&snapshot, "SELECT * { ?s :name ?n OPTIONAL { ?s :p ?o } }");
             assert_eq!((join.traversals, join.hops), (scan.traversals, scan.hops), "{update}");
         }
     }
