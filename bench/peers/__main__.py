@@ -1,10 +1,12 @@
-"""Measures Hopgrid beside Oxigraph and Virtuoso, or alone at growing sizes.
+"""Measures Hopgrid beside Oxigraph and Virtuoso, beside another build of itself, or alone.
 
 Tables go to standard output as Markdown. The exit status is 1 if Hopgrid's answers differ.
 
   HOPGRID_TEST_DATA=DIR python3 bench/peers
   HOPGRID_TEST_DATA=DIR python3 bench/peers --peers oxigraph --sections queries --only 'join-*'
+  HOPGRID_TEST_DATA=DIR python3 bench/peers --baseline path/to/older/hopgrid
   python3 bench/peers --scale 2M 20M
+  python3 bench/peers --upload 40M
 """
 
 import argparse
@@ -16,11 +18,18 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import programs
+from baseline import against_baseline
 from client import BenchmarkError
 from compare import Comparison
+from graphs import named_graphs
+from pairs import read_queries
 from scale import scale
 from servers import Hopgrid, Oxigraph, Virtuoso
+from writes import growth, one_upload
 
+# The files under data/, and the folder of the queries over them.
+THREE_GRAPHS = (["wordnet.nt.gz", "dbpedia.nt.gz", "wikidata.nt.gz"], "queries")
+PLACES = (["geonames.nq.gz"], "queries-places")
 SECTIONS = ["load", "queries", "lookups", "updates", "hops", "delta"]
 PEERS: dict[str, type[Oxigraph] | type[Virtuoso]] = {"oxigraph": Oxigraph, "virtuoso": Virtuoso}
 
@@ -43,28 +52,60 @@ def parse_options() -> argparse.Namespace:
     add("--layout-time", default="30s", metavar="TIME", help="limit on Hopgrid's optimizing (30s)")
     add("--hopgrid", metavar="BINARY", help="default: build this checkout")
     add("--directory", type=Path, metavar="DIR", help="where stores are made; not a RAM disk")
-    add("--scale", nargs="+", metavar="TRIPLES", help="measure Hopgrid alone at these sizes")
-    add("--load-memory", metavar="SIZE", help="with --scale: the memory budget for loading")
+    add(
+        "--load-memory",
+        metavar="SIZE",
+        help="with --scale or --upload: the memory budget for loading",
+    )
     add("--no-layout", action="store_true", help="leave out Hopgrid's optimizing")
+    case = parser.add_mutually_exclusive_group().add_argument
+    case("--places", action="store_true", help="compare on geonames, as a union of its graphs")
+    case("--named-graphs", action="store_true", help="compare a union with the default graph")
+    case("--baseline", metavar="BINARY", help="compare with another build of Hopgrid")
+    case("--scale", nargs="+", metavar="TRIPLES", help="measure Hopgrid alone at these sizes")
+    case("--upload", metavar="TRIPLES", help="time one upload into a store of this size")
+    case("--growth", metavar="TRIPLES", help="grow a store to this size by small uploads")
     return parser.parse_args()
 
 
-def main(options: argparse.Namespace) -> bool:
-    test_data = os.environ.get("HOPGRID_TEST_DATA", "")
-    if not options.scale and not test_data:
+def read_test_data(options: argparse.Namespace) -> tuple[list[Path], dict[str, str]]:
+    """The files to load and the queries to time."""
+    if not (folder := os.environ.get("HOPGRID_TEST_DATA")):
         raise BenchmarkError("set HOPGRID_TEST_DATA to the folder that holds data/ and queries/")
+    names, queries = PLACES if options.places else THREE_GRAPHS
+    files = [Path(folder).resolve() / "data" / name for name in names]
+    if missing := [str(file) for file in files if not file.is_file()]:
+        raise BenchmarkError(f"missing: {', '.join(missing)}")
+    return files, read_queries(options.queries or Path(folder) / queries, options.only)
+
+
+def main(options: argparse.Namespace) -> bool:
+    is_generated = options.scale or options.upload or options.growth
+    files, texts = ([], {}) if is_generated else read_test_data(options)
     with ExitStack() as stack:
         temporary = tempfile.TemporaryDirectory(prefix="hopgrid-peers-", dir=options.directory)
         directory = Path(stack.enter_context(temporary)).resolve()
-        hopgrid = Hopgrid(directory, options.hopgrid or programs.hopgrid())
+        hopgrid = Hopgrid(directory, options.hopgrid or programs.hopgrid(), options.places)
         stack.callback(hopgrid.stop)
         if options.scale:
             scale(hopgrid, options)
             return True
-        peers = [PEERS[name](directory) for name in options.peers]
+        if options.upload:
+            one_upload(hopgrid, options.upload, options)
+            return True
+        if options.growth:
+            return growth(hopgrid, options.growth, options)
+        if options.baseline:
+            return against_baseline(hopgrid, files, texts, options)
+        if options.named_graphs:
+            return named_graphs(hopgrid, files, texts, options)
+        if options.places:
+            # The other sections write or look up triples of the default graph.
+            options.sections = [one for one in options.sections if one in ("load", "queries")]
+        peers = [PEERS[name](directory, options.places) for name in options.peers]
         for peer in peers:
             stack.callback(peer.stop)
-        return Comparison(options, Path(test_data).resolve()).run(hopgrid, [*peers])
+        return Comparison(files, texts, options).run(hopgrid, [*peers])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """The servers side by side. Only one has work at a time, so that each has the whole machine."""
 
 import argparse
-import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,13 +10,11 @@ import hops
 import programs
 import workloads
 from client import BenchmarkError, Timing
+from pairs import ROUNDS, compare_queries
 from programs import note
 from servers import Hopgrid, Server
 from tables import figure, megabytes, milliseconds, table, times
 
-DATA_SETS = ("wordnet", "dbpedia", "wikidata")
-# Where the margin is thin, the servers take turns, so that a slow spell of the machine hits all.
-ROUNDS = 5
 THIN_MARGIN = 3
 
 
@@ -33,16 +30,11 @@ class Result:
 
 
 class Comparison:
-    def __init__(self, options: argparse.Namespace, test_data: Path) -> None:
-        self.options = options
+    def __init__(
+        self, files: list[Path], texts: dict[str, str], options: argparse.Namespace
+    ) -> None:
+        self.files, self.texts, self.options = files, texts, options
         self.sections = set(options.sections)
-        self.files = [test_data / "data" / f"{name}.nt.gz" for name in DATA_SETS]
-        paths = sorted((options.queries or test_data / "queries").glob(f"{options.only}.rq"))
-        self.texts = {path.stem: path.read_text(encoding="utf-8") for path in paths}
-        if missing := [str(file) for file in self.files if not file.is_file()]:
-            raise BenchmarkError(f"missing: {', '.join(missing)}")
-        if not self.texts:
-            raise BenchmarkError(f"no query file matches {options.only}.rq")
         if self.sections & {"lookups", "updates"}:
             programs.debian("wrk", "wrk")
         needs_sample = self.sections & {"lookups", "delta"}
@@ -117,40 +109,16 @@ class Comparison:
         server.start()
         workloads.fill_delta(server, self.sample)
         server.stop()
-        twin = Hopgrid(server.data.parent / "compacted", server.binary)
-        shutil.copytree(server.data, twin.data)
-        twin.optimize("--time-limit", "1s")
-        try:
-            server.start()
-            twin.start()
-            pending, compacted = workloads.in_turns(
-                [server, twin], self.texts, self.options.budget, ROUNDS
-            )
-            changes = [each.metric("hopgrid_delta_changes") for each in (server, twin)]
-        finally:
-            twin.stop()
-        if changes != [len(self.sample), 0]:
+        servers = {"compacted": server.compacted_copy(), "with the delta": server}
+        changes = []
+        for each in servers.values():
+            each.start()
+            changes.append(each.metric("hopgrid_delta_changes"))
+            each.stop()
+        if changes != [0, len(self.sample)]:
             raise BenchmarkError(f"the two deltas have {changes} changes")
-        ratios = {name: pending[name].seconds / compacted[name].seconds for name in self.texts}
-        differing = [name for name in self.texts if pending[name].rows != compacted[name].rows]
-        rows = [
-            [
-                f"`{name}`",
-                milliseconds(compacted[name].seconds),
-                milliseconds(pending[name].seconds),
-                times(ratio),
-            ]
-            for name, ratio in ratios.items()
-        ]
-        table(
-            f"With {len(self.sample):,} changes in the delta",
-            ["query", "compacted, ms", "with the delta, ms", "slower by"],
-            [*rows, ["geometric mean", "", "", times(geometric_mean(ratios.values()))]],
-            f"The answers differ for {', '.join(differing)}."
-            if differing
-            else "The answers are the same.",
-        )
-        return not differing
+        title = f"With {len(self.sample):,} changes in the delta"
+        return compare_queries(title, servers, self.texts, self.options.budget)
 
 
 def ratio_row(

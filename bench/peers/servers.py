@@ -1,6 +1,7 @@
 """The three servers: how each loads, starts and is spoken to. All listen on loopback only."""
 
 import re
+import shutil
 import socket
 import subprocess
 import time
@@ -26,7 +27,10 @@ class Server(ABC):
     query_path = "/query"
     update_path = "/update"
 
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, union: bool = False) -> None:
+        """With `union`, the default graph of a query is the union of all graphs."""
+        directory.mkdir(exist_ok=True)
+        self.union_flags = ["--union-default-graph"] if union else []
         self.data = directory / self.name.lower()
         self.log = directory / f"{self.name.lower()}.log"
         self.port = free_port()
@@ -70,6 +74,11 @@ class Server(ABC):
                 time.sleep(0.01)
         raise BenchmarkError(f"{self.name} did not start:\n{self.log.read_text()[-2000:]}")
 
+    def pid(self) -> int:
+        if not self.process:
+            raise BenchmarkError(f"{self.name} is not running")
+        return self.process.pid
+
     def stop(self) -> None:
         self.connection.close()
         if self.process:
@@ -86,9 +95,11 @@ class Hopgrid(Server):
     name = "Hopgrid"
     syncs = True
 
-    def __init__(self, directory: Path, binary: str) -> None:
-        super().__init__(directory)
+    def __init__(self, directory: Path, binary: str, union: bool = False) -> None:
+        super().__init__(directory, union)
         self.binary = binary
+        # Most cases make the layout beforehand, so that nothing competes with the queries.
+        self.is_optimizing = False
 
     def version(self) -> str:
         return run(self.binary, "--version").output.split()[-1]
@@ -101,9 +112,16 @@ class Hopgrid(Server):
         return run(self.binary, "optimize", "--data", self.data, *flags)
 
     def command(self) -> list[str | Path]:
-        # The layout is made beforehand, so that nothing competes with the queries.
-        flags = ["--bind", f"127.0.0.1:{self.port}", "--optimizer", "paused"]
+        flags = ["--bind", f"127.0.0.1:{self.port}", *self.union_flags]
+        flags += [] if self.is_optimizing else ["--optimizer", "paused"]
         return [self.binary, "serve", "--data", self.data, "--query-timeout", "10m", *flags]
+
+    def compacted_copy(self) -> "Hopgrid":
+        """Another server, on a copy of this stopped one's store with all its changes merged."""
+        copy = Hopgrid(self.data.parent / "compacted", self.binary)
+        shutil.copytree(self.data, copy.data)
+        copy.optimize("--time-limit", "1s")
+        return copy
 
     def metric(self, name: str) -> float:
         request = f"GET /metrics HTTP/1.1\r\nHost: 127.0.0.1:{self.port}\r\n\r\n".encode()
@@ -114,7 +132,7 @@ class Hopgrid(Server):
 
     def heap_bytes(self) -> int:
         """Its resident memory, without the files that it maps."""
-        status = Path(f"/proc/{self.process.pid}/status").read_text() if self.process else ""
+        status = Path(f"/proc/{self.pid()}/status").read_text()
         return 1024 * int(status.partition("RssAnon:")[2].split()[0])
 
 
@@ -122,8 +140,8 @@ class Oxigraph(Server):
     name = "Oxigraph"
     syncs = False
 
-    def __init__(self, directory: Path) -> None:
-        super().__init__(directory)
+    def __init__(self, directory: Path, union: bool = False) -> None:
+        super().__init__(directory, union)
         self.binary = programs.oxigraph()
 
     def version(self) -> str:
@@ -134,7 +152,8 @@ class Oxigraph(Server):
         return loading.seconds + run(self.binary, "optimize", "--location", self.data).seconds
 
     def command(self) -> list[str | Path]:
-        return [self.binary, "serve", "--location", self.data, "--bind", f"127.0.0.1:{self.port}"]
+        flags = ["--bind", f"127.0.0.1:{self.port}", *self.union_flags]
+        return [self.binary, "serve", "--location", self.data, *flags]
 
 
 VIRTUOSO_INI = """\
@@ -183,8 +202,8 @@ class Virtuoso(Server):
     # It has no default graph of its own, and keeps system data in other graphs.
     graph = "urn:benchmark"
 
-    def __init__(self, directory: Path) -> None:
-        super().__init__(directory)
+    def __init__(self, directory: Path, union: bool = False) -> None:
+        super().__init__(directory, union)
         self.binary = programs.debian("virtuoso-t", "virtuoso-opensource-7-bin")
         self.sql_port = free_port()
 
@@ -217,7 +236,8 @@ class Virtuoso(Server):
         return [self.binary, "+foreground", "+configfile", self.data / "virtuoso.ini"]
 
     def query(self, text: str) -> bytes:
-        return form(self.port, self.query_path, {"query": text, "default-graph-uri": self.graph})
+        dataset = {} if self.union_flags else {"default-graph-uri": self.graph}
+        return form(self.port, self.query_path, {"query": text, **dataset})
 
     def insertion(self, triples: str) -> str:
         return f"INSERT DATA {{ GRAPH <{self.graph}> {{ {triples} }} }}"

@@ -1,0 +1,49 @@
+"""Two Hopgrid servers that differ in one way, taking turns at the same queries."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from statistics import geometric_mean
+
+import workloads
+from client import BenchmarkError
+from servers import Server
+from tables import milliseconds, table, times
+
+# Where the margin is thin, the servers take turns, so that a slow spell of the machine hits all.
+ROUNDS = 5
+
+
+def read_queries(folder: Path, pattern: str) -> dict[str, str]:
+    """The text of each query whose name matches."""
+    paths = sorted(folder.glob(f"{pattern}.rq"))
+    if not paths:
+        raise BenchmarkError(f"no query file in {folder} matches {pattern}.rq")
+    return {path.stem: path.read_text(encoding="utf-8") for path in paths}
+
+
+def compare_queries(
+    title: str, servers: Mapping[str, Server], texts: dict[str, str], budget: float
+) -> bool:
+    """Prints how much slower the second server is, and tells whether their answers are the same."""
+    try:
+        for server in servers.values():
+            server.start()
+        first, second = workloads.in_turns(list(servers.values()), texts, budget, ROUNDS)
+    finally:
+        for server in servers.values():
+            server.stop()
+    ratios = {name: second[name].seconds / first[name].seconds for name in texts}
+    differing = [name for name in texts if first[name].rows != second[name].rows]
+    rows = [
+        [f"`{name}`", *(milliseconds(one[name].seconds) for one in (first, second)), times(ratio)]
+        for name, ratio in ratios.items()
+    ]
+    table(
+        title,
+        ["query", *(f"{label}, ms" for label in servers), "slower by"],
+        [*rows, ["geometric mean", "", "", times(geometric_mean(ratios.values()))]],
+        f"The answers differ for {', '.join(differing)}."
+        if differing
+        else "The answers are the same.",
+    )
+    return not differing
