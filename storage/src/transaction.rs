@@ -21,6 +21,21 @@ const BYTES_PER_CHANGE: usize = 256;
 /// Changes that take effect together or not at all. See [`Store::write`](crate::Store::write).
 ///
 /// Terms are stored as they are given, so it is the caller who must have validated them.
+///
+/// ```
+/// use hopgrid_storage::{StorageError, Store, StoreOptions};
+/// use oxrdf::{NamedNodeRef, QuadRef};
+///
+/// # let folder = tempfile::tempdir()?;
+/// let store = Store::open(folder.path(), StoreOptions::default())?;
+/// let [ada, is, new, old] = ["urn:ada", "urn:is", "urn:new", "urn:old"].map(NamedNodeRef::new_unchecked);
+/// store.write(|transaction| {
+///     transaction.insert(QuadRef::new(ada, is, ada, new))?;
+///     transaction.drop_graph(old.into(), |_| Ok::<_, StorageError>(()))
+/// })?;
+/// assert_eq!((store.snapshot().len(), store.snapshot().graphs().len()), (1, 1));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Transaction {
     before: Snapshot,
     now: Snapshot,

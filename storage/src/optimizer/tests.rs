@@ -227,7 +227,7 @@ fn literals_loops_and_unknown_ids_are_no_moves_and_a_new_node_is_one() {
     }
 }
 
-/// Takes random pairs of a scan, enough to have fares made, and counts them in every way.
+/// Takes random pairs of a scan, enough to have their lengths listed, and counts them in every way.
 fn pick_from(snapshot: &Snapshot, scan: &Scan, seed: u64) {
     let (mut rng, mut keys, mut values) = (fastrand::Rng::with_seed(seed), Vec::new(), Vec::new());
     scan.read(0..scan.len(), &mut keys, &mut values);

@@ -27,6 +27,26 @@ pub struct HopTotals {
 /// A move is along a link between two nodes. Pairs with a literal, with an id that the snapshot
 /// does not know, or with the same node twice are no moves, and are skipped. A link of a hub's
 /// relay tree is paid once, however many agents cross it.
+///
+/// ```
+/// use hopgrid_storage::input::Source;
+/// use hopgrid_storage::{LoadOptions, Store, StoreOptions};
+/// use oxrdf::NamedNodeRef;
+///
+/// # let folder = tempfile::tempdir()?;
+/// let store = Store::open(folder.path(), StoreOptions::default())?;
+/// let text = "<urn:ada> <urn:knows> <urn:bob> .";
+/// store.load([Source::reader("people.nt", text.as_bytes())], &LoadOptions::default())?;
+///
+/// let snapshot = store.snapshot();
+/// let id = |iri| snapshot.id(NamedNodeRef::new_unchecked(iri).into()).unwrap();
+/// let [ada, bob] = ["urn:ada", "urn:bob"].map(id);
+/// let mut counter = snapshot.hop_counter();
+/// counter.traverse(ada, &[bob]);
+/// let [here, there] = [ada, bob].map(|node| snapshot.layout().cell(node).unwrap());
+/// assert_eq!(counter.totals().hops, u64::from(here.distance(there)));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug)]
 pub struct HopCounter {
     view: LayoutView,
