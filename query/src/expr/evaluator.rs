@@ -2,6 +2,7 @@
 
 use hopgrid_storage::TermId;
 
+use super::join_key::{self, JoinKey};
 use super::memo::Memo;
 use super::meter::Meter;
 use super::node::{Node, Row};
@@ -16,6 +17,7 @@ pub(crate) struct Evaluator<'e> {
     expr: &'e Expr,
     verdicts: Memo<bool>,
     results: Memo<TermId>,
+    join_keys: Memo<Option<JoinKey>>,
     /// The ids of `false` and `true`, once they are needed.
     booleans: [TermId; 2],
     patterns: PatternCache,
@@ -27,6 +29,7 @@ impl<'e> Evaluator<'e> {
             expr,
             verdicts: Memo::default(),
             results: Memo::default(),
+            join_keys: Memo::default(),
             booleans: [TermId::NONE; 2],
             patterns: PatternCache::default(),
         }
@@ -100,6 +103,25 @@ impl<'e> Evaluator<'e> {
             }
         }
         Ok(())
+    }
+
+    /// Hands `take` the position and the join key of each row whose value is no error.
+    pub(crate) fn join_keys(
+        &mut self,
+        env: &Environment<'_>,
+        columns: &[Vec<TermId>],
+        rows: usize,
+        mut take: impl FnMut(usize, JoinKey),
+    ) -> Result<(), QueryError> {
+        let expr = self.expr;
+        let mut row = first_row(env, columns, &mut self.patterns);
+        let evaluate = |index| {
+            row.index = index;
+            let key = row.value(&expr.root).map(|value| join_key::of(value, env.terms));
+            row.meter.finish_row(expr.work).map(|()| key)
+        };
+        let take = |index, key: Option<JoinKey>| key.into_iter().for_each(|key| take(index, key));
+        for_each(expr.deciding_ids(columns, rows), rows, &mut self.join_keys, evaluate, take)
     }
 
     /// Each row's sort key. Nothing is interned, and the caller charges the keys that it keeps.

@@ -9,7 +9,7 @@
 //! | `compile`, `node` | the algebra to a tree, and the tree's evaluation on one row |
 //! | `evaluator`, `memo`, `meter` | batches of rows; results per term; time and memory limits |
 //! | `value`, `number`, `temporal` | the values |
-//! | `compare`, `sort_key` | the comparison operators; the total order of `ORDER BY` |
+//! | `compare`, `sort_key`, `join_key` | comparisons; the order of `ORDER BY`; hashes for joins by value |
 //! | `functions`, `cast` | the built-in functions, a file per family; XSD casts |
 //! | `regex` | XPath regular expressions |
 //! | `aggregate` | `COUNT`, `SUM`, `AVG`, `MIN`, `MAX`, `SAMPLE` and `GROUP_CONCAT` |
@@ -20,6 +20,7 @@ mod compare;
 mod compile;
 mod evaluator;
 mod functions;
+mod join_key;
 mod memo;
 mod meter;
 mod node;

@@ -96,6 +96,34 @@ impl Formula {
         ))
     }
 
+    /// The two sides of `a = b` or `sameTerm(a, b)`, if they have no variable in common and each
+    /// has some. Such a filter can be the condition of a hash join.
+    pub(crate) fn as_join_condition(&self) -> Option<[Self; 2]> {
+        let (Expression::Equal(a, b) | Expression::SameTerm(a, b)) = &self.expression else {
+            return None;
+        };
+        if !self.is_pure || !self.exists.is_empty() || self.mentions.len() < 2 {
+            return None;
+        }
+        let [a, b] = [a, b].map(|side| self.part(side));
+        let are_apart = !a.mentions.intersects(&b.mentions);
+        (are_apart && !a.mentions.is_empty() && !b.mentions.is_empty()).then_some([a, b])
+    }
+
+    /// One of its own subexpressions as a formula. It must be pure and have no EXISTS.
+    fn part(&self, part: &Expression) -> Self {
+        let (mut expression, mut slots) = (part.clone(), HashMap::new());
+        let mut waiting = vec![&mut expression];
+        while let Some(part) = waiting.pop() {
+            if let Expression::Variable(variable) | Expression::Bound(variable) = part {
+                slots.extend(self.slots.get(variable).map(|&slot| (variable.clone(), slot)));
+            }
+            waiting.extend(operands(part));
+        }
+        let mentions = slots.values().copied().collect();
+        Self { expression, slots, exists: Vec::new(), mentions, is_pure: true }
+    }
+
     /// Becomes just the one of its variables that has `slot`.
     pub(super) fn into_variable(mut self, slot: Slot) -> Self {
         self.slots.retain(|_, own| *own == slot);

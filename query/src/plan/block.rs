@@ -25,7 +25,7 @@ pub(super) struct Worklist<'a> {
     pub(super) entries: VecDeque<Entry<'a>>,
     pub(super) filters: Vec<&'a Formula>,
     /// The steps after the block read these slots.
-    outer: Slots,
+    pub(super) outer: Slots,
 }
 
 impl<'a> Worklist<'a> {
@@ -61,48 +61,6 @@ impl<'a> Worklist<'a> {
         let (index, _) = candidates.min_by_key(|(_, filter)| filter.exists.len())?;
         Some(self.filters.remove(index))
     }
-
-    /// Removes the first item, the items connected to it and their filters, if together they share
-    /// no variable with the rows so far. Such a component is cheaper to evaluate once and hash-join
-    /// than to evaluate for each row.
-    fn take_component(&mut self, builder: &PipelineBuilder) -> Option<Self> {
-        let first = self.entries.front().filter(|entry| entry.item.commutes())?.item;
-        if builder.is_seed || builder.rows < 2.0 || first.scope.mentions.intersects(&builder.maybe)
-        {
-            return None;
-        }
-        let mut scope = first.scope.clone();
-        // The order already puts each item after one that it shares a variable with.
-        let mut members = vec![0];
-        // An item stays behind those that the order means to bind its variables first.
-        let mut awaited = Slots::default();
-        for (index, item) in self.commuting().enumerate().skip(1) {
-            let mentions = &item.scope.mentions;
-            if mentions.intersects(&scope.mentions) && !mentions.intersects(&awaited) {
-                scope.join(&item.scope);
-                members.push(index);
-            } else {
-                awaited |= mentions;
-            }
-        }
-        let is_own =
-            |filter: &&Formula| filter.is_pure && filter.mentions.is_subset(&scope.certain);
-        let streams = matches!(first.kind, ItemKind::Triple(_))
-            && (builder.limit.is_some() || builder.existence);
-        let is_lone = members.len() == 1 && !self.filters.iter().any(is_own);
-        let is_table = matches!(
-            first.kind,
-            ItemKind::Values(_) | ItemKind::Subquery(..) | ItemKind::Service(_)
-        );
-        if scope.mentions.intersects(&builder.maybe) || is_lone && (streams || is_table) {
-            return None;
-        }
-        let mut entries: VecDeque<_> =
-            members.iter().rev().filter_map(|&index| self.entries.remove(index)).collect();
-        entries.make_contiguous().reverse();
-        let filters = self.filters.extract_if(.., |filter| is_own(filter)).collect();
-        Some(Self { entries, filters, outer: &self.needed() & &scope.maybe })
-    }
 }
 
 impl Planner<'_> {
@@ -119,7 +77,7 @@ impl Planner<'_> {
         with_stack(|| self.plan_worklist(builder, worklist))
     }
 
-    fn plan_worklist(
+    pub(super) fn plan_worklist(
         &mut self,
         builder: &mut PipelineBuilder,
         mut worklist: Worklist<'_>,
@@ -146,9 +104,8 @@ impl Planner<'_> {
             if let Some(filter) = worklist.ready_filter(builder) {
                 self.filter(builder, filter, &worklist.needed())?;
             } else if let Some(component) = worklist.take_component(builder) {
-                let mut table = builder.isolated(&Slots::default());
-                self.plan_worklist(&mut table, component)?;
-                self.join(builder, table, Slots::default(), &worklist.needed());
+                own |= &component.binds;
+                self.join_component(builder, component, &worklist.needed())?;
             } else if let Some(Entry { item, fanout }) = worklist.entries.pop_front() {
                 self.item(builder, item, fanout.unwrap_or(1.0), &own, &mut worklist)?;
                 own |= &item.scope.maybe;

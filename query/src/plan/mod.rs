@@ -8,6 +8,7 @@
 //! | --- | --- |
 //! | `builder` | the pipeline so far, and what is known of its rows |
 //! | `block`, `order` | the items and filters of one block, and the search for their order |
+//! | `component` | the parts of a block that only a filter joins, or nothing does |
 //! | `estimate`, `sample` | how many rows an item gives, by statistics and by sampling |
 //! | `pushdown`, `index` | filters that narrow a scan, and counts that need no scan |
 //! | `triple`, `path`, `nesting`, `expression`, `select`, `group` | the operators for each kind of item |
@@ -15,6 +16,7 @@
 
 mod block;
 mod builder;
+mod component;
 mod estimate;
 mod expression;
 mod group;
@@ -65,8 +67,14 @@ pub(crate) fn plan(
     goal: Goal,
 ) -> Result<Plan, QueryError> {
     let memory = env.control.reserve();
-    let mut planner =
-        Planner { env, names, memory, graph_slots: Slots::default(), is_remote: false };
+    let mut planner = Planner {
+        env,
+        names,
+        memory,
+        graph_slots: Slots::default(),
+        join_keys: Slots::default(),
+        is_remote: false,
+    };
     let mut builder = PipelineBuilder::seeded();
     if goal == Goal::Existence {
         (builder.limit, builder.existence) = (Some(1), true);
@@ -106,6 +114,8 @@ struct Planner<'a> {
     names: Vec<String>,
     /// The hidden slots that hold the graph inside a GRAPH pattern.
     graph_slots: Slots,
+    /// The hidden slots that hold hashes, which reports leave out.
+    join_keys: Slots,
     /// Whether the plan waits for another host.
     is_remote: bool,
     memory: Reservation,

@@ -61,7 +61,8 @@ impl Planner<'_> {
             shared.to_vec(),
             parameters.to_vec(),
         );
-        builder.push(join, self.label_slots(shared.iter()), fanout, needed);
+        let named = shared.iter().filter(|&slot| !self.join_keys.contains(slot));
+        builder.push(join, self.label_slots(named), fanout, needed);
     }
 
     pub(super) fn union(

@@ -44,6 +44,8 @@ struct Search<'a> {
     shapes: Vec<Shape>,
     /// The slots that each filter waits for.
     filters: Vec<Slots>,
+    /// The slots of the two sides of each filter that can be the condition of a join.
+    conditions: Vec<[Slots; 2]>,
     sampler: Option<Sampler<'a>>,
 }
 
@@ -66,7 +68,10 @@ pub(super) fn choose(
     let awaited = guessed.map(|filter| {
         if filter.exists.is_empty() { filter.mentions.clone() } else { &filter.mentions & &all }
     });
-    let mut search = Search { env, items, shapes, filters: awaited.collect(), sampler: None };
+    let conditions = filters.iter().filter_map(|filter| filter.as_join_condition());
+    let conditions = conditions.map(|sides| sides.map(|side| side.mentions)).collect();
+    let mut search =
+        Search { env, items, shapes, filters: awaited.collect(), conditions, sampler: None };
     let mut best = search.run(builder)?;
     // The nodes that VALUES names may be nothing like the average.
     if best.cost > WORTH_SAMPLING
@@ -137,12 +142,37 @@ impl Search<'_> {
         prefer(&|item| self.items[item].requires.is_subset(&partial.bound));
         if !partial.order.is_empty() {
             let is_tiny = |item: usize| self.shapes[item].fanout(&partial.bound) <= 1.0;
-            let is_linked = |item: usize| self.items[item].scope.maybe.intersects(&partial.bound);
-            if open.iter().any(|&item| is_linked(item)) {
-                open.retain(|&item| is_linked(item) || is_tiny(item));
+            let touches = |item: usize, slots| self.items[item].scope.maybe.intersects(slots);
+            if open.iter().any(|&item| touches(item, &partial.bound)) {
+                open.retain(|&item| touches(item, &partial.bound) || is_tiny(item));
+            } else {
+                let joinable = self.joinable(&partial.bound);
+                if open.iter().any(|&item| touches(item, &joinable)) {
+                    open.retain(|&item| touches(item, &joinable));
+                }
             }
         }
         open
+    }
+
+    /// The slots of the components that a filter joins to rows with the `bound` slots.
+    fn joinable(&self, bound: &Slots) -> Slots {
+        let mut slots = Slots::default();
+        for [a, b] in &self.conditions {
+            if a.is_subset(bound) != b.is_subset(bound) {
+                slots |= &(&(a | b) - bound);
+            }
+        }
+        let mut known = 0;
+        while known < slots.len() {
+            known = slots.len();
+            for item in self.items {
+                if item.scope.maybe.intersects(&slots) {
+                    slots |= &item.scope.maybe;
+                }
+            }
+        }
+        slots
     }
 
     fn extend(&mut self, partial: &Partial, index: usize, item: usize) -> Extension {

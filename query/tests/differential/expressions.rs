@@ -4,7 +4,7 @@ use crate::generate::{Generator, is_kind, kind};
 
 impl Generator {
     /// A variable of any kind, or one that is never bound.
-    fn any_variable(&mut self, scope: &[String]) -> String {
+    pub(crate) fn any_variable(&mut self, scope: &[String]) -> String {
         self.rng
             .choice(scope)
             .filter(|_| self.rng.usize(..20) > 0)

@@ -33,7 +33,7 @@ const DEFAULT_CASES: u64 = 3000;
 const MOST_FAILURES: usize = 12;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum RequestKind {
     Query { is_ordered: bool },
     Update,
 }
@@ -47,23 +47,25 @@ enum Verdict {
     Differs(String),
 }
 
-fn check(subject: &Subject, data: &Model, request: &str, kind: Kind) -> Verdict {
+fn check(subject: &Subject, data: &Model, request: &str, kind: RequestKind) -> Verdict {
     let [text, oracle_text] = unmarked(request).map(|text| format!("{PROLOGUE}{text}"));
     let expected = match kind {
-        Kind::Update => oracle::update(data, &oracle_text).map(Answer::of_data),
-        Kind::Query { .. } => oracle::query(data, &oracle_text),
+        RequestKind::Update => oracle::update(data, &oracle_text).map(Answer::of_data),
+        RequestKind::Query { .. } => oracle::query(data, &oracle_text),
     };
     let Ok(expected) = expected else { return Verdict::Unknown };
-    let difference = match catch_unwind(AssertUnwindSafe(|| {
-        subject.answer(&text, kind == Kind::Update)
-    })) {
-        Ok(Ok(answer)) if request.starts_with("CONSTRUCT") => {
-            answer.into_set().difference(&expected, false)
-        }
-        Ok(Ok(answer)) => answer.difference(&expected, kind == Kind::Query { is_ordered: true }),
-        Ok(Err(error)) => Some(format!("it failed: {error}")),
-        Err(_) => Some("it panicked".into()),
-    };
+    let difference =
+        match catch_unwind(AssertUnwindSafe(|| subject.answer(&text, kind == RequestKind::Update)))
+        {
+            Ok(Ok(answer)) if request.starts_with("CONSTRUCT") => {
+                answer.into_set().difference(&expected, false)
+            }
+            Ok(Ok(answer)) => {
+                answer.difference(&expected, kind == RequestKind::Query { is_ordered: true })
+            }
+            Ok(Err(error)) => Some(format!("it failed: {error}")),
+            Err(_) => Some("it panicked".into()),
+        };
     difference.map_or(Verdict::Agrees { has_rows: !expected.rows.is_empty() }, Verdict::Differs)
 }
 
@@ -72,7 +74,7 @@ fn describe(
     request: String,
     data: Vec<Quad>,
     stage: Stage,
-    kind: Kind,
+    kind: RequestKind,
     difference: String,
 ) -> String {
     let attempt = |request: &str, data: &[Quad]| match check(
@@ -97,6 +99,7 @@ struct CaseCounts {
     with_rows: u64,
     updates: u64,
     in_large_worlds: u64,
+    filter_joins: u64,
     unknown: u64,
     failures: usize,
 }
@@ -114,16 +117,16 @@ impl CaseCounts {
                 let mut generator = Generator::new(rng.u64(..), world);
                 let (request, kind) = if case < queries {
                     let (query, is_ordered) = generator.query();
-                    (query, Kind::Query { is_ordered })
+                    (query, RequestKind::Query { is_ordered })
                 } else {
-                    (generator.update(), Kind::Update)
+                    (generator.update(), RequestKind::Update)
                 };
                 match check(&subject, &data, &request, kind) {
                     Verdict::Unknown => self.unknown += 1,
                     Verdict::Agrees { has_rows } => {
                         self.agreed += 1;
                         self.with_rows += u64::from(has_rows);
-                        self.updates += u64::from(kind == Kind::Update);
+                        self.updates += u64::from(kind == RequestKind::Update);
                         self.in_large_worlds += u64::from(world.is_large());
                     }
                     Verdict::Differs(difference) => {
@@ -137,11 +140,12 @@ impl CaseCounts {
                         assert!(self.failures < MOST_FAILURES, "the answers differ");
                     }
                 }
-                if kind == Kind::Update {
+                if kind == RequestKind::Update {
                     // The next one starts from the store's own labels for new blank nodes.
                     data = Model::new(subject.data());
                 }
             }
+            self.filter_joins += subject.filter_joins.into_inner();
         }
     }
 }
@@ -161,11 +165,14 @@ fn random_queries_and_updates_agree_with_spareval() {
         counts.world(seed);
         seed += 1;
     }
-    let CaseCounts { agreed, with_rows, updates, in_large_worlds, unknown, failures } = counts;
+    let CaseCounts { agreed, with_rows, updates, in_large_worlds, filter_joins, unknown, failures } =
+        counts;
     println!(
-        "{agreed} cases agree ({with_rows} with rows, {updates} updates, {in_large_worlds} on large graphs), \
+        "{agreed} cases agree ({with_rows} with rows, {updates} updates, {in_large_worlds} on large graphs, \
+         {filter_joins} with a filter as a join), \
          {failures} differ, and the oracle had no answer to {unknown}"
     );
     assert_eq!(failures, 0, "the answers differ");
     assert!(unknown < agreed / 20 && with_rows > agreed / 4, "too few cases test anything");
+    assert!(filter_joins > agreed / 100, "too few cases turn a filter into a join");
 }

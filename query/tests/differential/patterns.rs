@@ -33,6 +33,9 @@ impl Generator {
                 self.element(&mut own, &near, depth)
             };
             text += &if is_triple { format!("{element} ") } else { format!("«{element} »") };
+            if !self.world.is_large() && self.budget > 0 && self.one_in(10) {
+                text += &self.joined_by_filter(&mut own, outer);
+            }
         }
         if self.one_in(3) {
             let visible = if self.one_in(3) { [outer, &own].concat() } else { own.clone() };
@@ -40,6 +43,24 @@ impl Generator {
         }
         extend(scope, own);
         text + "}"
+    }
+
+    /// A pattern with variables of its own, which only an equality ties to the others.
+    fn joined_by_filter(&mut self, scope: &mut Scope, outer: &[String]) -> String {
+        let mut apart = Scope::new();
+        let mut text = self.triple(&mut apart, &[], true);
+        if !self.within.exists && self.one_in(3) {
+            let (expression, name) = (self.any(&apart, 1), self.fresh(kind::ANY));
+            text += &format!(" BIND({expression} AS {name})");
+            apart.push(name);
+        }
+        let near = [outer, scope].concat();
+        let [a, b] = [&near, &apart].map(|scope| match self.one_in(3) {
+            true => self.any(scope, 1),
+            false => self.any_variable(scope),
+        });
+        extend(scope, apart);
+        format!("«{text} FILTER({a} = {b}) »")
     }
 
     fn element(&mut self, scope: &mut Scope, near: &[String], depth: usize) -> String {

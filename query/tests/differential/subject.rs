@@ -1,5 +1,6 @@
 //! The store under test, in each of the states that it can be in.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use hopgrid_query::{Collected, Control, Limits, Options, Query, Update};
@@ -25,7 +26,14 @@ pub(crate) const STAGES: [Stage; 3] = [Stage::Delta, Stage::Compacted, Stage::Re
 
 pub(crate) struct Subject {
     store: Store,
+    /// The queries that turned a filter into the condition of a join.
+    pub(crate) filter_joins: AtomicU64,
     _directory: TempDir,
+}
+
+fn has_step(plan: &[hopgrid_query::StepReport], operator: &str) -> bool {
+    let within = |branches: &[Vec<_>]| branches.iter().any(|plan| has_step(plan, operator));
+    plan.iter().any(|step| step.operator == operator || within(&step.branches))
 }
 
 fn open(directory: &TempDir) -> Store {
@@ -76,7 +84,7 @@ impl Subject {
             drop(store);
             store = open(&directory);
         }
-        Self { store, _directory: directory }
+        Self { store, filter_joins: 0.into(), _directory: directory }
     }
 
     pub(crate) fn data(&self) -> Vec<Quad> {
@@ -113,9 +121,10 @@ impl Subject {
             return Ok(Answer::of_data(self.data()));
         }
         let mut collected = Collected::default();
-        Query::parse(text, None)?
-            .run(&self.store.snapshot(), &options, &control, &mut collected)
-            .result?;
+        let query = Query::parse(text, None)?;
+        let outcome = query.run(&self.store.snapshot(), &options, &control, &mut collected);
+        outcome.result?;
+        self.filter_joins.fetch_add(has_step(&outcome.report.plan, "hash").into(), Relaxed);
         Ok(collected.into())
     }
 }

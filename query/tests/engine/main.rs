@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a failed step fails the test")]
 
+mod filter_joins;
 mod fixture;
 mod large;
 mod limits;

@@ -128,7 +128,7 @@ impl Number {
         }
     }
 
-    fn to_f32(&self) -> f32 {
+    pub(super) fn to_f32(&self) -> f32 {
         self.exact().map_or_else(|| self.to_f64() as f32, Decimal::to_f32)
     }
 

@@ -2,9 +2,9 @@
 //! SELECT of variables over a few triple patterns, with DISTINCT and LIMIT at most.
 //!
 //! It is kept for speed. Such lookups come by the thousand each second. This reads one in a third
-//! of the time that the pre-scan and `spargebra` take together, which saves about a fifth of the
-//! server's whole work on it. It gives up at anything else, errors included, and leaves that to the
-//! pre-scan.
+//! of the time that the pre-scan and `spargebra` take together, which saves between a twentieth
+//! and a fifth of the server's whole work on it. It gives up at anything else, errors included, and
+//! leaves that to the pre-scan.
 
 use oxrdf::vocab::rdf;
 use oxrdf::{Literal, NamedNode, Variable};
