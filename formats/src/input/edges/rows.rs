@@ -14,6 +14,10 @@ use crate::input::lines::{self, Block, BlockReader, Record};
 /// How far from the start of a row its quotes must be closed.
 const MAX_JOINED_BYTES: usize = 1 << 20;
 
+/// How many cells of a row may span lines. Without a limit, a text in which every line closes one
+/// quote and opens another would be scanned to its end from each of its lines.
+const MAX_JOINED_CELLS: usize = 32;
+
 /// The document as blocks of whole rows.
 pub(super) fn blocks<'a>(
     document: &'a Document<'a>,
@@ -70,7 +74,7 @@ fn row_length(text: &[u8], separator: Separator, last: bool) -> Option<usize> {
     let skip_blanks = |at: usize| {
         at + text[at..].iter().take_while(|&&b| b != separator && b" \t".contains(&b)).count()
     };
-    let mut at = 0;
+    let (mut at, mut joined_cells) = (0, 0);
     loop {
         at = skip_blanks(at);
         if text.get(at) == Some(&b'"') {
@@ -78,6 +82,10 @@ fn row_length(text: &[u8], separator: Separator, last: bool) -> Option<usize> {
                 return (last || text.len() >= MAX_JOINED_BYTES).then_some(first_line.len());
             };
             if text.get(skip_blanks(end)).is_none_or(|b| [separator, b'\n', b'\r'].contains(b)) {
+                joined_cells += usize::from(memchr2(b'\n', b'\r', &text[at..end]).is_some());
+                if joined_cells > MAX_JOINED_CELLS {
+                    return Some(first_line.len());
+                }
                 at = end;
             }
         }

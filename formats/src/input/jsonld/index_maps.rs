@@ -128,7 +128,10 @@ impl<'a> Scope<'a> {
     }
 
     fn changes(&self, property: &str, map: &Json) -> bool {
-        let is_defined = |text: &str| self.terms.contains(text.split(':').next().unwrap_or(text));
+        let is_defined = |text: &str| {
+            self.terms.contains(text)
+                || text.split_once(':').is_some_and(|(prefix, _)| self.terms.contains(prefix))
+        };
         self.changes_everything
             || self.coercing_terms.contains(property)
             || map.members().iter().any(|(_index, value)| value.any_text(&is_defined))

@@ -229,3 +229,12 @@ fn stray_quotes_swallow_no_rows() {
         ["<1> <linksTo> <%222>", "<3> <linksTo> <4>", "<5> <linksTo> <6%22>"]
     );
 }
+
+#[test]
+fn at_most_32_cells_of_a_row_span_lines() {
+    let table = |cells| {
+        format!("source,target{}\na,b{}\n", ",note".repeat(cells), ",\"x\ny\"".repeat(cells))
+    };
+    assert_eq!(statements("a.csv", table(32)), ["<a> <linksTo> <b>"]);
+    assert_says(&refusal("a.csv", table(33)), "line 2, column 5: this cell's quotes");
+}

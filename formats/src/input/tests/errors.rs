@@ -52,6 +52,7 @@ fn common_mistakes_are_named() {
         ("a.ttl", "<urn:s> <urn:p> \"\"\"a .\n", "column 17: this string is not closed"),
         ("a.ttl", "<urn:s> <urn:p> 1", "before this statement's final dot"),
         ("a.trig", "<urn:g> { <urn:s> <urn:p> 1 .\n", "before its last graph is closed"),
+        ("a.trig", "<urn:g> { \x0c", "before this statement's final dot"),
         ("a.rdf", RDF, "before its elements are closed"),
         ("a.jsonld", "{\n\"@id\": }", "line 2, column 8"),
         ("a", "not data", "neither RDF nor an edge list"),

@@ -24,6 +24,11 @@ fn an_index_map_that_depends_on_the_context_of_a_type_is_refused_by_name() {
             assert_says(&message, "the index map \"byKey\" uses a type-scoped context");
         }
     }
+    let node = r#""@type": "Book", "byKey": {"k": {"urn:p": "urn:o"}}"#;
+    assert_says(
+        &refusal("a.jsonld", document(r#"{"urn:p": {"@type": "@id"}}"#, node)),
+        "index map",
+    );
 }
 
 #[test]

@@ -142,7 +142,8 @@ fn feed(
     let mut has_directives = false;
     let mut fed = 0;
     // Few documents have references that need correcting, so the others are not searched for them.
-    let whole = pieces.first().zip(pieces.last()).map(|(a, z)| &text[a.range.start..z.range.end]);
+    let whole =
+        pieces.first().zip(pieces.last()).and_then(|(a, z)| text.get(a.range.start..z.range.end));
     let has_network_paths = whole.is_some_and(|whole| memmem::find(whole, b"<//").is_some());
     let mut has_dotted_base = parser.base_iri().is_some_and(resolve::has_dot_segments);
     for (index, Piece { range, content }) in pieces.iter().enumerate() {
