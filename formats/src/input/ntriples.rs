@@ -70,7 +70,7 @@ impl<'s> Scanner<'s, '_> {
     }
 
     /// Takes one ASCII byte if it is next. `strip_prefix` may compile to a call of `memcmp`.
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, byte: u8) -> bool {
         let is_next = self.rest.as_bytes().first() == Some(&byte);
         if is_next {
@@ -88,7 +88,7 @@ impl<'s> Scanner<'s, '_> {
     }
 
     /// An IRI with an escape comes out as written, and then fails the builder's check.
-    #[inline]
+    #[inline(always)]
     fn iri(&mut self) -> Option<&'s str> {
         let rest = self.take(b'<').then_some(self.rest)?;
         let end = memchr(b'>', rest.as_bytes())?;

@@ -3,7 +3,7 @@
 //! `oxttl` parses every statement. The hand-written `scan` and `split` only find where statements
 //! end, and are kept for three things that the library lacks:
 //!
-//! - Blocks are parsed on all cores. Scanning, which is serial, is about a twentieth of the work.
+//! - Blocks are parsed on all cores. Scanning, which is serial, is under a tenth of the work.
 //! - A lenient read drops exactly the bad statement. The library's own recovery would take the tail
 //!   of a statement for a new one.
 //! - Nesting is limited before the parser allocates for it.

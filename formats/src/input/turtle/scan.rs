@@ -100,6 +100,8 @@ struct Scanner<'a> {
 }
 
 impl Scanner<'_> {
+    // Inlining lets the compiler drop the listing of tokens where none is asked for.
+    #[inline(always)]
     fn statement(&mut self, max_depth: usize) -> Option<(StatementKind, usize)> {
         let start = self.at;
         let mut kind = if self.text[start] == b'@' {
