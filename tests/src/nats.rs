@@ -22,12 +22,12 @@ pub struct Nats {
 impl Nats {
     /// Starts a server on loopback, with more lines of configuration.
     pub fn start(settings: &str) -> Self {
-        Self::start_as(Command::new("nats-server"), unused_address(), settings)
+        Self::start_as(Command::new("nats-server"), Self::unused_address(), settings)
     }
 
     /// Starts three servers on loopback, as one cluster.
     pub fn cluster() -> [Self; 3] {
-        let routes = [(); 3].map(|()| unused_address());
+        let routes = [(); 3].map(|()| Self::unused_address());
         [0, 1, 2].map(|index| Self::start(&Self::cluster_settings(index, routes[index], &routes)))
     }
 
@@ -61,6 +61,13 @@ impl Nats {
             assert_eq!(self.child.try_wait().unwrap(), None, "NATS ended at its start");
             TcpStream::connect_timeout(&self.address, Duration::from_secs(1)).ok()
         });
+    }
+
+    /// A server must keep its port when it restarts, and its peers must know it beforehand. The port
+    /// is below those that the system hands out, so that no other test is given it meanwhile.
+    pub fn unused_address() -> SocketAddr {
+        let bind = || TcpListener::bind(("127.0.0.1", fastrand::u16(12_000..32_000))).ok();
+        wait_until("a port is free", bind).local_addr().unwrap()
     }
 
     /// Where it listens.
@@ -141,13 +148,6 @@ impl Nats {
         socket.read_exact(&mut answer).unwrap();
         serde_json::from_slice(&answer).unwrap()
     }
-}
-
-/// A server must keep its port when it restarts, and its peers must know it beforehand. The port
-/// is below those that the system hands out, so that no other test is given it meanwhile.
-fn unused_address() -> SocketAddr {
-    let bind = || TcpListener::bind(("127.0.0.1", fastrand::u16(12_000..32_000))).ok();
-    wait_until("a port is free", bind).local_addr().unwrap()
 }
 
 impl Drop for Nats {

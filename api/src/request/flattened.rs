@@ -1,21 +1,29 @@
 //! Catches a file that `curl -d @FILE` has sent. That option drops line ends, so the first comment
-//! swallows the rest, and what is left is often valid.
+//! swallows the rest, or a table becomes one row, and what is left is often valid.
 //!
 //! A text of one line may also end in a true comment. The two are told apart by what the comment
 //! holds: a true one has prose, and one that has swallowed other lines has statements or clauses.
 
+use hopgrid_formats::input::Format;
+
+use super::MediaType;
 use crate::error::ApiError;
 
 /// No true comment at the end of a single line is this long.
 const LONGEST_COMMENT: usize = 64 << 10;
 
-/// Finds the comment at the end of a text that has no line ends, as the text arrives.
+/// So much of a line shows what kind of document it is.
+const START: usize = 4 << 10;
+
+/// Looks at a text as it arrives, for as long as it has had no line end.
 #[derive(Default)]
-pub(crate) struct LastComment {
+pub(crate) struct LineEndGuard {
     place: Place,
     is_escaped: bool,
     /// How many tokens, roughly, have come before the comment.
     tokens: usize,
+    /// The first bytes of the text, and those of the comment.
+    start: Vec<u8>,
     comment: Vec<u8>,
 }
 
@@ -40,14 +48,20 @@ enum Place {
     Intact,
 }
 
-impl LastComment {
+impl LineEndGuard {
     pub(crate) fn feed(&mut self, piece: &[u8]) {
+        self.start.extend_from_slice(&piece[..piece.len().min(START - self.start.len())]);
         for &byte in piece {
             if self.place == Place::Intact {
                 return;
             }
             self.place = self.after(byte);
         }
+    }
+
+    /// Whether the text has a line end, or is of a kind that needs none.
+    pub(super) fn has_line_end(&self) -> bool {
+        self.place == Place::Intact
     }
 
     fn after(&mut self, byte: u8) -> Place {
@@ -97,9 +111,19 @@ impl LastComment {
         }
     }
 
-    /// Refuses an RDF document that is nothing but a comment, or whose comment holds statements.
-    pub(crate) fn check_document(&self) -> Result<(), ApiError> {
-        self.check(|comment| self.tokens == 0 || holds_statement(comment))
+    /// Refuses a document that is nothing but a comment, or whose comment holds statements, and a
+    /// table whose rows may have run together.
+    pub(crate) fn check_document(&self, content_type: &str) -> Result<(), ApiError> {
+        self.check(|comment| self.tokens == 0 || holds_statement(comment))?;
+        let line = String::from_utf8_lossy(&self.start);
+        let is_table = match Format::from_media_type(MediaType::parse(content_type).essence) {
+            Some(format) => format == Format::Edges,
+            None => !starts_as_rdf(&line),
+        };
+        if !self.has_line_end() && is_table && is_long_row(&line) {
+            return Err(flattened("its rows may have run together"));
+        }
+        Ok(())
     }
 
     /// Refuses a query or an update whose comment holds an operation or a solution modifier.
@@ -116,28 +140,53 @@ impl LastComment {
             && (self.comment.len() == LONGEST_COMMENT
                 || has_swallowed(&String::from_utf8_lossy(&self.comment)))
         {
-            return Err(ApiError::bad_request(
-                "the body has no line ends, so a comment hides the rest of it, as when `curl -d` \
-                 has dropped them; use `curl -T FILE` or `--data-binary @FILE`, or if the comment \
-                 is meant, end it with a line end",
-            ));
+            return Err(flattened("a comment hides the rest of it"));
         }
         Ok(())
     }
 }
 
-/// Whether a text has an IRI or a prefixed name, and later what ends a statement or a graph.
+fn flattened(effect: &str) -> ApiError {
+    ApiError::bad_request(format!(
+        "the body has no line ends, as when `curl -d` has dropped them, so {effect}; use `curl -T \
+         FILE` or `--data-binary @FILE`, or if one line is meant, end it with a line end"
+    ))
+}
+
+/// Whether a text has a subject and then a predicate, and later what ends a statement or a graph.
 fn holds_statement(text: &str) -> bool {
-    let is_term = |&(at, sign): &(usize, &str)| {
-        let rest = &text[at + 1..];
-        match sign {
-            "<" => rest.chars().find(|&c| matches!(c, '>' | '<' | ' ')) == Some('>'),
-            _ => rest.starts_with(|c: char| c.is_alphabetic() || c == '_'),
-        }
+    let is_term = |word: &str| {
+        let is_name = |(prefix, local): (&str, &str)| {
+            !prefix.ends_with(|c: char| c.is_ascii_digit())
+                || local.starts_with(|c: char| c.is_alphabetic())
+        };
+        let name = word.split_once(':').filter(|(_, local)| local.starts_with(is_name_start));
+        word.starts_with('<') && word.ends_with('>')
+            || word.ends_with(['[', ']'])
+            || name.is_some_and(is_name)
     };
-    let Some((at, _)) = text.match_indices(['<', ':']).find(is_term) else { return false };
-    let after_term = text[at..].split_once([' ', '\t', '>']).unwrap_or_default().1;
-    after_term.contains(['.', '}'])
+    let spaced = text.replace('<', " <").replace('>', "> ").replace('[', "[ ");
+    let words: Vec<_> = spaced.split_whitespace().collect();
+    let subject =
+        words.windows(2).position(|two| is_term(two[0]) && (two[1] == "a" || is_term(two[1])));
+    subject.is_some_and(|at| words[at + 2..].iter().any(|word| word.contains(['.', '}'])))
+}
+
+fn is_name_start(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+/// Whether a line that is no RDF has three cells or more. Two rows that have run together have.
+fn is_long_row(line: &str) -> bool {
+    let separator = ['\t', ',', ';', '|'].into_iter().find(|&separator| line.contains(separator));
+    separator.map_or(line.split_whitespace().count(), |one| line.split(one).count()) > 2
+}
+
+/// Whether a line starts as a document in one of the RDF syntaxes must.
+fn starts_as_rdf(line: &str) -> bool {
+    let line = line.trim_start_matches(['\u{feff}', ' ', '\t']).to_ascii_lowercase();
+    line.starts_with(['<', '{', '[', '(', '@'])
+        || ["_:", "prefix", "base", "graph"].iter().any(|start| line.starts_with(start))
 }
 
 /// Whether an operation or a solution modifier starts within a text. One at its very start is
@@ -178,9 +227,9 @@ mod tests {
     use super::*;
 
     fn is_refused(document: &str) -> bool {
-        let mut last = LastComment::default();
+        let mut last = LineEndGuard::default();
         document.as_bytes().chunks(3).for_each(|piece| last.feed(piece));
-        last.check_document().is_err()
+        last.check_document("").is_err()
     }
 
     #[test]
@@ -188,6 +237,9 @@ mod tests {
         for file in [
             "# people\n<urn:a> <urn:p> 2 .\n",
             "\u{feff} # only a title\n",
+            "source,target\nann,bob\n",
+            "1 2\n3 4\n",
+            "@prefix e: <urn:x#> .\n# films of 1999\ne:1 e:p 2 .\n",
             "% a graph\n1 2\n2 3\n",
             "@prefix : <urn:x#> .\n# people\n:a :p :b.\n# the end\n",
             "PREFIX e: <urn:x#>\n# people\ne:a e:p 1 .\n",
@@ -205,7 +257,8 @@ mod tests {
         for line in [
             "",
             "<urn:a> <urn:p> 1 . # Note: from http://example.org/a.ttl, at 10:30.",
-            "<urn:a> <urn:p> 1 . # see <http://example.org/a.ttl>",
+            "<urn:a> <urn:p> 1 . # see <http://example.org/a.ttl>.",
+            "<urn:a> <urn:p> 1 . # from dbo:Person and foaf:Person, 10:30 11:45 on Monday.",
             r##"@prefix : <urn:x/> . <urn:x#s> :a\#b "\"# <a> <b> <c> ." ."##,
             r##"<urn:a> <urn:p> """a " # <a> <b> <c> .""" ."##,
             r##"{"@id": "urn:a", "urn:p": "it's # <a> <b> <c> ."}"##,
@@ -226,15 +279,15 @@ mod tests {
             "SELECT * { ?s ?p ?o FILTER(?o < 3) } # the first\nORDER BY DESC(?o)\n",
             "SELECT * { ?s ?p ?o }\n# LIMIT 10\nLIMIT 100\n",
         ] {
-            assert!(LastComment::check_sparql(file).is_ok(), "{file}");
-            assert!(LastComment::check_sparql(&file.replace('\n', "")).is_err(), "{file}");
+            assert!(LineEndGuard::check_sparql(file).is_ok(), "{file}");
+            assert!(LineEndGuard::check_sparql(&file.replace('\n', "")).is_err(), "{file}");
         }
         for line in [
             "# nothing to do",
             "SELECT * { ?s ?p ?o } # LIMIT 10",
             "ASK { ?s <urn:x#limit1> '# LIMIT 1 LIMIT 2' } # {\"trace\": 7}, in order by name",
         ] {
-            assert!(LastComment::check_sparql(line).is_ok(), "{line}");
+            assert!(LineEndGuard::check_sparql(line).is_ok(), "{line}");
         }
     }
 }

@@ -12,7 +12,7 @@ pub(crate) use accept::{accepts_gzip, negotiate};
 use axum::http::HeaderMap;
 use axum::http::header::HOST;
 pub(crate) use body::{Text, TextBudget};
-pub(crate) use flattened::LastComment;
+pub(crate) use flattened::LineEndGuard;
 pub(crate) use media_type::MediaType;
 use oxrdf::NamedNodeRef;
 pub(crate) use parameters::Parameters;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use axum::body::Body;
 use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
+use hopgrid_formats::input::Format;
 use http_body_util::BodyExt;
 use parking_lot::Mutex;
 use tempfile::SpooledTempFile;
@@ -14,12 +15,15 @@ use tokio::task::spawn_blocking;
 
 use super::body::{SMALL, announced_size, broken, content_coding, patiently};
 use super::form::Form;
-use super::{LastComment, MediaType, header};
+use super::{LineEndGuard, MediaType, header};
 use crate::config::Config;
 use crate::error::ApiError;
 
 /// The most parts that a form may have, since each takes a little memory.
 const MOST_PARTS: usize = 10_000;
+
+/// The parameters of `/store` that someone might put in a form.
+const PARAMETERS: [&str; 6] = ["graph", "default", "base", "edges", "header", "lenient"];
 
 /// An uploaded RDF document, possibly still compressed.
 pub(crate) struct Document {
@@ -66,13 +70,13 @@ impl Upload {
         content_type: &str,
         mut body: Body,
     ) -> Result<Self, ApiError> {
-        let (mut spool, mut comment) = (Spool::new(config), LastComment::default());
+        let (mut spool, mut guard) = (Spool::new(config), LineEndGuard::default());
         while let Some(frame) = patiently(config, body.frame()).await? {
             let piece = frame.map_err(broken)?.into_data().unwrap_or_default();
-            comment.feed(&piece);
+            guard.feed(&piece);
             spool.push(&piece).await?;
         }
-        comment.check_document()?;
+        guard.check_document(content_type)?;
         let (name, content_type) = ("the request body".to_owned(), content_type.to_owned());
         let documents = vec![Document { name, content_type, bytes: 0..spool.length }];
         spool.finish(documents).await
@@ -80,25 +84,54 @@ impl Upload {
 
     async fn read_form(config: &Config, mut form: Form<'_>) -> Result<Self, ApiError> {
         let (mut spool, mut documents) = (Spool::new(config), Vec::new());
-        while let Some(mut part) = form.next_part().await? {
-            if documents.len() == MOST_PARTS {
+        for count in 0.. {
+            let Some(mut part) = form.next_part().await? else { break };
+            if count == MOST_PARTS {
                 return Err(ApiError::bad_request(format!(
                     "the form has over {MOST_PARTS} parts; split it, or send an archive"
                 )));
             }
-            let start = spool.length;
+            let (start, mut guard, mut is_word) = (spool.length, LineEndGuard::default(), true);
             while let Some(piece) = form.next_piece(&mut part).await? {
+                is_word = is_word && piece.iter().all(u8::is_ascii_alphanumeric);
+                guard.feed(&piece);
                 spool.push(&piece).await?;
+            }
+            let (file_name, content_type) =
+                (part.file_name(), header(part.headers(), CONTENT_TYPE));
+            let is_file = file_name.is_some_and(|name| !name.is_empty());
+            let is_setting = !is_file && content_type.is_empty() && !guard.has_line_end();
+            // To pass such a field over would read the documents in another way than was meant.
+            if let Some(name) = part.name().filter(|name| is_setting && PARAMETERS.contains(name)) {
+                return Err(ApiError::bad_request(format!(
+                    "give `{name}` in the URL, not in the form"
+                )));
+            }
+            // A browser's form also has its button, and a part for each file that was not chosen.
+            if !is_file && is_word {
+                continue;
+            }
+            // Clients send files as they are, so only a field can have lost its line ends.
+            if !is_file {
+                guard.check_document(content_type)?;
             }
             let short =
                 |text: &str| text[text.ceil_char_boundary(text.len().max(255) - 255)..].into();
             documents.push(Document {
-                name: short(part.file_name().or(part.name()).unwrap_or("a part of the form")),
-                content_type: short(header(part.headers(), CONTENT_TYPE)),
+                name: short(file_name.or(part.name()).unwrap_or("a part of the form")),
+                content_type: short(content_type),
                 bytes: start..spool.length,
             });
         }
         spool.finish(documents).await
+    }
+
+    /// Whether nothing in the request says that a document was meant: no bytes, and no format.
+    pub(crate) fn is_absent(&self) -> bool {
+        let has_format =
+            |text: &str| Format::from_media_type(MediaType::parse(text).essence).is_some();
+        let is_meant = |one: &Document| !one.bytes.is_empty() || has_format(&one.content_type);
+        !self.documents.iter().any(is_meant)
     }
 
     /// Each document with its content.

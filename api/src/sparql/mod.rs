@@ -26,7 +26,7 @@ use crate::error::{ApiError, Cause};
 use crate::lifecycle::{Lifecycle, Phase};
 use crate::metrics::OperationKind;
 use crate::queries::{Queries, Ticket};
-use crate::request::{LastComment, MediaType, Parameters, Text, header, own_iri};
+use crate::request::{LineEndGuard, MediaType, Parameters, Text, header, own_iri};
 use crate::results::random_hops;
 
 /// The SPARQL endpoint of one dataset.
@@ -148,12 +148,12 @@ async fn read(
         let bytes = std::mem::take(&mut text.bytes);
         match name {
             None => parameters.add(&bytes)?,
-            Some(name) => {
-                let sparql = utf8(bytes)?;
-                LastComment::check_sparql(&sparql)?;
-                parameters.push(name, sparql);
-            }
+            Some(name) => parameters.push(name, utf8(bytes)?),
         }
+        parameters
+            .all("query")
+            .chain(parameters.all("update"))
+            .try_for_each(LineEndGuard::check_sparql)?;
         Ok((parameters, Some(text)))
     };
     if is_large { tokio::task::spawn_blocking(decode).await? } else { decode() }

@@ -122,6 +122,7 @@ impl Follower<'_> {
                     }
                     News::Usage(Usage { bytes, limit }) => {
                         (state.counts.nats_bytes, state.counts.nats_limit_bytes) = (bytes, limit);
+                        state.usage_at = Some(Instant::now());
                         None
                     }
                 };

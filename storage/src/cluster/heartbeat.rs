@@ -23,7 +23,8 @@ pub(super) fn run(node: &Arc<Node>) {
 fn beat(node: &Node) -> Result<std::convert::Infallible> {
     node.wait(None, |_| node.log.get())?;
     let log = node.log()?;
-    let mut healthy_at = Instant::now();
+    // When a mark was last stored, and when that or a change of server last happened.
+    let (mut stored_at, mut healthy_at) = (Instant::now(), Instant::now());
     loop {
         let (sent, head, end) = node.update(|state| {
             state.mark_wanted = false;
@@ -40,7 +41,8 @@ fn beat(node: &Node) -> Result<std::convert::Infallible> {
                 )));
             }
             Receipt::Stored(position) => {
-                healthy_at = Instant::now();
+                stored_at = Instant::now();
+                healthy_at = stored_at;
                 node.update(|state| {
                     if state.link_trouble.take().is_some() {
                         tracing::info!("the cluster's log answers again");
@@ -52,6 +54,15 @@ fn beat(node: &Node) -> Result<std::convert::Infallible> {
                 });
                 node.wait(Some(INTERVAL), |state| state.mark_wanted.then_some(()))?;
                 continue;
+            }
+            // This is all that a client sees of a full disk, which NATS reports only in its log.
+            Receipt::Unanswered(_)
+                if node.state.lock().usage_at > Some(stored_at + REQUEST_TIMEOUT) =>
+            {
+                ClusterError::unavailable(
+                    "NATS is running but has stopped storing messages, as it does when its disk is \
+                     full; if its log says so, make room and restart it",
+                )
             }
             receipt => receipt.into_error(),
         };

@@ -77,6 +77,8 @@ pub(super) struct NodeState {
     pub(super) link_trouble: Option<ClusterError>,
     /// What NATS said when it refused a message for lack of room, until it stores a mark again.
     pub(super) no_room: Option<String>,
+    /// When NATS last answered a question about its streams.
+    pub(super) usage_at: Option<Instant>,
     /// Why the follower's last step failed.
     pub(super) follow_trouble: Option<String>,
     pub(super) proposal: Option<Proposal>,

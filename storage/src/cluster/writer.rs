@@ -246,7 +246,8 @@ impl Node {
                 if state.applying && state.follow_trouble.is_none() {
                     since = Instant::now();
                 } else if since.elapsed() > self.options.timeout {
-                    let trouble = trouble.filter(|_| !state.is_full());
+                    // The heartbeat has watched the trouble for longer, and knows more of its cause.
+                    let trouble = trouble.filter(|_| state.link_trouble.is_none());
                     return Err(trouble.map_or_else(|| state.too_slow(), ClusterError::unavailable));
                 } else if !*sent {
                     state.usable()?;

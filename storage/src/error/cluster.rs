@@ -24,7 +24,7 @@ pub enum ClusterError {
     /// NATS has met a limit on what it stores. Nothing was written.
     #[error(
         "NATS has no room left for the cluster's log ({reason}), so nothing can be committed; \
-         raise its storage limit or give it more disk, and writes resume by themselves"
+         raise its storage limit, and writes resume by themselves"
     )]
     Full {
         /// What NATS said.

@@ -178,3 +178,32 @@ fn a_context_that_is_refused_gives_403_and_one_that_fails_502() {
     }
     assert_eq!(other.visits(), 1);
 }
+
+#[test]
+fn a_put_that_has_lost_its_document_does_not_empty_the_graph() {
+    const FORM: &str = "multipart/form-data; boundary=b";
+    let server = Server::start(&[]);
+    let field = |name, value| {
+        format!("--b\r\nContent-Disposition: form-data; name={name}\r\n\r\n{value}\r\n")
+    };
+    let file = part("a.ttl", "<urn:s> <urn:p> 1 .");
+    send(&server, "PUT", "/store", FORM, &(field("submit", "Upload") + &file + "--b--")).ok();
+    for (content_type, body) in [
+        ("", String::new()),
+        ("application/x-www-form-urlencoded", String::new()),
+        ("text/csv", "source,target,weightann,bob,1bob,cy,2".to_owned()),
+        ("text/csv", "1,23,4".to_owned()),
+        ("application/json", r#"{"name": "Ada"}"#.to_owned()),
+        (FORM, "--b--".to_owned()),
+        (FORM, part("\"\"", "") + &field("submit", "Upload") + "--b--"),
+        (FORM, field("f", "# people<urn:a> <urn:p> 2 .") + "--b--"),
+        (FORM, field("graph", "urn:g") + &file + "--b--"),
+    ] {
+        let response = send(&server, "PUT", "/store?default", content_type, &body);
+        assert!(matches!(response.status, 400 | 415), "{body}: {}", response.text());
+    }
+    let update = "update=# addINSERT DATA { <urn:s> <urn:p> 2 }";
+    let form = send(&server, "POST", "/update", "application/x-www-form-urlencoded", update);
+    assert_eq!(form.status, 400);
+    assert_eq!(server.select(ALL), [["", "1"]]);
+}

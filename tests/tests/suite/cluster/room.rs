@@ -105,3 +105,25 @@ fn a_full_nats_gives_up_its_older_snapshot() {
     await_write(&node);
     assert_eq!(dump(&nats.node(&[])).len(), 40_001);
 }
+
+#[test]
+#[ignore = "needs nats-server and user namespaces"]
+fn a_full_disk_is_named_as_the_likely_cause() {
+    // The last argument is the configuration, which lies beside the folder of the store.
+    let script = r#"store=$(dirname "$1")/store; mkdir -p "$store" &&
+        mount -t tmpfs -o size=1m tmpfs "$store" && exec nats-server --config "$1""#;
+    let mut command = std::process::Command::new("unshare");
+    command.args(["-Urm", "sh", "-c", script]);
+    let mut nats = Nats::start_as(command, Nats::unused_address(), "");
+    // By default NATS would keep to three quarters of the disk.
+    nats.restart_with_room("1GB");
+    let node = nats.node(&["--nats-timeout", "2s"]);
+    assert!((0..200).any(|n| !insert(&node, &format!("n{n}"), 2000).is_success()));
+    wait_until("the node says why", || {
+        node.get("/ready").text().contains("disk is full").then_some(())
+    });
+    wait_until("a write says why", || {
+        let refusal = try_update(&node, INCREMENT);
+        (refusal.status == 503 && refusal.text().contains("make room and restart it")).then_some(())
+    });
+}
