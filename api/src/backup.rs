@@ -11,7 +11,7 @@ use axum::response::Response;
 use axum::routing::get;
 use hopgrid_storage::Store;
 
-use crate::admission::{Admission, Sharing, StoreCopy};
+use crate::admission::{Admission, Sharing};
 use crate::error::ApiError;
 use crate::reply;
 
@@ -26,9 +26,10 @@ async fn backup(
     State((store, admission)): State<(Store, Arc<Admission>)>,
     request: HeaderMap,
 ) -> Result<Response, ApiError> {
-    let copy = Some(StoreCopy::of_layout(&store.snapshot(), Sharing::None));
+    let (claim, _) = admission.copies.claim(&store, Sharing::None).await?;
     let write = move |out: &mut dyn Write| store.backup(out);
-    let mut response = reply::stream_holding(&admission, copy, &request, MEDIA_TYPE, write).await?;
+    let mut response =
+        reply::stream_holding(&admission, Some(claim), &request, MEDIA_TYPE, write).await?;
     let attachment = HeaderValue::from_static("attachment; filename=\"hopgrid.backup\"");
     response.headers_mut().insert(CONTENT_DISPOSITION, attachment);
     Ok(response)

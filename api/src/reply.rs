@@ -24,7 +24,7 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::admission::{Admission, Claim, Slot, StoreCopy, off_the_clock};
+use crate::admission::{Admission, Claim, Slot, off_the_clock};
 use crate::error::ApiError;
 use crate::request::accepts_gzip;
 
@@ -51,16 +51,12 @@ pub(crate) async fn stream(
 /// Like [`stream`], for work that may hold a copy of part of the store until it ends.
 pub(crate) async fn stream_holding(
     admission: &Arc<Admission>,
-    copy: Option<StoreCopy>,
+    claim: Option<Claim>,
     request: &HeaderMap,
     content_type: &'static str,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
 ) -> Result<Response, ApiError> {
-    let control = Control::default();
-    let claim = match copy {
-        Some(copy) => Some(admission.copies.claim(copy, &control, &admission.metrics).await?),
-        None => None,
-    };
+    let control = claim.as_ref().map(|claim| claim.control.clone()).unwrap_or_default();
     let slot = admission.reads.enter(&control).await?;
     let mut output = Output::new(admission, request, slot, control);
     output.claim = claim;

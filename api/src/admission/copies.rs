@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use hopgrid_query::Control;
-use hopgrid_storage::Snapshot;
+use hopgrid_storage::{Snapshot, Store};
 use parking_lot::Mutex;
 
 use super::lane::TICK;
@@ -26,7 +26,7 @@ const STALLED: Duration = Duration::from_secs(2);
 
 /// What a request is about to copy.
 #[derive(Clone, Copy)]
-pub(crate) struct StoreCopy {
+struct StoreCopy {
     bytes: usize,
     /// The version of the layout, if requests for that version share the copy.
     version: Option<u64>,
@@ -42,11 +42,11 @@ pub(crate) enum Sharing {
 
 impl StoreCopy {
     /// A snapshot's nodes, links and cells.
-    pub(crate) fn of_layout(snapshot: &Snapshot, sharing: Sharing) -> Self {
+    fn of_layout(snapshot: &Snapshot, sharing: Sharing) -> Self {
         /// A link is listed at both of its ends. A node has its list, its cell and its place in
         /// the grid, in the published layout and again with the latest commits applied.
         const BYTES_PER_LINK: usize = 8;
-        const BYTES_PER_NODE: usize = 40;
+        const BYTES_PER_NODE: usize = 60;
         let (view, summary) = (snapshot.layout(), snapshot.layout().summary());
         let bytes = summary.links * BYTES_PER_LINK + summary.nodes * BYTES_PER_NODE;
         Self { bytes, version: (sharing == Sharing::ByVersion).then(|| view.version()) }
@@ -57,6 +57,7 @@ pub(crate) struct Copies {
     budget: usize,
     patience: Duration,
     held: Arc<Mutex<Held>>,
+    metrics: Arc<Metrics>,
 }
 
 #[derive(Default)]
@@ -79,15 +80,22 @@ struct Holder {
 
 /// A request's right to hold its copy. Dropping it gives the room back.
 pub(crate) struct Claim {
+    /// The request must run under this. It is cancelled if its room is needed while it is stalled.
+    pub(crate) control: Control,
     held: Arc<Mutex<Held>>,
     copy: CopyId,
     number: u64,
 }
 
 impl Copies {
-    pub(crate) fn new(config: &Config) -> Self {
+    pub(crate) fn new(config: &Config, metrics: &Arc<Metrics>) -> Self {
         let budget = config.total_query_memory / SHARE;
-        Self { budget, patience: config.queue_timeout, held: Arc::default() }
+        Self {
+            budget,
+            patience: config.queue_timeout,
+            held: Arc::default(),
+            metrics: Arc::clone(metrics),
+        }
     }
 
     /// The bytes that copies take now, by estimate, and the bytes that they may take.
@@ -95,34 +103,33 @@ impl Copies {
         (self.held.lock().bytes(), self.budget)
     }
 
-    /// Waits for room. `control` is cancelled if the room is needed while the client is stalled.
+    /// Waits for room, and gives the snapshot to copy from. That is the latest one by then, so a
+    /// request that waits keeps no old layout alive, and can share a copy with those that came later.
     pub(crate) async fn claim(
         &self,
-        copy: StoreCopy,
-        control: &Control,
-        metrics: &Metrics,
-    ) -> Result<Claim, ApiError> {
+        store: &Store,
+        sharing: Sharing,
+    ) -> Result<(Claim, Snapshot), ApiError> {
         let started = Instant::now();
         loop {
-            if let Some(claim) = self.try_claim(copy, control) {
-                return Ok(claim);
-            } else if started.elapsed() > self.patience {
+            let snapshot = store.snapshot();
+            if let Some(claim) = self.try_claim(StoreCopy::of_layout(&snapshot, sharing)) {
+                return Ok((claim, snapshot));
+            }
+            drop(snapshot);
+            if started.elapsed() > self.patience {
                 let what = "other exports of the layout hold all the memory that is set aside";
                 return Err(ApiError::over(Limit::TotalQueryMemory, what));
             }
             for holder in self.held.lock().longest_stalled() {
                 holder.control.cancel();
-                metrics.exceeded(Limit::TotalQueryMemory);
+                self.metrics.exceeded(Limit::TotalQueryMemory);
             }
             tokio::time::sleep(TICK).await;
         }
     }
 
-    fn try_claim(
-        &self,
-        StoreCopy { bytes, version }: StoreCopy,
-        control: &Control,
-    ) -> Option<Claim> {
+    fn try_claim(&self, StoreCopy { bytes, version }: StoreCopy) -> Option<Claim> {
         let mut held = self.held.lock();
         let number = held.claims;
         let copy = version.map_or(CopyId::Claim(number), CopyId::Version);
@@ -131,9 +138,10 @@ impl Copies {
             return None;
         }
         held.claims += 1;
+        let control = Control::default();
         let (_, holders) = held.copies.entry(copy).or_insert((bytes, BTreeMap::new()));
         holders.insert(number, Holder { control: control.clone(), waiting_since: None });
-        Some(Claim { held: Arc::clone(&self.held), copy, number })
+        Some(Claim { control, held: Arc::clone(&self.held), copy, number })
     }
 }
 

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use hopgrid_query::{Control, MemoryPool};
 
 use self::copies::Copies;
-pub(crate) use self::copies::{Claim, Sharing, StoreCopy};
+pub(crate) use self::copies::{Claim, Sharing};
 use self::lane::Lane;
 pub(crate) use self::lane::{Slot, off_the_clock};
 use self::slow_clients::SlowClients;
@@ -40,7 +40,7 @@ impl Admission {
             reads: Lane::new("query", config.max_queries, config, metrics),
             writes: Lane::new("update", config.max_updates, config, metrics),
             slow_clients: SlowClients::new(config.max_slow_clients),
-            copies: Copies::new(config),
+            copies: Copies::new(config, metrics),
             texts: TextBudget::new(config),
             memory: MemoryPool::new(config.total_query_memory),
             metrics: Arc::clone(metrics),

@@ -14,7 +14,7 @@ use hopgrid_storage::layout::LayoutGraph;
 
 use super::statistics::{self, Figure};
 use super::{LayoutRoutes, Shared, number};
-use crate::admission::{Sharing, StoreCopy};
+use crate::admission::Sharing;
 use crate::error::ApiError;
 use crate::reply;
 use crate::request::Parameters;
@@ -42,12 +42,12 @@ async fn stream(
     sharing: Sharing,
     write: impl FnOnce(&LayoutGraph, &mut dyn Write) -> io::Result<()> + Send + 'static,
 ) -> Result<Response, ApiError> {
-    let snapshot = routes.store.snapshot();
+    let (claim, snapshot) = routes.admission.copies.claim(&routes.store, sharing).await?;
     let version = snapshot.layout().version();
-    let copy = Some(StoreCopy::of_layout(&snapshot, sharing));
     let write = move |out: &mut dyn Write| write(&snapshot.layout_graph(), out);
     let mut response =
-        reply::stream_holding(&routes.admission, copy, &headers, content_type, write).await?;
+        reply::stream_holding(&routes.admission, Some(claim), &headers, content_type, write)
+            .await?;
     response.headers_mut().insert("hopgrid-layout-version", version.into());
     Ok(response)
 }

@@ -16,7 +16,7 @@ use parking_lot::Mutex;
 use serde_json::{Value, json};
 
 use super::{LayoutRoutes, Shared, number};
-use crate::admission::{Sharing, StoreCopy};
+use crate::admission::Sharing;
 use crate::error::ApiError;
 use crate::reply;
 use crate::request::Parameters;
@@ -99,13 +99,14 @@ pub(super) async fn serve(
     headers: HeaderMap,
     figure: Figure,
 ) -> Result<Response, ApiError> {
-    let snapshot = routes.store.snapshot();
-    let version = snapshot.layout().version();
-    let kept = routes.figures.get(figure, version);
-    let copy = kept.is_none().then(|| StoreCopy::of_layout(&snapshot, Sharing::ByVersion));
-    reply::stream_holding(&Arc::clone(&routes.admission), copy, &headers, JSON, move |out| {
-        let compute = move || figure.compute(&snapshot.layout_graph()).to_string().into();
-        out.write_all(&kept.unwrap_or_else(|| routes.figures.keep(figure, version, compute())))
+    let admission = Arc::clone(&routes.admission);
+    if let Some(json) = routes.figures.get(figure, routes.store.snapshot().layout().version()) {
+        return reply::stream(&admission, &headers, JSON, move |out| out.write_all(&json)).await;
+    }
+    let (claim, snapshot) = admission.copies.claim(&routes.store, Sharing::ByVersion).await?;
+    reply::stream_holding(&admission, Some(claim), &headers, JSON, move |out| {
+        let json = figure.compute(&snapshot.layout_graph()).to_string().into();
+        out.write_all(&routes.figures.keep(figure, snapshot.layout().version(), json))
     })
     .await
 }
