@@ -19,20 +19,25 @@ pub(super) struct Cell<'a> {
     pub(super) text: Cow<'a, str>,
 }
 
-/// The cells up to the last that is not empty. A comment or an empty row has none.
+/// Whether the line starts as a comment does. A tab may stand for an empty cell, and not for padding.
+pub(super) fn has_comment_mark(line: &str, separator: Separator) -> bool {
+    let pads = |c| is_blank(c) && separator != Separator::Character(c);
+    line.trim_start_matches(pads).starts_with(['#', '%'])
+}
+
+pub(super) fn is_blank(c: char) -> bool {
+    c.is_whitespace() || c == '\u{feff}'
+}
+
+/// The cells up to the last that is not empty. An empty row has none.
 pub(super) fn split(line: &str, separator: Separator) -> Result<Vec<Cell<'_>>, (usize, Flaw)> {
     let separates = |c: char| match separator {
         Separator::Character(separator) => c == separator,
         Separator::Blanks => c == ' ' || c == '\t',
     };
-    let pads = |c: char| {
-        (c.is_whitespace() || c == '\u{feff}') && (separator == Separator::Blanks || !separates(c))
-    };
+    let pads = |c: char| is_blank(c) && (separator == Separator::Blanks || !separates(c));
     let mut cells = Vec::with_capacity(3);
     let mut rest = line.trim_start_matches(pads);
-    if rest.starts_with(['#', '%']) {
-        return Ok(cells);
-    }
     while !(rest.is_empty() || separator == Separator::Blanks && starts_comment(rest)) {
         let at = line.len() - rest.len();
         let (text, after) = match (quoted(rest), separator) {

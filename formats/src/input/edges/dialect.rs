@@ -2,10 +2,11 @@
 
 use super::cells::{self, Separator};
 use super::evidence::{self, is_iri, is_number};
-use super::header::{by_name, named_in_comments};
+use super::header::{by_endings, by_name, is_usual_title, named_in_comments};
 use crate::input::Position;
+use crate::input::detect::HEAD_BYTES;
 use crate::input::document::Span;
-use crate::input::lines::{Record, complete_lines};
+use crate::input::lines::{self, Record, complete_lines};
 use crate::input::position::printable;
 
 /// The rows from which the separator is chosen.
@@ -22,6 +23,12 @@ pub(super) struct Dialect {
     pub(super) separator: Separator,
     /// The number of the first line after any header.
     pub(super) first_line: u64,
+    /// The number of the line on which the header or the first row stands.
+    pub(super) table_line: u64,
+    /// The cells of the header, if there is one.
+    pub(super) titles: Option<Vec<String>>,
+    /// Whether a comment stands above the table.
+    pub(super) starts_with_comment: bool,
     pub(super) width: usize,
     pub(super) columns: Columns,
     /// A note for the report on how the rows were understood.
@@ -37,6 +44,7 @@ pub(super) struct Columns {
     pub(super) object: usize,
 }
 
+#[derive(Clone)]
 struct Row {
     line: u64,
     cells: Vec<String>,
@@ -49,10 +57,16 @@ pub(super) fn detect(
     header: Option<bool>,
     is_forced: bool,
 ) -> Result<Dialect, (u64, String)> {
+    let sees_all_lines = head.len() < HEAD_BYTES || lines::end_of_last_line(head) == 0;
     let head = String::from_utf8_lossy(complete_lines(head));
     let (separator, width) = choose_separator(&head);
-    let rows: Vec<Row> = rows(&head, separator).collect();
-    let table = &rows[count_captions(&rows)..];
+    let mut rows: Vec<Row> = rows(&head, separator).collect();
+    let captions = count_captions(&rows);
+    // Files that were joined repeat their header, which must not count as evidence of an edge.
+    if let Some(Row { line, cells }) = rows.get(captions).cloned() {
+        rows.retain(|row| row.line <= line || row.cells != cells);
+    }
+    let table = &rows[captions..];
     let named = table.first().and_then(|first| by_name(&first.cells));
     let has_header = header.unwrap_or_else(|| {
         named.is_some()
@@ -65,6 +79,7 @@ pub(super) fn detect(
     let first_line = table.first().or(rows.first()).map_or(1, |row| row.line);
 
     let (titles, cells) = (header_row.map(|row| &row.cells[..]), cells_of(data));
+    let named = named.or_else(|| by_endings(titles?));
     let in_comments = named_in_comments(&head, first_line, width).filter(|_| !has_header);
     let (columns, objection) = match (named.zip(titles), in_comments) {
         (Some((columns, titles)), _) => (columns, evidence::against_named(titles, &cells, columns)),
@@ -85,6 +100,16 @@ pub(super) fn detect(
     if let Some(reason) = objection.filter(|_| !is_forced) {
         return Err((first_line, refusal(&reason, width, columns, has_header && named.is_none())));
     }
+    // The sample leaves out the lines that start as comments do, and some of those may be rows.
+    let mut later_lines = head.split(['\n', '\r']).filter(|line| !line.is_empty()).skip(1);
+    let may_be_row = |line: &str| {
+        cells::has_comment_mark(line, separator)
+            && cells::split(line, separator).is_ok_and(|cells| cells.len() == width)
+    };
+    let has_no_rows = data.is_empty() && sees_all_lines && !later_lines.any(may_be_row);
+    if let Some(titles) = titles.filter(|_| has_no_rows) {
+        check_lone_header(titles).map_err(|message| (first_line, message))?;
+    }
 
     let regular = data.iter().filter(|row| row.cells.len() == width).count();
     let is_table = has_header && named.is_some()
@@ -96,6 +121,9 @@ pub(super) fn detect(
     Ok(Dialect {
         separator,
         first_line: header_row.map_or(1 + u64::from(declared(&head).is_some()), |row| row.line + 1),
+        table_line: first_line,
+        titles: titles.map(<[String]>::to_vec),
+        starts_with_comment: cells::has_comment_mark(&head, Separator::Blanks),
         width,
         columns,
         note: match header_row {
@@ -114,6 +142,19 @@ pub(super) fn detect(
             None => header_warning,
         },
         is_table,
+    })
+}
+
+/// A header without rows is an empty list only if all of its titles are usual ones. Otherwise it may
+/// be a whole file without its line ends, which must not replace a graph with nothing.
+fn check_lone_header(titles: &[String]) -> Result<(), String> {
+    let paired = if by_endings(titles).is_some() { 2 } else { 0 };
+    titles[paired..].iter().find(|title| !is_usual_title(title)).map_or(Ok(()), |title| {
+        Err(format!(
+            "this table has a header and no rows, and \"{}\" is not a usual title; its line ends \
+             may have been dropped, as curl -d does (use --data-binary)",
+            printable(title, 60)
+        ))
     })
 }
 
@@ -155,7 +196,11 @@ fn rows(head: &str, separator: Separator) -> impl Iterator<Item = Row> {
     let span = Span { text: head.as_bytes(), start: Position::START };
     let records = super::rows::split(span, separator).skip(usize::from(declared(head).is_some()));
     records.filter_map(move |Record { line, start, bytes }| {
-        let cells = cells::split(&head[start..start + bytes.len()], separator).ok()?;
+        let text = &head[start..start + bytes.len()];
+        if cells::has_comment_mark(text, separator) {
+            return None;
+        }
+        let cells = cells::split(text, separator).ok()?;
         let cells: Vec<String> = cells.into_iter().map(|cell| cell.text.into()).collect();
         (!cells.is_empty()).then_some(Row { line, cells })
     })

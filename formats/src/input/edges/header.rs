@@ -15,6 +15,13 @@ const ROLE_WORDS: [&[&str]; 3] = [
 /// Words that a header adds to those, as in `FromNodeId` or `entity_1`.
 const FILLER_WORDS: [&str; 7] = ["numeric", "node", "vertex", "entity", "edge", "name", "id"];
 
+/// The endings by which the titles of a source and a target may differ.
+#[rustfmt::skip]
+const PAIRED_ENDINGS: [[&str; 2]; 9] = [
+    ["1", "2"], ["0", "1"], ["a", "b"], ["i", "j"], ["one", "two"], ["left", "right"],
+    ["from", "to"], ["src", "dst"], ["source", "target"],
+];
+
 /// Titles of columns that hold things which may well be linked to one another.
 #[rustfmt::skip]
 const NODE_TITLES: &[&str] = &[
@@ -40,6 +47,12 @@ fn letters(cell: &str) -> String {
     cell.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
 }
 
+/// What is left of a title to compare with the words for roles. A number leaves nothing.
+fn role_word(cell: &str) -> String {
+    let word = FILLER_WORDS.iter().fold(letters(cell), |word, filler| word.replace(filler, ""));
+    if is_number(cell) { String::new() } else { word }
+}
+
 /// Whether the cell is a usual title for a column of attributes, such as `email`.
 pub(super) fn is_attribute_title(cell: &str) -> bool {
     ATTRIBUTE_TITLES.contains(&letters(cell).as_str())
@@ -51,16 +64,41 @@ pub(super) fn is_node_title(cell: &str) -> bool {
     NODE_TITLES.contains(&word.strip_suffix("id").unwrap_or(&word))
 }
 
-/// Whether two titles say that both columns hold nodes: `user_id` and `movie_id`, or `gene_a` and
-/// `gene_b`.
-pub(super) fn is_pair_of_titles(first: &str, second: &str) -> bool {
+/// Whether the cell is any of the titles that this module knows.
+pub(super) fn is_usual_title(cell: &str) -> bool {
+    let word = role_word(cell);
+    !is_number(cell) && (word.is_empty() || ROLE_WORDS.iter().any(|words| words.contains(&&*word)))
+        || is_attribute_title(cell)
+        || is_node_title(cell)
+}
+
+/// What two titles share, if they differ only in an ending such as that of `gene_a` and `gene_b`.
+fn common_stem(first: &str, second: &str) -> Option<String> {
     let (first, second) = (letters(first), letters(second));
-    let is_pair = |ends: [char; 2]| {
-        let stem = first.strip_suffix(ends[0]).filter(|stem| NODE_TITLES.contains(stem));
-        stem.is_some() && stem == second.strip_suffix(ends[1])
-    };
-    let is_key = |word: &str| word.strip_suffix("id").is_some_and(is_node_title);
-    is_pair(['1', '2']) || is_pair(['a', 'b']) || is_key(&first) && is_key(&second)
+    PAIRED_ENDINGS.iter().find_map(|[one, other]| {
+        let stem = first.strip_suffix(one)?;
+        (second.strip_suffix(other) == Some(stem)).then(|| stem.to_owned())
+    })
+}
+
+/// Whether two cells are titles which say that both columns hold nodes: `user_id` and `movie_id`, or
+/// `gene_a` and `gene_b`. Not any stem will do, since `BRCA1,BRCA2` is an edge.
+pub(super) fn is_pair_of_titles(first: &str, second: &str) -> bool {
+    let is_key = |cell: &str| letters(cell).strip_suffix("id").is_some_and(is_node_title);
+    common_stem(first, second).is_some_and(|stem| is_node_title(&stem) || stem.ends_with("id"))
+        || is_key(first) && is_key(second)
+}
+
+/// The columns of a row that is known to be a header, if its first two titles differ only in their
+/// endings. A longer series, such as `col1,col2,col3`, names no source and target.
+pub(super) fn by_endings(titles: &[String]) -> Option<Columns> {
+    let [first, second, rest @ ..] = titles else { return None };
+    let stem = common_stem(first, second)?;
+    let continues = |title: &String| letters(title).strip_suffix(['2', '3', 'c']) == Some(&stem);
+    let is_attribute = is_attribute_title(&stem) && !FILLER_WORDS.contains(&&*stem);
+    let predicate = rest.iter().position(|title| ROLE_WORDS[1].contains(&&*role_word(title)));
+    let columns = Columns { subject: 0, predicate: predicate.map(|at| at + 2), object: 1 };
+    (!is_attribute && !rest.iter().any(continues)).then_some(columns)
 }
 
 /// Whether the title of the column of sources is one that other tables hardly have.
@@ -77,14 +115,7 @@ pub(super) fn is_ambiguous(cells: &[String], columns: Columns) -> bool {
 
 /// The columns that a header names, if the row is one.
 pub(super) fn by_name(cells: &[String]) -> Option<Columns> {
-    let words: Vec<String> = cells
-        .iter()
-        .map(|cell| {
-            let word =
-                FILLER_WORDS.iter().fold(letters(cell), |word, filler| word.replace(filler, ""));
-            if is_number(cell) { String::new() } else { word }
-        })
-        .collect();
+    let words: Vec<String> = cells.iter().map(|cell| role_word(cell)).collect();
     let [subject, predicate, object] =
         ROLE_WORDS.map(|names| names.iter().find_map(|name| words.iter().position(|w| w == name)));
     // Gephi's `Type` column says whether an edge is directed.

@@ -8,14 +8,17 @@
 //! | `dialect` | infers the separator, the header and the columns from the first rows |
 //! | `header` | knows the usual titles of columns |
 //! | `evidence` | tells an edge list from a table of something else |
+//! | `ambiguous` | tells edges from comments and repeated headers |
 //! | `rows`, `cells` | split the text into rows, and a row into cells |
 
+mod ambiguous;
 mod cells;
 mod dialect;
 mod evidence;
 mod header;
 mod rows;
 
+use self::ambiguous::AmbiguousLines;
 use self::cells::Cell;
 use self::dialect::Dialect;
 use super::builder::{Builder, Flaw, Parsed};
@@ -65,6 +68,7 @@ pub(super) fn read<E: From<InputError>>(
         Some(base) if base.query().is_none() => format!("{base}/"),
         Some(base) => base.resolve_unchecked(".").into_inner(),
     };
+    let ambiguous = AmbiguousLines::new(&dialect);
     let parse = |block: lines::Block| {
         let mut parser = RowParser { dialect: &dialect, namespace: &namespace, iri: String::new() };
         let rows = rows::split(block.span(), dialect.separator);
@@ -72,13 +76,13 @@ pub(super) fn read<E: From<InputError>>(
             if number < dialect.first_line {
                 return Ok(());
             }
-            builder.attempt(|builder| parser.add(builder, line))
+            let cells = ambiguous.cells(number, line)?;
+            builder.attempt(|builder| parser.add(builder, line, &cells))
         })
     };
     parse_blocks(rows::blocks(document, text, dialect.separator), parse, deliver)?;
-    deliver(Parsed {
-        note: dialect.note.map(|note| format!("{}: {note}", document.name)),
-        ..Parsed::default()
+    dialect.note.iter().cloned().chain(ambiguous.notes()).try_for_each(|note| {
+        deliver(Parsed { note: Some(format!("{}: {note}", document.name)), ..Parsed::default() })
     })
 }
 
@@ -89,9 +93,13 @@ struct RowParser<'a> {
 }
 
 impl RowParser<'_> {
-    fn add(&mut self, builder: &mut Builder<'_>, line: &str) -> Result<(), (usize, Flaw)> {
-        let Dialect { separator, width, columns, .. } = *self.dialect;
-        let cells = cells::split(line, separator)?;
+    fn add(
+        &mut self,
+        builder: &mut Builder<'_>,
+        line: &str,
+        cells: &[Cell<'_>],
+    ) -> Result<(), (usize, Flaw)> {
+        let Dialect { width, columns, .. } = *self.dialect;
         if cells.is_empty() {
             return Ok(());
         }

@@ -238,3 +238,70 @@ fn at_most_32_cells_of_a_row_span_lines() {
     assert_eq!(statements("a.csv", table(32)), ["<a> <linksTo> <b>"]);
     assert_says(&refusal("a.csv", table(33)), "line 2, column 5: this cell's quotes");
 }
+
+fn with_notes(text: &str) -> (Vec<String>, String) {
+    let options = ReadOptions { block_bytes: 8, ..ReadOptions::default() };
+    let (found, report) = read_all([source("a.csv", text)], &options).unwrap();
+    (found, report.notes.join("\n"))
+}
+
+#[test]
+fn a_header_without_rows_is_refused_unless_its_titles_are_usual() {
+    for text in ["source,target,weightann,bob,1bob,cy,2", "from\tto\tweight1\t2\t3\n"] {
+        assert_says(&refusal("a.csv", text), "a header and no rows");
+        assert_says(&refusal("a.edges", text), "line ends may have been dropped");
+    }
+    assert_says(&refusal("a.csv", format!("from,to,w{}", "1,2,3".repeat(100_000))), "no rows");
+    for text in ["source,target\n", "Source,Target,Type,Id,Weight", "txId1,txId2\n"] {
+        assert!(statements("a.csv", text).is_empty(), "{text}");
+    }
+}
+
+#[test]
+fn a_row_that_starts_as_a_comment_is_read_or_reported() {
+    let (found, notes) = with_notes("source,target\nann,bob\n#rust,#go\n%x,ann\n#end\n");
+    assert_eq!(found[1..], ["<%23rust> <linksTo> <%23go>", "<%25x> <linksTo> <ann>"]);
+    assert_says(&notes, "line 3 and 1 more: rows that start with # or % are taken as edges");
+    assert_eq!(statements("a.csv", "source,target,tweets\n#rust,#go,5\n").len(), 1);
+    for (text, line) in [
+        ("1 2\n#3 4\n", 2),
+        ("#3,4\n1,2\n", 1),
+        ("source,target\n1,2\n# 3,4\n", 3),
+        ("# Links\nsource,target\n1,2\n#3,4\n", 4),
+    ] {
+        let (found, notes) = with_notes(text);
+        assert_eq!(found, ["<1> <linksTo> <2>"]);
+        assert_says(
+            &notes,
+            &format!("line {line}: lines that start with # or % are taken as comments"),
+        );
+    }
+    for text in ["# A graph\n# FromNodeId\tToNodeId\n1\t2\n", "% sym unweighted\n% 1\n1 2\n% end\n"]
+    {
+        assert_eq!(with_notes(text), (vec!["<1> <linksTo> <2>".to_owned()], String::new()));
+    }
+}
+
+#[test]
+fn a_repeated_header_is_no_edge() {
+    for header in ["source,target", "parent,child", "txId1,txId2"] {
+        let (found, notes) = with_notes(&format!("{header}\n1,2\n\u{feff}{header}\r\n2,3\n"));
+        assert_eq!(found, ["<1> <linksTo> <2>", "<2> <linksTo> <3>"]);
+        assert_says(&notes, "line 3: rows that repeat the header are left out");
+    }
+    assert_says(&refusal("a.csv", "from,to\n1,2\nto,from\n3,2\n"), "in another order");
+}
+
+#[test]
+fn titles_that_differ_only_in_their_ending_are_a_source_and_a_target() {
+    for header in
+        ["txId1,txId2", "Bank A,Bank B", "stop_from,stop_to", "n0,n1", "drug1,drug2,score"]
+    {
+        let found = statements("a.csv", format!("{header}\n10,20\n30,40\n"));
+        assert_eq!(found, ["<10> <linksTo> <20>", "<30> <linksTo> <40>"], "{header}");
+    }
+    assert_eq!(statements("a.csv", "BRCA1,BRCA2\nTP53,MDM2\n").len(), 2);
+    for table in ["x1,x2\n0.5,1.5\n2.5,3.5", "score1,score2\n1,2\n3,4", "c1,c2,c3\n1,2,3\n4,5,6"] {
+        assert_says(&refusal("a.csv", table), "not plainly an edge list");
+    }
+}
