@@ -12,6 +12,9 @@ use super::{Format, InputError, format};
 /// The folder in which the archiver of macOS keeps the attributes of files.
 pub(super) const MACOS_FOLDER: &str = "__MACOSX";
 
+/// The usual reason to pass over a file.
+pub(super) const UNKNOWN_EXTENSION: &str = "its extension names no format";
+
 /// The path itself, or the data files in and below a folder, in the order of their names.
 ///
 /// In a folder, [`reason_to_pass_over`] decides which files count. Hidden files never do.
@@ -58,6 +61,9 @@ pub(super) fn reason_to_pass_over(name: &str, any_name: bool) -> Option<&'static
     const DOCUMENTATION: [&str; 7] =
         ["readme", "license", "licence", "copying", "notice", "changelog", "citation"];
     let name = name.to_ascii_lowercase();
+    if name.starts_with("catalog-v0") && name.ends_with(".xml") {
+        return Some("it is Protégé's catalog of imports");
+    }
     // Ontologies are called `.owl` in any syntax, so their content has to tell which.
     if Format::from_file_name(&name).is_some()
         || name.split('.').skip(1).any(|extension| extension == "owl")
@@ -68,7 +74,7 @@ pub(super) fn reason_to_pass_over(name: &str, any_name: bool) -> Option<&'static
     if name.split(['.', '-', '_']).next().is_some_and(|word| DOCUMENTATION.contains(&word)) {
         return Some("it is documentation");
     }
-    (!any_name).then_some("its extension names no format")
+    (!any_name).then_some(UNKNOWN_EXTENSION)
 }
 
 /// The type of archive that an extension stands for.

@@ -39,7 +39,7 @@ pub struct ReadOptions {
     pub progress: Option<Arc<Progress>>,
     /// What fetches remote JSON-LD contexts. Without one, a document that needs one is refused.
     pub context_loader: Option<Arc<dyn ContextLoader>>,
-    /// Where a zip archive that comes as a stream is kept, as a nameless file, while it is read.
+    /// Where a part of an archive that cannot be read as a stream is kept, as a nameless file.
     /// The default is the system's folder for temporary files.
     pub temp_dir: Option<PathBuf>,
     /// About how much text goes into one chunk. Tests make it tiny, to cut at every place.

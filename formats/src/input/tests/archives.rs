@@ -98,7 +98,32 @@ fn members_without_a_known_extension_need_a_format_unless_they_are_alone() {
         let forced = source(name, &bytes).with_format(Format::Edges);
         assert_eq!(read_all([forced], &ReadOptions::default()).unwrap().0.len(), 2, "{name}");
     }
-    assert_eq!(statements("a.zip", zip(&[("README", b"Read it"), ("dump", ONE)])).len(), 1);
+    for (name, bytes) in archives(&[("README", b"Read it"), ("dump", ONE)]) {
+        assert_eq!(statements(name, bytes).len(), 1, "{name}");
+    }
+}
+
+#[test]
+fn a_media_type_names_the_format_of_a_lone_member_without_an_extension() {
+    // Nothing in this text shows that it is a table.
+    for (name, bytes) in archives(&[("dump", b"ann bob")]) {
+        let upload = source("the body", &bytes).with_media_type("text/csv").unwrap();
+        let (found, _) = read_all([upload], &ReadOptions::default()).unwrap();
+        assert_eq!(found, ["<ann> <linksTo> <bob>"], "{name}");
+    }
+}
+
+#[test]
+fn the_catalog_beside_an_ontology_is_passed_over() {
+    let catalog = b"<catalog xmlns='urn:oasis:names:tc:entity:xmlns:xml:catalog'/>";
+    for (name, bytes) in
+        archives(&[("Makefile", b"all:"), ("a.owl", ONE), ("catalog-v001.xml", catalog)])
+    {
+        let (found, report) = read_all([source(name, &bytes)], &ReadOptions::default()).unwrap();
+        assert_eq!(found.len(), 1, "{name}");
+        assert_says(&report.notes[0], "Makefile: passed over");
+        assert_says(&report.notes[1], "catalog-v001.xml: passed over");
+    }
 }
 
 #[test]

@@ -7,13 +7,18 @@ mod tar;
 mod zip;
 
 use std::fs::File;
+use std::io::{self, Read, Seek};
 
 use oxiri::Iri;
+use tempfile::SpooledTempFile;
 
 use super::bytes::{ByteLimit, Counted, Decompressed, MAX_ARCHIVE_DEPTH, Reader};
 use super::position::printable;
 use super::source::{Origin, Settings};
 use super::{InputError, ReadOptions, Source, files, format, iri};
+
+/// A copy up to this size is kept in memory.
+const SMALL_BYTES: usize = 1 << 20;
 
 /// What unpacking finds.
 pub(super) enum Found<'a> {
@@ -120,10 +125,24 @@ impl<E: From<InputError>> Unpacker<'_, E> {
         (self.visit)(Found::Note(format!("{name}: passed over, as {reason}")))
     }
 
+    /// Copies a stream to a nameless file, which is ready to be read from its start.
+    fn keep(&self, name: &str, mut bytes: impl Read) -> Result<SpooledTempFile, InputError> {
+        let folder = self.options.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
+        let mut copy = tempfile::spooled_tempfile_in(SMALL_BYTES, &folder);
+        io::copy(&mut bytes, &mut copy).and_then(|_| copy.rewind()).map_err(|error| {
+            error.downcast().unwrap_or_else(|error| {
+                let message = format!("it cannot be kept in {}: {error}", folder.display());
+                InputError::from_io(name, io::Error::new(error.kind(), message))
+            })
+        })?;
+        Ok(copy)
+    }
+
     fn read_member(&mut self, archive: &Archive<'_>, path: &str, raw: Reader<'_>) -> Result<(), E> {
         let mut settings = archive.settings.clone();
-        // A media type describes the archive, and not each member.
-        settings.format = settings.format.filter(|_| settings.is_format_forced);
+        // A media type describes the archive, and counts only for a member whose name says nothing.
+        settings.format =
+            settings.format.filter(|_| settings.is_format_forced || !has_data_name(path));
         settings.location = settings.location.and_then(|location| {
             let mut location = location.into_inner();
             for part in path_parts(path) {
@@ -139,6 +158,11 @@ impl<E: From<InputError>> Unpacker<'_, E> {
 }
 
 impl Archive<'_> {
+    /// Whether a file that is alone in this archive may have any name, as one in gzip may.
+    fn may_wrap_one_file(&self) -> bool {
+        self.depth == 0 && !self.settings.is_in_folder
+    }
+
     /// What a member is called in messages, such as `dump.zip/data/a.nt`.
     fn member_name(&self, path: &str) -> String {
         let path: Vec<&str> = path_parts(path).collect();
@@ -148,7 +172,7 @@ impl Archive<'_> {
         format!("{}/{}", self.name, printable(&path[start..], 1004))
     }
 
-    fn damaged(&self, error: std::io::Error) -> InputError {
+    fn damaged(&self, error: io::Error) -> InputError {
         InputError::damaged(self.name, self.packing, error)
     }
 }
@@ -169,6 +193,17 @@ fn archive_type(name: &str, head: &[u8]) -> Option<&'static str> {
 /// The folders and the file name in a member's path. Some Windows programs write backslashes.
 fn path_parts(path: &str) -> impl Iterator<Item = &str> {
     path.split(['/', '\\']).filter(|part| !matches!(*part, "" | "." | ".."))
+}
+
+/// Whether the member has the extension of a data file or an archive.
+fn has_data_name(path: &str) -> bool {
+    files::reason_to_pass_over(path_parts(path).last().unwrap_or_default(), false).is_none()
+}
+
+/// Whether the member is neither hidden nor known by its name to be something other than data.
+fn could_be_data(path: &str) -> bool {
+    let file_name = path_parts(path).last().unwrap_or_default();
+    !is_hidden(path) && files::reason_to_pass_over(file_name, true).is_none()
 }
 
 fn is_hidden(path: &str) -> bool {

@@ -8,9 +8,9 @@ use std::io::{self, Read, Seek, SeekFrom};
 use parking_lot::Mutex;
 use tar::EntryType;
 
-use super::{Archive, Unpacker};
-use crate::input::InputError;
+use super::{Archive, Unpacker, could_be_data, has_data_name};
 use crate::input::bytes::Reader;
+use crate::input::{InputError, files};
 
 /// The `tar` crate holds long names and extended headers in memory, however large they are.
 const MAX_HEADER_BYTES: usize = 16 << 20;
@@ -25,16 +25,28 @@ pub(super) fn read<E: From<InputError>>(
     // Reading on after the end mark finds archives that were joined with `cat`, and lets a
     // decompressor verify its checksum.
     tar.set_ignore_zeros(true);
+    // A file with no known extension is read if it is alone, which only the archive's end shows.
+    let mut is_first = archive.may_wrap_one_file() && !archive.settings.is_format_forced;
+    let mut lone_file: Option<(String, _)> = None;
     for entry in tar.entries_with_seek().map_err(|error| archive.damaged(error))? {
         let entry = entry.map_err(|error| archive.damaged(error))?;
         stream.lock().header_bytes = 0;
         let path = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
         let entry_type = entry.header().entry_type();
-        if entry_type.is_dir()
-            || entry_type.is_pax_global_extensions()
-            || path.ends_with('/')
-            || !unpacker.wants(archive, &path, false)?
-        {
+        if entry_type.is_dir() || entry_type.is_pax_global_extensions() || path.ends_with('/') {
+            continue;
+        }
+        if could_be_data(&path) {
+            if let Some((earlier, _)) = lone_file.take() {
+                unpacker.pass_over(archive, &earlier, files::UNKNOWN_EXTENSION)?;
+            }
+            if std::mem::take(&mut is_first) && entry_type.is_file() && !has_data_name(&path) {
+                let copy = unpacker.keep(archive.name, Member { stream, left: entry.size() })?;
+                lone_file = Some((path, copy));
+                continue;
+            }
+        }
+        if !unpacker.wants(archive, &path, false)? {
             continue;
         }
         match entry_type {
@@ -49,7 +61,7 @@ pub(super) fn read<E: From<InputError>>(
             _ => unpacker.pass_over(archive, &path, "it is a link or a device")?,
         }
     }
-    Ok(())
+    lone_file.map_or(Ok(()), |(path, copy)| unpacker.read_member(archive, &path, Box::new(copy)))
 }
 
 struct TarStream<'a> {

@@ -11,35 +11,25 @@ use zip::CompressionMethod::{Bzip2, Deflate64, Deflated, Stored};
 use zip::ZipArchive;
 use zip::result::ZipError;
 
-use super::{Archive, Unpacker, is_hidden, path_parts};
+use super::{Archive, Unpacker, could_be_data};
 use crate::input::bytes::Reader;
-use crate::input::{InputError, files, foreign};
+use crate::input::{InputError, foreign};
 
 /// The list of members is held in memory. This much of it names about half a million.
 const MAX_DIRECTORY_BYTES: u64 = 64 << 20;
-
-/// A stream up to this size is kept in memory.
-const SMALL_BYTES: usize = 1 << 20;
 
 /// Reads the archive from `file` if there is one, and otherwise from `bytes`.
 pub(super) fn read<E: From<InputError>>(
     unpacker: &mut Unpacker<'_, E>,
     archive: &mut Archive<'_>,
-    mut bytes: Reader<'_>,
+    bytes: Reader<'_>,
     file: Option<&File>,
 ) -> Result<(), E> {
     if let Some(file) = file {
         let progress = unpacker.options.progress.as_deref().map(|progress| &progress.bytes);
         return read_members(unpacker, archive, BufReader::new(file), progress);
     }
-    let folder = unpacker.options.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
-    let mut copy = tempfile::spooled_tempfile_in(SMALL_BYTES, &folder);
-    io::copy(&mut bytes, &mut copy).map_err(|error| {
-        error.downcast().unwrap_or_else(|error| {
-            let message = format!("it cannot be kept in {}: {error}", folder.display());
-            InputError::from_io(archive.name, io::Error::new(error.kind(), message))
-        })
-    })?;
+    let copy = unpacker.keep(archive.name, bytes)?;
     read_members(unpacker, archive, BufReader::new(copy), None)
 }
 
@@ -89,13 +79,7 @@ fn read_members<E: From<InputError>>(
         }
     }
     members.sort();
-    // An archive of one file is used as gzip is, so that file may have any name.
-    let could_be_data = |path: &str| {
-        let file_name = path_parts(path).last().unwrap_or_default();
-        !is_hidden(path) && files::reason_to_pass_over(file_name, true).is_none()
-    };
-    let is_single = archive.depth == 0
-        && !archive.settings.is_in_folder
+    let is_single = archive.may_wrap_one_file()
         && members.iter().filter(|(path, ..)| could_be_data(path)).count() == 1;
     for (path, index, is_link, obstacle) in members {
         if !unpacker.wants(archive, &path, is_single)? {
