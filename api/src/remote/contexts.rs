@@ -75,10 +75,31 @@ impl HttpClient {
         if media_type == "application/json" || media_type.ends_with("+json") {
             return Ok(download);
         }
-        let mut links = download.headers.get_all(LINK).iter().filter_map(|link| link.to_str().ok());
-        match links.find_map(json_ld_alternate) {
-            Some(target) => self.send(&resolve(&download.url, target), request)?.complete(),
+        let alternate = download.links().find_map(json_ld_alternate);
+        match alternate.map(|target| resolve(&download.url, target)) {
+            Some(url) => self.send(&url, request)?.complete(),
             None => Ok(download),
+        }
+    }
+}
+
+impl Download {
+    fn links(&self) -> impl Iterator<Item = &str> {
+        self.headers.get_all(LINK).iter().filter_map(|link| link.to_str().ok())
+    }
+
+    /// The context that a `Link` header gives to plain JSON (JSON-LD 1.1, section 6.1).
+    pub(super) fn linked_context(&self) -> io::Result<Option<String>> {
+        const RELATION: &[(&str, &str)] = &[("rel", "http://www.w3.org/ns/json-ld#context")];
+        let media_type = self.media_type();
+        let is_json = media_type == "application/json" || media_type.ends_with("+json");
+        if !is_json || media_type == "application/ld+json" {
+            return Ok(None);
+        }
+        match self.links().flat_map(|header| links_with(header, RELATION)).collect::<Vec<_>>()[..] {
+            [] => Ok(None),
+            [target] => Ok(Some(resolve(&self.url, target))),
+            _ => Err(io::Error::other("its Link headers name more than one JSON-LD context")),
         }
     }
 }
@@ -127,17 +148,21 @@ fn essentials(url: &str) -> &str {
 
 /// The target of the link with `rel="alternate"` and `type="application/ld+json"` in a header.
 fn json_ld_alternate(header: &str) -> Option<&str> {
-    header.split('<').skip(1).find_map(|link| {
+    links_with(header, &[("rel", "alternate"), ("type", "application/ld+json")]).next()
+}
+
+/// The targets of the links in a header that have all of the `wanted` parameters.
+fn links_with<'a>(header: &'a str, wanted: &[(&str, &str)]) -> impl Iterator<Item = &'a str> {
+    header.split('<').skip(1).filter_map(move |link| {
         let (target, parameters) = link.split_once('>')?;
-        let has = |name: &str, wanted: &str| {
+        let has = |(name, word): &(&str, &str)| {
             let mut parameters = parameters.split(';').filter_map(|pair| pair.split_once('='));
             parameters.any(|(key, value)| {
                 let mut words = value.split(['"', ',', ' ']);
-                key.trim().eq_ignore_ascii_case(name)
-                    && words.any(|w| w.eq_ignore_ascii_case(wanted))
+                key.trim().eq_ignore_ascii_case(name) && words.any(|w| w.eq_ignore_ascii_case(word))
             })
         };
-        (has("rel", "alternate") && has("type", "application/ld+json")).then_some(target)
+        wanted.iter().all(has).then_some(target)
     })
 }
 

@@ -210,7 +210,12 @@ impl Download {
         name: &str,
         trusts_media_type: bool,
     ) -> Result<Source<'static>, InputError> {
-        let source = Source::reader(name, self.body).with_location(&self.url)?;
+        let context = self.linked_context();
+        let context = context.map_err(|error| InputError::Io { name: name.to_owned(), error })?;
+        let mut source = Source::reader(name, self.body).with_location(&self.url)?;
+        if let Some(url) = context {
+            source = source.with_context(&url)?;
+        }
         source.with_media_type(if trusts_media_type {
             header(&self.headers, CONTENT_TYPE)
         } else {
@@ -220,9 +225,9 @@ impl Download {
 
     /// The response, unless it is a failure or is marked as only a part of the answer.
     ///
-    /// Virtuoso sends `X-SPARQL-MaxRows` when an answer reaches its limit on rows. When its time is
-    /// up it sends what it has, with `X-SQL-State: S1TAT` or `X-SPARQL-Anytime`. The status may be
-    /// 200 or 206 in both cases.
+    /// Virtuoso sends `X-SPARQL-MaxRows` only when an answer reaches its limit on rows, so the rows
+    /// need not be counted. When its time is up it sends what it has, with `X-SQL-State: S1TAT` or
+    /// `X-SPARQL-Anytime`. The status may be 200 or 206 in both cases.
     pub(super) fn complete(self) -> io::Result<Self> {
         let value = |name: &str| header(&self.headers, name);
         let mark = if !self.status.is_success() {

@@ -74,6 +74,7 @@ pub use self::language::is_language_tag;
 use self::options::MAX_LISTED;
 pub use self::options::{Progress, ReadOptions, ReadReport};
 pub use self::position::Position;
+pub use self::resolve::resolve_iri;
 pub use self::source::Source;
 use self::source::{Origin, Settings};
 use self::unpack::Found;

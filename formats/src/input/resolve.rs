@@ -7,6 +7,24 @@
 //! An absolute IRI is not resolved, so it stays as written. So does the base's path in the result
 //! of a reference that has no path, such as `#a`.
 
+use oxiri::{Iri, IriParseError};
+
+/// Resolves a reference against a base as the readers of documents do, which is by RFC 3986.
+///
+/// ```
+/// let base = oxiri::Iri::parse("http://a/b/../c/".to_owned())?;
+/// assert_eq!(hopgrid_formats::input::resolve_iri(&base, "g")?, "http://a/c/g");
+/// # Ok::<(), oxiri::IriParseError>(())
+/// ```
+pub fn resolve_iri(base: &Iri<String>, reference: &str) -> Result<Iri<String>, IriParseError> {
+    let resolved = base.resolve(reference)?;
+    // An absolute IRI resolves to itself, and is by far the most common reference.
+    if resolved.as_str() == reference {
+        return Ok(resolved);
+    }
+    correction(base, reference).map_or(Ok(resolved), Iri::parse)
+}
+
 /// Whether the path of an IRI or a reference has a `.` or `..` segment.
 pub(super) fn has_dot_segments(iri: &str) -> bool {
     split_suffix(iri).0.split('/').any(|segment| segment == "." || segment == "..")

@@ -40,6 +40,8 @@ pub(super) struct Settings {
     pub(super) encoding: Option<&'static Encoding>,
     pub(super) base: Option<Iri<String>>,
     pub(super) location: Option<Iri<String>>,
+    /// The JSON-LD context that applies before any in the document.
+    pub(super) context: Option<Iri<String>>,
     pub(super) graph: Option<NamedNode>,
     pub(super) triples_only: bool,
     pub(super) header: Option<bool>,
@@ -110,6 +112,12 @@ impl<'a> Source<'a> {
     /// Gives a stream an IRI of its own, such as its URL, which serves as a file's does.
     pub fn with_location(mut self, iri: &str) -> Result<Self, InputError> {
         self.settings.location = Some(parse_base(iri)?);
+        Ok(self)
+    }
+
+    /// Names a JSON-LD context that applies before any in the document, as a `Link` header does.
+    pub fn with_context(mut self, url: &str) -> Result<Self, InputError> {
+        self.settings.context = Some(parse_base(url)?);
         Ok(self)
     }
 

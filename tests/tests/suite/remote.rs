@@ -42,6 +42,7 @@ fn an_answer_that_is_marked_as_cut_short_is_a_bad_gateway() {
     };
     let partial = [
         "200 OK\r\nX-SPARQL-MaxRows: 1",
+        "200 OK\r\nX-SPARQL-MaxRows: 10000",
         "200 OK\r\nX-SQL-State: S1TAT\r\nX-SQL-Message: Returning incomplete results",
         "200 OK\r\nX-SPARQL-Anytime: timeout=1000; max_timeout=1000",
         "206 Partial Content",
@@ -85,6 +86,10 @@ fn the_results_of_other_servers_are_read_as_they_write_them() {
     let hosts = [
         host(&format!("{JSON} charset=UTF-8"), &json),
         host(&format!("{XML};charset=UTF-8"), &xml),
+        host(
+            "text/tab-separated-values",
+            "?s\t?o\r\n_:nodeID://b7\t\" a \"@zh-Classical\r\n_:nodeID://b7\t5\r\n_:nodeID:__b7\t\r\n",
+        ),
     ];
     let server = allowing(&hosts);
     for host in &hosts {
@@ -163,4 +168,25 @@ fn a_server_takes_local_copies_of_contexts_without_any_host() {
     upload(&server, &using(&absent.url())).ok();
     assert_eq!(server.select("SELECT ?o { ?s <urn:p> ?o }"), [["1"], ["1"]]);
     assert_eq!(absent.visits(), 0);
+}
+
+#[test]
+fn load_takes_the_context_of_plain_json_from_a_link_header() {
+    let terms = host("application/ld+json", TERMS);
+    let link = format!(r#"Link: <{}>; rel="http://www.w3.org/ns/json-ld#context""#, terms.url());
+    let serving = |media_type: &str, links: &str| {
+        OtherHost::answering(
+            &format!("200 OK\r\nContent-Type: {media_type}\r\n{links}"),
+            r#"{"p": 1}"#,
+        )
+    };
+    let plain = serving("application/json", &link);
+    let json_ld = serving("application/ld+json", &link);
+    let twice = serving("application/json", &format!("{link}\r\n{link}"));
+    let server = allowing([&terms, &plain, &json_ld, &twice]);
+    load(&server, &plain).ok();
+    assert_fails(load(&server, &json_ld), 502, "no @context");
+    assert_fails(load(&server, &twice), 502, "more than one JSON-LD context");
+    assert_eq!(server.select("SELECT ?o { ?s <urn:p> ?o }"), [["1"]]);
+    assert_fails(load(&allowing([&plain]), &plain), 403, "--remote-host");
 }

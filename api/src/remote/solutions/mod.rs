@@ -1,12 +1,13 @@
 //! Reads the solutions that another endpoint sends.
 //!
-//! JSON and XML have readers of their own here, because `sparesults` refuses what real endpoints
+//! Each format has a reader of its own here, because `sparesults` refuses what real endpoints
 //! send: blank node labels such as Virtuoso's `nodeID://b7`, language tags such as Wikidata's
 //! `zh-classical`, and further members after `results`. The tests compare the two on what both read.
 
 mod json;
 #[cfg(test)]
 mod tests;
+mod tsv;
 mod xml;
 
 use std::fmt::Write;
@@ -16,7 +17,7 @@ use hopgrid_query::{QueryError, RemoteSolution};
 use hopgrid_storage::input::is_language_tag;
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, NamedNode, Term};
-use sparesults::{QueryResultsFormat, QueryResultsParser, ReaderQueryResultsParserOutput};
+use sparesults::QueryResultsFormat;
 
 use super::FetchError;
 use super::http::Download;
@@ -36,29 +37,16 @@ pub(super) fn read(download: Download, max_bytes: u64, each: Each<'_>) -> Result
     match QueryResultsFormat::from_media_type(&media_type) {
         Some(QueryResultsFormat::Json) => json::read(body, each),
         Some(QueryResultsFormat::Xml) => xml::read(body, each),
-        Some(QueryResultsFormat::Tsv) => read_tsv(body, each),
+        Some(QueryResultsFormat::Tsv) => tsv::read(body, each),
         _ => Err(unreadable(format!("it sent {media_type:?}, not SPARQL results in JSON or XML"))),
     }
-}
-
-fn read_tsv(body: impl Read, each: Each<'_>) -> Result<(), FetchError> {
-    let results = QueryResultsParser::from_format(QueryResultsFormat::Tsv).for_reader(body);
-    let ReaderQueryResultsParserOutput::Solutions(solutions) = results.map_err(unreadable)? else {
-        return Err(unreadable(NO_SOLUTIONS));
-    };
-    for solution in solutions {
-        let solution = solution.map_err(unreadable)?;
-        let bindings = solution.iter().map(|(name, term)| (name.clone(), term.clone()));
-        each(bindings.collect()).map_err(FetchError::Query)?;
-    }
-    Ok(())
 }
 
 fn unreadable(cause: impl ToString) -> FetchError {
     io::Error::other(cause.to_string()).into()
 }
 
-/// A term in the parts that both formats have for it.
+/// A term in the parts that JSON and XML have for it.
 #[derive(Default, serde::Deserialize)]
 struct WrittenTerm {
     #[serde(rename = "type")]

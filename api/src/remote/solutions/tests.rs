@@ -14,6 +14,7 @@ fn solutions(format: QueryResultsFormat, text: &[u8]) -> Result<Vec<RemoteSoluti
     };
     match format {
         QueryResultsFormat::Json => json::read(text, each)?,
+        QueryResultsFormat::Tsv => tsv::read(text, each)?,
         _ => xml::read(text, each)?,
     }
     Ok(found)
@@ -22,7 +23,7 @@ fn solutions(format: QueryResultsFormat, text: &[u8]) -> Result<Vec<RemoteSoluti
 #[test]
 fn what_sparesults_writes_is_read_back_and_no_shorter_part_of_it() {
     let mut terms: Vec<Term> = vec![NamedNode::new("http://e/a?b&c=é").unwrap().into()];
-    for text in ["", " ", " <a>&amp;]]> \"\\\n\t", "漢字 🦀"] {
+    for text in ["", " ", " <a>&amp;]]> \"\\\n\t", "漢字 🦀", "\"@en", "@"] {
         terms.push(Literal::new_simple_literal(text).into());
         terms.push(Literal::new_language_tagged_literal(text, "de-ch").unwrap().into());
         terms.push(Literal::new_typed_literal(text, xsd::INT).into());
@@ -31,7 +32,7 @@ fn what_sparesults_writes_is_read_back_and_no_shorter_part_of_it() {
     let mut expected: Vec<RemoteSolution> = vec![Vec::new()];
     expected
         .extend(terms.chunks(2).map(|row| variables.iter().cloned().zip(row.to_vec()).collect()));
-    for format in [QueryResultsFormat::Json, QueryResultsFormat::Xml] {
+    for format in [QueryResultsFormat::Json, QueryResultsFormat::Xml, QueryResultsFormat::Tsv] {
         let writer = QueryResultsSerializer::from_format(format);
         let mut writer =
             writer.serialize_solutions_to_writer(Vec::new(), variables.to_vec()).unwrap();
@@ -40,7 +41,8 @@ fn what_sparesults_writes_is_read_back_and_no_shorter_part_of_it() {
         }
         let text = writer.finish().unwrap();
         assert_eq!(solutions(format, &text).unwrap(), expected, "{format}");
-        for length in 0..text.len() {
+        // TSV has no mark for its end.
+        for length in (0..text.len()).filter(|_| format != QueryResultsFormat::Tsv) {
             assert!(solutions(format, &text[..length]).is_err(), "{format}, {length} bytes");
         }
     }

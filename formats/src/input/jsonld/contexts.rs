@@ -17,7 +17,7 @@ use percent_encoding::percent_decode_str;
 use super::limits::{self, EXTENDED_TOO_OFTEN, Outline};
 use crate::input::document::Document;
 use crate::input::position::printable;
-use crate::input::resolve::correction;
+use crate::input::resolve::resolve_iri;
 use crate::input::{InputError, Position, ReadOptions};
 
 const MAX_CONTEXT_BYTES: u64 = 16 << 20;
@@ -166,6 +166,35 @@ impl ContextResolver {
         self.used.values().map(|context| context.text.as_bytes()).collect()
     }
 
+    /// Names the contexts that include one another in a loop, if any of those in use do.
+    pub(super) fn describe_loop(&self) -> Option<String> {
+        let mut urls: Vec<&str> = self.used.keys().map(String::as_str).collect();
+        urls.sort_unstable();
+        urls.into_iter().find_map(|url| {
+            let chain = self.way_back(url, url, &mut HashSet::new())?;
+            Some(format!("the JSON-LD context <{url}> includes itself: <{url}>{chain}"))
+        })
+    }
+
+    /// The inclusions that lead from the context at `url` to the one at `goal`.
+    fn way_back<'s>(
+        &'s self,
+        url: &str,
+        goal: &str,
+        seen: &mut HashSet<&'s str>,
+    ) -> Option<String> {
+        let mut included =
+            self.used.get(url)?.references.iter().filter(|(_, is_scoped)| !is_scoped);
+        included.find_map(|(next, _)| {
+            let rest = match next {
+                next if next == goal => String::new(),
+                next if seen.insert(next) => self.way_back(next, goal, seen)?,
+                _ => return None,
+            };
+            Some(format!(" -> <{next}>{rest}"))
+        })
+    }
+
     fn admit(&mut self, url: &str) -> io::Result<Arc<LoadedContext>> {
         let is_file = file_path(url).is_some();
         if is_file && !self.allowed_files.contains(url) {
@@ -228,9 +257,8 @@ fn resolve<'a>(
     base: Option<&'a Iri<String>>,
 ) -> impl Iterator<Item = (String, bool)> + 'a {
     outline.references.iter().filter_map(move |reference| {
-        let corrected = base.and_then(|base| correction(base, &reference.iri));
-        let iri = corrected.as_ref().unwrap_or(&reference.iri);
-        let iri = base.map_or_else(|| Iri::parse(iri.clone()), |base| base.resolve(iri));
+        let iri = &reference.iri;
+        let iri = base.map_or_else(|| Iri::parse(iri.clone()), |base| resolve_iri(base, iri));
         Some((iri.ok()?.into_inner(), reference.is_scoped))
     })
 }

@@ -9,6 +9,7 @@
 //! | --- | --- |
 //! | `limits` | checks the JSON against the limits, and outlines its contexts |
 //! | `contexts` | loads and caches remote contexts |
+//! | `outer_context` | adds the context that a `Link` header gave |
 //! | `repeated` | lets the objects of an array share one context, for speed |
 //! | `substitutes` | gets unusual language tags and labels past the strict parser |
 //! | `dot_segments` | corrects the IRIs that the parser resolves wrongly |
@@ -18,6 +19,7 @@ mod contexts;
 mod dot_segments;
 mod index_maps;
 mod limits;
+mod outer_context;
 mod repeated;
 mod substitutes;
 
@@ -61,7 +63,11 @@ pub(super) fn parse(
         .and_then(|_| limits::inspect(&text, document.options))
         .map_err(|(at, message)| fault(Some(at), &message))?;
     let mut json = Cow::Borrowed(&text[..]);
-    if let Some(shared) = with_shared_context(&text, &outline, cache)
+    if let Some(url) = &document.settings.context {
+        json = outer_context::insert(&text, outline.first_context.clone(), url).into();
+        outline = limits::inspect(&json, document.options)
+            .map_err(|(_, message)| fault(None, &message))?;
+    } else if let Some(shared) = with_shared_context(&text, &outline, cache)
         && let Ok(shared_outline) = limits::inspect(&shared, document.options)
     {
         (json, outline) = (shared.into(), shared_outline);
@@ -186,7 +192,12 @@ impl Parser<'_> {
             if let Some(failure) = self.resolver.lock().failure.take() {
                 return Some(Err(failure));
             }
-            Some(quad?.map_err(|error| self.document.fault(None, &error.to_string()).into()))
+            Some(quad?.map_err(|error| {
+                let message = error.to_string();
+                let is_too_long = message.contains("remote context");
+                let cause = is_too_long.then(|| self.resolver.lock().describe_loop()).flatten();
+                self.document.fault(None, &cause.unwrap_or(message)).into()
+            }))
         })
     }
 }

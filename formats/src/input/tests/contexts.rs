@@ -136,3 +136,32 @@ fn an_array_of_many_objects_may_name_a_large_context_in_each() {
         assert_eq!(found, Vec::from_iter((0..count).map(|n| format!("<urn:{n}> <urn:p> _:0"))));
     }
 }
+
+#[test]
+fn a_context_from_outside_applies_before_those_of_the_document() {
+    let (_, options) = web(&[("/outer", r#"{"p": "urn:p", "q": "urn:wrong"}"#)]);
+    for text in [
+        r#" {"@id": "urn:s", "p": "a"} "#,
+        r#"[{"@id": "urn:s", "p": "a"}]"#,
+        r#"[{"@context": {"q": "urn:p"}, "@id": "urn:s", "q": "a"}]"#,
+        r#"{"@graph": [{"@id": "urn:s", "p": "a"}], "@context" : [ ] }"#,
+        r#"{"@id": "urn:s", "@context": {"q": "urn:p"}, "q": "a"}"#,
+        r#"{"@context": [{"id": "@id"}], "id": "urn:s", "p": "a"}"#,
+    ] {
+        let source = source("a.json", text).with_context("http://c/outer").unwrap();
+        assert_eq!(read_all([source], &options).unwrap().0, [STATEMENT], "{text}");
+    }
+}
+
+#[test]
+fn a_loop_of_contexts_is_named() {
+    let (_, options) = web(&[("/self", r#""self""#), ("/a", r#"[{}, "b"]"#), ("/b", r#""a""#)]);
+    for (name, chain) in [
+        ("self", "<http://c/self> -> <http://c/self>"),
+        ("a", "<http://c/a> -> <http://c/b> -> <http://c/a>"),
+    ] {
+        let text = document(&format!(r#""http://c/{name}""#));
+        let message = read_all([source("a.jsonld", &text)], &options).unwrap_err().to_string();
+        assert_says(&message, &format!("includes itself: {chain}"));
+    }
+}
