@@ -8,6 +8,7 @@
 //!
 //! | module | job |
 //! | --- | --- |
+//! | `line_ends` | CR LF to LF, where it ends lines |
 //! | `lexer` | text to tokens |
 //! | `scan` | the pre-scan: a file for each part of the grammar, and a fast path for simple queries |
 //! | `limits` | how deep and large a request may be |
@@ -23,6 +24,7 @@ mod differential;
 mod error;
 mod lexer;
 mod limits;
+mod line_ends;
 mod literals;
 mod repair;
 mod scan;
@@ -130,7 +132,7 @@ fn parse<T>(
     limits: SyntaxLimits,
     read: impl Fn(Scanner<'_>) -> Result<T, Fault>,
 ) -> Result<T, SyntaxError> {
-    let text = text.trim_start_matches('\u{feff}');
+    let text = &*line_ends::normalize(text.trim_start_matches('\u{feff}'));
     let base = base.map(|base| Iri::parse(base.to_owned()).map(Arc::new)).transpose().map_err(
         |cause| Fault::new(0..0, format!("the base IRI is not valid: {cause}")).locate(""),
     )?;

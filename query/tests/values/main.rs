@@ -7,6 +7,7 @@ mod languages;
 mod numbers;
 mod python;
 mod regex;
+mod spelling;
 
 use hopgrid_query::{Collected, Control, Options, Query, QueryError, Update};
 use hopgrid_storage::{Store, StoreOptions};

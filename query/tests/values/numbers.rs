@@ -92,6 +92,9 @@ fn casts_keep_every_digit_and_refuse_other_spellings() {
         ":decimal(9.1e-31) => decimal 0.00000000000000000000000000000091
         :decimal('0.1'^^:float) => decimal 0.1
         :integer(1e40) => integer 10000000000000000303786028427003666890752
+        :integer(1e23) => integer 99999999999999991611392
+        :decimal(1e23) => decimal 99999999999999991611392
+        :decimal(:float(1e11)) = :integer(:float(1e11)) => true
         :integer(-0.9) => integer 0
         :decimal(' -.50 ') => decimal -0.5
         :decimal('5.') => decimal 5

@@ -1,5 +1,6 @@
 //! The functions that take terms apart and make new ones.
 
+use hopgrid_formats::input::resolve_iri;
 use md5::{Digest, Md5};
 use oxiri::Iri;
 use oxrdf::vocab::{rdf, xsd};
@@ -35,7 +36,9 @@ pub(super) fn iri<'t>(row: &mut Row<'_, 't>, term: &Node) -> Option<Value<'t>> {
         Value::Text(Text { value, language: None }) => {
             row.meter.allocate(value.len())?;
             match row.env.base {
-                Some(base) => base.resolve(&value).ok().map(|iri| Value::iri(iri.into_inner())),
+                Some(base) => {
+                    resolve_iri(base, &value).ok().map(|iri| Value::iri(iri.into_inner()))
+                }
                 None => Iri::parse(value).ok().map(|iri| Value::iri(iri.into_inner())),
             }
         }

@@ -132,11 +132,12 @@ impl Number {
         self.exact().map_or_else(|| self.to_f64() as f32, Decimal::to_f32)
     }
 
-    /// A float or a double gives the shortest digits that identify it, so that `0.1e0` becomes
-    /// `0.1`. The infinities and NaN give `None`.
+    /// A float or a double that is whole gives its exact value, and any other the shortest digits that
+    /// identify it, so that `0.1e0` becomes `0.1`. The infinities and NaN give `None`.
     pub(super) fn to_decimal(&self) -> Option<Decimal> {
         match self {
             Self::Integer(n) | Self::Decimal(n) => Some(n.clone()),
+            n if n.to_f64().fract() == 0.0 => n.whole_part(),
             Self::Float(n) => Decimal::parse(&n.to_string()),
             Self::Double(n) => Decimal::parse(&n.to_string()),
         }

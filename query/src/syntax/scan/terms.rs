@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use hopgrid_formats::input::resolve_iri;
 use oxiri::Iri;
 use oxrdf::Literal;
 use oxrdf::vocab::{rdf, xsd};
@@ -55,7 +56,7 @@ impl<'a> Scanner<'a> {
             (TokenKind::Iri, _) => {
                 let written = unescape(&text[1..text.len() - 1]);
                 let resolved = match &self.base {
-                    Some(base) => base.resolve(&written),
+                    Some(base) => resolve_iri(base, &written),
                     None => Iri::parse(written.to_string()),
                 };
                 if resolved.is_err()

@@ -153,7 +153,7 @@ def cast_of_double() -> tuple[str, object]:
     cases: list[tuple[str, object]] = [
         (f":string({literal})", f"'{double_text(a)}'"),
         (f":integer({literal})", Exact("integer", Fraction(math.trunc(a)))),
-        (f":decimal({literal})", Exact("decimal", Fraction(shortest(a)))),
+        (f":decimal({literal})", Exact("decimal", Fraction(a if a.is_integer() else shortest(a)))),
     ]
     return RNG.choice(cases)
 
