@@ -44,10 +44,10 @@ async fn stream(
 ) -> Result<Response, ApiError> {
     let (claim, snapshot) = routes.admission.copies.claim(&routes.store, sharing).await?;
     let version = snapshot.layout().version();
-    let write = move |out: &mut dyn Write| write(&snapshot.layout_graph(), out);
+    let admission = Arc::clone(&routes.admission);
+    let write = move |out: &mut dyn Write| write(&routes.layout_graph(&snapshot), out);
     let mut response =
-        reply::stream_holding(&routes.admission, Some(claim), &headers, content_type, write)
-            .await?;
+        reply::stream_holding(&admission, Some(claim), &headers, content_type, write).await?;
     response.headers_mut().insert("hopgrid-layout-version", version.into());
     Ok(response)
 }

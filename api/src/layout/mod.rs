@@ -15,8 +15,9 @@ use axum::routing::{get, post};
 use axum::{Json, Router};
 use bytes::Bytes;
 use hopgrid_spatial::SpatialError;
-use hopgrid_storage::layout::{HistoryPoint, LayoutStatus, Restart};
-use hopgrid_storage::{Optimizer, Store};
+use hopgrid_storage::layout::{HistoryPoint, LayoutGraph, LayoutStatus, Restart};
+use hopgrid_storage::{Optimizer, Snapshot, Store};
+use parking_lot::Mutex;
 use serde::Serialize;
 
 use self::statistics::Figures;
@@ -31,6 +32,8 @@ pub(crate) struct LayoutRoutes {
     /// The queries whose traces can be drawn.
     queries: Arc<Queries>,
     figures: Figures,
+    /// This is held while a layout is being copied.
+    copying: Mutex<()>,
 }
 
 type Shared = State<Arc<LayoutRoutes>>;
@@ -38,7 +41,20 @@ type Shared = State<Arc<LayoutRoutes>>;
 impl LayoutRoutes {
     pub(crate) fn new(store: &Store, admission: &Arc<Admission>, queries: &Arc<Queries>) -> Self {
         let (admission, queries) = (Arc::clone(admission), Arc::clone(queries));
-        Self { store: store.clone(), admission, queries, figures: Figures::default() }
+        Self {
+            store: store.clone(),
+            admission,
+            queries,
+            figures: Figures::default(),
+            copying: Mutex::default(),
+        }
+    }
+
+    /// Requests take turns at this, so that those for one version find the copy that the first has
+    /// made. The budget counts it once for all of them.
+    fn layout_graph(&self, snapshot: &Snapshot) -> LayoutGraph {
+        let _turn = self.copying.lock();
+        snapshot.layout_graph()
     }
 
     pub(crate) fn routes(self) -> Router {
