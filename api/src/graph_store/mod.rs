@@ -124,12 +124,6 @@ async fn change(
         Method::DELETE => None,
         _ => Some(Upload::read(config, &request.headers, body).await?),
     };
-    if request.method == Method::PUT && upload.as_ref().is_some_and(Upload::is_absent) {
-        return Err(ApiError::bad_request(
-            "the request has no document, so it would only empty the graph; to do that, send \
-             DELETE, or an empty body with the Content-Type of an RDF format",
-        ));
-    }
     let replaces = request.method != Method::POST;
     let control = Control::default();
     let output = Output::new(

@@ -44,6 +44,14 @@ impl Target {
         }
     }
 
+    pub(super) fn has_triples(&self, snapshot: &Snapshot) -> bool {
+        match self {
+            Self::Dataset => !snapshot.is_empty(),
+            Self::Default => snapshot.graph_len(TermId::NONE) > 0,
+            Self::Named(name) => find(snapshot, name).is_ok_and(|id| snapshot.graph_len(id) > 0),
+        }
+    }
+
     /// Only a named graph can be absent.
     pub(super) fn exists(&self, snapshot: &Snapshot) -> bool {
         !matches!(self, Self::Named(name) if find(snapshot, name).is_err())

@@ -77,6 +77,13 @@ impl Change {
         if let (Target::Named(name), None) = (&self.target, &self.upload) {
             find(before, name)?;
         }
+        let has_no_document = self.upload.as_ref().is_some_and(Upload::is_absent);
+        if self.replaces && has_no_document && self.target.has_triples(before) {
+            return Err(ApiError::bad_request(
+                "the request has no document, so it would only empty the graph; to do that, send \
+                 DELETE, or an empty body with the Content-Type of an RDF format",
+            ));
+        }
         self.conditions.allow_change(self.target.exists(before), || self.target.digest(before))
     }
 

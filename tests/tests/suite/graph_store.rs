@@ -202,6 +202,7 @@ fn a_put_that_has_lost_its_document_does_not_empty_the_graph() {
         let response = send(&server, "PUT", "/store?default", content_type, &body);
         assert!(matches!(response.status, 400 | 415), "{body}: {}", response.text());
     }
+    assert_eq!(server.request("PUT", "/store?graph=urn:new").send().status, 201);
     let update = "update=# addINSERT DATA { <urn:s> <urn:p> 2 }";
     let form = send(&server, "POST", "/update", "application/x-www-form-urlencoded", update);
     assert_eq!(form.status, 400);
