@@ -66,7 +66,11 @@ impl Dataset {
             return Err(ApiError::unavailable(reason.to_string()));
         }
         let store = self.store.clone();
-        match spawn_blocking(move || store.stats()).await?.halted {
+        let stats = spawn_blocking(move || store.stats()).await?;
+        if let Some(damage) = stats.damage {
+            return Err(ApiError::unavailable(damage));
+        }
+        match stats.halted {
             Some(why) => Err(ApiError::unavailable(format!("the store takes no writes: {why}"))),
             None => Ok(()),
         }

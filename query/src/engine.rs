@@ -78,7 +78,7 @@ impl<'a> Engine<'a> {
         let plan = plan(&env, lowering.names, (&block, &dataset.default), wanted, goal)?;
         report.planning_ms += started.elapsed().as_secs_f64() * 1e3;
 
-        let cx = Context { env, options: self.options, named: &dataset.named, width: plan.width };
+        let cx = Context { env, options: self.options, width: plan.width };
         Pipeline::start_clock();
         let flow = plan.pipeline.stream(&cx, &Batch::unit(cx.width), &mut |batch| {
             let column = |slot: &Option<usize>| slot.map_or(&[][..], |slot| &batch.columns[slot]);
@@ -89,6 +89,7 @@ impl<'a> Engine<'a> {
         report.plan.extend(steps);
         report.elapsed_ms += started.elapsed().as_secs_f64() * 1e3;
         report.peak_memory_bytes = self.control.peak_memory() as u64;
+        snapshot.ensure_intact()?;
         catch_enough(flow)
     }
 }

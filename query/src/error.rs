@@ -42,7 +42,7 @@ pub enum QueryError {
     /// SERVICE or LOAD was refused, or failed.
     #[error(transparent)]
     Remote(#[from] RemoteError),
-    /// The store could not take an update.
+    /// The store could not take an update, or one of its files is damaged.
     #[error(transparent)]
     Storage(#[from] StorageError),
     /// The [`Sink`](crate::Sink) failed.

@@ -84,7 +84,8 @@ impl Query {
         let engine = Engine::new(snapshot.clone(), options, control, base, &now);
         let mut report = Report::default();
         let result = self.answer(&engine, &mut report, sink);
-        Outcome { report, result }
+        // Damage may have caused another failure, or have been met by the sink as it read the terms.
+        Outcome { report, result: snapshot.ensure_intact().map_err(QueryError::from).and(result) }
     }
 
     fn answer(

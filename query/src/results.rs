@@ -71,6 +71,12 @@ impl<'a> Rows<'a> {
         self.len
     }
 
+    /// Fails if a term that [`get`](Self::get) has given may have come from a damaged block. A sink
+    /// that passes rows on before the query ends should call it first.
+    pub fn ensure_intact(&self) -> io::Result<()> {
+        self.terms.snapshot().ensure_intact().map_err(io::Error::other)
+    }
+
     /// Whether there are no rows.
     pub fn is_empty(&self) -> bool {
         self.len == 0

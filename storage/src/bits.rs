@@ -1,4 +1,4 @@
-//! Numbers in few bits: varints, and runs of fixed width that can be read at any position.
+//! Numbers in few bits: varints, and lists of fixed width that can be read at any position.
 //!
 //! Everything is little-endian. No reader panics: what lies past the end reads as zeros.
 
@@ -28,13 +28,13 @@ fn last_word(bytes: &[u8], at: usize) -> u64 {
 
 /// Numbers of one width, at most 57 bits, packed from the lowest bit up.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Run<'a> {
-    /// From the run's first byte to the end of its section, so that whole words can be read.
+pub(crate) struct Numbers<'a> {
+    /// From the first number to the end of its section, so that whole words can be read.
     bytes: &'a [u8],
     width: u32,
 }
 
-impl<'a> Run<'a> {
+impl<'a> Numbers<'a> {
     #[inline(always)]
     pub(crate) fn new(section: &'a [u8], at: usize, width: u8) -> Self {
         Self { bytes: section.get(at..).unwrap_or(&[]), width: u32::from(width & 63) }
@@ -44,6 +44,11 @@ impl<'a> Run<'a> {
     pub(crate) fn get(self, index: usize) -> u64 {
         let bit = index.wrapping_mul(self.width as usize);
         word(self.bytes, bit / 8) >> (bit % 8) & ((1 << self.width) - 1)
+    }
+
+    /// Whether the numbers take no bits.
+    pub(crate) fn are_zero(self) -> bool {
+        self.width == 0
     }
 
     /// Appends `base` plus each of the numbers at `indexes`.
@@ -99,7 +104,7 @@ static UNPACKERS: [Unpacker; 33] = unpackers!(
     0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32
 );
 
-/// Appends a [`Run`].
+/// Appends [`Numbers`].
 pub(crate) fn pack(out: &mut Vec<u8>, width: u32, values: impl IntoIterator<Item = u64>) {
     let (mut pending, mut bits) = (0u128, 0);
     for value in values {
@@ -168,15 +173,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn runs_of_every_width_read_back() {
+    fn numbers_of_every_width_read_back() {
         let mut random = fastrand::Rng::with_seed(1);
         for width in 0..=57 {
             let values: Vec<u64> =
                 (0..random.usize(1..400)).map(|_| random.u64(..1 << width)).collect();
             let mut bytes = vec![0xff];
             pack(&mut bytes, width, values.iter().copied());
-            assert_eq!(bytes.len(), 1 + Run::size(values.len(), width as u8));
-            let run = Run::new(&bytes, 1, width as u8);
+            assert_eq!(bytes.len(), 1 + Numbers::size(values.len(), width as u8));
+            let run = Numbers::new(&bytes, 1, width as u8);
             assert_eq!((0..values.len()).map(|i| run.get(i)).collect::<Vec<_>>(), values);
             for start in 0..values.len() {
                 let mut ids = Vec::new();

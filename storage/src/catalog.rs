@@ -1,23 +1,26 @@
-//! The file `catalog`, which names the current generation and log, and the folder around it.
+//! The file `catalog`, which names the current generation, runs and log, and the folder around it.
 //!
 //! ```text
 //! "HOPGRID\n", format: u32, generation: u64, stamp: u64, log: u64,
-//! the generation's last commit (sequence: u64, hash: 32 bytes), CRC-32 of all that: u32
+//! the last commit in the generation and the runs (sequence: u64, hash: 32 bytes),
+//! for each run (stamp: u64, 1 if it has removals or else 0: u8), CRC-32 of all that: u32
 //! ```
 //!
-//! Later formats keep the first two fields and the final checksum. Replacing this file is the one
-//! step that commits a load or a compaction; whatever it does not name is left over, and removed.
+//! Format 1 has no runs. Later formats keep the first two fields and the final checksum. Replacing
+//! this file is the one step that commits an upload, a merge, a compaction or a migration; whatever
+//! it does not name is left over, and removed.
 
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::error::{During, Result, StorageError};
+use crate::generation::{RUN, RunName};
 use crate::log::Head;
 use crate::{bits, disk};
 
 /// The newest stored format.
-pub(crate) const FORMAT: u32 = 1;
+pub(crate) const FORMAT: u32 = 2;
 
 const MAGIC: &[u8; 8] = b"HOPGRID\n";
 const NAME: &str = "catalog";
@@ -26,25 +29,38 @@ const GENERATION: &str = "generation-";
 const LOG: &str = "log-";
 pub(crate) const LOCK: &str = "lock";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Catalog {
+    pub(crate) format: u32,
     pub(crate) generation: u64,
     /// Ties the generation's files to this catalog, and seeds its dictionary's hash.
     pub(crate) stamp: u64,
     pub(crate) log: u64,
-    /// The last commit in the generation. The log holds those after it.
+    /// The last commit in the generation and the runs. The log holds those after it.
     pub(crate) base: Head,
+    /// The oldest is first.
+    pub(crate) runs: Vec<RunName>,
 }
 
 impl Catalog {
+    /// A catalog for a new generation that has no runs. Its log is the first.
+    pub(crate) fn new(generation: u64, stamp: u64, base: Head) -> Self {
+        Self { format: FORMAT, generation, stamp, log: 1, base, runs: Vec::new() }
+    }
+
     /// The catalog of the store in `folder`, if there is a store.
     pub(crate) fn read(folder: &Path) -> Result<Option<Self>> {
         let path = folder.join(NAME);
         match fs::read(&path) {
-            // A new store's first generation is empty. Any later one is data that must not be
+            // A new store's first generation is empty. Any later one, and any run, is data that must not be
             // taken for a leftover.
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                let first =
+                    fs::read_dir(generation_folder(folder, 1)).into_iter().flatten().flatten();
                 if numbered_entries(folder).any(|(_, _, number)| number > 1)
+                    || first
+                        .into_iter()
+                        .any(|entry| entry.file_name().to_string_lossy().starts_with(RUN))
                     || crate::log::local::read_acknowledged(&folder.join(format!("{LOG}1")))? > 0
                 {
                     let problem = "it is missing; restore a backup, or if this folder never held \
@@ -71,17 +87,24 @@ impl Catalog {
         if found > FORMAT {
             return Err(StorageError::NewerFormat { path: path.into(), found, supported: FORMAT });
         }
-        let hash = body.get(44..).and_then(|hash| hash.try_into().ok()).ok_or_else(damaged)?;
+        let (&hash, runs) =
+            body.get(44..).and_then(<[u8]>::split_first_chunk).ok_or_else(damaged)?;
         let [generation, stamp, log, sequence] = [12, 20, 28, 36].map(|at| bits::word(body, at));
-        Ok(Self { generation, stamp, log, base: Head { sequence, hash } })
+        let run = |run: &[u8; 9]| RunName { stamp: bits::word(run, 0), has_removals: run[8] != 0 };
+        let runs = runs.as_chunks().0.iter().map(run).collect();
+        Ok(Self { format: found, generation, stamp, log, base: Head { sequence, hash }, runs })
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {
-        let mut bytes = [&MAGIC[..], &FORMAT.to_le_bytes()].concat();
+        let mut bytes = [&MAGIC[..], &self.format.to_le_bytes()].concat();
         for number in [self.generation, self.stamp, self.log, self.base.sequence] {
             bytes.extend(number.to_le_bytes());
         }
         bytes.extend(self.base.hash);
+        for run in &self.runs {
+            bytes.extend(run.stamp.to_le_bytes());
+            bytes.push(run.has_removals.into());
+        }
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
     }
@@ -107,13 +130,22 @@ impl Catalog {
         folder.join(format!("{LOG}{}", self.log))
     }
 
-    /// Removes the generations and logs that this catalog does not name. No higher number than
+    /// Removes the generations, runs and logs that this catalog does not name. No higher number than
     /// the next was ever ours.
     pub(crate) fn remove_leftovers(&self, folder: &Path) {
         for (path, prefix, number) in numbered_entries(folder) {
             let current = if prefix == LOG { self.log } else { self.generation };
             if number != current && number.saturating_sub(1) <= current {
                 disk::discard(&path);
+            }
+        }
+        let generation = self.generation_folder(folder);
+        let listed = Vec::from_iter(self.runs.iter().map(|run| run.folder(&generation)));
+        for entry in fs::read_dir(&generation).into_iter().flatten().flatten() {
+            if entry.file_name().to_string_lossy().starts_with(RUN)
+                && !listed.contains(&entry.path())
+            {
+                disk::discard(&entry.path());
             }
         }
         disk::discard(&folder.join(DRAFT));
@@ -166,13 +198,22 @@ mod tests {
     #[test]
     fn only_the_stores_own_leftovers_are_removed() {
         let folder = tempfile::tempdir().unwrap();
-        let kept = ["generation-3", "log-5", "log-20240101", "log-04", "log-old"];
-        let removed = ["generation-2", "generation-4", "log-1", "log-6"];
+        let kept = [
+            "generation-3",
+            "generation-3/run-00000000000000ab",
+            "log-5",
+            "log-20240101",
+            "log-04",
+            "log-old",
+        ];
+        let removed =
+            ["generation-2", "generation-4", "generation-3/run-0000000000000001", "log-1", "log-6"];
         for name in kept.iter().chain(&removed) {
             fs::create_dir(folder.path().join(name)).unwrap();
         }
         fs::write(folder.path().join("log-2"), "someone's file").unwrap();
-        let catalog = Catalog { generation: 3, stamp: 0, log: 5, base: Head::default() };
+        let runs = vec![RunName { stamp: 0xab, has_removals: false }];
+        let catalog = Catalog { log: 5, runs, ..Catalog::new(3, 0, Head::default()) };
         catalog.remove_leftovers(folder.path());
         assert!(kept.iter().chain(&["log-2"]).all(|name| folder.path().join(name).exists()));
         assert!(!removed.iter().any(|name| folder.path().join(name).exists()));
@@ -181,7 +222,8 @@ mod tests {
     #[test]
     fn a_catalog_reads_back_and_no_flipped_bit_or_cut_does() {
         let base = Head::default().after(b"x");
-        let catalog = Catalog { generation: 3, stamp: u64::MAX - 1, log: 5, base };
+        let runs = vec![RunName::new(true), RunName::new(false)];
+        let catalog = Catalog { log: 5, runs, ..Catalog::new(3, u64::MAX - 1, base) };
         let (good, path) = (catalog.encode(), Path::new("catalog"));
         assert_eq!(Catalog::decode(&good, path).unwrap(), catalog);
         for bit in 0..good.len() * 8 {

@@ -28,6 +28,12 @@ pub(crate) fn create_folder(path: &Path) -> Result<()> {
     sync_folder(parent)
 }
 
+/// Makes an empty folder, in place of any leftover. Its name is durable only after [`sync_folder`].
+pub(crate) fn fresh_folder(path: &Path) -> Result<()> {
+    discard(path);
+    fs::create_dir(path).during("create", path)
+}
+
 /// Writes and syncs a file. Its name is durable only after [`sync_folder`].
 pub(crate) fn write_synced(path: &Path, bytes: &[u8]) -> Result<()> {
     let mut file = File::create(path).during("create", path)?;

@@ -2,85 +2,171 @@
 
 use std::fs;
 use std::hint::black_box;
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
+use oxrdf::{GraphNameRef, NamedNodeRef, QuadRef};
 use tempfile::TempDir;
 
+use crate::build::Builder;
 use crate::catalog::Catalog;
-use crate::generation::{FILES, Generation, audit, file};
+use crate::generation::{audit, file};
 use crate::input::Source;
 use crate::log::{Head, Record};
+use crate::store::open_layers;
 use crate::{
-    Direction, GraphScope, LoadOptions, Snapshot, Store, StoreOptions, TermId, transaction,
+    Direction, GraphSet, LiteralKind, LiteralRange, LoadOptions, Snapshot, StorageError, Store,
+    StoreOptions, TermId, format1, transaction,
 };
 
-/// A small generation with every kind of term, group and table, and its stamp.
-static SAMPLE: LazyLock<(Snapshot, u64)> = LazyLock::new(|| {
+/// A small store with every kind of term, group, set and table, in a generation and in a run.
+struct Sample {
+    snapshot: Snapshot,
+    catalog: Catalog,
+    /// Each file's path within the generation's folder, and its bytes.
+    files: Vec<(PathBuf, Vec<u8>)>,
+}
+
+static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
     let mut text = String::from(
-        "<urn:g> { <urn:0> <urn:p> 'a'@en, 'é', 1, [] } <urn:h> { <urn:1> <urn:0> <urn:g> }",
+        "<urn:g> { <urn:0> <urn:p> 'a'@en, 'é', 1, 2.5, [], <urn:1> } <urn:h> { <urn:1> <urn:0> <urn:g> }",
     );
     for i in 0..140 {
         text += &format!("<urn:{}> <urn:p> <urn:{}>, '{}' .", i / 12, i % 12, i % 3);
+        text += &format!("<urn:g{}> {{ <urn:{i}> <urn:q> <urn:0> }}", i % 4);
     }
     let folder = TempDir::new().expect("a temporary folder");
     let options = StoreOptions { maintenance: false, ..StoreOptions::default() };
     let store = Store::open(folder.path(), options).expect("a new store");
-    let source = Source::reader("sample.trig", text.as_bytes());
-    store.load([source], &LoadOptions::default()).expect("valid TriG");
-    (store.snapshot(), Catalog::read(folder.path()).ok().flatten().expect("a catalog").stamp)
+    let later = "<urn:h> { <urn:0> <urn:p> <urn:1>, 7, 'b' } <urn:i> { <urn:new> <urn:q> 3e0 }";
+    for text in [&text, later] {
+        let source = Source::reader("sample.trig", text.as_bytes());
+        store.load([source], &LoadOptions::default()).expect("valid TriG");
+    }
+    let [node, p, graph] = ["urn:0", "urn:p", "urn:g1"].map(NamedNodeRef::new_unchecked);
+    let removed = store.write(|transaction| {
+        transaction.remove(QuadRef::new(node, p, node, GraphNameRef::DefaultGraph))?;
+        transaction.drop_graph(graph.into(), |_| Ok::<_, StorageError>(()))
+    });
+    removed.and_then(|_| store.flush()).expect("room for a run");
+    let snapshot = store.snapshot();
+    let files = snapshot.layers().flat_map(|layer| &layer.files).map(|file| {
+        let path = file.path().strip_prefix(&snapshot.0.generation.folder).expect("a layer's file");
+        (path.to_owned(), file.bytes().to_vec())
+    });
+    let catalog = Catalog::read(folder.path()).ok().flatten().expect("a catalog");
+    Sample { files: files.collect(), catalog, snapshot }
 });
 
-/// Changes a generation's files, gives them the right checksums again, and reads everything.
-/// Each four bytes of input are a file, a position in it, and the byte to put there.
-pub fn generation(input: &[u8]) {
-    let (sample, stamp) = &*SAMPLE;
-    let mut files = sample.0.generation.files.each_ref().map(|file| file.bytes().to_vec());
-    for &[file, low, high, byte] in input.as_chunks().0 {
-        let file = &mut files[usize::from(file) % FILES.len()];
+/// Writes files after changing them. Each four bytes of `patches` are a file, a position in it, and
+/// the byte to put there. `forge` then gives a file the right checksums again.
+fn patched(mut files: Vec<(PathBuf, Vec<u8>)>, patches: &[u8], forge: fn(&mut [u8])) -> TempDir {
+    let count = files.len();
+    for &[file, low, high, byte] in patches.as_chunks().0 {
+        let file = &mut files[usize::from(file) % count].1;
         let at = usize::from(u16::from_le_bytes([low, high])) % file.len();
         file[at] = byte;
     }
     let folder = TempDir::new().expect("a temporary folder");
-    for (name, mut bytes) in FILES.into_iter().zip(files) {
-        file::forge_checksums(&mut bytes);
-        fs::write(folder.path().join(name), bytes).expect("room for a small file");
+    for (name, mut bytes) in files {
+        forge(&mut bytes);
+        let path = folder.path().join(name);
+        fs::create_dir_all(path.parent().expect("a folder")).expect("room for a folder");
+        fs::write(path, bytes).expect("room for a small file");
     }
-    if let Ok(generation) = Generation::open(folder.path(), 1, *stamp) {
-        black_box(audit::faults(&generation));
-        read_everything(&Snapshot::of(generation, Head::default()));
+    folder
+}
+
+fn faults(snapshot: &Snapshot) -> Vec<StorageError> {
+    let (seed, is_literal) =
+        (snapshot.0.generation.stamp, |id| snapshot.is_literal(TermId::new(id)));
+    snapshot.layers().flat_map(|layer| audit::faults(layer, seed, &is_literal)).collect()
+}
+
+/// Changes the files of a generation and a run, gives them the right checksums again, and reads
+/// everything.
+pub fn generation(input: &[u8]) {
+    let folder = patched(SAMPLE.files.clone(), input, file::forge_checksums);
+    if let Ok(snapshot) = open_layers(folder.path(), &SAMPLE.catalog) {
+        black_box(faults(&snapshot));
+        read_everything(&snapshot);
+    }
+}
+
+/// Does the same to the generation of format 1 in the folder `old`, and migrates it.
+pub fn migration(old: &Path, input: &[u8]) {
+    let read = |name| (PathBuf::from(name), fs::read(old.join(name)).expect("a file of format 1"));
+    let files = format1::FILES.map(read);
+    let stamp = crate::bits::word(&files[0].1, files[0].1.len() - 24);
+    let (folder, new) = (patched(files.into(), input, format1::forge_checksums), TempDir::new());
+    let new = new.expect("a temporary folder");
+    if format1::convert(folder.path(), new.path(), stamp, &Builder::default()).is_ok() {
+        let layers = open_layers(new.path(), &Catalog::new(1, stamp, Head::default()));
+        black_box(faults(&layers.expect("a generation that was just written")));
     }
 }
 
 /// Replays the input as a log record. What is accepted must leave the counts right.
 pub fn record(input: &[u8]) {
     let record = Record { head: Head::default(), operations: input.into() };
-    if let Ok(snapshot) = transaction::replay(SAMPLE.0.clone(), &[record]) {
+    if let Ok(snapshot) =
+        transaction::replay(SAMPLE.snapshot.clone(), &[record], None, |_| StorageError::Closed)
+    {
         assert_eq!(read_everything(&snapshot), snapshot.len());
     }
 }
 
 /// Returns how many quads it saw.
 fn read_everything(snapshot: &Snapshot) -> u64 {
-    let predicates = snapshot.predicates();
-    for id in (0..snapshot.id_limit() + 1).map(TermId::new) {
-        black_box((snapshot.id(snapshot.view(id).to_term().as_ref()), snapshot.is_node(id)));
+    // Forged counts may promise more rows than it is worth reading.
+    const MOST: usize = 10_000;
+    let (named, ids) = (snapshot.graphs(), (0..snapshot.id_limit().min(400) + 1).map(TermId::new));
+    let several = GraphSet::Several(named.iter().copied().take(2).collect());
+    let one = GraphSet::One(named.last().copied().unwrap_or_default());
+    for graphs in [GraphSet::All, GraphSet::Named, GraphSet::DEFAULT, one, several] {
+        let view = snapshot.within(&graphs);
+        let predicates = Vec::from_iter(view.predicates().into_iter().take(3));
         for direction in [Direction::Out, Direction::In] {
-            snapshot.edges(id, direction, &mut Vec::new(), &mut Vec::new());
-            for &predicate in predicates.iter().take(3) {
-                snapshot.neighbours(id, predicate, direction, &mut Vec::new());
-                let scan = snapshot.scan(predicate, direction);
-                scan.read(scan.positions(id.get()..id.get() + 1), &mut Vec::new(), &mut Vec::new());
-                black_box(snapshot.has_edge(id, predicate, id));
+            for &predicate in &predicates {
+                let (scan, mut columns) =
+                    (view.scan(predicate, direction), <[Vec<_>; 3]>::default());
+                let [keys, values, names] = &mut columns;
+                scan.read_keys(2..9, keys, values);
+                scan.read(1..300, keys, values);
+                scan.read_quads(0..300, keys, values, names);
+                black_box((
+                    scan.key_bounds(1..99),
+                    scan.known_rank(5),
+                    view.estimate_predicate(predicate),
+                ));
+            }
+            for id in ids.clone().filter(|id| id.get() < 16 || id.get() % 16 == 0) {
+                view.edges(id, direction, &mut Vec::new(), &mut Vec::new());
+                view.quads_from(id, None, direction, &mut Vec::new());
+                for &predicate in &predicates {
+                    black_box((
+                        view.degree(id, predicate, direction),
+                        view.has_edge(id, predicate, id),
+                    ));
+                }
+                black_box((
+                    view.quads([Some(id), None, Some(id)]).count(),
+                    view.estimate([None, None, Some(id)]),
+                ));
             }
         }
-        for scope in [GraphScope::Default, GraphScope::Named(id), GraphScope::AnyNamed] {
-            black_box(snapshot.quads([Some(id), None, Some(id)], scope).count());
-            black_box(snapshot.estimate_quads([None, None, Some(id)], scope));
-        }
     }
-    black_box((snapshot.strings_with_prefix("a"), snapshot.graphs()));
-    let scopes = [GraphScope::Default, GraphScope::AnyNamed];
-    scopes.into_iter().flat_map(|scope| snapshot.quads([None; 3], scope)).count() as u64
+    for id in ids {
+        black_box((
+            snapshot.id(snapshot.view(id).to_term().as_ref()),
+            snapshot.is_node(id),
+            snapshot.graph_len(id),
+        ));
+    }
+    for range in [LiteralRange::Prefix("a"), LiteralRange::Keys(LiteralKind::Number, 2.0..=7.0)] {
+        black_box((snapshot.literals(&range), snapshot.literals_in_runs(&range, MOST)));
+    }
+    snapshot.within(&GraphSet::All).quads([None; 3]).take(MOST).count() as u64
 }
 
 #[cfg(test)]
@@ -88,44 +174,48 @@ mod tests {
     use super::*;
     use crate::log::record::{Encoder, Operation};
 
-    #[test]
-    fn forged_generations_are_read_without_a_panic() {
-        let mut random = fastrand::Rng::with_seed(5);
-        for _ in 0..500 {
-            let mut input = vec![0; 4 * random.usize(1..12)];
-            random.fill(&mut input);
-            input.chunks_mut(8).for_each(|patches| patches[3] = 0xff);
-            generation(&input);
-        }
+    fn patches(random: &mut fastrand::Rng) -> Vec<u8> {
+        let mut input = vec![0; 4 * random.usize(1..12)];
+        random.fill(&mut input);
+        input.chunks_mut(8).for_each(|patches| patches[3] = 0xff);
+        input
     }
 
     #[test]
-    fn the_audit_notices_files_that_disagree_despite_their_checksums() {
-        let (sample, stamp) = &*SAMPLE;
-        assert_eq!(audit::faults(&sample.0.generation), []);
-        for (changed, at) in FILES.into_iter().zip([3, 12, 14, 22]) {
-            let folder = TempDir::new().unwrap();
-            for (name, file) in FILES.into_iter().zip(&sample.0.generation.files) {
-                let mut bytes = file.bytes().to_vec();
-                bytes[at] ^= u8::from(name == changed);
-                file::forge_checksums(&mut bytes);
-                fs::write(folder.path().join(name), bytes).unwrap();
-            }
-            let faults = audit::faults(&Generation::open(folder.path(), 1, *stamp).unwrap());
-            assert_eq!(Vec::from_iter(faults.iter().map(|fault| fault.0)), [changed]);
+    fn forged_layers_are_read_without_a_panic() {
+        let mut random = fastrand::Rng::with_seed(5);
+        (0..500).for_each(|_| generation(&patches(&mut random)));
+    }
+
+    #[test]
+    fn the_audit_notices_each_file_that_is_wrong_despite_its_checksums() {
+        assert!(faults(&SAMPLE.snapshot).is_empty());
+        assert_eq!(SAMPLE.files.len(), 11);
+        for (number, (name, bytes)) in (0..).zip(&SAMPLE.files) {
+            // Among a file's first bytes there is data, or the header of a table.
+            let is_noticed = (0..24).any(|at| {
+                let patch = [number, at, 0, bytes[usize::from(at)] ^ 1];
+                let folder = patched(SAMPLE.files.clone(), &patch, file::forge_checksums);
+                let found = open_layers(folder.path(), &SAMPLE.catalog).map(|layers| faults(&layers));
+                let is_this = |fault: &StorageError| {
+                    matches!(fault, StorageError::Damaged { path, .. } if *path == folder.path().join(name))
+                };
+                found.is_ok_and(|found| found.iter().any(is_this))
+            });
+            assert!(is_noticed, "{}", name.display());
         }
     }
 
     #[test]
     fn changed_records_are_refused_or_leave_the_counts_right() {
-        let (snapshot, mut encoder) = (&SAMPLE.0, Encoder::default());
-        for quad in snapshot.quads([None; 3], GraphScope::AnyNamed) {
+        let (snapshot, mut encoder) = (&SAMPLE.snapshot, Encoder::default());
+        for quad in snapshot.within(&GraphSet::Named).quads([None; 3]).take(12) {
             let [s, p, o, graph] = quad.map(|id| snapshot.key(id.get()));
             encoder.push(Operation::Insert([s, p, o], None));
             encoder.push(Operation::Remove([s, p, o], Some(graph)));
         }
         let mut random = fastrand::Rng::with_seed(6);
-        for _ in 0..500 {
+        for _ in 0..300 {
             let mut input = encoder.bytes.clone();
             input[random.usize(..encoder.bytes.len())] = random.u8(..8);
             record(&input);

@@ -5,7 +5,11 @@ use crate::TermView;
 /// The most terms in a store. The top bit of an id is left for queries and for edge directions.
 pub(crate) const MAX_TERMS: u32 = (1 << 31) - 1;
 
-/// The numbers are part of the stored format.
+/// The most quads in a store: tables count their rows in 32 bits.
+pub(crate) const MAX_QUADS: u64 = u32::MAX as u64;
+
+/// The numbers are part of the stored format. In the log, 5 and 6 have other uses, and 7 is kept
+/// for triple terms. A base direction belongs in a literal's tag, after its language.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum TermKind {
     Iri = 0,

@@ -1,8 +1,10 @@
 //! Durable RDF storage, kept in the order of a grid layout.
 //!
-//! A [`Snapshot`] is an immutable *generation* on disk, a *delta* in memory of what has changed
-//! since, and a *layout* of the nodes. A [`Store`] swaps in a new snapshot for each commit, once the
-//! commit is in its log, and from time to time compacts all three into the next generation.
+//! A [`Snapshot`] is an immutable *generation* on disk, immutable *runs* of later changes, a *delta*
+//! in memory of what has changed since, and a *layout* of the nodes. A [`Store`] swaps in a new
+//! snapshot for each commit, once the commit is durable. In the background it turns a full delta
+//! into a run, merges runs of like size, and now and then compacts everything into the next
+//! generation.
 //!
 //! The feature `cluster`, which is on by default, lets stores share one log through NATS. Without
 //! it, the crate needs no network client, no TLS and no async runtime.
@@ -13,13 +15,14 @@
 //! | --- | --- |
 //! | `facade` | the public [`Store`], which puts the next three together |
 //! | `optimizer`, `cluster` | improving the layout; sharing one log with other stores |
-//! | `store` | opening, group commit, loading, compaction, backup, checking |
-//! | `build` | writing a generation within a memory budget |
-//! | `snapshot`, `transaction` | reading one version, and making the next |
-//! | `delta`, `layout_data` | the changes since the generation, and the nodes' cells |
-//! | `log`, `catalog`, `membership` | the commits since the generation, and what a folder holds |
+//! | `store` | opening, group commit, loading, merging, compaction, backup, checking |
+//! | `transaction`, `format1` | making the next version; reading the first release's files |
+//! | `build` | writing a generation or a run within a memory budget |
+//! | `snapshot` | reading one version |
+//! | `delta`, `layout_data` | the changes since the last run, and the nodes' cells |
+//! | `log`, `catalog`, `membership` | the commits since the last run, and what a folder holds |
 //! | `generation` | the memory-mapped files |
-//! | `term`, `key` | the ids of terms, and the form in which terms are stored |
+//! | `term`, `key`, `value` | the ids of terms, their stored form, and the order of literals |
 //! | `bits`, `mapping`, `disk`, `threads`, `error` | packed numbers, files, pools and failures |
 
 mod bits;
@@ -31,6 +34,7 @@ mod delta;
 mod disk;
 mod error;
 mod facade;
+mod format1;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod generation;
@@ -45,6 +49,7 @@ mod store;
 mod term;
 mod threads;
 mod transaction;
+mod value;
 
 pub use cluster::{Cluster, ClusterOptions, ClusterStatus};
 pub use error::{ClusterError, StorageError};
@@ -52,10 +57,13 @@ pub use facade::{Store, StoreOptions};
 pub use hopgrid_formats::{TermView, input};
 pub use layout_data::{LayoutView, Trace};
 pub use optimizer::{LayoutOptions, Optimizer};
-pub use snapshot::{HopCounter, HopTotals, PredicateStats, Scan, Snapshot};
+pub use snapshot::{
+    GraphView, HopCounter, HopTotals, LiteralRange, PredicateStats, Scan, Snapshot,
+};
 pub use store::{CheckReport, Committed, LoadOptions, LoadReport, Replace, StoreStats};
-pub use term::{Direction, GraphScope, TermId};
+pub use term::{Direction, GraphScope, GraphSet, TermId};
 pub use transaction::Transaction;
+pub use value::LiteralKind;
 
 /// Where the store's nodes are on the grid, what moving between them costs, and the optimizer that
 /// keeps bringing them closer. The methods themselves are in [`hopgrid_spatial`].

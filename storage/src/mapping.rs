@@ -2,13 +2,13 @@
 //!
 //! # Safety argument
 //!
-//! Only two kinds of file are mapped: those of a generation, which are never written again once
+//! Only two kinds of file are mapped: those of a generation or a run, which are never written again once
 //! they are complete, in a folder that this process has locked; and scratch files, which have no
 //! name. So the mapped bytes do not change. (A stranger who edits a store's files in place while
 //! it is open breaks this, as for any database that maps its files.)
 //!
 //! A [`Piece`] points into a mapping and holds a count on it, so the address stays valid, and its
-//! type was checked once, when it was made.
+//! type was checked once, when it was made. A [`LazyText`] checks its type block by block instead.
 #![allow(unsafe_code)]
 
 use std::fs::File;
@@ -16,6 +16,7 @@ use std::io;
 use std::ops::{Deref, Range};
 use std::ptr::NonNull;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytemuck::Pod;
 use memmap2::Mmap;
@@ -84,3 +85,135 @@ impl<T: ?Sized> Deref for Piece<T> {
 unsafe impl<T: ?Sized + Sync> Send for Piece<T> {}
 // SAFETY: as above, and both may be shared.
 unsafe impl<T: ?Sized + Sync> Sync for Piece<T> {}
+
+/// The bytes that are verified at a time. It is one page, so that verifying reads nothing extra.
+pub(crate) const BLOCK: usize = 4096;
+
+/// A bit for each block of a file. Bits are only ever set.
+#[derive(Clone)]
+pub(crate) struct BlockSet(Arc<[AtomicU64]>);
+
+impl BlockSet {
+    pub(crate) fn new(file_size: usize) -> Self {
+        Self((0..=file_size / BLOCK / 64).map(|_| AtomicU64::new(0)).collect())
+    }
+
+    /// Whether the set has the blocks of the bytes from `first` to `last`, both included. It may
+    /// say no if they are far apart.
+    #[inline(always)]
+    pub(crate) fn covers(&self, first: usize, last: usize) -> bool {
+        let (first, last) = (first / BLOCK, last / BLOCK);
+        let wanted = u64::MAX << (first % 64) & u64::MAX >> (63 - last % 64);
+        first / 64 == last / 64
+            && self.0.get(first / 64).is_some_and(|word| word.load(Relaxed) & wanted == wanted)
+    }
+
+    /// Adds the blocks of the bytes from `first` to `last` that `accept` agrees to, and returns
+    /// whether the set then has them all.
+    pub(crate) fn fill(&self, first: usize, last: usize, accept: impl Fn(usize) -> bool) -> bool {
+        let mut block = first / BLOCK;
+        while block <= last / BLOCK {
+            let Some(word) = self.0.get(block / 64) else { return false };
+            let known = (word.load(Relaxed) >> (block % 64)).trailing_ones() as usize;
+            if known == 0 {
+                if !accept(block) {
+                    return false;
+                }
+                word.fetch_or(1 << (block % 64), Relaxed);
+            }
+            block += known.max(1);
+        }
+        true
+    }
+}
+
+/// A part of a mapping that should be UTF-8, and is checked as it is read.
+pub(crate) struct LazyText {
+    bytes: Piece<[u8]>,
+    /// Where the bytes start in the file.
+    offset: usize,
+    /// The blocks whose characters are valid. A character belongs to the block in which it starts,
+    /// and so does any stray continuation byte that follows it.
+    valid: BlockSet,
+}
+
+impl LazyText {
+    pub(crate) fn new(bytes: Piece<[u8]>, offset: usize) -> Self {
+        Self { valid: BlockSet::new(offset + bytes.len()), bytes, offset }
+    }
+
+    /// The text in a range, if it is UTF-8. `is_intact` is asked about each block before its first
+    /// use.
+    #[inline(always)]
+    pub(crate) fn get(
+        &self,
+        range: Range<usize>,
+        is_intact: impl Fn(usize) -> bool,
+    ) -> Option<&str> {
+        let bytes = self.bytes.get(range.clone())?;
+        let Some(&lead) = bytes.first() else { return Some("") };
+        let (first, last) = (self.offset + range.start, self.offset + range.end - 1);
+        let is_valid = self.valid.covers(first, last) || self.validate(first, last, &is_intact);
+        let is_whole = !continues(lead) && !self.continues_at(range.end);
+        // SAFETY: the range starts and ends between characters, and every character that starts in
+        // one of its blocks is valid.
+        (is_valid && is_whole).then(|| unsafe { str::from_utf8_unchecked(bytes) })
+    }
+
+    #[inline(always)]
+    fn continues_at(&self, at: usize) -> bool {
+        self.bytes.get(at).is_some_and(|&byte| continues(byte))
+    }
+
+    #[cold]
+    fn validate(&self, first: usize, last: usize, is_intact: &dyn Fn(usize) -> bool) -> bool {
+        let first_character = |block: usize| {
+            let mut at = (block * BLOCK).saturating_sub(self.offset).min(self.bytes.len());
+            while self.continues_at(at) {
+                at += 1;
+            }
+            at
+        };
+        self.valid.fill(first, last, |block| {
+            is_intact(block)
+                && str::from_utf8(&self.bytes[first_character(block)..first_character(block + 1)])
+                    .is_ok()
+        })
+    }
+}
+
+#[inline(always)]
+fn continues(byte: u8) -> bool {
+    byte & 0xc0 == 0x80
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn lazy_text_gives_only_what_the_standard_library_accepts() {
+        let mut random = fastrand::Rng::with_seed(8);
+        for round in 0..40 {
+            let text: String =
+                (0..6000).map(|_| ['a', 'é', '語', '🙂'][random.usize(..4)]).collect();
+            let mut bytes = text.into_bytes();
+            if round % 2 == 1 {
+                bytes[BLOCK - 4 + random.usize(..8)] = random.u8(..);
+            }
+            let mut file = tempfile::tempfile().unwrap();
+            file.write_all(&bytes).unwrap();
+            let piece = Mapping::new(&file).unwrap().array(0..bytes.len()).unwrap();
+            let lazy = LazyText::new(piece, 0);
+            for _ in 0..500 {
+                let start = BLOCK - 12 + random.usize(..24);
+                let range = start..start + random.usize(..16) * [1, 600][random.usize(..2)];
+                let expected = str::from_utf8(&bytes[range.clone()]).ok();
+                let found = lazy.get(range, |_| true);
+                assert!(found == expected || found.is_none() && round % 2 == 1);
+            }
+        }
+    }
+}

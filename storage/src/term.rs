@@ -1,5 +1,7 @@
 //! The number of a stored term, and the words by which a read names its direction and its graphs.
 
+use std::sync::Arc;
+
 use bytemuck::{Pod, Zeroable};
 
 /// The number of a term within one [`Snapshot`](crate::Snapshot).
@@ -63,4 +65,79 @@ pub enum GraphScope {
     Named(TermId),
     /// Every named graph.
     AnyNamed,
+}
+
+/// Some of a store's graphs. The default graph is named by [`TermId::NONE`].
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum GraphSet {
+    /// The default graph and every named graph.
+    All,
+    /// Every named graph.
+    Named,
+    /// One graph.
+    One(TermId),
+    /// These graphs, which must be distinct and ascending.
+    Several(Arc<[TermId]>),
+}
+
+impl GraphSet {
+    /// The default graph alone.
+    pub const DEFAULT: Self = Self::One(TermId::NONE);
+
+    /// Whether a graph is in the set, if it exists.
+    #[inline]
+    pub fn contains(&self, graph: TermId) -> bool {
+        match self {
+            Self::All => true,
+            Self::Named => !graph.is_none(),
+            Self::One(own) => *own == graph,
+            Self::Several(own) => own.binary_search(&graph).is_ok(),
+        }
+    }
+
+    /// The set's graphs, if it lists them.
+    #[inline]
+    pub(crate) fn listed(&self) -> Option<&[TermId]> {
+        match self {
+            Self::All | Self::Named => None,
+            Self::One(own) => Some(std::slice::from_ref(own)),
+            Self::Several(own) => Some(own),
+        }
+    }
+
+    pub(crate) fn is_single(&self) -> bool {
+        self.listed().is_some_and(|graphs| graphs.len() <= 1)
+    }
+
+    /// Those of some ascending graphs that are in the set. It walks the shorter of the two lists.
+    #[inline]
+    pub(crate) fn among<'a>(&'a self, graphs: &'a [TermId]) -> impl Iterator<Item = TermId> + 'a {
+        let own = self.listed().filter(|own| own.len() < graphs.len());
+        own.unwrap_or(graphs).iter().copied().filter(move |graph| match own {
+            Some(_) => graphs.binary_search(graph).is_ok(),
+            None => self.contains(*graph),
+        })
+    }
+
+    /// How many of some ascending graphs are in the set.
+    #[inline]
+    pub(crate) fn count_among(&self, graphs: &[TermId]) -> usize {
+        match self {
+            Self::All => graphs.len(),
+            Self::Named => graphs.len() - usize::from(graphs.first() == Some(&TermId::NONE)),
+            _ => self.among(graphs).count(),
+        }
+    }
+}
+
+impl From<GraphScope> for GraphSet {
+    fn from(scope: GraphScope) -> Self {
+        match scope {
+            GraphScope::Default => Self::DEFAULT,
+            GraphScope::Named(graph) if graph.is_none() => Self::Several(Arc::default()),
+            GraphScope::Named(graph) => Self::One(graph),
+            GraphScope::AnyNamed => Self::Named,
+        }
+    }
 }

@@ -4,19 +4,26 @@ use std::sync::Arc;
 
 use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 
+use crate::build::{Builder, RunDraft};
 use crate::delta::Change;
 use crate::error::{Result, StorageError};
-use crate::key::{Key, MAX_TERMS};
+use crate::key::{Key, MAX_QUADS, MAX_TERMS};
 use crate::log::record::{Decoder, Encoder, GraphKey, Operation};
 use crate::log::{Head, Record};
 use crate::snapshot::SnapshotData;
-use crate::{Direction, GraphScope, Snapshot, TermId};
-
-/// The most quads in a store: tables count their rows in 32 bits.
-pub(crate) const MAX_QUADS: u64 = u32::MAX as u64;
+use crate::{GraphSet, Snapshot, TermId};
 
 /// What one change takes in the delta's maps, about.
 const BYTES_PER_CHANGE: usize = 256;
+
+/// How a transaction writes a run, where that is cheaper than filling the delta. The log still has
+/// the transaction's record, and the catalog names the run only after the next flush.
+#[derive(Clone)]
+pub(crate) struct Spill {
+    pub(crate) builder: Builder,
+    /// A graph with this many quads is cleared by a run.
+    pub(crate) least_quads: u64,
+}
 
 /// Changes that take effect together or not at all. See [`Store::write`](crate::Store::write).
 ///
@@ -41,15 +48,30 @@ pub struct Transaction {
     now: Snapshot,
     operations: Encoder,
     /// The subject and object of each quad that came or went, for the layout.
-    changed: Vec<(TermId, TermId)>,
+    changed: Vec<[TermId; 2]>,
+    /// Whether any of those quads went.
+    removes: bool,
+    /// How many of them were changes to the delta.
+    in_delta: usize,
+    /// It is absent if nothing may be written.
+    spill: Option<Spill>,
     /// Set when an operation stopped half way, which leaves changes that the record lacks.
     torn: bool,
 }
 
 impl Transaction {
-    pub(crate) fn new(snapshot: Snapshot) -> Self {
-        let (operations, changed) = (Encoder::default(), Vec::new());
-        Self { before: snapshot.clone(), now: snapshot, operations, changed, torn: false }
+    pub(crate) fn new(snapshot: Snapshot, spill: Option<Spill>) -> Self {
+        let (operations, changed, removes, in_delta, torn) = Default::default();
+        Self {
+            before: snapshot.clone(),
+            now: snapshot,
+            operations,
+            changed,
+            removes,
+            in_delta,
+            spill,
+            torn,
+        }
     }
 
     /// The data with the changes so far. New nodes get their cells at the commit.
@@ -59,7 +81,9 @@ impl Transaction {
 
     /// About how much memory the changes so far take.
     pub fn heap_size(&self) -> usize {
-        self.changed.len() * BYTES_PER_CHANGE + self.operations.bytes.len() * 3
+        self.in_delta * BYTES_PER_CHANGE
+            + size_of_val(&self.changed[..])
+            + self.operations.bytes.len() * 3
     }
 
     /// Adds a quad, and its graph if that is new. Returns whether the quad was absent.
@@ -107,7 +131,7 @@ impl Transaction {
     }
 
     /// Only an operation that changes something is recorded or numbers a term. Replaying the
-    /// records over the same generation therefore gives every term the same id again.
+    /// records over the same layers therefore gives every term the same id again.
     fn apply_checked<E: From<StorageError>>(
         &mut self,
         operation: Operation<'_>,
@@ -131,9 +155,9 @@ impl Transaction {
             Operation::Create(graph) => {
                 self.ensure_room()?;
                 let graph = self.intern(graph);
-                let absent = self.now.named_graph(graph).is_none();
+                let absent = !self.now.has_graph(TermId::new(graph));
                 if absent {
-                    self.state().delta.set_graph(graph, Some(0));
+                    self.state().delta.set_graph(graph, true);
                 }
                 absent
             }
@@ -142,9 +166,9 @@ impl Transaction {
                 None => false,
             },
             Operation::Drop(graph) => match self.now.find(graph) {
-                Some(graph) if self.now.named_graph(graph).is_some() => {
+                Some(graph) if self.now.has_graph(TermId::new(graph)) => {
                     self.clear(graph, check)?;
-                    self.state().delta.set_graph(graph, None);
+                    self.state().delta.set_graph(graph, false);
                     true
                 }
                 _ => false,
@@ -183,40 +207,47 @@ impl Transaction {
 
     /// Adds a quad that is absent or removes one that is there. Always true.
     fn change(&mut self, quad: [u32; 4], change: Change) -> bool {
-        let [s, p, o, graph] = quad.map(TermId::new);
-        if graph.is_none() {
-            let alone = [(s, Direction::Out), (o, Direction::In)].map(|(id, direction)| {
-                self.now.degree(id, p, direction) == u64::from(change == Change::Removed)
-            });
-            self.state().delta.change_edge([quad[0], quad[1], quad[2]], change, alone);
-        } else {
-            let len = self.now.graph_len(graph);
-            self.state().delta.change_quad(quad, change, len);
-        }
+        let [s, p, o, _] = quad.map(TermId::new);
+        let repeats = change == Change::Added && self.now.within(&GraphSet::All).has_edge(s, p, o);
         let hash = self.now.triple_hash([s, p, o]);
-        self.state().delta.change_digest(quad[3], hash, change);
-        self.changed.push((s, o));
+        self.state().delta.change(quad, change, hash, repeats);
+        self.changed.push([s, o]);
+        self.removes |= change == Change::Removed;
+        self.in_delta += 1;
         true
     }
 
-    fn clear<E>(
+    fn clear<E: From<StorageError>>(
         &mut self,
         graph: u32,
         check: &mut dyn FnMut(usize) -> Result<(), E>,
     ) -> Result<bool, E> {
-        let (snapshot, graph) = (self.snapshot(), TermId::new(graph));
-        let scope = if graph.is_none() { GraphScope::Default } else { GraphScope::Named(graph) };
-        for (count, quad) in snapshot.quads([None; 3], scope).enumerate() {
+        let (snapshot, graphs) = (self.snapshot(), GraphSet::One(TermId::new(graph)));
+        let len = snapshot.graph_len(TermId::new(graph));
+        let spill = self.spill.clone().filter(|spill| len >= spill.least_quads);
+        let was_torn = std::mem::replace(&mut self.torn, true);
+        for (count, quad) in snapshot.within(&graphs).quads([None; 3]).enumerate() {
             if count % 1024 == 0 {
-                check(self.heap_size()).inspect_err(|_| self.torn |= count > 0)?;
+                check(self.heap_size()).inspect_err(|_| self.torn = was_torn || count > 0)?;
             }
-            self.change(quad.map(TermId::get), Change::Removed);
+            snapshot.ensure_intact()?;
+            if spill.is_some() {
+                self.changed.push([quad[0], quad[2]]);
+            } else {
+                self.change(quad.map(TermId::get), Change::Removed);
+            }
         }
-        Ok(snapshot.graph_len(graph) > 0)
+        if let Some(Spill { builder, .. }) = &spill {
+            self.now = RunDraft::of_delta(builder, &snapshot, Some(graph))?.finish()?;
+            (self.removes, self.in_delta) = (true, 0);
+        }
+        self.torn = was_torn;
+        Ok(len > 0)
     }
 
     /// The new snapshot and its record, or nothing if nothing changed.
     pub(crate) fn finish(mut self) -> Result<Option<(Snapshot, Record)>> {
+        self.now.ensure_intact()?;
         if self.torn {
             return Err(StorageError::Interrupted);
         } else if self.operations.bytes.is_empty() {
@@ -224,26 +255,30 @@ impl Transaction {
         }
         let head = self.before.0.head.after(&self.operations.bytes);
         self.state().head = head;
-        let layout = self.before.layout_after(&self.now, &self.changed);
+        let layout = self.before.layout_after(&self.now, self.changed, self.removes);
+        self.now.ensure_intact()?;
         let record = Record { head, operations: self.operations.bytes.into() };
         Ok(Some((self.now.with_layout(layout), record)))
     }
 }
 
 /// A snapshot with records applied to its data. Its layout is left for the caller to catch up.
-///
-/// The error is the head of a record that cannot be applied.
-pub(crate) fn replay(snapshot: Snapshot, records: &[Record]) -> Result<Snapshot, Head> {
-    let mut transaction = Transaction::new(snapshot);
+/// `unfit` makes the error for a record that cannot be read.
+pub(crate) fn replay(
+    snapshot: Snapshot,
+    records: &[Record],
+    spill: Option<Spill>,
+    unfit: impl Fn(Head) -> StorageError,
+) -> Result<Snapshot> {
+    let mut transaction = Transaction::new(snapshot, spill);
     for record in records {
         for operation in Decoder::new(&record.operations) {
-            let operation = operation.map_err(|_| record.head)?;
-            transaction.apply(operation).map_err(|_| record.head)?;
+            transaction.apply(operation.map_err(|_| unfit(record.head))?)?;
         }
         transaction.state().head = record.head;
         (transaction.operations, transaction.changed) = Default::default();
     }
-    Ok(transaction.now)
+    transaction.now.ensure_intact().map(|()| transaction.now)
 }
 
 fn with_keys<T>(quad: QuadRef<'_>, work: impl FnOnce([Key<'_>; 3], GraphKey<'_>) -> T) -> T {

@@ -68,6 +68,7 @@ async fn read(State(graphs): State<Arc<GraphStore>>, request: Parts) -> Result<R
     let conditions = Conditions::of(&request.headers)?;
     let read = snapshot.clone();
     let digest = admission.compute(move || target.digest(&read).unwrap_or_default()).await?;
+    snapshot.ensure_intact()?;
     let tag = EntityTag::new(digest, format, accepts_gzip(&request.headers));
     let mut response = if !conditions.want(&tag)? {
         StatusCode::NOT_MODIFIED.into_response()

@@ -10,6 +10,7 @@ use axum::http::{HeaderMap, Uri};
 use axum::response::Response;
 use axum::routing::get;
 use hopgrid_spatial::{Cell, Partition, Site};
+use hopgrid_storage::Snapshot;
 use hopgrid_storage::layout::LayoutGraph;
 
 use super::statistics::{self, Figure};
@@ -45,11 +46,28 @@ async fn stream(
     let (claim, snapshot) = routes.admission.copies.claim(&routes.store, sharing).await?;
     let version = snapshot.layout().version();
     let admission = Arc::clone(&routes.admission);
-    let write = move |out: &mut dyn Write| write(&routes.layout_graph(&snapshot), out);
+    let write = move |out: &mut dyn Write| {
+        let laid_out = routes.layout_graph(&snapshot).map_err(io::Error::other)?;
+        let mut out = Guarded(&snapshot, out);
+        write(&laid_out, &mut out).and_then(|()| out.flush())
+    };
     let mut response =
         reply::stream_holding(&admission, Some(claim), &headers, content_type, write).await?;
     response.headers_mut().insert("hopgrid-layout-version", version.into());
     Ok(response)
+}
+
+/// Lets nothing through once a read of the snapshot has met a damaged block.
+struct Guarded<'a>(&'a Snapshot, &'a mut dyn Write);
+
+impl Write for Guarded<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.flush().and_then(|()| self.1.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.ensure_intact().map_err(io::Error::other)
+    }
 }
 
 fn name(laid_out: &LayoutGraph, site: Site, out: &mut dyn Write) -> io::Result<()> {

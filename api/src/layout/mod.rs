@@ -52,9 +52,10 @@ impl LayoutRoutes {
 
     /// Requests take turns at this, so that those for one version find the copy that the first has
     /// made. The budget counts it once for all of them.
-    fn layout_graph(&self, snapshot: &Snapshot) -> LayoutGraph {
+    fn layout_graph(&self, snapshot: &Snapshot) -> Result<LayoutGraph, ApiError> {
         let _turn = self.copying.lock();
-        snapshot.layout_graph()
+        let laid_out = snapshot.layout_graph();
+        Ok(snapshot.ensure_intact().map(|()| laid_out)?)
     }
 
     pub(crate) fn routes(self) -> Router {

@@ -105,7 +105,8 @@ pub(super) async fn serve(
     }
     let (claim, snapshot) = admission.copies.claim(&routes.store, Sharing::ByVersion).await?;
     reply::stream_holding(&admission, Some(claim), &headers, JSON, move |out| {
-        let json = figure.compute(&routes.layout_graph(&snapshot)).to_string().into();
+        let laid_out = routes.layout_graph(&snapshot).map_err(std::io::Error::other)?;
+        let json = figure.compute(&laid_out).to_string().into();
         out.write_all(&routes.figures.keep(figure, snapshot.layout().version(), json))
     })
     .await

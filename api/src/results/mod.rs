@@ -52,9 +52,11 @@ impl<W: Write> ResultWriter<W> {
         let view = |id: TermId| (!id.is_none()).then(|| snapshot.view(id));
         for [s, p, o, graph] in scopes.into_iter().flat_map(|one| snapshot.quads([None; 3], one)) {
             let graph = if scope.is_none() { view(graph) } else { None };
-            self.writer.row(&[view(s), view(p), view(o), graph])?;
+            let row = [view(s), view(p), view(o), graph];
+            snapshot.ensure_intact().map_err(io::Error::other)?;
+            self.writer.row(&row)?;
         }
-        Ok(())
+        snapshot.ensure_intact().map_err(io::Error::other)
     }
 
     /// Ends the document. JSON results end with the `meta` member when there is a `report`.
@@ -81,6 +83,7 @@ impl<W: Write> Sink for ResultWriter<W> {
             for row in first..first + count {
                 cells.extend((0..width).map(|column| rows.get(row, column)));
             }
+            rows.ensure_intact()?;
             for row in 0..count {
                 self.writer.row(&cells[row * width..][..width])?;
             }

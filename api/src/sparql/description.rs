@@ -8,7 +8,7 @@ use axum::http::header::VARY;
 use axum::http::request::Parts;
 use axum::response::Response;
 use hopgrid_formats::output::{ResultFormat, Writer};
-use hopgrid_storage::{Snapshot, TermView};
+use hopgrid_storage::{GraphSet, Snapshot, TermView};
 
 use super::Endpoint;
 use crate::error::ApiError;
@@ -34,7 +34,9 @@ pub(super) async fn answer(
         let mut description = Description(Writer::new(format, out));
         description.0.start(&[]);
         description.service(&shared, only, &address)?;
-        description.dataset(&shared.dataset.store.snapshot())?;
+        let snapshot = shared.dataset.store.snapshot();
+        description.dataset(&snapshot)?;
+        snapshot.ensure_intact().map_err(io::Error::other)?;
         description.0.finish()
     };
     let mut response =
@@ -112,7 +114,9 @@ impl<W: Write> Description<W> {
         self.count(DATASET, "triples", snapshot.len())?;
 
         let mut predicates: Vec<_> = (snapshot.predicates().into_iter())
-            .map(|predicate| (snapshot.predicate_stats(predicate).triples, predicate))
+            .map(|predicate| {
+                (snapshot.within(&GraphSet::DEFAULT).quad_count(Some(predicate)), predicate)
+            })
             .filter(|&(triples, _)| triples > 0)
             .collect();
         predicates.sort_unstable_by(|a, b| b.cmp(a));

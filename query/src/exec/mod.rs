@@ -18,7 +18,6 @@ pub(crate) use self::batch::{BATCH_ROWS, Batch};
 pub(crate) use self::keys::KeyTable;
 pub(crate) use self::output::{Fanout, Output};
 pub(crate) use self::pipeline::{Pipeline, Runner, Step};
-use crate::dataset::Names;
 use crate::expr::Environment;
 use crate::{Control, Options, QueryError};
 
@@ -82,7 +81,6 @@ pub(crate) fn catch_enough(flow: Flow) -> Result<(), QueryError> {
 pub(crate) struct Context<'q> {
     pub(crate) env: Environment<'q>,
     pub(crate) options: &'q Options,
-    pub(crate) named: &'q Names,
     /// The number of slots, and so of columns in a batch.
     pub(crate) width: usize,
 }
@@ -95,6 +93,13 @@ impl<'q> Context<'q> {
 
     pub(crate) fn control(&self) -> &'q Control {
         self.env.control
+    }
+
+    /// Fails once the query is cancelled or out of time, or has read a damaged block.
+    #[inline]
+    pub(crate) fn check(&self) -> Result<(), QueryError> {
+        self.snapshot().ensure_intact()?;
+        self.control().check()
     }
 }
 

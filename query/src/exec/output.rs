@@ -55,7 +55,7 @@ impl<'a> Output<'a> {
     /// Passes rows on, with all [`live`](Self::live) columns filled. Later steps may overwrite them.
     pub(crate) fn emit(&mut self, batch: &mut Batch) -> Flow {
         self.metrics.time += take_elapsed();
-        self.cx.control().check()?;
+        self.cx.check()?;
         if batch.len == 0 {
             return Ok(());
         }

@@ -2,7 +2,7 @@
 
 use hopgrid_storage::TermId;
 
-use super::Link;
+use super::link::{Link, Start};
 use crate::QueryError;
 use crate::control::Reservation;
 use crate::exec::{Batch, Context, Flow, Operator, Output, Task};
@@ -44,12 +44,14 @@ struct CheckTask<'q> {
 }
 
 impl CheckTask<'_> {
-    fn mark_members(&mut self, constant: TermId) -> Result<(), QueryError> {
+    fn mark_members(&mut self, constant: Start) -> Result<(), QueryError> {
         let (link, snapshot) = (&self.check.link, self.cx.snapshot());
         let words = snapshot.id_limit() as usize / 64 + 1;
         // One search for a link costs as much as marking some 16 members or clearing 64 words.
         let repaid = |degree: u64| self.seen >= degree / 16 + words as u64 / 64 + 64;
-        let Some(degree) = link.degree(snapshot, constant).filter(|&degree| repaid(degree)) else {
+        let Some(degree) =
+            repaid(0).then(|| link.degree(snapshot, constant)).filter(|&degree| repaid(degree))
+        else {
             return Ok(());
         };
         self.memory.resize(words * size_of::<u64>() + degree as usize * size_of::<TermId>())?;
@@ -67,13 +69,13 @@ impl Task for CheckTask<'_> {
     fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
         let Check { link, to } = self.check;
         self.seen += input.len as u64;
-        if let Some(constant) = link.from.term().filter(|_| self.members.is_empty()) {
-            self.mark_members(constant)?;
+        if link.from.term().is_some() && link.graph.slot().is_none() && self.members.is_empty() {
+            self.mark_members(link.start(input, 0))?;
         }
         self.keep.clear();
         let rows = 0..input.len as u32;
         if self.members.is_empty() {
-            let ends = |row: u32| (input.at(link.from, row as usize), input.at(*to, row as usize));
+            let ends = |row: u32| (link.start(input, row as usize), input.at(*to, row as usize));
             let linked = |(node, far)| link.joins(self.cx.snapshot(), node, far);
             self.keep.extend(rows.filter(|&row| linked(ends(row))));
         } else {

@@ -1,10 +1,9 @@
 //! DESCRIBE: the triples that lead out of a node, and out of the blank nodes that those reach.
 
 use hashbrown::HashSet;
-use hopgrid_storage::{TermId, TermView};
+use hopgrid_storage::{GraphSet, TermId, TermView};
 
 use crate::control::Reservation;
-use crate::dataset::Graph;
 use crate::exec::{Batch, Context, Fanout, Flow, Operator, Output, Task};
 use crate::slots::Slot;
 
@@ -12,7 +11,7 @@ use crate::slots::Slot;
 pub(crate) struct Describe {
     pub(crate) described: Vec<Slot>,
     pub(crate) spo: [Slot; 3],
-    pub(crate) graph: Graph,
+    pub(crate) graph: GraphSet,
 }
 
 impl Operator for Describe {
@@ -46,17 +45,19 @@ impl Task for DescribeTask<'_> {
                 continue;
             }
             self.memory.grow(4 * size_of::<TermId>())?;
-            graph.each_triple(self.cx, [Some(node), None, None], &mut |quad| {
-                out.hops().traverse(node, &[quad[2]]);
-                if matches!(self.cx.snapshot().view(quad[2]), TermView::Blank(_)) {
-                    waiting.push(quad[2]);
-                }
-                self.fanout.parents.push(0);
-                spo.iter()
-                    .zip(quad)
-                    .for_each(|(&slot, term)| self.fanout.batch.columns[slot].push(term));
-                if self.fanout.is_full(out) { self.fanout.flush(input, out) } else { Ok(()) }
-            })?;
+            self.cx.snapshot().within(graph).triples([Some(node), None, None]).try_for_each(
+                |triple| {
+                    out.hops().traverse(node, &[triple[2]]);
+                    if matches!(self.cx.snapshot().view(triple[2]), TermView::Blank(_)) {
+                        waiting.push(triple[2]);
+                    }
+                    self.fanout.parents.push(0);
+                    spo.iter()
+                        .zip(triple)
+                        .for_each(|(&slot, term)| self.fanout.batch.columns[slot].push(term));
+                    if self.fanout.is_full(out) { self.fanout.flush(input, out) } else { Ok(()) }
+                },
+            )?;
         }
         self.fanout.flush(input, out)
     }

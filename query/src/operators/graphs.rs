@@ -1,6 +1,9 @@
 //! The names of graphs, for a GRAPH pattern whose inside binds no graph by itself.
 
+use hopgrid_storage::GraphSet;
+
 use super::Position;
+use crate::dataset;
 use crate::exec::{Batch, Context, Fanout, Flow, Operator, Output, Task};
 use crate::slots::Slot;
 
@@ -8,6 +11,7 @@ use crate::slots::Slot;
 pub(crate) struct Graphs {
     pub(crate) name: Position,
     pub(crate) slot: Slot,
+    pub(crate) named: GraphSet,
 }
 
 impl Operator for Graphs {
@@ -28,13 +32,13 @@ struct GraphsTask<'q> {
 
 impl Task for GraphsTask<'_> {
     fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
-        let (named, snapshot) = (self.cx.named, self.cx.snapshot());
+        let (named, snapshot) = (&self.graphs.named, self.cx.snapshot());
         let mut all = None;
         for row in 0..input.len {
             let given = self.graphs.name.value(input, row);
             let names = match given {
-                None => all.get_or_insert_with(|| named.list(snapshot)).as_slice(),
-                Some(name) if named.contains(snapshot, name) => given.as_slice(),
+                None => all.get_or_insert_with(|| dataset::names(snapshot, named)).as_slice(),
+                Some(name) if dataset::is_among(snapshot, named, name) => given.as_slice(),
                 Some(_) => continue,
             };
             for &name in names {

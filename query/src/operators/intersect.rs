@@ -5,7 +5,7 @@
 
 use hopgrid_storage::{Snapshot, TermId};
 
-use super::link::{Link, Moves, Taken};
+use super::link::{Link, Moves, Start, Taken};
 use crate::control::Reservation;
 use crate::exec::{Batch, Context, Flow, Operator, Output, Task, Ticker};
 use crate::slots::Slot;
@@ -26,7 +26,7 @@ impl Operator for Intersect {
 
     fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
         let side =
-            |link| Side { link, node: TermId::NONE, degree: 0, read: false, ends: Vec::new() };
+            |link| Side { link, node: Start::default(), degree: 0, read: false, ends: Vec::new() };
         Box::new(IntersectTask {
             cx,
             sides: self.links.iter().map(side).collect(),
@@ -40,20 +40,17 @@ impl Operator for Intersect {
 /// The links of one bound node, kept while rows repeat the node.
 struct Side<'q> {
     link: &'q Link,
-    node: TermId,
+    node: Start,
     degree: usize,
     read: bool,
     ends: Vec<TermId>,
 }
 
 impl Side<'_> {
-    fn turn_to(&mut self, snapshot: &Snapshot, node: TermId) {
+    fn turn_to(&mut self, snapshot: &Snapshot, node: Start) {
         if node != self.node {
             (self.node, self.read) = (node, false);
-            self.degree = match self.link.degree(snapshot, node) {
-                Some(degree) => degree as usize,
-                None => self.ends(snapshot).len(),
-            };
+            self.degree = self.link.degree(snapshot, node) as usize;
         }
     }
 
@@ -104,7 +101,7 @@ impl Task for IntersectTask<'_> {
         let (snapshot, mut ticker) = (self.cx.snapshot(), Ticker::new(self.cx));
         for row in 0..input.len {
             for side in &mut self.sides {
-                side.turn_to(snapshot, input.at(side.link.from, row));
+                side.turn_to(snapshot, side.link.start(input, row));
             }
             let shortest = (0..self.sides.len()).min_by_key(|&i| self.sides[i].degree).unwrap_or(0);
             if self.sides[shortest].degree == 0 {

@@ -1,9 +1,9 @@
 //! Links from known nodes, and agents moving along them.
 
-use hopgrid_storage::{Direction, Scan, Snapshot, TermId};
+use hopgrid_storage::{Direction, GraphSet, GraphView, Scan, Snapshot, TermId};
 
-use crate::dataset::Graph;
 use crate::exec::{Batch, Context, Fanout, Flow, Output};
+use crate::pattern::Active;
 use crate::slots::{Place, Slot};
 
 /// Lists up to this long are copied at a fixed length and then cut, which takes no branch.
@@ -14,28 +14,64 @@ pub(crate) struct Link {
     pub(crate) from: Place,
     pub(crate) predicate: TermId,
     pub(crate) direction: Direction,
-    pub(crate) graph: Graph,
+    /// If it is a variable, every row binds it.
+    pub(crate) graph: Active,
+}
+
+/// Where an agent stands: on a node, and in a graph if the link's graph is a variable.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Start {
+    pub(super) node: TermId,
+    graph: TermId,
 }
 
 impl Link {
-    /// Appends the far ends of `node`'s links, in ascending order.
     #[inline]
-    pub(super) fn follow(&self, snapshot: &Snapshot, node: TermId, out: &mut Vec<TermId>) {
-        self.graph.neighbours(snapshot, node, self.predicate, self.direction, out);
+    pub(super) fn start(&self, input: &Batch, row: usize) -> Start {
+        let graph = self.graph.slot().map_or(TermId::NONE, |slot| input.columns[slot][row]);
+        Start { node: input.at(self.from, row), graph }
+    }
+
+    /// Reads the graphs that an agent stands in. There are none if its graph is not in the dataset.
+    #[inline(always)]
+    fn read<T: Default>(
+        &self,
+        snapshot: &Snapshot,
+        start: Start,
+        read: impl FnOnce(GraphView<'_, '_>) -> T,
+    ) -> T {
+        let one;
+        read(snapshot.within(match &self.graph {
+            Active::Graph(graphs) => graphs,
+            Active::Variable(_, named) if named.contains(start.graph) => {
+                one = GraphSet::One(start.graph);
+                &one
+            }
+            Active::Variable(..) => return T::default(),
+        }))
+    }
+
+    /// Appends the far ends of the links from `start`, in ascending order.
+    #[inline]
+    pub(super) fn follow(&self, snapshot: &Snapshot, start: Start, out: &mut Vec<TermId>) {
+        self.read(snapshot, start, |view| {
+            view.neighbours(start.node, self.predicate, self.direction, out)
+        });
     }
 
     #[inline]
-    pub(super) fn joins(&self, snapshot: &Snapshot, node: TermId, far: TermId) -> bool {
-        match self.direction {
-            Direction::Out => self.graph.has_edge(snapshot, node, self.predicate, far),
-            Direction::In => self.graph.has_edge(snapshot, far, self.predicate, node),
-        }
+    pub(super) fn joins(&self, snapshot: &Snapshot, start: Start, far: TermId) -> bool {
+        let (s, o) =
+            if self.direction == Direction::Out { (start.node, far) } else { (far, start.node) };
+        self.read(snapshot, start, |view| view.has_edge(s, self.predicate, o))
     }
 
-    /// How many links `node` has, if that is cheaper to learn than the links themselves.
+    /// At least as many as there are links from `start`, and mostly just that many.
     #[inline]
-    pub(super) fn degree(&self, snapshot: &Snapshot, node: TermId) -> Option<u64> {
-        self.graph.is_default().then(|| snapshot.degree(node, self.predicate, self.direction))
+    pub(super) fn degree(&self, snapshot: &Snapshot, start: Start) -> u64 {
+        self.read(snapshot, start, |view| {
+            view.estimate_degree(start.node, self.predicate, self.direction)
+        })
     }
 }
 

@@ -1,9 +1,10 @@
 //! Any triple pattern, a row at a time: variable predicates and graphs, repeated variables, and
 //! variables that only some rows bind. The other pattern operators are its fast special cases.
 
-use hopgrid_storage::{Direction, TermId};
+use std::borrow::Cow;
 
-use crate::dataset::Graph;
+use hopgrid_storage::{Direction, GraphSet, TermId};
+
 use crate::exec::{Batch, Context, Fanout, Flow, Operator, Output, Task, Ticker};
 use crate::slots::{Place, Slot};
 
@@ -34,10 +35,27 @@ impl Position {
 }
 
 /// Where a pattern is matched.
-pub(crate) enum Source {
-    Graph(Graph),
-    /// The named graph that a variable stands for.
-    Variable(Position),
+pub(crate) struct Source {
+    pub(crate) graphs: GraphSet,
+    /// The variable that stands for one of the graphs. Without one, they are merged.
+    pub(crate) name: Option<Position>,
+}
+
+impl Source {
+    /// The graphs that one row's matches lie in, and the row's name for them if it has one. There are
+    /// none if that name is not in the dataset.
+    pub(super) fn of_row(
+        &self,
+        input: &Batch,
+        row: usize,
+    ) -> Option<(Cow<'_, GraphSet>, Option<TermId>)> {
+        match self.name.and_then(|name| name.value(input, row)) {
+            None => Some((Cow::Borrowed(&self.graphs), None)),
+            Some(name) => {
+                self.graphs.contains(name).then(|| (Cow::Owned(GraphSet::One(name)), Some(name)))
+            }
+        }
+    }
 }
 
 pub(crate) struct Match {
@@ -51,10 +69,7 @@ impl Operator for Match {
     }
 
     fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
-        let graph = match self.source {
-            Source::Variable(position) => position.slot(),
-            Source::Graph(_) => None,
-        };
+        let graph = self.source.name.and_then(Position::slot);
         let [s, p, o] = self.spo.map(Position::slot);
         let (mut writes, mut repeats) = (Vec::<(usize, Slot)>::new(), Vec::new());
         for (index, slot) in [s, p, o, graph].into_iter().enumerate() {
@@ -66,7 +81,16 @@ impl Operator for Match {
         }
         let fanout = Fanout::new(cx, writes.iter().map(|&(_, slot)| slot));
         let found = Found { writes, repeats, fanout, from: Vec::new(), to: Vec::new() };
-        Box::new(MatchTask { pattern: self, cx, found, predicates: Vec::new(), ends: Vec::new() })
+        let (predicates, ends, quads) = Default::default();
+        Box::new(MatchTask {
+            pattern: self,
+            cx,
+            found,
+            ticker: Ticker::new(cx),
+            predicates,
+            ends,
+            quads,
+        })
     }
 }
 
@@ -122,61 +146,61 @@ struct MatchTask<'q> {
     pattern: &'q Match,
     cx: &'q Context<'q>,
     found: Found,
+    ticker: Ticker<'q>,
+    /// What the last row's node has: its predicates and their other ends, or those with their graphs.
     predicates: Vec<TermId>,
     ends: Vec<TermId>,
+    quads: Vec<[TermId; 3]>,
 }
 
 impl MatchTask<'_> {
-    /// Reads one node's own record in the default graph.
-    fn read_node(&mut self, node: TermId, predicate: Option<TermId>, direction: Direction) {
+    fn match_row(&mut self, input: &Batch, row: usize, out: &mut Output<'_>) -> Flow {
+        let Some((graphs, name)) = self.pattern.source.of_row(input, row) else { return Ok(()) };
+        let (view, binds_graph) = (
+            self.cx.snapshot().within(&graphs),
+            self.pattern.source.name.is_some() && name.is_none(),
+        );
+        let (known, name) =
+            (self.pattern.spo.map(|position| position.value(input, row)), name.unwrap_or_default());
+        let mut each = |quad| {
+            self.ticker.tick(1)?;
+            self.found.add((input, row), known, quad, out)
+        };
+        let (node, direction) = match known {
+            [Some(s), _, None] => (s, Direction::Out),
+            [None, _, Some(o)] => (o, Direction::In),
+            _ if binds_graph => return view.quads(known).try_for_each(each),
+            _ => return view.triples(known).try_for_each(|[s, p, o]| each([s, p, o, name])),
+        };
+        let mut each = |[p, end, graph]: [TermId; 3]| {
+            each(if direction == Direction::Out {
+                [node, p, end, graph]
+            } else {
+                [end, p, node, graph]
+            })
+        };
+        if binds_graph {
+            self.quads.clear();
+            view.quads_from(node, known[1], direction, &mut self.quads);
+            return self.quads.iter().copied().try_for_each(each);
+        }
         self.predicates.clear();
         self.ends.clear();
-        if let Some(predicate) = predicate {
-            self.cx.snapshot().neighbours(node, predicate, direction, &mut self.ends);
+        if let Some(predicate) = known[1] {
+            view.neighbours(node, predicate, direction, &mut self.ends);
             self.predicates.resize(self.ends.len(), predicate);
         } else {
-            self.cx.snapshot().edges(node, direction, &mut self.predicates, &mut self.ends);
+            view.edges(node, direction, &mut self.predicates, &mut self.ends);
         }
-    }
-
-    fn match_row(&mut self, input: &Batch, row: usize, out: &mut Output<'_>) -> Flow {
-        let cx = self.cx;
-        let known = self.pattern.spo.map(|position| position.value(input, row));
-        let start = match (&self.pattern.source, known) {
-            (Source::Graph(Graph::Default), [Some(s), _, None]) => Some((s, Direction::Out)),
-            (Source::Graph(Graph::Default), [None, _, Some(o)]) => Some((o, Direction::In)),
-            _ => None,
-        };
-        if let Some((node, direction)) = start {
-            self.read_node(node, known[1], direction);
-        }
-        let each = &mut |quad| self.found.add((input, row), known, quad, out);
-        let mut edges = self.predicates.iter().zip(&self.ends);
-        match (start, &self.pattern.source) {
-            (Some((s, Direction::Out)), _) => {
-                edges.try_for_each(|(&p, &o)| each([s, p, o, TermId::NONE]))
-            }
-            (Some((o, Direction::In)), _) => {
-                edges.try_for_each(|(&p, &s)| each([s, p, o, TermId::NONE]))
-            }
-            (None, Source::Graph(graph)) => graph.each_triple(cx, known, each),
-            (None, Source::Variable(position)) => match position.value(input, row) {
-                None => cx.named.each_quad(cx, known, each),
-                Some(name) if cx.named.contains(cx.snapshot(), name) => {
-                    Graph::Named(name).each_triple(cx, known, each)
-                }
-                Some(_) => Ok(()),
-            },
-        }
+        self.predicates.iter().zip(&self.ends).try_for_each(|(&p, &end)| each([p, end, name]))
     }
 }
 
 impl Task for MatchTask<'_> {
     fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
-        let mut ticker = Ticker::new(self.cx);
         for row in 0..input.len {
             self.match_row(input, row, out)?;
-            ticker.tick(64 + self.ends.len())?;
+            self.ticker.tick(64)?;
         }
         self.found.flush(input, out)
     }

@@ -1,6 +1,6 @@
 //! The operators, one to a file.
 //!
-//! Agents start in [`Scan`], move in [`Expand`], [`Intersect`], [`Match`], [`Path`] and [`Describe`],
+//! Agents start in [`Scan`] or [`Extremes`], move in [`Expand`], [`Intersect`], [`Match`], [`Path`] and [`Describe`],
 //! and look at their own links in [`Check`]. Only those that move count hops. The rest combine,
 //! test and arrange rows.
 //!
@@ -14,6 +14,7 @@ mod describe;
 mod distinct;
 mod exists;
 mod expand;
+mod extremes;
 mod filter;
 mod graphs;
 mod group;
@@ -37,6 +38,7 @@ pub(crate) use self::describe::Describe;
 pub(crate) use self::distinct::Distinct;
 pub(crate) use self::exists::{Exists, Verdict};
 pub(crate) use self::expand::Expand;
+pub(crate) use self::extremes::{Extremes, OrderedObjects, ROUND_GROWTH};
 pub(crate) use self::filter::Filter;
 pub(crate) use self::graphs::Graphs;
 pub(crate) use self::group::{Group, Measure};
@@ -47,7 +49,7 @@ pub(crate) use self::link::Link;
 pub(crate) use self::matching::{Match, Position, Source};
 pub(crate) use self::optional::Optional;
 pub(crate) use self::path::Path;
-pub(crate) use self::scan::{IndexRange, Scan};
+pub(crate) use self::scan::{IndexRange, Scan, ScanColumns};
 pub(crate) use self::service::Service;
 pub(crate) use self::slice::Slice;
 pub(crate) use self::sort::{Criterion, Sort};

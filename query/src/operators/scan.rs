@@ -2,52 +2,54 @@
 
 use std::ops::Range;
 
-use hopgrid_storage::{Direction, HopCounter, Snapshot, TermId};
+use hopgrid_storage::{Direction, GraphView, HopCounter, TermId};
 
-use crate::exec::{Batch, Context, Flow, Operator, Output, Task};
+use crate::exec::{BATCH_ROWS, Batch, Context, Flow, Operator, Output, Task};
 use crate::slots::Slot;
 
-/// The pairs of one predicate whose keys lie in a range.
+/// Some consecutive pairs of one part of a predicate's index.
 pub(crate) struct IndexRange {
-    predicate: TermId,
-    pairs: hopgrid_storage::Scan,
-    positions: Range<u64>,
+    pub(crate) predicate: TermId,
+    pub(crate) pairs: hopgrid_storage::Scan,
+    pub(crate) positions: Range<u64>,
 }
 
 impl IndexRange {
-    /// The keys are the subjects going `Out`, and the objects going `In`.
-    pub(crate) fn new(
-        snapshot: &Snapshot,
+    /// The ranges that hold a predicate's pairs, or those with one key. The keys are the subjects
+    /// going `Out`, and the objects going `In`.
+    pub(crate) fn all(
+        view: GraphView<'_, '_>,
         predicate: TermId,
         direction: Direction,
-        keys: Option<Range<u32>>,
-    ) -> Self {
-        let pairs = snapshot.scan(predicate, direction);
-        let positions = keys.map_or(0..pairs.len(), |keys| pairs.positions(keys));
-        Self { predicate, pairs, positions }
+        key: Option<TermId>,
+    ) -> Vec<Self> {
+        let keys = key.map_or(0..u32::MAX, |key| key.get()..key.get() + 1);
+        let parts = view.scan(predicate, direction).into_parts();
+        parts.filter_map(|part| Self::of_keys(predicate, &part, keys.clone())).collect()
+    }
+
+    /// The range of a part that has some keys, unless it is empty.
+    pub(crate) fn of_keys(
+        predicate: TermId,
+        part: &hopgrid_storage::Scan,
+        keys: Range<u32>,
+    ) -> Option<Self> {
+        let positions = part.positions(keys);
+        (!positions.is_empty()).then(|| Self { predicate, pairs: part.clone(), positions })
     }
 
     pub(crate) fn len(&self) -> u64 {
         self.positions.end - self.positions.start
     }
 
-    /// Sets `keys` and `values` to the pairs in a part of `0..len()`.
-    pub(crate) fn read(&self, part: Range<u64>, keys: &mut Vec<TermId>, values: &mut Vec<TermId>) {
-        keys.clear();
-        values.clear();
-        self.pairs.read(self.positions_of(part), keys, values);
+    /// The positions in all of some ranges.
+    pub(crate) fn total(ranges: &[Self]) -> u64 {
+        ranges.iter().map(Self::len).sum()
     }
 
-    /// Like `read`, with agents that move along each pair.
-    fn traverse(
-        &self,
-        part: Range<u64>,
-        keys: &mut Vec<TermId>,
-        values: &mut Vec<TermId>,
-        hops: &mut HopCounter,
-    ) {
-        self.read(part.clone(), keys, values);
-        hops.traverse_scan(&self.pairs, self.positions_of(part), keys, values);
+    /// Appends the pairs in a part of `0..len()`.
+    pub(crate) fn read(&self, part: Range<u64>, keys: &mut Vec<TermId>, values: &mut Vec<TermId>) {
+        self.pairs.read(self.positions_of(part), keys, values);
     }
 
     fn positions_of(&self, part: Range<u64>) -> Range<u64> {
@@ -55,19 +57,62 @@ impl IndexRange {
     }
 }
 
-/// Reads ranges of the default graph's predicate-major index, in key order.
-pub(crate) struct Scan {
-    pub(crate) index_ranges: Vec<IndexRange>,
-    /// `None` where the pattern has a constant.
+/// The slots that take what a scan reads. There is none where the pattern has a constant.
+#[derive(Clone, Copy)]
+pub(crate) struct ScanColumns {
     pub(crate) key: Option<Slot>,
     pub(crate) predicate: Option<Slot>,
     pub(crate) value: Slot,
+    /// With this, a triple gives a row for each of its graphs.
+    pub(crate) graph: Option<Slot>,
 }
 
-impl Scan {
-    fn len(&self) -> u64 {
-        self.index_ranges.iter().map(IndexRange::len).sum()
+/// Turns parts of index ranges into batches.
+pub(super) struct RangeReader {
+    columns: ScanColumns,
+    pub(super) written: Vec<Slot>,
+    keys: Vec<TermId>,
+    graphs: Vec<TermId>,
+    pub(super) batch: Batch,
+}
+
+impl RangeReader {
+    pub(super) fn new(cx: &Context<'_>, columns: ScanColumns) -> Self {
+        let ScanColumns { key, predicate, value, graph } = columns;
+        let written = [key, predicate, Some(value), graph].into_iter().flatten().collect();
+        Self { columns, written, keys: Vec::new(), graphs: Vec::new(), batch: Batch::new(cx.width) }
     }
+
+    /// Fills the batch from a part of `0..range.len()`, with agents that move along each pair.
+    pub(super) fn read(&mut self, range: &IndexRange, part: Range<u64>, hops: &mut HopCounter) {
+        let (ScanColumns { key, predicate, value, graph }, positions) =
+            (self.columns, range.positions_of(part));
+        let (keys, values) = (&mut self.keys, &mut self.batch.columns[value]);
+        keys.clear();
+        values.clear();
+        if let Some(graph) = graph {
+            self.graphs.clear();
+            range.pairs.read_quads(positions, keys, values, &mut self.graphs);
+            hops.traverse_pairs(keys, values);
+            std::mem::swap(&mut self.batch.columns[graph], &mut self.graphs);
+        } else {
+            range.pairs.read(positions.clone(), keys, values);
+            hops.traverse_scan(&range.pairs, positions, keys, values);
+        }
+        self.batch.len = keys.len();
+        if let Some(key) = key {
+            std::mem::swap(&mut self.batch.columns[key], keys);
+        }
+        if let Some(predicate) = predicate {
+            self.batch.fill(predicate, range.predicate);
+        }
+    }
+}
+
+/// Reads ranges of the predicate-major index, each in key order.
+pub(crate) struct Scan {
+    pub(crate) index_ranges: Vec<IndexRange>,
+    pub(crate) columns: ScanColumns,
 }
 
 impl Operator for Scan {
@@ -76,20 +121,17 @@ impl Operator for Scan {
     }
 
     fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
-        let written = [self.key, self.predicate, Some(self.value)].into_iter().flatten().collect();
-        Box::new(ScanTask { scan: self, written, keys: Vec::new(), batch: Batch::new(cx.width) })
+        Box::new(ScanTask { scan: self, reader: RangeReader::new(cx, self.columns) })
     }
 
     fn positions(&self) -> Option<u64> {
-        Some(self.len())
+        Some(IndexRange::total(&self.index_ranges))
     }
 }
 
 struct ScanTask<'q> {
     scan: &'q Scan,
-    written: Vec<Slot>,
-    keys: Vec<TermId>,
-    batch: Batch,
+    reader: RangeReader,
 }
 
 impl ScanTask<'_> {
@@ -100,19 +142,15 @@ impl ScanTask<'_> {
         mut part: Range<u64>,
         out: &mut Output<'_>,
     ) -> Flow {
+        // Under a LIMIT the reads are short, and they grow while they find only rows of other graphs.
+        let mut wasted = 0;
         while !part.is_empty() {
-            let end = part.end.min(part.start + out.room() as u64);
-            let values = &mut self.batch.columns[self.scan.value];
-            range.traverse(part.start..end, &mut self.keys, values, out.hops());
+            let size = BATCH_ROWS.min(out.room() + wasted);
+            let end = part.end.min(part.start + size as u64);
+            self.reader.read(range, part.start..end, out.hops());
             part.start = end;
-            self.batch.len = self.keys.len();
-            if let Some(key) = self.scan.key {
-                std::mem::swap(&mut self.batch.columns[key], &mut self.keys);
-            }
-            if let Some(predicate) = self.scan.predicate {
-                self.batch.fill(predicate, range.predicate);
-            }
-            out.emit_under(parent, &mut self.batch, &self.written)?;
+            wasted = if self.reader.batch.len == 0 { size } else { 0 };
+            out.emit_under(parent, &mut self.reader.batch, &self.reader.written)?;
         }
         Ok(())
     }
@@ -120,7 +158,7 @@ impl ScanTask<'_> {
 
 impl Task for ScanTask<'_> {
     fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
-        self.push_part(input, 0..self.scan.len(), out)
+        self.push_part(input, 0..u64::MAX, out)
     }
 
     fn push_part(&mut self, input: &mut Batch, part: Range<u64>, out: &mut Output<'_>) -> Flow {

@@ -133,6 +133,29 @@ impl Formula {
         Self { mentions: Slots::from_iter([slot]), ..self }
     }
 
+    /// What it asks, if it compares a variable with an expression that has none.
+    pub(crate) fn as_comparison(&self) -> Option<Comparison<'_>> {
+        use Expression as E;
+        let (lesser, greater) = match &self.expression {
+            E::Less(a, b) | E::LessOrEqual(a, b) | E::Equal(a, b) => (&**a, &**b),
+            E::Greater(a, b) | E::GreaterOrEqual(a, b) => (&**b, &**a),
+            _ => return None,
+        };
+        let is_lesser = self.slot_of(lesser).is_some();
+        let (variable, other) = if is_lesser { (lesser, greater) } else { (greater, lesser) };
+        let slot = self
+            .slot_of(variable)
+            .filter(|_| self.is_pure && self.slots.len() == 1 && self.exists.is_empty())?;
+        let is_equal = matches!(self.expression, E::Equal(..));
+        let (is_lower_bound, is_upper_bound) = (is_equal || !is_lesser, is_equal || is_lesser);
+        (constant(other).is_some() || self.part(other).mentions.is_empty()).then_some(Comparison {
+            slot,
+            constant: other,
+            is_lower_bound,
+            is_upper_bound,
+        })
+    }
+
     /// What it asks, if it is only true where a variable's text starts with a constant.
     pub(crate) fn as_prefix_test(&self) -> Option<PrefixTest<'_>> {
         let (tested, prefix) = match &self.expression {
@@ -157,6 +180,15 @@ impl Formula {
         let of_any_term = self.slot_of(tested).is_none();
         Some(PrefixTest { slot: self.text_of(tested)?, prefix, of_any_term })
     }
+}
+
+/// A filter that is only true where the value in `slot` is no less than `constant`, or no greater,
+/// or both.
+pub(crate) struct Comparison<'a> {
+    pub(crate) slot: Slot,
+    pub(crate) constant: &'a Expression,
+    pub(crate) is_lower_bound: bool,
+    pub(crate) is_upper_bound: bool,
 }
 
 /// A filter that is only true where the text in `slot` starts with `prefix`.

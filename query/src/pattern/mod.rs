@@ -8,7 +8,7 @@ mod route;
 
 use std::sync::Arc;
 
-use hopgrid_storage::TermId;
+use hopgrid_storage::{GraphSet, GraphView, Snapshot, TermId};
 use oxrdf::Variable;
 use spargebra::algebra::AggregateFunction;
 
@@ -16,7 +16,6 @@ pub(crate) use self::block::Block;
 pub(crate) use self::formula::Formula;
 pub(crate) use self::lower::Lowering;
 pub(crate) use self::route::Route;
-use crate::dataset::Graph;
 use crate::slots::{Place, Slot, Slots};
 
 /// The slots that a part of a pattern deals with.
@@ -51,16 +50,24 @@ impl Scope {
 /// The graph that a pattern is matched in.
 #[derive(Clone)]
 pub(crate) enum Active {
-    Graph(Graph),
-    Variable(Slot),
+    /// The merge of these graphs.
+    Graph(GraphSet),
+    /// The one of these named graphs that a slot holds.
+    Variable(Slot, GraphSet),
 }
 
 impl Active {
     pub(crate) fn slot(&self) -> Option<Slot> {
         match self {
-            Self::Variable(slot) => Some(*slot),
+            Self::Variable(slot, _) => Some(*slot),
             Self::Graph(_) => None,
         }
+    }
+
+    /// The graphs that a match may lie in.
+    pub(crate) fn graphs(&self) -> &GraphSet {
+        let (Self::Graph(graphs) | Self::Variable(_, graphs)) = self;
+        graphs
     }
 }
 
@@ -70,19 +77,16 @@ pub(crate) struct Triple {
 }
 
 impl Triple {
-    /// Its predicate, if that is a constant and the pattern is in the store's default graph.
-    pub(crate) fn indexed_predicate(&self) -> Option<TermId> {
-        self.spo[1].term().filter(|_| self.is_in_default_graph())
+    /// The graphs that a match may lie in.
+    pub(crate) fn view<'s>(&self, snapshot: &'s Snapshot) -> GraphView<'s, '_> {
+        snapshot.within(self.graph.graphs())
     }
 
-    pub(crate) fn is_in_default_graph(&self) -> bool {
-        matches!(self.graph, Active::Graph(Graph::Default))
-    }
-
-    /// Whether no variable stands in two positions.
+    /// Whether no variable stands in two positions, of which the graph is one.
     pub(crate) fn has_distinct_slots(&self) -> bool {
         let [s, p, o] = self.spo;
         [(s, p), (s, o), (p, o)].iter().all(|(a, b)| a != b || a.slot().is_none())
+            && self.graph.slot().is_none_or(|graph| !self.spo.contains(&Place::Slot(graph)))
     }
 }
 
@@ -145,8 +149,8 @@ pub(crate) enum ItemKind {
     Path(PathPattern),
     Values(Arc<Table>),
     Service(ServicePattern),
-    /// Binds a slot to each named graph.
-    Graphs(Slot),
+    /// Binds a slot to each of these named graphs.
+    Graphs(Slot, GraphSet),
     /// `GRAPH ?name`. Inside, the graph is in a hidden `slot`, because `?name` is not bound there.
     Graph {
         name: Slot,
@@ -189,7 +193,7 @@ impl Item {
     /// Whether it gives the right solutions for all graphs at once, each with its graph bound.
     fn binds_its_graph(&self) -> bool {
         match &self.kind {
-            ItemKind::Triple(_) | ItemKind::Graphs(_) => true,
+            ItemKind::Triple(_) | ItemKind::Graphs(..) => true,
             ItemKind::Nested(block) => block.binds_its_graph,
             ItemKind::Union(blocks) => blocks.iter().all(|block| block.binds_its_graph),
             _ => false,
@@ -223,7 +227,7 @@ impl ItemKind {
                 scope.mentions.extend(service.endpoint.slot());
                 scope
             }
-            Self::Graphs(slot) => Scope::binding([*slot]),
+            Self::Graphs(slot, _) => Scope::binding([*slot]),
             Self::Graph { name, block, .. } => {
                 let mut scope = Scope::binding([*name]);
                 scope.join(&block.scope);

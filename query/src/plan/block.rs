@@ -80,11 +80,18 @@ impl Planner<'_> {
     pub(super) fn plan_worklist(
         &mut self,
         builder: &mut PipelineBuilder,
-        mut worklist: Worklist<'_>,
+        worklist: Worklist<'_>,
     ) -> Result<(), QueryError> {
-        // These are the slots that the block itself has bound so far. A MINUS may compare only
-        // these.
-        let mut own = Slots::default();
+        self.plan_worklist_after(builder, worklist, Slots::default())
+    }
+
+    /// `own` holds the slots that the block itself has bound so far. A MINUS may compare only these.
+    pub(super) fn plan_worklist_after(
+        &mut self,
+        builder: &mut PipelineBuilder,
+        mut worklist: Worklist<'_>,
+        mut own: Slots,
+    ) -> Result<(), QueryError> {
         loop {
             self.env.control.check()?;
             // Each turn of the loop adds a step, which stores two lists of live columns.
@@ -127,7 +134,7 @@ impl Planner<'_> {
         match &item.kind {
             ItemKind::Triple(triple) => self.triple(builder, triple, &item.scope, fanout, worklist),
             ItemKind::Path(path) => self.path(builder, path, &item.scope, fanout, needed),
-            ItemKind::Graphs(slot) => self.graphs(builder, *slot, fanout, needed),
+            ItemKind::Graphs(slot, named) => self.graphs(builder, (*slot, named), fanout, needed),
             ItemKind::Graph { name, slot, block } => {
                 self.graph(builder, (*name, *slot), block, needed)?
             }

@@ -1,11 +1,13 @@
 //! How many rows a pattern makes of each row that reaches it, from the store's statistics.
 
-use hopgrid_storage::{Direction, GraphScope, Snapshot, TermId};
+use hopgrid_storage::{Snapshot, TermId};
 
 use super::path::{self, Reach, USUAL_REACH};
 use super::pushdown;
+use crate::dataset::estimate_names;
 use crate::exec::with_stack;
 use crate::expr::Environment;
+use crate::operators::IndexRange;
 use crate::pattern::{
     Active, Block, Formula, Item, ItemKind, Modifier, PathPattern, Route, Triple,
 };
@@ -16,9 +18,9 @@ use crate::slots::{Place, Slot, Slots};
 pub(super) const FILTER_SHARE: f64 = 0.25;
 /// The solutions of a SERVICE.
 pub(super) const SERVICE_ROWS: f64 = 1000.0;
-/// The triples of a subject or an object, where the predicate is unknown or the graph is named.
+/// The triples of a subject or an object, where the predicate is unknown.
 const TRIPLES_PER_NODE: f64 = 6.0;
-/// The distinct predicates, and the named graphs.
+/// The distinct predicates.
 const FEW: f64 = 16.0;
 
 /// What is known of an item's solutions before its place in the plan is chosen.
@@ -34,6 +36,14 @@ pub(super) enum Shape {
         reach: Reach,
         candidates: f64,
     },
+    /// The item is a pattern in the graph that `slot` holds, which is one of so many `graphs`. A
+    /// node mostly lies in one graph, so knowing the graph adds nothing to knowing one of `nodes`.
+    InGraph {
+        pattern: Box<Shape>,
+        slot: Slot,
+        graphs: f64,
+        nodes: Slots,
+    },
     /// The item has as many solutions as the most selective of these shapes.
     Least(Vec<Shape>),
     Sum(Vec<Shape>),
@@ -41,24 +51,25 @@ pub(super) enum Shape {
 
 impl Shape {
     /// `filters` are those of the item's block.
-    pub(super) fn of(snapshot: &Snapshot, item: &Item, filters: &[&Formula]) -> Self {
+    pub(super) fn of(env: &Environment<'_>, item: &Item, filters: &[&Formula]) -> Self {
+        let snapshot = env.terms.snapshot();
         // A hash join finds about one partner for each row.
         let table = |rows: f64| {
             let values = item.scope.maybe.iter().map(|slot| (slot, rows.max(1.0)));
             Self::Table { rows, values: values.collect() }
         };
         with_stack(|| match &item.kind {
-            ItemKind::Triple(triple) => of_triple(snapshot, triple, filters),
+            ItemKind::Triple(triple) => of_triple(env, triple, filters),
             ItemKind::Path(path) => of_path(snapshot, path),
             ItemKind::Values(values) => table(values.rows as f64),
             ItemKind::Service(_) => table(SERVICE_ROWS),
-            ItemKind::Graphs(_) => table(FEW),
+            ItemKind::Graphs(_, named) => table(estimate_names(snapshot, named)),
             ItemKind::Union(blocks) => {
-                Self::Sum(blocks.iter().map(|block| of_block(snapshot, block)).collect())
+                Self::Sum(blocks.iter().map(|block| of_block(env, block)).collect())
             }
-            ItemKind::Nested(block) | ItemKind::Graph { block, .. } => of_block(snapshot, block),
+            ItemKind::Nested(block) | ItemKind::Graph { block, .. } => of_block(env, block),
             ItemKind::Subquery(block, modifier) => {
-                let rows = of_block(snapshot, block).fanout(&Slots::default());
+                let rows = of_block(env, block).fanout(&Slots::default());
                 table(match modifier {
                     Modifier::Group { keys, .. } if keys.is_empty() => 1.0,
                     Modifier::Slice { limit: Some(limit), .. } => rows.min(*limit as f64),
@@ -78,12 +89,13 @@ impl Shape {
         item: &Item,
         filters: &[&Formula],
     ) {
-        if let (Self::Table { rows, .. }, ItemKind::Triple(triple)) = (self, &item.kind)
-            && let [Place::Slot(_), _, Place::Slot(o)] = triple.spo
-            && let Some(predicate) = triple.indexed_predicate()
-            && let Some(ranges) = pushdown::by_trial(env, filters, predicate, o)
+        if let Self::InGraph { pattern, .. } = self {
+            pattern.apply_filters(env, item, filters);
+        } else if let (Self::Table { rows, .. }, ItemKind::Triple(triple)) = (self, &item.kind)
+            && triple.spo[0].slot().is_some()
+            && let Some(ranges) = pushdown::by_trial(env, triple, filters)
         {
-            *rows = pushdown::triples(env.terms.snapshot(), predicate, ranges) as f64;
+            *rows = rows.min(IndexRange::total(&ranges) as f64);
         }
     }
 
@@ -99,6 +111,10 @@ impl Shape {
                 reach.nodes / candidates
             }
             Self::Walk { reach, .. } => reach.nodes,
+            Self::InGraph { pattern, slot, graphs, nodes } => {
+                let narrows = bound.contains(*slot) && !bound.intersects(nodes);
+                inner(pattern) / if narrows { graphs.max(1.0) } else { 1.0 }
+            }
             Self::Least(shapes) => shapes.iter().map(inner).reduce(f64::min).unwrap_or(1.0),
             Self::Sum(shapes) => shapes.iter().map(inner).sum(),
         }
@@ -115,44 +131,44 @@ impl Shape {
     }
 }
 
-fn of_block(snapshot: &Snapshot, block: &Block) -> Shape {
+fn of_block(env: &Environment<'_>, block: &Block) -> Shape {
     let filters: Vec<&Formula> = block.filters.iter().collect();
     let leading = block.items.iter().take_while(|item| item.commutes());
     let shapes = leading
         .filter(|item| !item.scope.maybe.is_empty())
-        .map(|item| Shape::of(snapshot, item, &filters));
+        .map(|item| Shape::of(env, item, &filters));
     Shape::Least(shapes.collect())
 }
 
 pub(super) fn matches(snapshot: &Snapshot, graph: &Active, spo: [Option<TermId>; 3]) -> f64 {
-    match graph {
-        Active::Graph(graph) => graph.estimate(snapshot, spo) as f64,
-        Active::Variable(_) => snapshot.estimate_quads(spo, GraphScope::AnyNamed) as f64,
-    }
+    snapshot.within(graph.graphs()).estimate(spo) as f64
 }
 
-fn of_triple(snapshot: &Snapshot, triple: &Triple, filters: &[&Formula]) -> Shape {
-    let [s, p, o] = triple.spo;
-    let (rows, subjects, objects) = if let Some(predicate) = triple.indexed_predicate() {
-        let stats = snapshot.predicate_stats(predicate);
-        let rows = match (s, o) {
-            (Place::Term(s), Place::Term(o)) => u64::from(snapshot.has_edge(s, predicate, o)),
-            (Place::Term(s), _) => snapshot.degree(s, predicate, Direction::Out),
-            (_, Place::Term(o)) => snapshot.degree(o, predicate, Direction::In),
-            (_, Place::Slot(o)) => pushdown::by_prefix(snapshot, filters, o)
-                .map_or(stats.triples, |ranges| pushdown::triples(snapshot, predicate, ranges)),
-        };
-        (rows as f64, stats.subjects as f64, stats.objects as f64)
+fn of_triple(env: &Environment<'_>, triple: &Triple, filters: &[&Formula]) -> Shape {
+    let (snapshot, [s, p, o]) = (env.terms.snapshot(), triple.spo);
+    let mut rows = matches(snapshot, &triple.graph, triple.spo.map(Place::term));
+    let (subjects, objects) = if let Some(predicate) = p.term() {
+        let stats = triple.view(snapshot).estimate_predicate(predicate);
+        if s.slot().is_some() && o.slot().is_some() {
+            rows = if triple.graph.slot().is_some() { rows } else { stats.triples as f64 };
+            let candidates = pushdown::candidates(env, triple, filters);
+            rows = candidates.map_or(rows, |ranges| rows.min(IndexRange::total(&ranges) as f64));
+        }
+        (stats.subjects as f64, stats.objects as f64)
     } else {
-        let all = matches(snapshot, &triple.graph, [None, p.term(), None]);
-        let nodes = if p.term().is_some() { all / 2.0 } else { all / TRIPLES_PER_NODE };
-        (matches(snapshot, &triple.graph, triple.spo.map(Place::term)), nodes, nodes / 2.0)
+        let nodes = matches(snapshot, &triple.graph, [None; 3]) / TRIPLES_PER_NODE;
+        (nodes, nodes / 2.0)
     };
-    let values =
-        [(s.slot(), subjects), (p.slot(), FEW), (o.slot(), objects), (triple.graph.slot(), FEW)];
-    Shape::Table {
-        rows,
-        values: values.into_iter().filter_map(|(slot, values)| Some((slot?, values))).collect(),
+    let values = [(s.slot(), subjects), (p.slot(), FEW), (o.slot(), objects)];
+    let values = values.into_iter().filter_map(|(slot, values)| Some((slot?, values))).collect();
+    let pattern = Shape::Table { rows, values };
+    let Active::Variable(slot, named) = &triple.graph else { return pattern };
+    let nodes = [s, o].into_iter().filter_map(Place::slot).collect();
+    Shape::InGraph {
+        pattern: Box::new(pattern),
+        slot: *slot,
+        graphs: estimate_names(snapshot, named),
+        nodes,
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use spargebra::algebra::AggregateFunction;
 
 use super::builder::PipelineBuilder;
+use super::extremes::Wanted;
 use super::{Planner, index};
 use crate::QueryError;
 use crate::operators::{Group, Measure};
@@ -20,6 +21,24 @@ pub(super) fn counts_rows(aggregate: &Aggregate, certain: &Slots) -> bool {
         })
 }
 
+/// What is wanted of a group, if each aggregate is MIN or MAX of the same variable.
+fn extremes(aggregates: &[Aggregate]) -> Option<Wanted> {
+    let end = |aggregate: &Aggregate| match aggregate.call.as_ref()? {
+        (AggregateFunction::Min, argument) => Some((argument.as_variable()?, false)),
+        (AggregateFunction::Max, argument) => Some((argument.as_variable()?, true)),
+        _ => None,
+    };
+    let mut ends = aggregates.iter().map(end).collect::<Option<Vec<_>>>()?;
+    ends.sort_unstable();
+    ends.dedup();
+    let slot = ends.first()?.0;
+    ends.iter().all(|end| end.0 == slot).then(|| Wanted {
+        slot,
+        ends: ends.iter().map(|end| end.1).collect(),
+        rows: 1,
+    })
+}
+
 impl Planner<'_> {
     pub(super) fn group(
         &mut self,
@@ -30,7 +49,7 @@ impl Planner<'_> {
         needed: &Slots,
     ) -> Result<(), QueryError> {
         if builder.maybe.is_empty()
-            && let Some(table) = index::count(self.env.terms, block, keys, aggregates)?
+            && let Some(table) = index::count(self.env, block, keys, aggregates)?
         {
             let certain = table.slots.iter().copied().collect();
             self.values(builder, "count from index", Arc::new(table), &certain, needed);
@@ -45,7 +64,12 @@ impl Planner<'_> {
         let mut input = builder.isolated(&builder.live);
         // Threads would list the groups in an order that changes from run to run.
         input.is_sequential = builder.is_sliced && !keys.is_empty();
-        self.block(&mut input, block, &read)?;
+        self.ranked_block(
+            &mut input,
+            block,
+            &read,
+            extremes(aggregates).filter(|_| keys.is_empty()),
+        )?;
         let mut measures = Vec::new();
         for aggregate in aggregates {
             measures.push(self.measure(

@@ -1,18 +1,28 @@
-//! Answers that the index already holds, so that no agent has to move: the counts of one pattern,
-//! in all or by predicate.
+//! Answers that the indexes already hold, so that no agent has to move: the counts of one pattern,
+//! in all, by predicate or by graph.
 
-use hopgrid_storage::{Direction, Snapshot, TermId};
+use hopgrid_storage::{Direction, GraphSet, GraphView, TermId};
 use spargebra::algebra::AggregateFunction;
 
 use super::group::counts_rows;
-use crate::QueryError;
+use crate::expr::Environment;
 use crate::pattern::{Aggregate, Block, Item, ItemKind, Table, Triple};
 use crate::slots::{Place, Slot};
-use crate::terms::Terms;
+use crate::{QueryError, dataset};
 
-/// The result of grouping a block by `keys`, if the index has all of its numbers.
+/// What an aggregate counts.
+#[derive(Clone, Copy)]
+enum Counted {
+    Rows,
+    /// The distinct subjects or objects of one predicate.
+    Ends(Direction),
+    Predicates,
+    Graphs,
+}
+
+/// The result of grouping a block by `keys`, if the indexes have all of its numbers.
 pub(super) fn count(
-    terms: &Terms,
+    env: &Environment<'_>,
     block: &Block,
     keys: &[Slot],
     aggregates: &[Aggregate],
@@ -20,50 +30,72 @@ pub(super) fn count(
     let [Item { kind: ItemKind::Triple(triple), .. }] = block.items.as_slice() else {
         return Ok(None);
     };
-    let by_predicate = !keys.is_empty() && keys == triple.spo[1].slot().as_slice();
-    let is_plain =
-        block.filters.is_empty() && triple.is_in_default_graph() && triple.has_distinct_slots();
-    if !is_plain || !keys.is_empty() && !by_predicate {
+    let is_key = |slot: &Slot| keys.contains(slot);
+    let key_slots @ [by_graph, by_predicate] =
+        [triple.graph.slot(), triple.spo[1].slot()].map(|slot| slot.filter(is_key));
+    let fits = match triple.spo.map(Place::term) {
+        [None, _, None] => true,
+        [Some(_), Some(_), None] | [None, Some(_), Some(_)] => triple.graph.slot().is_none(),
+        _ => false,
+    };
+    let are_known = keys.iter().all(|&key| key_slots.contains(&Some(key)));
+    if !fits || !are_known || !block.filters.is_empty() || !triple.has_distinct_slots() {
         return Ok(None);
     }
-    let snapshot = terms.snapshot();
-    let predicates = match triple.spo {
-        [Place::Slot(_), Place::Slot(_), Place::Slot(_)] => snapshot.predicates(),
-        [_, Place::Term(predicate), _] => vec![predicate],
-        _ => return Ok(None),
-    };
-    let mut table = Table { slots: Vec::new(), columns: Vec::new(), rows: 1 };
-    if by_predicate {
-        table = Table::column(keys[0], predicates.clone());
-    }
-    for aggregate in aggregates {
-        let each = |&predicate: &TermId| match distinct_slot(aggregate) {
-            None if counts_rows(aggregate, &block.scope.certain) => {
-                matches(snapshot, triple, predicate)
-            }
-            // Distinct nodes do not add up across predicates.
-            Some(slot)
-                if by_predicate || predicates.len() == 1 || triple.spo[1] == Place::Slot(slot) =>
-            {
-                distinct(snapshot, triple, predicate, slot)
-            }
-            _ => None,
-        };
-        let Some(mut counts) = predicates
-            .iter()
-            .map(each)
-            .collect::<Option<Vec<u64>>>()
-            .filter(|counts| !counts.is_empty())
-        else {
-            return Ok(None);
-        };
-        if !by_predicate {
-            counts = vec![counts.iter().sum()];
+    let has_one_predicate = by_predicate.is_some() || triple.spo[1].term().is_some();
+    let counted = |aggregate| match distinct_slot(aggregate).map(Place::Slot) {
+        None => counts_rows(aggregate, &block.scope.certain).then_some(Counted::Rows),
+        Some(place) if place == triple.spo[1] => Some(Counted::Predicates),
+        Some(place) if place.slot() == triple.graph.slot() => Some(Counted::Graphs),
+        // Distinct nodes do not add up across predicates, and are not stored for each graph.
+        Some(_) if !has_one_predicate || by_graph.is_some() => None,
+        Some(place) if !triple.spo.contains(&place) => None,
+        Some(_) if triple.spo[0].term().or(triple.spo[2].term()).is_some() => Some(Counted::Rows),
+        Some(place) => {
+            Some(Counted::Ends(if place == triple.spo[0] { Direction::Out } else { Direction::In }))
         }
-        table.slots.push(aggregate.result);
-        table.columns.push(terms.integers(&counts)?);
+    };
+    let Some(counted) = aggregates.iter().map(counted).collect::<Option<Vec<_>>>() else {
+        return Ok(None);
+    };
+
+    let snapshot = env.terms.snapshot();
+    let groups = match by_graph {
+        Some(_) => {
+            Counter { env, triple }.names(triple.graph.graphs())?.into_iter().map(Some).collect()
+        }
+        None => vec![None],
+    };
+    let (mut key_columns, mut counts) = ([Vec::new(), Vec::new()], vec![Vec::new(); counted.len()]);
+    let mut memory = env.control.reserve();
+    for graph in groups {
+        let graphs = graph.map_or_else(|| triple.graph.graphs().clone(), GraphSet::One);
+        let view = snapshot.within(&graphs);
+        let predicates = match by_predicate {
+            Some(_) => view.predicates().into_iter().map(Some).collect(),
+            None => vec![triple.spo[1].term()],
+        };
+        env.control.check()?;
+        memory.grow(predicates.len() * (2 + counted.len()) * size_of::<u64>())?;
+        for predicate in
+            predicates.into_iter().filter(|&one| graph.is_none() || view.quad_count(one) > 0)
+        {
+            key_columns[0].extend(graph);
+            key_columns[1].extend(predicate);
+            for (column, &counted) in counts.iter_mut().zip(&counted) {
+                column.push(Counter { env, triple }.count(counted, &graphs, predicate)?);
+            }
+        }
     }
-    Ok(Some(table))
+    let keyed =
+        key_slots.into_iter().zip(key_columns).filter_map(|(slot, column)| Some((slot?, column)));
+    let (mut slots, mut columns): (Vec<_>, Vec<_>) = keyed.unzip();
+    let rows = columns.first().map_or(1, Vec::len);
+    for (aggregate, counts) in aggregates.iter().zip(counts) {
+        slots.push(aggregate.result);
+        columns.push(env.terms.integers(&counts)?);
+    }
+    Ok(Some(Table { slots, columns, rows }))
 }
 
 /// The variable of `COUNT(DISTINCT ?v)`.
@@ -74,25 +106,69 @@ fn distinct_slot(aggregate: &Aggregate) -> Option<Slot> {
     }
 }
 
-fn matches(snapshot: &Snapshot, triple: &Triple, predicate: TermId) -> Option<u64> {
-    match triple.spo.map(Place::term) {
-        [None, _, None] => Some(snapshot.predicate_stats(predicate).triples),
-        [Some(subject), _, None] => Some(snapshot.degree(subject, predicate, Direction::Out)),
-        [None, _, Some(object)] => Some(snapshot.degree(object, predicate, Direction::In)),
-        [Some(_), _, Some(_)] => None,
-    }
+struct Counter<'a> {
+    env: &'a Environment<'a>,
+    triple: &'a Triple,
 }
 
-fn distinct(snapshot: &Snapshot, triple: &Triple, predicate: TermId, slot: Slot) -> Option<u64> {
-    match triple.spo.map(Place::slot) {
-        [_, Some(own), _] if own == slot => Some(1),
-        [Some(own), _, Some(_)] if own == slot => {
-            Some(snapshot.predicate_stats(predicate).subjects)
+impl Counter<'_> {
+    fn names(&self, graphs: &GraphSet) -> Result<Vec<TermId>, QueryError> {
+        let snapshot = self.env.terms.snapshot();
+        self.env.control.admit(dataset::estimate_names(snapshot, graphs))?;
+        Ok(dataset::names(snapshot, graphs))
+    }
+
+    /// One group's number, for one predicate or for all.
+    fn count(
+        &self,
+        counted: Counted,
+        graphs: &GraphSet,
+        predicate: Option<TermId>,
+    ) -> Result<u64, QueryError> {
+        let snapshot = self.env.terms.snapshot();
+        let view = snapshot.within(graphs);
+        let is_per_quad = self.triple.graph.slot().is_some() || matches!(graphs, GraphSet::One(_));
+        Ok(match (counted, self.triple.spo.map(Place::term), predicate) {
+            (Counted::Rows, [Some(subject), ..], Some(p)) => {
+                view.degree(subject, p, Direction::Out)
+            }
+            (Counted::Rows, [.., Some(object)], Some(p)) => view.degree(object, p, Direction::In),
+            (Counted::Rows, ..) if is_per_quad => view.quad_count(predicate),
+            (Counted::Rows, ..) => {
+                let triples = |p| {
+                    view.triple_count(p)
+                        .map_or_else(|| Ok(self.scanned(view, p, Direction::Out)?[0]), Ok)
+                };
+                predicate
+                    .map_or_else(|| view.predicates(), |one| vec![one])
+                    .into_iter()
+                    .map(triples)
+                    .sum::<Result<_, QueryError>>()?
+            }
+            (Counted::Ends(direction), _, Some(p)) => self.scanned(view, p, direction)?[1],
+            (Counted::Predicates | Counted::Ends(_), _, None) => view.predicates().len() as u64,
+            (Counted::Predicates, ..) => 1,
+            (Counted::Graphs, ..) => {
+                let has_some = |name: &TermId| {
+                    snapshot.within(&GraphSet::One(*name)).quad_count(predicate) > 0
+                };
+                self.names(graphs)?.into_iter().filter(has_some).count() as u64
+            }
+        })
+    }
+
+    /// A predicate's pairs and distinct keys. Where they are not stored, the index counts them once.
+    fn scanned(
+        &self,
+        view: GraphView<'_, '_>,
+        predicate: TermId,
+        direction: Direction,
+    ) -> Result<[u64; 2], QueryError> {
+        let scan = view.scan(predicate, direction);
+        if scan.known_count().is_none() {
+            self.env.control.admit(scan.len() as f64)?;
+            self.env.control.check()?;
         }
-        [Some(_), _, Some(own)] if own == slot => Some(snapshot.predicate_stats(predicate).objects),
-        [Some(own), _, None] | [None, _, Some(own)] if own == slot => {
-            matches(snapshot, triple, predicate)
-        }
-        _ => None,
+        Ok(scan.count())
     }
 }

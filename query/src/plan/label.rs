@@ -1,9 +1,8 @@
 //! How the steps of a plan are described in reports.
 
-use hopgrid_storage::Direction;
+use hopgrid_storage::{Direction, GraphSet};
 
 use super::Planner;
-use crate::dataset::Graph;
 use crate::exec::with_stack;
 use crate::pattern::{Active, Formula, PathPattern, Route, Triple};
 use crate::slots::{Place, Slot};
@@ -48,8 +47,8 @@ impl Planner<'_> {
 
     fn in_graph(&self, graph: &Active, pattern: String) -> String {
         let name = match *graph {
-            Active::Graph(Graph::Named(name)) => Place::Term(name),
-            Active::Variable(slot) => Place::Slot(slot),
+            Active::Graph(GraphSet::One(name)) if !name.is_none() => Place::Term(name),
+            Active::Variable(slot, _) => Place::Slot(slot),
             Active::Graph(_) => return pattern,
         };
         format!("GRAPH {} {{ {pattern} }}", self.label_place(name))

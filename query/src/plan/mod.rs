@@ -11,6 +11,7 @@
 //! | `component` | the parts of a block that only a filter joins, or nothing does |
 //! | `estimate`, `sample` | how many rows an item gives, by statistics and by sampling |
 //! | `pushdown`, `index` | filters that narrow a scan, and counts that need no scan |
+//! | `extremes` | blocks of which only the greatest or least values are wanted |
 //! | `triple`, `path`, `nesting`, `expression`, `select`, `group` | the operators for each kind of item |
 //! | `label` | the descriptions of steps in reports |
 
@@ -19,6 +20,7 @@ mod builder;
 mod component;
 mod estimate;
 mod expression;
+mod extremes;
 mod group;
 mod index;
 mod label;
@@ -30,10 +32,11 @@ mod sample;
 mod select;
 mod triple;
 
+use hopgrid_storage::GraphSet;
+
 use self::builder::PipelineBuilder;
 use crate::QueryError;
 use crate::control::Reservation;
-use crate::dataset::Graph;
 use crate::exec::Pipeline;
 use crate::expr::Environment;
 use crate::operators::Describe;
@@ -62,7 +65,7 @@ pub(crate) struct Plan {
 pub(crate) fn plan(
     env: &Environment<'_>,
     names: Vec<String>,
-    (block, default_graph): (&Block, &Graph),
+    (block, default_graph): (&Block, &GraphSet),
     mut columns: Vec<Slot>,
     goal: Goal,
 ) -> Result<Plan, QueryError> {
@@ -74,6 +77,7 @@ pub(crate) fn plan(
         graph_slots: Slots::default(),
         join_keys: Slots::default(),
         is_remote: false,
+        is_trying: false,
     };
     let mut builder = PipelineBuilder::seeded();
     if goal == Goal::Existence {
@@ -118,6 +122,8 @@ struct Planner<'a> {
     join_keys: Slots,
     /// Whether the plan waits for another host.
     is_remote: bool,
+    /// Whether a second plan for some block is being made.
+    is_trying: bool,
     memory: Reservation,
 }
 

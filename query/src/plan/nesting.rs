@@ -1,5 +1,7 @@
 //! Planning the patterns that hold other patterns: groups, UNION, OPTIONAL, MINUS and GRAPH.
 
+use hopgrid_storage::GraphSet;
+
 use super::Planner;
 use super::builder::PipelineBuilder;
 use crate::QueryError;
@@ -161,11 +163,12 @@ impl Planner<'_> {
     pub(super) fn graphs(
         &mut self,
         builder: &mut PipelineBuilder,
-        slot: Slot,
+        (slot, named): (Slot, &GraphSet),
         fanout: f64,
         needed: &Slots,
     ) {
-        let graphs = Graphs { name: builder.position(Place::Slot(slot)), slot };
+        let graphs =
+            Graphs { name: builder.position(Place::Slot(slot)), slot, named: named.clone() };
         builder.bind(&Slots::from_iter([slot]), true);
         builder.push(graphs, self.label_slots([slot]), fanout, needed);
     }

@@ -5,6 +5,7 @@
 
 use super::builder::{MOST_ROWS, PipelineBuilder};
 use super::estimate::{FILTER_SHARE, Shape};
+use super::pushdown;
 use super::sample::Sampler;
 use crate::QueryError;
 use crate::expr::Environment;
@@ -57,14 +58,20 @@ pub(super) fn choose(
     builder: &PipelineBuilder,
 ) -> Result<Vec<(usize, f64)>, QueryError> {
     let snapshot = env.terms.snapshot();
-    let shapes: Vec<Shape> = items.iter().map(|item| Shape::of(snapshot, item, filters)).collect();
+    let shapes: Vec<Shape> = items.iter().map(|item| Shape::of(env, item, filters)).collect();
     if let [only] = shapes.as_slice() {
         return Ok(vec![(0, only.fanout(&builder.maybe))]);
     }
     let mut all = builder.maybe.clone();
     items.iter().for_each(|item| all |= &item.scope.maybe);
-    // A prefix test of strings is all in its pattern's shape, and EXISTS has variables of its own.
-    let guessed = filters.iter().filter(|f| f.as_prefix_test().is_none_or(|test| test.of_any_term));
+    // A prefix test of strings or a range of values is all in its pattern's shape, and EXISTS has
+    // variables of its own.
+    let guessed = filters.iter().filter(|filter| {
+        filter.as_prefix_test().is_none_or(|test| test.of_any_term)
+            && filter
+                .as_comparison()
+                .is_none_or(|test| pushdown::key_of(env, test.constant).is_none())
+    });
     let awaited = guessed.map(|filter| {
         if filter.exists.is_empty() { filter.mentions.clone() } else { &filter.mentions & &all }
     });

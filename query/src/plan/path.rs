@@ -60,10 +60,10 @@ enum Probed {
 /// Walks a closure breadth first. It treats each link that the route can begin with as one whole
 /// repetition.
 fn probe(snapshot: &Snapshot, active: &Active, start: TermId, route: &Route) -> Probed {
-    let (Active::Graph(graph), Route::Closure { many: true, .. }) = (active, route) else {
+    if !matches!(route, Route::Closure { many: true, .. }) {
         return Probed::Complete(USUAL_REACH);
-    };
-    let mut links = Vec::new();
+    }
+    let (view, mut links) = (snapshot.within(active.graphs()), Vec::new());
     route.first_links(&mut links);
     let (mut queue, mut seen, mut ends) = (vec![start], HashSet::new(), Vec::new());
     let mut next = 0;
@@ -71,17 +71,13 @@ fn probe(snapshot: &Snapshot, active: &Active, start: TermId, route: &Route) -> 
         next += 1;
         for &(predicate, direction) in &links {
             let Some(predicate) = predicate else { return Probed::Complete(USUAL_REACH) };
-            let spo = match direction {
-                Direction::Out => [Some(node), Some(predicate), None],
-                Direction::In => [None, Some(predicate), Some(node)],
-            };
-            let known = queue.len() as u64 + graph.estimate(snapshot, spo);
+            let known = queue.len() as u64 + view.estimate_degree(node, predicate, direction);
             if known > MOST_PROBED as u64 {
                 let nodes = (known as f64 * first_links(snapshot, active, route)).sqrt();
                 let farthest = queue[queue.len() - 1];
                 return Probed::Partial { nodes: nodes.max(known as f64), farthest };
             }
-            graph.neighbours(snapshot, node, predicate, direction, &mut ends);
+            view.neighbours(node, predicate, direction, &mut ends);
             queue.extend(ends.drain(..).filter(|&end| seen.insert(end)));
         }
     }
@@ -107,7 +103,9 @@ pub(super) fn first_links(snapshot: &Snapshot, graph: &Active, route: &Route) ->
 /// Guesses how many nodes `route` reaches from a node that is not known yet. The guess is high for
 /// a closure that branches out, since queries tend to start those near the root.
 pub(super) fn guessed_reach(snapshot: &Snapshot, graph: &Active, route: &Route) -> f64 {
-    if matches!(route, Route::Closure { many: true, .. }) && branching(snapshot, route) >= 2.0 {
+    if matches!(route, Route::Closure { many: true, .. })
+        && branching(snapshot, graph, route) >= 2.0
+    {
         (USUAL_REACH * first_links(snapshot, graph, route)).sqrt().max(USUAL_REACH)
     } else {
         USUAL_REACH
@@ -115,11 +113,11 @@ pub(super) fn guessed_reach(snapshot: &Snapshot, graph: &Active, route: &Route) 
 }
 
 /// Returns the mean number of links that the first step of `route` takes from a node that has any.
-fn branching(snapshot: &Snapshot, route: &Route) -> f64 {
+fn branching(snapshot: &Snapshot, graph: &Active, route: &Route) -> f64 {
     let mut links = Vec::new();
     route.first_links(&mut links);
     let mean = |(predicate, direction): (Option<TermId>, Direction)| {
-        let stats = snapshot.predicate_stats(predicate?);
+        let stats = snapshot.within(graph.graphs()).estimate_predicate(predicate?);
         let nodes = if direction == Direction::Out { stats.subjects } else { stats.objects };
         Some(stats.triples as f64 / nodes.max(1) as f64)
     };
@@ -149,7 +147,10 @@ impl Planner<'_> {
         let is_backward = match (start.term(), end.term()) {
             (Some(constant), _) => !serves_best(constant, &route, end),
             (None, Some(constant)) => serves_best(constant, &back, start),
-            (None, None) => branching(snapshot, &back) < branching(snapshot, &route),
+            (None, None) => {
+                branching(snapshot, &pattern.graph, &back)
+                    < branching(snapshot, &pattern.graph, &route)
+            }
         };
         if is_backward {
             (start, end, route, back) = (end, start, back, route);

@@ -37,7 +37,7 @@ impl<'a> Sampler<'a> {
         average: f64,
     ) -> Option<f64> {
         let ItemKind::Triple(triple) = &self.items[next].kind else { return None };
-        let predicate = triple.indexed_predicate()?;
+        let (predicate, view) = (triple.spo[1].term()?, triple.view(self.snapshot));
         let is_bound = |place: Place| place.slot().filter(|&slot| bound.contains(slot));
         let [s, _, o] = triple.spo;
         let (slot, direction, far) = match (is_bound(s), is_bound(o)) {
@@ -54,9 +54,9 @@ impl<'a> Sampler<'a> {
             return None;
         }
         let links = |&node: &TermId| match (far.term(), direction) {
-            (None, _) => snapshot.degree(node, predicate, direction),
-            (Some(o), Direction::Out) => u64::from(snapshot.has_edge(node, predicate, o)),
-            (Some(s), Direction::In) => u64::from(snapshot.has_edge(s, predicate, node)),
+            (None, _) => view.estimate_degree(node, predicate, direction),
+            (Some(o), Direction::Out) => u64::from(view.has_edge(node, predicate, o)),
+            (Some(s), Direction::In) => u64::from(view.has_edge(s, predicate, node)),
         };
         let found = *self
             .links
@@ -91,16 +91,22 @@ fn sample_triple(snapshot: &Snapshot, triple: &Triple, slot: Slot) -> Option<Vec
     let [s, _, o] = triple.spo;
     let (direction, other) =
         if o == Place::Slot(slot) { (Direction::Out, s) } else { (Direction::In, o) };
-    let keys = other.term().map(|key| key.get()..key.get() + 1);
-    let range = IndexRange::new(snapshot, triple.indexed_predicate()?, direction, keys);
-    let (mut keys, mut values, mut sample) = (Vec::new(), Vec::new(), Vec::new());
-    if range.len() <= 32 * SAMPLE_SIZE {
-        range.read(0..range.len(), &mut keys, &mut values);
+    if !triple.spo.contains(&Place::Slot(slot)) {
+        return None;
+    }
+    let ranges =
+        IndexRange::all(triple.view(snapshot), triple.spo[1].term()?, direction, other.term());
+    let (mut keys, mut values, total) = (Vec::new(), Vec::new(), IndexRange::total(&ranges));
+    if total <= 32 * SAMPLE_SIZE {
+        ranges.iter().for_each(|range| range.read(0..range.len(), &mut keys, &mut values));
         return Some(spaced(values.len() as u64).map(|row| values[row as usize]).collect());
     }
-    for position in spaced(range.len()) {
-        range.read(position..position + 1, &mut keys, &mut values);
-        sample.extend(values.first());
+    let (mut positions, mut passed) = (spaced(total).peekable(), 0);
+    for range in &ranges {
+        while let Some(position) = positions.next_if(|&position| position < passed + range.len()) {
+            range.read(position - passed..position - passed + 1, &mut keys, &mut values);
+        }
+        passed += range.len();
     }
-    Some(sample)
+    Some(values)
 }

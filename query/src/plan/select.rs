@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::builder::PipelineBuilder;
 use super::estimate::SERVICE_ROWS;
+use super::extremes::Wanted;
 use super::{Planner, index};
 use crate::QueryError;
 use crate::operators::{Criterion, Distinct, Service, Slice, Sort, Values};
@@ -71,10 +72,10 @@ impl Planner<'_> {
         slots: &Slots,
         needed: &Slots,
     ) -> Result<(), QueryError> {
-        // DISTINCT is grouping with no aggregate, and the index lists the predicates.
+        // DISTINCT is grouping with no aggregate, and the indexes list the predicates and the graphs.
         if builder.maybe.is_empty()
             && !slots.is_empty()
-            && let Some(table) = index::count(self.env.terms, block, &slots.to_vec(), &[])?
+            && let Some(table) = index::count(self.env, block, &slots.to_vec(), &[])?
         {
             self.values(builder, "count from index", Arc::new(table), slots, needed);
             return Ok(());
@@ -125,7 +126,10 @@ impl Planner<'_> {
         order.iter().for_each(|(formula, _)| read |= &formula.mentions);
         let mut input = builder.isolated(&builder.live);
         input.is_sliced = false;
-        self.block(&mut input, block, &read)?;
+        let wanted = order.first().zip(limit).and_then(|((formula, descending), rows)| {
+            Some(Wanted { slot: formula.as_variable()?, ends: vec![*descending], rows })
+        });
+        self.ranked_block(&mut input, block, &read, wanted)?;
         let (mut criteria, mut labels) = (Vec::new(), Vec::new());
         for &(ref formula, descending) in order {
             let expr = self.compile(&mut input, formula, &read)?;

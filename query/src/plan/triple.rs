@@ -5,7 +5,9 @@ use hopgrid_storage::Direction;
 use super::block::Worklist;
 use super::builder::PipelineBuilder;
 use super::{Planner, pushdown};
-use crate::operators::{Check, Expand, IndexRange, Intersect, Link, Match, Scan, Source};
+use crate::operators::{
+    Check, Expand, IndexRange, Intersect, Link, Match, Scan, ScanColumns, Source,
+};
 use crate::pattern::{Active, ItemKind, Scope, Triple};
 use crate::slots::{Place, Slot, Slots};
 
@@ -15,17 +17,18 @@ const LEAST_TO_SCAN: u64 = 512;
 /// A pattern as a link from an end that all rows know, and its other end. `None` if no end is
 /// known, or the pattern needs the general operator.
 fn as_link(triple: &Triple, builder: &PipelineBuilder) -> Option<(Link, Place)> {
-    let ([s, Place::Term(predicate), o], Active::Graph(graph)) = (triple.spo, &triple.graph) else {
-        return None;
-    };
+    let [s, Place::Term(predicate), o] = triple.spo else { return None };
     let known = |place: Place| place.is_known(&builder.certain);
+    if !triple.graph.slot().map(Place::Slot).is_none_or(known) {
+        return None;
+    }
     let (from, direction, to) = match (known(s), known(o)) {
         (true, true) if o.term().is_some() => (o, Direction::In, s),
         (true, _) => (s, Direction::Out, o),
         (false, true) => (o, Direction::In, s),
         (false, false) => return None,
     };
-    let link = Link { from, predicate, direction, graph: graph.clone() };
+    let link = Link { from, predicate, direction, graph: triple.graph.clone() };
     (known(to) || !to.is_known(&builder.maybe)).then_some((link, to))
 }
 
@@ -102,21 +105,17 @@ impl Planner<'_> {
             others.insert(0, link);
             builder.push(Intersect { links: others, to }, detail, fanout, &needed);
         } else if let Some(hub) =
-            link.from.term().filter(|_| link.graph.is_default() && !first_only)
-            && snapshot.degree(hub, link.predicate, link.direction) >= LEAST_TO_SCAN
-        {
-            let links = IndexRange::new(
-                snapshot,
+            link.from.term().filter(|_| link.graph.slot().is_none() && !first_only)
+            && snapshot.within(link.graph.graphs()).estimate_degree(
+                hub,
                 link.predicate,
                 link.direction,
-                Some(hub.get()..hub.get() + 1),
-            );
-            builder.push(
-                Scan { index_ranges: vec![links], key: None, predicate: None, value: to },
-                detail,
-                fanout,
-                &needed,
-            );
+            ) >= LEAST_TO_SCAN
+        {
+            let view = snapshot.within(link.graph.graphs());
+            let index_ranges = IndexRange::all(view, link.predicate, link.direction, Some(hub));
+            let columns = ScanColumns { key: None, predicate: None, value: to, graph: None };
+            builder.push(Scan { index_ranges, columns }, detail, fanout, &needed);
         } else {
             // A LIMIT may stop the agents long before the estimate is reached.
             let agents = if builder.limit.is_some() { 0 } else { builder.rows as u64 };
@@ -124,44 +123,57 @@ impl Planner<'_> {
         }
     }
 
-    /// A scan for a pattern of the default graph whose variables are all new.
+    /// A scan for a pattern whose variables are all new.
     fn scan(
         &self,
         builder: &PipelineBuilder,
         triple: &Triple,
         worklist: &Worklist<'_>,
     ) -> Option<Scan> {
-        let [Place::Slot(s), predicate, Place::Slot(o)] = triple.spo else { return None };
-        let is_new = |place: &Place| place.slot().is_none_or(|slot| !builder.maybe.contains(slot));
-        if !triple.is_in_default_graph()
-            || !triple.has_distinct_slots()
-            || !triple.spo.iter().all(is_new)
-        {
+        let ([s, p, o], graph) = (triple.spo, triple.graph.slot());
+        let mut slots = triple.spo.iter().filter_map(|place| place.slot()).chain(graph);
+        if !triple.has_distinct_slots() || slots.any(|slot| builder.maybe.contains(slot)) {
             return None;
         }
-        let snapshot = self.env.terms.snapshot();
-        let pushed_down = pushdown::by_prefix(snapshot, &worklist.filters, o)
-            .or_else(|| pushdown::by_trial(self.env, &worklist.filters, predicate.term()?, o));
-        let (direction, ranges) = match pushed_down {
-            Some(ranges) => (Direction::In, ranges.into_iter().map(Some).collect()),
-            None => (scan_direction(worklist, s, o), vec![None]),
+        let view = triple.view(self.env.terms.snapshot());
+        let predicates = || p.term().map_or_else(|| view.predicates(), |one| vec![one]).into_iter();
+        let (direction, index_ranges) = match (s, o) {
+            (Place::Slot(s), Place::Slot(o)) => {
+                if let Some(restriction) = pushdown::Restriction::of(self.env, &worklist.filters, o)
+                {
+                    let ranges =
+                        |one| restriction.ranges(self.env, one, view.scan(one, Direction::In));
+                    (Direction::In, predicates().flat_map(ranges).collect())
+                } else if let Some(ranges) = pushdown::by_trial(self.env, triple, &worklist.filters)
+                {
+                    (Direction::In, ranges)
+                } else {
+                    let direction = scan_direction(worklist, s, o);
+                    (
+                        direction,
+                        predicates()
+                            .flat_map(|one| IndexRange::all(view, one, direction, None))
+                            .collect(),
+                    )
+                }
+            }
+            (Place::Term(_), Place::Term(_)) => return None,
+            (Place::Term(hub), _) | (_, Place::Term(hub)) => {
+                let direction = if s.term().is_some() { Direction::Out } else { Direction::In };
+                let predicate = p
+                    .term()
+                    .filter(|&one| view.estimate_degree(hub, one, direction) >= LEAST_TO_SCAN)?;
+                (direction, IndexRange::all(view, predicate, direction, Some(hub)))
+            }
         };
-        let predicates =
-            predicate.term().map_or_else(|| snapshot.predicates(), |predicate| vec![predicate]);
-        let index_ranges = predicates
-            .into_iter()
-            .flat_map(|p| {
-                ranges.iter().map(move |keys| IndexRange::new(snapshot, p, direction, keys.clone()))
-            })
-            .collect();
         let (key, value) = if direction == Direction::Out { (s, o) } else { (o, s) };
-        Some(Scan { index_ranges, key: Some(key), predicate: predicate.slot(), value })
+        let columns =
+            ScanColumns { key: key.slot(), predicate: p.slot(), value: value.slot()?, graph };
+        Some(Scan { index_ranges, columns })
     }
 }
 
 pub(super) fn source(builder: &PipelineBuilder, graph: &Active) -> Source {
-    match graph {
-        Active::Graph(graph) => Source::Graph(graph.clone()),
-        Active::Variable(slot) => Source::Variable(builder.position(Place::Slot(*slot))),
-    }
+    let name = graph.slot().map(|slot| builder.position(Place::Slot(slot)));
+    Source { graphs: graph.graphs().clone(), name }
 }

@@ -113,8 +113,8 @@ pub(super) fn empty<'w>(
     Ok(())
 }
 
-/// A transaction takes memory for each quad that it removes, and writing a new generation takes
-/// none. So for a large `CLEAR` or `DROP`, this gives what an empty load must replace to the same
+/// A transaction takes memory for each quad that it removes, which counts against the update's
+/// limit, and a load does not. So for a large `CLEAR` or `DROP`, this gives what an empty load must replace to the same
 /// effect, if there is such a thing, and how many quads that removes.
 pub(super) fn bulk_removal(
     operation: &GraphUpdateOperation,

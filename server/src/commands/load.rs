@@ -82,10 +82,13 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     read.temp_dir = Some(args.data.dir.clone());
     let mut options = StoreOptions::default();
     options.memory = args.memory;
-    options.maintenance = false;
+    (options.maintenance, options.verify) = (false, false);
     let (report, seconds, total) = with_store(&args.data.dir, options, |store| {
         let start = Instant::now();
         let report = load(store, sources, read)?;
+        if store.stats().runs > 0 {
+            store.flush()?;
+        }
         Ok((report, start.elapsed().as_secs_f64(), store.snapshot().len()))
     })?;
 

@@ -1,91 +1,121 @@
-//! Which terms the new generation keeps, and in what order.
+//! Which terms a new generation keeps, and in what order.
 
 use std::collections::BTreeMap;
 
-use rayon::slice::ParallelSliceMut;
+use rayon::prelude::*;
 
 use super::Contents;
-use crate::TermId;
 use crate::error::Result;
-use crate::generation::dictionary::Limits;
+use crate::generation::dictionary::Bounds;
 use crate::key::{Key, TermKind};
+use crate::value::ordered_bits;
+use crate::{LiteralKind, TermId};
 
-/// A term that some quad or graph uses.
-const USED: u8 = 1;
-/// One that is a subject or an object.
+/// The uses of a term, as bits: a predicate, a subject or an object, a graph's name, and the name
+/// of a graph with quads.
+const PREDICATE: u8 = 1;
 const END: u8 = 2;
+const GRAPH: u8 = 4;
+const FILLED_GRAPH: u8 = GRAPH | 8;
 
 pub(super) struct Numbering {
     /// The new id of each term of the contents; 0 for one that is left out.
     pub(super) new_ids: Vec<u32>,
     /// The reverse, from new id 0 on.
     pub(super) old_ids: Vec<u32>,
-    pub(super) limits: Limits,
+    pub(super) bounds: Bounds,
+    /// The new ids of the graphs, ascending.
+    pub(super) graphs: Vec<u32>,
+    /// The new id of the graph that has all the quads, if there is one such.
+    pub(super) only_graph: Option<u32>,
 }
 
 impl Numbering {
     /// Nodes follow `node_order`. Those that it lacks come after, in the order of their ids.
-    pub(super) fn of(contents: &Contents<'_>, node_order: &[TermId]) -> Result<Self> {
-        let mut uses = vec![0; contents.id_limit() as usize];
-        contents.graphs().for_each(|graph| uses[graph as usize] = USED);
-        for named in [false, true] {
-            contents.for_each_quad(named, |quad| {
-                for (id, usage) in quad.into_iter().zip([END, USED, END, USED]) {
-                    uses[id as usize] |= usage;
-                }
-                Ok(())
-            })?;
-        }
+    pub(super) fn of(contents: &impl Contents, node_order: &[TermId]) -> Result<Self> {
+        let limit = contents.id_limit();
+        let mut uses = vec![0; limit as usize];
+        contents.graphs().into_iter().for_each(|graph| uses[graph as usize] = GRAPH);
+        contents.for_each_quad(&mut |quad| {
+            for (id, usage) in quad.into_iter().zip([END, PREDICATE, END, FILLED_GRAPH]) {
+                uses[id as usize] |= usage;
+            }
+            Ok(())
+        })?;
+        let having =
+            |wanted: u8| (0..limit).filter(|&id| uses[id as usize] & wanted == wanted).collect();
+        let [mut graphs, filled]: [Vec<u32>; 2] = [GRAPH, FILLED_GRAPH].map(having);
 
-        let mut old_ids = vec![0];
-        let ordered = node_order.iter().map(|id| id.get()).filter(|&id| id < contents.id_limit());
-        let (mut resources, mut strings, mut typed) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut old_ids, mut resources, mut literals) = (vec![0], Vec::new(), Vec::new());
+        let ordered = node_order.iter().map(|id| id.get()).filter(|&id| id < limit);
         uses[0] = 0;
-        for id in ordered.chain(1..contents.id_limit()) {
-            let usage = std::mem::take(&mut uses[id as usize]);
-            if usage != 0 {
-                match contents.key(id).kind {
-                    TermKind::Iri | TermKind::Blank if usage & END != 0 => old_ids.push(id),
-                    TermKind::Iri | TermKind::Blank => resources.push(id),
-                    TermKind::Simple | TermKind::Tagged => strings.push(id),
-                    TermKind::Typed => typed.push(id),
-                }
+        for id in ordered.chain(1..limit) {
+            match std::mem::take(&mut uses[id as usize]) {
+                0 => {}
+                _ if contents.key(id).kind.is_literal() => literals.push(id),
+                usage if usage & END != 0 => old_ids.push(id),
+                _ => resources.push(id),
             }
         }
         let nodes = old_ids.len() as u32;
-        let mut append = |ids: Vec<u32>| {
-            old_ids.extend(ids);
-            old_ids.len() as u32
-        };
-        let limits = Limits {
-            nodes,
-            resources: append(resources),
-            strings: append(sort_strings(contents, strings)),
-            terms: append(sort_typed(contents, typed)),
-        };
+        old_ids.append(&mut resources);
+        let resources = old_ids.len() as u32;
+        let (literals, kinds) = sort_literals(literals, |id| contents.key(id));
+        old_ids.extend(literals);
+        let bounds = Bounds { first: 1, nodes, resources, end: old_ids.len() as u32, kinds };
         let mut new_ids = vec![0; uses.len()];
         for (new, &old) in (0..).zip(&old_ids) {
             new_ids[old as usize] = new;
         }
-        Ok(Self { new_ids, old_ids, limits })
+        graphs.iter_mut().for_each(|id| *id = new_ids[*id as usize]);
+        graphs.sort_unstable();
+        let only_graph = (filled.len() == 1).then(|| new_ids[filled[0] as usize]);
+        Ok(Self { new_ids, old_ids, bounds, graphs, only_graph })
     }
 }
 
-fn sort_strings(contents: &Contents<'_>, ids: Vec<u32>) -> Vec<u32> {
-    sort(contents, ids, |key| leading::<12>(key.text), |key| (key.text, key.tag))
-}
-
-fn sort_typed(contents: &Contents<'_>, ids: Vec<u32>) -> Vec<u32> {
-    let mut ranks = BTreeMap::new();
-    for &id in &ids {
-        ranks.insert(contents.key(id).tag, 0);
+/// Puts literals in the order that [`Bounds::kinds`] describes, and says where each kind ends.
+///
+/// It sorts by a prefix of 96 bits that is kept beside the id, and reads the terms only to break
+/// ties. The sort is the stable one, since most literals come in long stretches that are in order.
+pub(super) fn sort_literals<'a>(
+    ids: Vec<u32>,
+    key_of: impl Fn(u32) -> Key<'a> + Sync,
+) -> (Vec<u32>, [u32; LiteralKind::COUNT]) {
+    let (mut strings, mut typed) = (Vec::with_capacity(ids.len()), Vec::new());
+    let (mut datatypes, mut last) = (BTreeMap::new(), "");
+    for id in ids {
+        match key_of(id) {
+            Key { kind: TermKind::Typed, tag, .. } => {
+                if typed.is_empty() || std::mem::replace(&mut last, tag) != tag {
+                    datatypes.insert(tag, 0u128);
+                    last = tag;
+                }
+                typed.push(id);
+            }
+            key => strings.push(leading::<12>(key.text) << 32 | u128::from(id)),
+        }
     }
-    ranks.values_mut().zip(0..).for_each(|(rank, place)| *rank = place);
-    let prefix = |key: Key<'_>| {
-        let rank: u128 = ranks.get(key.tag).copied().unwrap_or(0);
-        rank << 64 | (key.text.len() as u128) << 32 | leading::<4>(key.text)
+    datatypes.values_mut().zip(0..).for_each(|(rank, place)| *rank = place);
+    let entry = |id: u32| {
+        let key = key_of(id);
+        let rank = datatypes.get(key.tag).map_or(0, |&rank| rank.min((1 << 29) - 1));
+        let (kind, value) = LiteralKind::of(key.view()).unwrap_or((LiteralKind::Other, 0.0));
+        let prefix = match kind {
+            LiteralKind::Other if rank == (1 << 29) - 1 => rank << 64,
+            LiteralKind::Other => {
+                rank << 64 | (key.text.len() as u128) << 32 | leading::<4>(key.text)
+            }
+            _ => u128::from(ordered_bits(value)) << 29 | rank,
+        };
+        (kind as u128) << 125 | prefix << 32 | u128::from(id)
     };
-    sort(contents, ids, prefix, |key| key.text)
+    let mut typed: Vec<u128> = typed.into_par_iter().with_min_len(4096).map(entry).collect();
+    sort(&mut strings, &key_of, |key| (key.text, key.tag));
+    sort(&mut typed, &key_of, |key| (key.tag, key.text.len(), key.text));
+    let end = |kind| strings.len() + typed.partition_point(|entry| (entry >> 125) as usize <= kind);
+    let kinds = std::array::from_fn(|kind| end(kind) as u32);
+    (strings.into_iter().chain(typed).map(|entry| entry as u32).collect(), kinds)
 }
 
 /// The first `N` bytes as a number in the same order.
@@ -96,17 +126,11 @@ fn leading<const N: usize>(text: &str) -> u128 {
     u128::from_be_bytes(bytes)
 }
 
-/// Sorts by a 96-bit prefix that is kept beside the id, and reads the terms only to break ties.
-/// The sort is the stable one, since a generation's literals come as one run that is in order.
 fn sort<'a, R: Ord>(
-    contents: &'a Contents<'_>,
-    ids: Vec<u32>,
-    prefix: impl Fn(Key<'a>) -> u128,
+    entries: &mut [u128],
+    key_of: &(impl Fn(u32) -> Key<'a> + Sync),
     rest: impl Fn(Key<'a>) -> R + Sync,
-) -> Vec<u32> {
-    let entry = |id| prefix(contents.key(id)) << 32 | u128::from(id);
-    let mut entries: Vec<u128> = ids.into_iter().map(entry).collect();
-    let rest = |entry: u128| rest(contents.key(entry as u32));
+) {
+    let rest = |entry: u128| rest(key_of(entry as u32));
     entries.par_sort_by(|&a, &b| (a >> 32).cmp(&(b >> 32)).then_with(|| rest(a).cmp(&rest(b))));
-    entries.into_iter().map(|entry| entry as u32).collect()
 }

@@ -24,7 +24,7 @@ pub(super) struct Spool<const N: usize> {
     rows: Vec<[u32; N]>,
     file: Option<File>,
     /// The rows in the file, cut where each spill ended.
-    runs: Vec<Range<u64>>,
+    spills: Vec<Range<u64>>,
 }
 
 impl<const N: usize> Spool<N>
@@ -33,7 +33,7 @@ where
 {
     pub(super) fn new(folder: &Path, memory: u64) -> Self {
         let capacity = (memory as usize / size_of::<[u32; N]>()).max(1);
-        Self { folder: folder.into(), capacity, rows: Vec::new(), file: None, runs: Vec::new() }
+        Self { folder: folder.into(), capacity, rows: Vec::new(), file: None, spills: Vec::new() }
     }
 
     pub(super) fn len(&self) -> u64 {
@@ -41,7 +41,7 @@ where
     }
 
     fn spilled(&self) -> u64 {
-        self.runs.last().map_or(0, |run| run.end)
+        self.spills.last().map_or(0, |spill| spill.end)
     }
 
     #[inline]
@@ -54,7 +54,7 @@ where
     }
 
     fn spill(&mut self) -> Result<()> {
-        let run = self.spilled()..self.len();
+        let spill = self.spilled()..self.len();
         let file = match &mut self.file {
             Some(file) => file,
             none => none.insert(disk::scratch_file(&self.folder)?),
@@ -62,7 +62,7 @@ where
         let bytes = bytemuck::cast_slice(&self.rows);
         let written = file.seek(SeekFrom::End(0)).and_then(|_| file.write_all(bytes));
         written.during("write a scratch file in", &self.folder)?;
-        self.runs.push(run);
+        self.spills.push(spill);
         self.rows.clear();
         Ok(())
     }
@@ -121,29 +121,30 @@ where
     /// Hands over the distinct rows, ascending, in batches.
     pub(super) fn finish(mut self, mut take: impl FnMut(&[[u32; N]]) -> Result<()>) -> Result<()> {
         self.sort();
-        if self.0.runs.is_empty() {
+        if self.0.spills.is_empty() {
             return self.0.rows.chunks(BATCH * 16).try_for_each(take);
         }
         self.0.spill()?;
         self.0.rows = Vec::new();
         let spool = &self.0;
-        // Each run's unread range, and its batch reversed so that the next row is the last.
-        let mut runs: Vec<_> = spool.runs.iter().map(|run| (run.clone(), Vec::new())).collect();
-        let mut next = |run: usize| -> Result<_> {
-            let (unread, batch) = &mut runs[run];
+        // Each spill's unread range, and its batch reversed so that the next row is the last.
+        let mut spills: Vec<_> =
+            spool.spills.iter().map(|spill| (spill.clone(), Vec::new())).collect();
+        let mut next = |spill: usize| -> Result<_> {
+            let (unread, batch) = &mut spills[spill];
             if batch.is_empty() {
                 spool.read(unread, batch)?;
                 batch.reverse();
             }
-            Ok(batch.pop().map(|row| Reverse((number(&row), run, row))))
+            Ok(batch.pop().map(|row| Reverse((number(&row), spill, row))))
         };
         let mut heads = BinaryHeap::new();
-        for run in 0..spool.runs.len() {
-            heads.extend(next(run)?);
+        for spill in 0..spool.spills.len() {
+            heads.extend(next(spill)?);
         }
         let mut merged = Vec::new();
         while let Some(mut head) = heads.peek_mut() {
-            let Reverse((_, run, row)) = *head;
+            let Reverse((_, spill, row)) = *head;
             if merged.last() != Some(&row) {
                 if merged.len() == BATCH * 16 {
                     take(&merged)?;
@@ -151,7 +152,7 @@ where
                 }
                 merged.push(row);
             }
-            match next(run)? {
+            match next(spill)? {
                 Some(following) => *head = following,
                 None => drop(PeekMut::pop(head)),
             }

@@ -12,9 +12,8 @@ use super::rows::Spool;
 use crate::disk;
 use crate::error::{During, Result, StorageError};
 use crate::input::Chunk;
-use crate::key::{Key, MAX_TERMS, TermKind};
+use crate::key::{Key, MAX_QUADS, MAX_TERMS, TermKind};
 use crate::mapping::{Mapping, Piece};
-use crate::transaction::MAX_QUADS;
 
 /// The graph of a staged quad in the default graph.
 pub(crate) const DEFAULT_GRAPH: u32 = Chunk::DEFAULT_GRAPH;
@@ -30,7 +29,6 @@ pub(crate) struct Staging {
     tag_index: HashTable<(u32, u32)>,
     term_index: HashTable<(u32, u32)>,
     quads: Spool<4>,
-    named_quads: u64,
 }
 
 impl Staging {
@@ -44,7 +42,6 @@ impl Staging {
             tag_index: HashTable::new(),
             term_index: HashTable::new(),
             quads: Spool::new(folder, budget.spool()),
-            named_quads: 0,
         }
     }
 
@@ -53,7 +50,6 @@ impl Staging {
         let ids = (0..chunk.term_count()).map(|i| self.intern(Key::of(chunk.term(i), &mut buffer)));
         let ids = ids.collect::<Result<Vec<_>>>()?;
         for quad in chunk.quads() {
-            self.named_quads += u64::from(quad[3] != DEFAULT_GRAPH);
             self.quads.push(quad.map(|i| ids.get(i as usize).copied().unwrap_or(DEFAULT_GRAPH)))?;
         }
         if self.len() > MAX_QUADS {
@@ -103,10 +99,6 @@ impl Staging {
     /// The quads, repeats included.
     pub(crate) fn len(&self) -> u64 {
         self.quads.len()
-    }
-
-    pub(super) fn named_len(&self) -> u64 {
-        self.named_quads
     }
 
     pub(super) fn term_count(&self) -> u32 {

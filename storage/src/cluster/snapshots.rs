@@ -37,7 +37,10 @@ impl Schedule {
         if !is_ours {
             return;
         }
-        let usual = || (node.store.snapshot().0.generation.size() / 4).max(16 << 20);
+        let usual = || {
+            (node.store.snapshot().layers().map(|layer| layer.size()).sum::<u64>() / 4)
+                .max(16 << 20)
+        };
         let limit = node.options.snapshot_after.unwrap_or_else(usual).max(1);
         let saved = Saved { id: entry.id, head: entry.head, position: at };
         let job = if entry.body == Body::BackupInObject {

@@ -17,7 +17,7 @@ use super::node::{Node, NodeState};
 use super::turns::Ticket;
 use crate::error::StorageError;
 use crate::log::{Head, Record};
-use crate::store::Replacement;
+use crate::store::{Replacement, StoreHandle};
 use crate::{Committed, Snapshot, Transaction, disk};
 
 /// How long to look for an entry's fate in the log before sending it again.
@@ -86,7 +86,7 @@ impl Node {
                 }
             };
             let (parent, outcome) = (round.snapshot.0.head, Arc::clone(&round.outcome));
-            let evaluated = round.add(&mut change);
+            let evaluated = round.add(&self.store, &mut change);
             let (head, changed) = (round.snapshot.0.head, round.snapshot.0.head != parent);
             if leads {
                 *open = first;
@@ -275,10 +275,13 @@ impl Node {
 impl Round {
     fn add<T, E: From<StorageError>>(
         &mut self,
+        store: &StoreHandle,
         change: impl FnOnce(&mut Transaction) -> Result<T, E>,
     ) -> Result<T, E> {
-        let mut transaction = Transaction::new(self.snapshot.clone());
-        let value = change(&mut transaction)?;
+        let mut transaction = store.transaction(self.snapshot.clone());
+        let value = change(&mut transaction);
+        self.snapshot.ensure_intact()?;
+        let value = value?;
         if let Some((snapshot, record)) = transaction.finish()? {
             self.snapshot = snapshot;
             self.records.push(record);

@@ -11,39 +11,45 @@ const MOST_IN_A_LIST: usize = 32;
 
 #[derive(Clone, Default)]
 pub(crate) struct GroupChanges {
-    /// By how much the group has grown.
+    /// By how much the group has grown, in all graphs.
     pub(crate) growth: i64,
-    /// The ascending other ends. Nearly all groups have few, and leave `tree` unused.
-    list: Arc<[(u32, Change)]>,
-    tree: Option<Arc<OrdMap<u32, Change>>>,
+    /// The ascending (other end, graph) pairs. Nearly all groups have few, and leave `tree` unused.
+    list: Arc<[([u32; 2], Change)]>,
+    tree: Option<Arc<OrdMap<[u32; 2], Change>>>,
 }
 
 impl GroupChanges {
-    pub(crate) fn get(&self, other: u32) -> Option<Change> {
-        match &self.tree {
-            None => self.list.iter().find(|entry| entry.0 == other).map(|entry| entry.1),
-            Some(tree) => tree.get(&other).copied(),
-        }
+    pub(super) fn is_large(&self) -> bool {
+        self.tree.is_some()
     }
 
-    /// The ascending other ends.
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (u32, Change)> {
-        let tree = self.tree.iter().flat_map(|tree| tree.iter());
-        self.list.iter().copied().chain(tree.map(|(&other, &change)| (other, change)))
+    /// The changes from one (other end, graph) pair to another, both included, ascending.
+    pub(crate) fn range(
+        &self,
+        low: [u32; 2],
+        high: [u32; 2],
+    ) -> impl Iterator<Item = ([u32; 2], Change)> {
+        let list = self.list.iter().copied().filter(move |entry| (low..=high).contains(&entry.0));
+        let tree = self.tree.iter().flat_map(move |tree| tree.range(low..=high));
+        list.chain(tree.map(|(&end, &change)| (end, change)))
     }
 
-    pub(super) fn note(&mut self, other: u32, change: Change) {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = ([u32; 2], Change)> {
+        self.range([0; 2], [u32::MAX; 2])
+    }
+
+    pub(super) fn note(&mut self, end: [u32; 2], change: Change) {
         self.growth += change.step();
         if self.list.len() == MOST_IN_A_LIST {
             self.tree = Some(Arc::new(std::mem::take(&mut self.list).iter().copied().collect()));
         }
         if let Some(tree) = &mut self.tree {
-            return note(Arc::make_mut(tree), other, change);
+            return note(Arc::make_mut(tree), end, change);
         }
         let list = &self.list;
-        self.list = match list.binary_search_by_key(&other, |entry| entry.0) {
+        self.list = match list.binary_search_by_key(&end, |entry| entry.0) {
             Ok(at) => [&list[..at], &list[at + 1..]].concat().into(),
-            Err(at) => [&list[..at], &[(other, change)], &list[at..]].concat().into(),
+            Err(at) => [&list[..at], &[(end, change)], &list[at..]].concat().into(),
         };
     }
 }
@@ -63,9 +69,10 @@ mod tests {
         for _ in 0..400 {
             let (other, earlier) = (random.u32(..120), (group.clone(), toggled.len()));
             let undone = toggled.remove(&other) || !toggled.insert(other);
-            group.note(other, first(other + u32::from(undone)));
-            assert!(group.iter().eq(toggled.iter().map(|&other| (other, first(other)))));
-            assert_eq!(group.get(other), (!undone).then_some(first(other)));
+            group.note([other, 0], first(other + u32::from(undone)));
+            assert!(group.iter().eq(toggled.iter().map(|&other| ([other, 0], first(other)))));
+            let found = group.range([other, 0], [other, 9]).next().map(|entry| entry.1);
+            assert_eq!(found, (!undone).then_some(first(other)));
             assert_eq!(group.growth, group.iter().map(|entry| entry.1.step()).sum::<i64>());
             assert_eq!(earlier.0.iter().count(), earlier.1);
         }

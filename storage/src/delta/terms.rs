@@ -1,4 +1,4 @@
-//! The terms that have come since the generation, numbered in order of arrival.
+//! The terms that have come since the last run, numbered in order of arrival.
 
 use std::sync::Arc;
 

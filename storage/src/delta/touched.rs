@@ -6,7 +6,7 @@ const WORDS: usize = 1 << 17;
 
 /// One bit for each (term, label), shared with others by hashing.
 ///
-/// All the deltas over one generation share a filter, and bits are only ever set. A bit set for a
+/// All the deltas over one run or generation share a filter, and bits are only ever set. A bit set for a
 /// later or an abandoned transaction merely costs a lookup. A snapshot's own bits were set before
 /// it was published, which orders them before its readers.
 pub(super) struct Touched(Box<[AtomicU64]>);

@@ -4,12 +4,13 @@ use super::Store;
 use crate::Snapshot;
 use crate::error::{Result, StorageError};
 use crate::input::Source;
-use crate::store::{Committed, LoadOptions, LoadReport};
+use crate::store::{Committed, LoadOptions, LoadReport, Way};
 
 impl Store {
     /// Adds the statements of some documents in one commit: all of them, or on any error none.
     ///
-    /// Reads go on throughout, and so do writes while the documents are parsed.
+    /// Reads go on throughout, and so do writes while the documents are parsed. Then other writers
+    /// wait for a time in proportion to the load's size.
     ///
     /// ```
     /// use hopgrid_storage::input::Source;
@@ -41,7 +42,7 @@ impl Store {
         let core = &self.0.core;
         let (load, read) = core.stage(sources, options)?;
         let report = |Committed { value, sequence }| LoadReport { read, added: value, sequence };
-        if load.is_small(&self.snapshot()) {
+        if core.way_to_commit(&load) == Way::Transaction {
             let committed = self.write(|transaction| {
                 condition(&transaction.snapshot())?;
                 Ok(load.apply(transaction)?)
@@ -53,6 +54,7 @@ impl Store {
             let make = |file: &_| core.load_as_backup(&load, &mut condition, file);
             return cluster.node().replace(make).map(report);
         }
-        core.load_generation(load, condition).map(report)
+        core.commit_load(&load, |before| condition(before).map(|()| before.0.head.after_upload()))
+            .map(report)
     }
 }

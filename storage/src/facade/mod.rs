@@ -15,7 +15,7 @@ use self::role::Role;
 use crate::cluster::Cluster;
 use crate::error::{During, Result, StorageError};
 use crate::optimizer::Optimizer;
-use crate::store::{Committed, Compactor, Core, CoreOptions, StoreHandle, StoreStats};
+use crate::store::{Committed, Core, CoreOptions, Maintenance, StoreHandle, StoreStats};
 use crate::{Snapshot, TermId, Transaction};
 
 /// A durable set of quads. Clones share one store, which closes when the last is dropped.
@@ -44,27 +44,45 @@ pub struct Store(Arc<Running>);
 struct Running {
     core: Arc<Core>,
     optimizer: Optimizer,
-    compactor: Compactor,
+    maintenance: Maintenance,
     role: Role,
 }
 
 impl Store {
-    /// Opens the store in a folder, verifying its checksums and replaying its log.
+    /// Opens the store in a folder, and replays its log. A store of an earlier format is migrated
+    /// first, after which the release that wrote it can no longer open it.
     pub fn open(folder: impl AsRef<Path>, options: StoreOptions) -> Result<Self> {
         let folder = folder.as_ref();
-        let StoreOptions { create, maintenance, compact_after, memory, ref layout, .. } = options;
+        let StoreOptions {
+            create,
+            verify,
+            maintenance,
+            flush_after,
+            compact_after,
+            memory,
+            ref layout,
+            ..
+        } = options;
         let (dimensions, threshold) = (layout.dimensions, layout.threshold);
-        let settings = CoreOptions { create, compact_after, memory, dimensions, threshold };
+        let settings = CoreOptions {
+            create,
+            verify,
+            flush_after,
+            compact_after,
+            memory,
+            dimensions,
+            threshold,
+        };
         let core = Arc::new(Core::open(folder, settings)?);
         let handle = StoreHandle::new(&core);
         let optimizer = Optimizer::start(&handle, layout, maintenance);
         let optimizer = optimizer.during("start the optimizer for", folder)?;
         // From here on, an error drops `running`, which stops the threads that have started.
         let mut running =
-            Running { core, optimizer, compactor: Compactor::default(), role: Role::Single };
+            Running { core, optimizer, maintenance: Maintenance::default(), role: Role::Single };
         running.role = Role::start(&handle, folder, &options)?;
         if maintenance {
-            running.compactor.start(&running.core)?;
+            running.maintenance.start(&running.core)?;
         }
         Ok(Self(Arc::new(running)))
     }
@@ -90,7 +108,13 @@ impl Store {
         self.0.core.write(change)
     }
 
-    /// Writes a new generation that absorbs the delta and follows the layout's order, and drops
+    /// Writes the delta as a run, drops the log, and makes the merges that are then due. Reads and
+    /// writes go on meanwhile.
+    pub fn flush(&self) -> Result<()> {
+        self.0.core.flush_and_merge()
+    }
+
+    /// Writes a new generation that absorbs the runs and the delta and follows the layout's order, and drops
     /// the log. Reads and writes go on meanwhile.
     pub fn compact(&self) -> Result<()> {
         self.0.core.compact(None)
@@ -136,7 +160,7 @@ impl Running {
                 cluster.stop();
             }
             self.optimizer.stop();
-            self.compactor.stop(&self.core);
+            self.maintenance.stop(&self.core);
         })
     }
 }

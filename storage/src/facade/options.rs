@@ -9,12 +9,18 @@ use crate::optimizer::LayoutOptions;
 pub struct StoreOptions {
     /// Whether to make a store where there is none. The default is true.
     pub create: bool,
-    /// Whether to compact and optimize in the background. The default is true.
+    /// Whether to verify every checksum at opening, which reads all the data. The default is true.
+    /// Otherwise a block is verified when it is first read, and whoever reads a snapshot must call
+    /// [`ensure_intact`](crate::Snapshot::ensure_intact), as queries and transactions do.
+    pub verify: bool,
+    /// Whether to flush, merge, compact and optimize in the background. The default is true.
     pub maintenance: bool,
-    /// The changes after which to compact. By default an eighth of the store's size, but at least
-    /// 20,000 and at most a million.
+    /// The changes after which the delta is written as a run. The default is 50,000.
+    pub flush_after: u64,
+    /// The changes after which to compact. By default half the generation's size, but at least
+    /// 20,000.
     pub compact_after: Option<u64>,
-    /// The bytes of memory that writing a generation may use; more goes to scratch files. A load
+    /// The bytes of memory that writing a generation or a run may use; more goes to scratch files. A load
     /// whose terms are too many for it is refused. By default spilling starts as for 4 GiB, and no
     /// load is refused.
     pub memory: Option<u64>,
@@ -29,7 +35,9 @@ impl Default for StoreOptions {
         let layout = LayoutOptions::default();
         Self {
             create: true,
+            verify: true,
             maintenance: true,
+            flush_after: 50_000,
             compact_after: None,
             memory: None,
             layout,

@@ -1,117 +1,157 @@
-//! The file `terms`: text by id, and id by text.
+//! The file `terms`: text by id, id by text, and the literals in order.
 //!
 //! ```text
-//! text        each term's own text, in id order
-//! starts      packed: where each id's text starts, and where the last ends
-//! tags        packed: each id's tag
-//! tag text    namespaces, languages and datatypes
-//! tag starts  u64: start << 3 | kind for each tag, and one more for the end
-//! index       u32 slots, probed linearly from hash * slots >> 64; 0 is empty; the low bits of a
-//!             slot are an id, and the bits that ids do not need are the same bits of the hash
-//! ranges      u32: the ends of the nodes, the other resources, the strings and all terms
+//! text      each term's own text, in id order, after an empty one for the number 0
+//! starts    packed: where each term's text starts, and where the last ends
+//! tags      packed: each term's tag
+//! tagtext   namespaces, languages and datatypes
+//! tagstart  u64: start << 3 | kind for each tag, and one more for the end
+//! slots     u32, probed linearly from hash * slots >> 64; 0 is empty; the low bits of a slot are
+//!           a term's number, and the bits that numbers do not need are the same bits of the hash
+//! order     packed: in a run, the numbers of its literals in their order
+//! bounds    a `Bounds`
 //! ```
+//!
+//! A term's number counts from 1 at the file's first id. A generation's literals need no `order`,
+//! since their ids follow it.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
 
-use super::file::{FileReader, FileWriter, Packed};
-use crate::bits;
+use super::file::{FileWriter, MappedFile};
+use super::section::{Packed, Section, Text};
 use crate::error::Result;
 use crate::key::{Key, MAX_TERMS, TermKind};
-use crate::mapping::Piece;
+use crate::{LiteralKind, bits};
 
-/// Where each class of term ends. Ids start at 1, and the classes follow each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+/// Where the ids start and end, and where each class of term does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
-pub(crate) struct Limits {
-    /// Nodes, in the layout's order.
+pub(crate) struct Bounds {
+    pub(crate) first: u32,
+    /// In a generation, the nodes come first, in the layout's order, and end here.
     pub(crate) nodes: u32,
-    /// IRIs and blank nodes that only name predicates or graphs.
+    /// IRIs and blank nodes that only name predicates or graphs come next, and the literals last.
+    /// In a run, this is `first`, and so is `nodes`.
     pub(crate) resources: u32,
-    /// Simple and tagged literals, by text and then language.
-    pub(crate) strings: u32,
-    /// Other literals, by datatype, length and text.
-    pub(crate) terms: u32,
+    pub(crate) end: u32,
+    /// Where each kind of literal ends in their order. Strings follow their text and then their
+    /// language. The others follow their key, and then their datatype, length and text.
+    pub(crate) kinds: [u32; LiteralKind::COUNT],
 }
 
 pub(crate) struct Dictionary {
-    text: Piece<str>,
+    text: Text,
     starts: Packed,
     tags: Packed,
-    tag_text: Piece<str>,
-    tag_starts: Piece<[u64]>,
-    index: Piece<[u32]>,
-    seed: u64,
-    pub(crate) limits: Limits,
+    tag_text: Text,
+    tag_starts: Section<u64>,
+    slots: Section<u32>,
+    order: Option<Packed>,
+    pub(crate) bounds: Bounds,
 }
 
 impl Dictionary {
-    pub(super) fn read(file: &mut FileReader, seed: u64) -> Result<Self> {
-        let (text, starts, tags) = (file.text()?, file.packed()?, file.packed()?);
-        let (tag_text, tag_starts, index) = (file.text()?, file.array()?, file.array()?);
-        let limits = file.array::<Limits>()?.first().copied().filter(|limits| {
-            [1, limits.nodes, limits.resources, limits.strings, limits.terms, MAX_TERMS].is_sorted()
-                && index.len() >= limits.terms as usize
-        });
-        let limits = limits.ok_or_else(|| file.malformed())?;
-        Ok(Self { text, starts, tags, tag_text, tag_starts, index, seed, limits })
+    pub(super) fn open(file: &Arc<MappedFile>) -> Result<Self> {
+        let (bounds, slots) =
+            (Section::<Bounds>::header(file, "bounds")?, Section::open(file, "slots")?);
+        let Bounds { first, nodes, resources, end, kinds } = bounds;
+        let fits = [1, first, nodes, resources, end, MAX_TERMS].is_sorted()
+            && slots.len() > (end - first) as usize
+            && kinds.is_sorted()
+            && kinds.iter().all(|&literals| literals <= end - resources);
+        if !fits {
+            return Err(file.malformed());
+        }
+        Ok(Self {
+            text: Text::open(file, "text")?,
+            starts: Packed::open(file, "starts")?,
+            tags: Packed::open(file, "tags")?,
+            tag_text: Text::open(file, "tagtext")?,
+            tag_starts: Section::open(file, "tagstart")?,
+            slots,
+            order: file.section_range("order").map(|_| Packed::open(file, "order")).transpose()?,
+            bounds,
+        })
     }
 
-    /// The term with an id below `limits.terms`.
+    /// The term with an id that is below the file's end, and at most one below its first.
     #[inline]
     pub(crate) fn key(&self, id: u32) -> Key<'_> {
-        let tag = self.tags.get(id) as usize;
-        let Some(&[start, end]) = self.tag_starts.get(tag..tag + 2) else { return Key::EMPTY };
+        let number = id.wrapping_sub(self.bounds.first - 1) as usize;
+        let tag = self.tags.get(number) as usize;
+        let &[start, end] = self.tag_starts.slice(tag..tag + 2) else { return Key::EMPTY };
         Key {
             kind: TermKind::from_number(start as u8 & 7).unwrap_or(TermKind::Simple),
-            tag: self.tag_text.get((start >> 3) as usize..(end >> 3) as usize).unwrap_or(""),
-            text: self.text.get(self.starts.span(id)).unwrap_or(""),
+            tag: self.tag_text.get((start >> 3) as usize..(end >> 3) as usize),
+            text: self.text.get(self.starts.span(number)),
         }
     }
 
-    pub(crate) fn id(&self, key: Key<'_>) -> Option<u32> {
-        let (hash, mask) = (key.hash(self.seed), id_mask(self.limits.terms));
-        let (before, from) = self.index.split_at(home(hash, self.index.len()));
-        let slots = from.iter().chain(before).take_while(|&&slot| slot != 0);
-        slots
-            .filter(|&&slot| (slot ^ hash as u32) & !mask == 0)
-            .map(|slot| slot & mask)
-            .find(|&id| id < self.limits.terms && self.key(id) == key)
+    /// `hash` is the key's, with the generation's stamp as its seed.
+    pub(crate) fn id(&self, key: Key<'_>, hash: u64) -> Option<u32> {
+        let Bounds { first, end, .. } = self.bounds;
+        let (mask, mut at) = (number_mask(end - first), home(hash, self.slots.len()));
+        for _ in 0..self.slots.len() {
+            let slot = self.slots.get(at).filter(|&slot| slot != 0)?;
+            let id = first - 1 + (slot & mask);
+            if (slot ^ hash as u32) & !mask == 0 && id < end && self.key(id) == key {
+                return Some(id);
+            }
+            at = if at + 1 == self.slots.len() { 0 } else { at + 1 };
+        }
+        None
     }
 
-    pub(crate) fn strings_with_prefix(&self, prefix: &str) -> Range<u32> {
-        let text = |id: u64| self.key(id as u32).text;
-        let end = u64::from(self.limits.strings);
-        let start =
-            bits::partition_point(self.limits.resources.into()..end, |id| text(id) < prefix);
-        start as u32..bits::partition_point(start..end, |id| text(id).starts_with(prefix)) as u32
+    /// The id of the literal at a place in their order.
+    #[inline]
+    pub(crate) fn literal(&self, place: u32) -> u32 {
+        match &self.order {
+            None => self.bounds.resources + place,
+            Some(order) => (self.bounds.first - 1).wrapping_add(order.get(place as usize) as u32),
+        }
+    }
+
+    /// The places of one kind of literal.
+    pub(crate) fn places(&self, kind: LiteralKind) -> Range<u32> {
+        let kinds = &self.bounds.kinds;
+        (kind as usize).checked_sub(1).map_or(0, |before| kinds[before])..kinds[kind as usize]
+    }
+
+    /// The first of some places whose literal is not `before` what is sought.
+    pub(crate) fn seek(&self, places: Range<u32>, before: impl Fn(Key<'_>) -> bool) -> u32 {
+        let places = places.start.into()..places.end.into();
+        bits::partition_point(places, |place| before(self.key(self.literal(place as u32)))) as u32
     }
 }
 
-fn id_mask(limit: u32) -> u32 {
-    ((1u64 << bits::width_of(limit.into())) - 1) as u32
+fn number_mask(terms: u32) -> u32 {
+    ((1u64 << bits::width_of(terms.into())) - 1) as u32
 }
 
 fn home(hash: u64, slots: usize) -> usize {
     ((u128::from(hash) * slots as u128) >> 64) as usize
 }
 
-/// Writes the terms with ids from 1 up to `limits.terms`.
+/// Writes the terms that `bounds` numbers. A run also gives the ids of its literals in their `order`.
 pub(crate) fn write<'a>(
     mut file: FileWriter,
     seed: u64,
-    limits: Limits,
+    bounds: Bounds,
     keys: impl Iterator<Item = Key<'a>>,
+    order: Option<Vec<u32>>,
 ) -> Result<()> {
-    let count = limits.terms as usize;
-    let mut index = vec![0u32; count + count / 3 + 1];
+    let terms = bounds.end - bounds.first;
+    let count = terms as usize + 1;
+    let mut slots = vec![0u32; count + count * 3 / 10 + 1];
     let (mut starts, mut tags) = (Vec::with_capacity(count + 1), Vec::with_capacity(count));
     let mut tag_numbers = HashMap::default();
     let (mut tag_text, mut tag_starts) = (String::new(), Vec::new());
     let (mut text, mut hashes) = (Vec::new(), Vec::new());
-    for (id, key) in (0..).zip([Key::EMPTY].into_iter().chain(keys)) {
+    for (number, key) in (0..).zip([Key::EMPTY].into_iter().chain(keys)) {
         starts.push(file.position() + text.len() as u64);
         text.extend_from_slice(key.text.as_bytes());
         file.drain_if_full(&mut text)?;
@@ -120,29 +160,33 @@ pub(crate) fn write<'a>(
             tag_text.push_str(key.tag);
             tag_starts.len() as u32 - 1
         }));
-        if id != 0 {
-            hashes.push((key.hash(seed), id));
+        if number != 0 {
+            hashes.push((key.hash(seed), number));
         }
         // Slots are filled in batches, so that their cache misses overlap.
-        if hashes.len() == 1024 || id + 1 == limits.terms {
-            for (hash, id) in hashes.drain(..) {
-                let mut slot = home(hash, index.len());
-                while index[slot] != 0 {
-                    slot = if slot + 1 == index.len() { 0 } else { slot + 1 };
+        if hashes.len() == 1024 || number == terms {
+            for (hash, number) in hashes.drain(..) {
+                let mut slot = home(hash, slots.len());
+                while slots[slot] != 0 {
+                    slot = if slot + 1 == slots.len() { 0 } else { slot + 1 };
                 }
-                index[slot] = hash as u32 & !id_mask(limits.terms) | id;
+                slots[slot] = hash as u32 & !number_mask(terms) | number;
             }
         }
     }
     starts.push(file.position() + text.len() as u64);
     tag_starts.push((tag_text.len() as u64) << 3);
-    file.section(&text)?;
-    file.packed(&starts)?;
-    file.packed(&tags)?;
-    file.section(tag_text.as_bytes())?;
-    file.section(&tag_starts)?;
-    file.section(&index)?;
-    file.section(&[limits])?;
+    file.section("text", &text)?;
+    file.packed("starts", &starts)?;
+    file.packed("tags", &tags)?;
+    file.section("tagtext", tag_text.as_bytes())?;
+    file.section("tagstart", &tag_starts)?;
+    file.section("slots", &slots)?;
+    if let Some(mut order) = order {
+        order.iter_mut().for_each(|id| *id -= bounds.first - 1);
+        file.packed("order", &order)?;
+    }
+    file.section("bounds", &[bounds])?;
     file.finish()
 }
 
@@ -163,17 +207,19 @@ mod tests {
                     text,
                 })
                 .collect();
-            let path = folder.path().join(count.to_string());
-            let limits = Limits { nodes: 1, resources: 1, strings: 1, terms: count as u32 + 1 };
-            let file = FileWriter::create(path.clone(), count).unwrap();
-            write(file, count, limits, keys.iter().copied()).unwrap();
-            let read = Dictionary::read(&mut FileReader::open(&path, count).unwrap(), count);
-            let read = read.unwrap();
-            for (id, &key) in (1..).zip(&keys) {
-                assert_eq!((read.key(id), read.id(key)), (key, Some(id)));
-                assert_eq!(read.id(Key { tag: "other", ..key }), None);
+            let (path, first) = (folder.path().join(count.to_string()), random.u32(1..3).pow(20));
+            let end = first + count as u32;
+            let bounds = Bounds { first, nodes: first, resources: first, end, ..Bounds::default() };
+            let file = FileWriter::create(path.clone(), 0).unwrap();
+            write(file, count, bounds, keys.iter().copied(), None).unwrap();
+            let read =
+                Dictionary::open(&MappedFile::open(&path, 0, &Arc::default()).unwrap()).unwrap();
+            let id = |key: Key<'_>| read.id(key, key.hash(count));
+            for (expected, &key) in (first..).zip(&keys) {
+                assert_eq!((read.key(expected), id(key)), (key, Some(expected)));
+                assert_eq!(id(Key { tag: "other", ..key }), None);
             }
-            assert_eq!(read.id(Key::EMPTY), None);
+            assert_eq!(id(Key::EMPTY), None);
         }
     }
 }

@@ -1,31 +1,41 @@
-//! The container that every file of a generation uses: sections, and checksums over them.
+//! The container that every file of a generation or a run uses: named sections, and a checksum for
+//! each block.
 //!
 //! ```text
 //! body      the sections, each followed by 8 to 15 zero bytes up to a multiple of 8
-//! sections  start: u64, length: u64, for each section
-//! checksums CRC-32 of each MiB of the body
+//! checksums CRC-32 of each 4 KiB of the body
+//! sections  for each: name: 8 bytes padded with zeros, start: u64, length: u64
 //! trailer   body length: u64, stamp: u64, section count: u32,
-//!           CRC-32 of all that follows the body up to here: u32, "HOPGRIDG"
+//!           CRC-32 of the sections and the trailer up to here: u32, "HOPGRID2"
 //! ```
 //!
-//! The stamp is a random number that the files of one generation share with the catalog, so that
-//! a file from elsewhere is noticed.
+//! Opening verifies only the last two. A block is verified when it is first read. A block that
+//! fails reads as if it were absent, and is noted as [`Damage`], which every reader must ask about
+//! before it lets a result out.
+//!
+//! A reader passes over sections that it does not know. The stamp is a random number that the files
+//! share with the catalog, so that a file from elsewhere is noticed.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
 use bytemuck::Pod;
 use rayon::prelude::*;
 
-use crate::bits::{self, Run};
+use crate::bits;
 use crate::error::{During, Result, StorageError};
-use crate::mapping::{Mapping, Piece};
+use crate::mapping::{BLOCK, BlockSet, Mapping};
 
-const MAGIC: &[u8; 8] = b"HOPGRIDG";
-const BLOCK: usize = 1 << 20;
+const MAGIC: &[u8; 8] = b"HOPGRID2";
 const TRAILER: usize = 32;
+const ENTRY: usize = 24;
+
+fn padded(name: &str) -> u64 {
+    bits::word(name.as_bytes(), 0)
+}
 
 /// Writes sections one after another.
 pub(crate) struct FileWriter {
@@ -34,7 +44,7 @@ pub(crate) struct FileWriter {
     stamp: u64,
     written: u64,
     section_start: u64,
-    sections: Vec<[u64; 2]>,
+    sections: Vec<[u64; 3]>,
     block: crc32fast::Hasher,
     checksums: Vec<u32>,
 }
@@ -83,18 +93,18 @@ impl FileWriter {
         Ok(())
     }
 
-    /// Ends the current section with `last`.
-    pub(crate) fn section<T: Pod>(&mut self, last: &[T]) -> Result<()> {
+    /// Ends the current section with `last`, and names it.
+    pub(crate) fn section<T: Pod>(&mut self, name: &str, last: &[T]) -> Result<()> {
         self.write(bytemuck::cast_slice(last))?;
-        self.sections.push([self.section_start, self.position()]);
+        self.sections.push([padded(name), self.section_start, self.position()]);
         let padding = (self.written + 8).next_multiple_of(8) - self.written;
         self.write(&[0; 16][..padding as usize])?;
         self.section_start = self.written;
         Ok(())
     }
 
-    /// Writes a section that [`Packed`] reads.
-    pub(crate) fn packed<T: Copy + Into<u64>>(&mut self, values: &[T]) -> Result<()> {
+    /// Writes a section that [`Packed`](super::section::Packed) reads.
+    pub(crate) fn packed<T: Copy + Into<u64>>(&mut self, name: &str, values: &[T]) -> Result<()> {
         let width = bits::width_of(values.iter().fold(0, |all, &value| all | value.into()));
         let mut buffer = vec![width as u8];
         for part in values.chunks(1 << 12) {
@@ -103,7 +113,7 @@ impl FileWriter {
         }
         // A spare word lets the last numbers be read like the others.
         buffer.extend([0; 8]);
-        self.section(&buffer)
+        self.section(name, &buffer)
     }
 
     /// Completes and syncs the file.
@@ -112,127 +122,172 @@ impl FileWriter {
             self.checksums.push(self.block.finalize());
         }
         let mut footer = bytemuck::cast_slice::<_, u8>(&self.sections).to_vec();
-        footer.extend_from_slice(bytemuck::cast_slice(&self.checksums));
         footer.extend(self.written.to_le_bytes());
         footer.extend(self.stamp.to_le_bytes());
         footer.extend((self.sections.len() as u32).to_le_bytes());
         footer.extend(crc32fast::hash(&footer).to_le_bytes());
         footer.extend(MAGIC);
-        let written = self.file.write_all(&footer).and_then(|()| self.file.flush());
-        written.during("write", &self.path)?;
+        let written = self.file.write_all(bytemuck::cast_slice(&self.checksums));
+        let written = written.and_then(|()| self.file.write_all(&footer));
+        written.and_then(|()| self.file.flush()).during("write", &self.path)?;
         self.file.get_ref().sync_data().during("sync", &self.path)
     }
 }
 
-/// A verified file, which hands out its sections in the order in which they were written.
-pub(crate) struct FileReader {
-    path: PathBuf,
-    mapping: Mapping,
-    sections: std::vec::IntoIter<Range<usize>>,
+/// The first fault that was found in the files of a generation and its runs. It is never
+/// forgotten, since caches may hold what was read from the damaged block.
+#[derive(Default)]
+pub(crate) struct Damage(OnceLock<(PathBuf, String)>);
+
+impl Damage {
+    #[inline]
+    pub(crate) fn check(&self) -> Result<()> {
+        self.0.get().map_or(Ok(()), |(path, reason)| Err(damaged(path, reason)))
+    }
 }
 
-impl FileReader {
-    /// Maps the file, and checks every byte of it.
-    pub(crate) fn open(path: &Path, stamp: u64) -> Result<Self> {
+#[cold]
+fn damaged(path: &Path, reason: &str) -> StorageError {
+    StorageError::damaged(path, format!("{reason}; restore a backup"))
+}
+
+/// A mapped file whose table of sections has been verified.
+pub(crate) struct MappedFile {
+    path: PathBuf,
+    pub(super) mapping: Mapping,
+    body: usize,
+    sections: Vec<(u64, Range<usize>)>,
+    pub(super) verified: BlockSet,
+    damage: Arc<Damage>,
+}
+
+impl MappedFile {
+    pub(crate) fn open(path: &Path, stamp: u64, damage: &Arc<Damage>) -> Result<Arc<Self>> {
         let file = File::open(path).during("open", path)?;
         let mapping = Mapping::new(&file).during("map", path)?;
-        let sections = verify(mapping.bytes(), stamp)
-            .map_err(|reason| StorageError::damaged(path, reason + "; restore a backup"))?;
-        Ok(Self { path: path.into(), mapping, sections: sections.into_iter() })
+        let (body, sections) = footer(mapping.bytes(), stamp).map_err(|why| damaged(path, why))?;
+        let (verified, damage) = (BlockSet::new(body), Arc::clone(damage));
+        Ok(Arc::new(Self { path: path.into(), mapping, body, sections, verified, damage }))
     }
 
-    pub(crate) fn mapping(&self) -> Mapping {
-        self.mapping.clone()
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
     }
 
-    pub(crate) fn array<T: Pod>(&mut self) -> Result<Piece<[T]>> {
-        let array = self.sections.next().and_then(|range| self.mapping.array(range));
-        array.ok_or_else(|| self.malformed())
+    /// All of the file, verified or not.
+    pub(crate) fn bytes(&self) -> &[u8] {
+        self.mapping.bytes()
     }
 
-    pub(crate) fn text(&mut self) -> Result<Piece<str>> {
-        let text = self.sections.next().and_then(|range| self.mapping.text(range));
-        text.ok_or_else(|| self.malformed())
+    pub(super) fn section_range(&self, name: &str) -> Option<Range<usize>> {
+        let found = self.sections.iter().find(|section| section.0 == padded(name));
+        found.map(|section| section.1.clone()).filter(|range| range.end <= self.body)
     }
 
-    pub(crate) fn packed(&mut self) -> Result<Packed> {
-        let bytes = self.array::<u8>()?;
-        let width = bytes.first().copied().ok_or_else(|| self.malformed())?;
-        Ok(Packed { bytes, width })
+    fn extent(&self, block: usize) -> Range<usize> {
+        (block * BLOCK).min(self.body)..((block + 1) * BLOCK).min(self.body)
     }
 
-    /// The error for contents that have the right checksum and still make no sense.
+    fn passes(&self, block: usize) -> bool {
+        let expected = bits::word(self.bytes(), self.body + 4 * block) as u32;
+        self.extent(block).is_empty()
+            || crc32fast::hash(&self.bytes()[self.extent(block)]) == expected
+    }
+
+    fn failure(&self, block: usize) -> String {
+        let Range { start, end } = self.extent(block);
+        format!("bytes {start} to {end} fail their checksum")
+    }
+
+    /// Whether a block has its checksum. If not, the damage is noted.
+    pub(super) fn is_intact(&self, block: usize) -> bool {
+        self.passes(block) || self.note(self.failure(block))
+    }
+
+    /// Verifies the blocks of the bytes from `first` to `last`, unless that has been done.
+    #[cold]
+    pub(super) fn verify(&self, first: usize, last: usize) -> bool {
+        first < self.body
+            && self.verified.fill(first, last.min(self.body - 1), |block| self.is_intact(block))
+    }
+
+    /// Verifies every block afresh, and fails on this file's own damage alone.
+    pub(crate) fn verify_all(&self) -> Result<()> {
+        let blocks = (0..self.body.div_ceil(BLOCK)).into_par_iter().with_min_len(256);
+        match blocks.find_first(|&block| !self.passes(block)) {
+            Some(block) => {
+                self.note(self.failure(block));
+                Err(damaged(&self.path, &self.failure(block)))
+            }
+            None => {
+                self.verified.fill(0, self.body, |_| true);
+                Ok(())
+            }
+        }
+    }
+
+    /// Notes damage, and returns false.
+    #[cold]
+    pub(super) fn note(&self, reason: String) -> bool {
+        self.damage.0.get_or_init(|| {
+            tracing::error!("{}", damaged(&self.path, &reason));
+            (self.path.clone(), reason)
+        });
+        false
+    }
+
+    /// The error for contents that make no sense, which a failed checksum may explain.
     pub(crate) fn malformed(&self) -> StorageError {
-        StorageError::damaged(&self.path, "its sections do not fit together; restore a backup")
+        let unexplained = || damaged(&self.path, "its sections do not fit together");
+        self.damage.check().err().unwrap_or_else(unexplained)
     }
 }
 
-fn verify(bytes: &[u8], stamp: u64) -> Result<Vec<Range<usize>>, String> {
+/// The length of the body, and each section's name and place.
+type Footer = (usize, Vec<(u64, Range<usize>)>);
+
+fn footer(bytes: &[u8], stamp: u64) -> Result<Footer, &'static str> {
     let trailer = bytes.len().checked_sub(TRAILER).filter(|_| bytes.ends_with(MAGIC));
     let trailer = trailer.ok_or("its end is missing")?;
     let body = bits::word(bytes, trailer) as usize;
     let count = bits::word(bytes, trailer + 16) as u32 as usize;
-    let footer = bytes.get(body..trailer + 20).filter(|footer| {
-        crc32fast::hash(footer) == bits::word(bytes, trailer + 20) as u32
-            && footer.len() == count * 16 + body.div_ceil(BLOCK) * 4 + 20
+    let table = trailer.checked_sub(count * ENTRY).filter(|&table| {
+        crc32fast::hash(&bytes[table..trailer + 20]) == bits::word(bytes, trailer + 20) as u32
+            && body.checked_add(body.div_ceil(BLOCK) * 4) == Some(table)
     });
-    let footer = footer.ok_or("its table of sections fails its checksum")?;
+    let table = table.ok_or("its table of sections fails its checksum")?;
     if bits::word(bytes, trailer + 8) != stamp {
-        return Err("it belongs to another generation or store".into());
+        return Err("it belongs to another generation or store");
     }
-    let bad = bytes[..body].par_chunks(BLOCK).enumerate().position_first(|(i, block)| {
-        crc32fast::hash(block) != bits::word(footer, count * 16 + i * 4) as u32
-    });
-    if let Some(block) = bad {
-        let (start, end) = (block * BLOCK, body.min((block + 1) * BLOCK));
-        return Err(format!("bytes {start} to {end} fail their checksum"));
-    }
-    let section = |i: usize| {
-        let start = bits::word(footer, i * 16) as usize;
-        start..start.saturating_add(bits::word(footer, i * 16 + 8) as usize)
+    let section = |at: usize| {
+        let start = bits::word(bytes, at + 8) as usize;
+        (bits::word(bytes, at), start..start.saturating_add(bits::word(bytes, at + 16) as usize))
     };
-    Ok((0..count).map(section).collect())
+    Ok((body, (table..trailer).step_by(ENTRY).map(section).collect()))
 }
 
-/// Makes a changed file of one block pass its checksums, so that fuzzing reaches the decoders.
+/// Makes a changed file pass its checksums, so that fuzzing reaches the decoders.
 #[cfg(any(test, fuzzing))]
 pub(crate) fn forge_checksums(bytes: &mut [u8]) {
     let trailer = bytes.len() - TRAILER;
-    let body = (bits::word(bytes, trailer) as usize).min(trailer - 4);
-    for (covered, at) in [(0..body, trailer - 4), (body..trailer + 20, trailer + 20)] {
+    let body = (bits::word(bytes, trailer) as usize).min(trailer / 1025 * 1024 + trailer % 1025);
+    let table = trailer.saturating_sub(bits::word(bytes, trailer + 16) as u32 as usize * ENTRY);
+    let blocks = (0..body).step_by(BLOCK).map(|at| (at..body.min(at + BLOCK), body + at / 1024));
+    for (covered, at) in blocks.chain([(table..trailer + 20, trailer + 20)]) {
         let checksum = crc32fast::hash(&bytes[covered]);
         bytes[at..at + 4].copy_from_slice(&checksum.to_le_bytes());
     }
 }
 
-/// A section of numbers of one width: that width in a byte, then a [`Run`].
-pub(crate) struct Packed {
-    bytes: Piece<[u8]>,
-    width: u8,
-}
-
-impl Packed {
-    #[inline(always)]
-    pub(crate) fn get(&self, index: u32) -> u64 {
-        Run::new(&self.bytes, 1, self.width).get(index as usize)
-    }
-
-    /// The numbers at `index` and after it, as a range.
-    #[inline(always)]
-    pub(crate) fn span(&self, index: u32) -> Range<usize> {
-        let run = Run::new(&self.bytes, 1, self.width);
-        run.get(index as usize) as usize..run.get(index as usize + 1) as usize
-    }
-}
-
 #[cfg(test)]
 mod tests {
+    use super::super::section::{Packed, Section};
     use super::*;
 
     fn write(path: &Path, bytes: &[u8], numbers: &[u64]) {
         let mut file = FileWriter::create(path.into(), 7).unwrap();
-        file.section(bytes).unwrap();
-        file.packed(numbers).unwrap();
+        file.section("bytes", bytes).unwrap();
+        file.packed("numbers", numbers).unwrap();
         file.finish().unwrap();
     }
 
@@ -240,16 +295,17 @@ mod tests {
     fn sections_read_back_across_checksum_blocks() {
         let folder = tempfile::tempdir().unwrap();
         let mut random = fastrand::Rng::with_seed(2);
-        for length in [0, 1, BLOCK - 32, BLOCK - 8, BLOCK, 2 * BLOCK + 3] {
+        for length in [0, 1, BLOCK - 32, BLOCK - 8, BLOCK, 130 * BLOCK + 3] {
             let path = folder.path().join(length.to_string());
             let mut bytes = vec![0; length];
             random.fill(&mut bytes);
             let numbers: Vec<u64> = (0..length % 9000).map(|_| random.u64(..1 << 37)).collect();
             write(&path, &bytes, &numbers);
-            let mut file = FileReader::open(&path, 7).unwrap();
-            assert!(*file.array::<u8>().unwrap() == *bytes);
-            let packed = file.packed().unwrap();
-            assert!((0..).zip(&numbers).all(|(i, &number)| packed.get(i) == number));
+            let file = MappedFile::open(&path, 7, &Arc::default()).unwrap();
+            let packed = Packed::open(&file, "numbers").unwrap();
+            assert!(numbers.iter().enumerate().all(|(i, &number)| packed.get(i) == number));
+            assert!(*Section::<u8>::open(&file, "bytes").unwrap().all() == *bytes);
+            file.damage.check().unwrap();
         }
     }
 
@@ -259,6 +315,10 @@ mod tests {
         let path = folder.path().join("file");
         write(&path, b"some bytes", &[1, 2, 3]);
         let good = std::fs::read(&path).unwrap();
+        let verify = |bytes: &[u8], stamp| {
+            std::fs::write(&path, bytes).unwrap();
+            MappedFile::open(&path, stamp, &Arc::default())?.verify_all()
+        };
         assert!(verify(&good, 7).is_ok() && verify(&good, 8).is_err());
         for bit in 0..good.len() * 8 {
             let mut bad = good.clone();
@@ -266,5 +326,22 @@ mod tests {
             assert!(verify(&bad, 7).is_err(), "bit {bit}");
             assert!(verify(&good[..bit / 8], 7).is_err(), "cut at {}", bit / 8);
         }
+    }
+
+    #[test]
+    fn damage_is_found_by_the_first_read_of_its_block_and_by_no_other() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("file");
+        write(&path, &[1; 3 * BLOCK], &[]);
+        let mut bytes = std::fs::read(&path).unwrap();
+        bytes[BLOCK + 9] = 2;
+        std::fs::write(&path, bytes).unwrap();
+        let file = MappedFile::open(&path, 7, &Arc::default()).unwrap();
+        let section = Section::<u8>::open(&file, "bytes").unwrap();
+        assert_eq!((section.slice(0..BLOCK).len(), section.get(2 * BLOCK)), (BLOCK, Some(1)));
+        file.damage.check().unwrap();
+        assert!(section.slice(BLOCK - 1..BLOCK + 1).is_empty());
+        let error = file.damage.check().unwrap_err().to_string();
+        assert!(error.contains("file is damaged: bytes 4096 to 8192"), "{error}");
     }
 }

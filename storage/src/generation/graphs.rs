@@ -1,134 +1,180 @@
-//! The file `graphs`: the named graphs, as one table of quads in each [`Order`]. Without named
-//! graphs it is a few empty sections.
+//! The file `graphs`: a segment's graphs, and an index by graph that lets a small graph be read
+//! at its own cost.
 //!
 //! ```text
-//! data, directory  the tables' blocks
-//! tables           for each order: first block: u32, rows: u32
-//! graphs           ascending: id: u32, quads: u32; a graph may be empty
+//! names, setstart, members  the graphs and their sets
+//! sizes          u32: the quads of each of `names`; a graph may be empty
+//! dropped        the named graphs that a run has dropped, ascending
+//! blocks, index  three tables: (subject, object) and (object, subject), both grouped by graph and
+//!                predicate, and a directory of (graph, predicate, first row of the group)
+//! totals         the three first blocks, the rows of the first two tables, the directory's rows,
+//!                and the segment's quads: u32 each
 //! ```
+//!
+//! A predicate's quads in its main graph are not repeated here, and their group has no rows. So a
+//! segment with one graph, or with graphs that share no predicates, has a directory and no more.
 
-use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
 
-use super::file::{FileReader, FileWriter};
+use bytemuck::{Pod, Zeroable};
+use foldhash::HashMap;
+
+use super::file::{FileWriter, MappedFile};
+use super::scans::Predicate;
+use super::section::Section;
+use super::sets::{Sets, SetsWriter};
 use super::table::{self, Blocks, Table, TableWriter};
 use crate::error::Result;
-use crate::mapping::Piece;
+use crate::{Direction, TermId};
 
-/// An order of the positions subject, predicate, object and graph. Whichever positions a pattern
-/// fixes, one of the six starts with them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Order {
-    Spog,
-    Posg,
-    Ospg,
-    Gspo,
-    Gpos,
-    Gosp,
-}
-
-impl Order {
-    pub(crate) const ALL: [Self; 6] =
-        [Self::Spog, Self::Posg, Self::Ospg, Self::Gspo, Self::Gpos, Self::Gosp];
-
-    pub(crate) fn starting_with([s, p, o, g]: [bool; 4]) -> Self {
-        let rotation = match (s, p, o) {
-            (false, true, _) => 1,
-            (_, false, true) => 2,
-            _ => 0,
-        };
-        Self::ALL[rotation + if g { 3 } else { 0 }]
-    }
-
-    /// A quad as a row of this order.
-    #[inline]
-    pub(crate) fn row<T>(self, [s, p, o, g]: [T; 4]) -> [T; 4] {
-        match self {
-            Self::Spog => [s, p, o, g],
-            Self::Posg => [p, o, s, g],
-            Self::Ospg => [o, s, p, g],
-            Self::Gspo => [g, s, p, o],
-            Self::Gpos => [g, p, o, s],
-            Self::Gosp => [g, o, s, p],
-        }
-    }
-
-    /// The inverse of [`row`](Self::row).
-    #[inline]
-    pub(crate) fn quad(self, row: [u32; 4]) -> [u32; 4] {
-        let mut quad = [0; 4];
-        for (position, id) in self.row([0, 1, 2, 3]).into_iter().zip(row) {
-            quad[position] = id;
-        }
-        quad
-    }
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+struct Totals {
+    first_block: [u32; 3],
+    rows: u32,
+    groups: u32,
+    quads: u32,
 }
 
 pub(crate) struct Graphs {
+    pub(crate) sets: Sets,
+    sizes: Section<u32>,
+    dropped: Section<TermId>,
     blocks: Blocks,
-    tables: [[u32; 2]; 6],
-    graphs: Piece<[[u32; 2]]>,
+    totals: Totals,
 }
 
 impl Graphs {
-    pub(super) fn read(file: &mut FileReader) -> Result<Self> {
-        let blocks = Blocks::read(file)?;
-        let tables = (*file.array::<[u32; 2]>()?).try_into().map_err(|_| file.malformed())?;
-        Ok(Self { blocks, tables, graphs: file.array()? })
+    pub(super) fn open(file: &Arc<MappedFile>) -> Result<Self> {
+        Ok(Self {
+            sets: Sets::open(file)?,
+            sizes: Section::open(file, "sizes")?,
+            dropped: Section::open(file, "dropped")?,
+            blocks: Blocks::open(file)?,
+            totals: Section::header(file, "totals")?,
+        })
     }
 
-    pub(crate) fn table(&self, order: Order) -> Table<'_, 4> {
-        let [first_block, rows] = self.tables[order as usize];
-        self.blocks.table(first_block, rows)
+    pub(crate) fn quads(&self) -> u64 {
+        self.totals.quads.into()
     }
 
-    pub(crate) fn ids(&self) -> impl Iterator<Item = u32> {
-        self.graphs.iter().map(|&[id, _]| id)
+    pub(crate) fn count(&self) -> usize {
+        self.sizes.len()
     }
 
-    /// The quads in a graph, if it exists.
-    pub(crate) fn len_of(&self, graph: u32) -> Option<u64> {
-        let at = self.graphs.binary_search_by_key(&graph, |&[id, _]| id).ok()?;
-        Some(self.graphs[at][1].into())
+    /// The graphs, ascending.
+    pub(crate) fn names(&self) -> &[TermId] {
+        self.sets.names.all()
+    }
+
+    pub(crate) fn dropped(&self) -> &[TermId] {
+        self.dropped.all()
+    }
+
+    pub(crate) fn has_dropped(&self, graph: TermId) -> bool {
+        self.dropped.find(graph, |name| name).is_some()
+    }
+
+    /// The quads in a graph, if the segment names it.
+    pub(crate) fn len_of(&self, graph: TermId) -> Option<u64> {
+        self.sizes.get(self.sets.names.find(graph, |name| name)?).map(u64::from)
+    }
+
+    pub(super) fn directory(&self) -> Table<'_> {
+        self.blocks.table(self.totals.first_block[2], self.totals.groups, 3)
+    }
+
+    /// The predicates that a graph uses, ascending.
+    pub(crate) fn predicates(&self, graph: TermId) -> impl Iterator<Item = u32> {
+        self.directory().with_key(graph.get()).rows().map(|row| row[1])
+    }
+
+    /// Where a graph's quads with a predicate are in [`table`](Self::table). The range is empty for
+    /// the predicate's main graph.
+    pub(crate) fn group(&self, graph: TermId, predicate: u32) -> Range<u64> {
+        let directory = self.directory();
+        let Some(at) = directory.find([graph.get(), predicate]) else { return 0..0 };
+        let end =
+            if at + 1 < directory.len() { directory.row(at + 1)[2] } else { self.totals.rows };
+        u64::from(directory.row(at)[2].min(end))..end.into()
+    }
+
+    pub(crate) fn table(&self, group: Range<u64>, direction: Direction) -> Table<'_> {
+        self.blocks
+            .table(self.totals.first_block[direction as usize], self.totals.rows, 2)
+            .slice(group)
     }
 }
 
-/// Takes the rows of each order in turn, ascending.
+/// Takes rows of (graph, predicate, key, value) in ascending order, for each direction in turn.
 pub(crate) struct GraphsWriter {
     file: FileWriter,
-    table: TableWriter<4>,
-    rows: u32,
-    directory: Vec<u64>,
-    tables: Vec<[u32; 2]>,
-    graphs: BTreeMap<u32, u32>,
+    tables: [TableWriter; 2],
+    /// Each group's graph, predicate and number of rows.
+    groups: Vec<[u32; 3]>,
 }
 
 impl GraphsWriter {
-    pub(crate) fn new(file: FileWriter, graphs: impl Iterator<Item = u32>) -> Self {
-        let graphs = graphs.map(|id| (id, 0)).collect();
-        let (directory, tables) = (Vec::new(), Vec::new());
-        Self { file, table: TableWriter::default(), rows: 0, directory, tables, graphs }
+    pub(crate) fn new(file: FileWriter) -> Self {
+        Self { file, tables: [2, 2].map(TableWriter::new), groups: Vec::new() }
     }
 
-    pub(crate) fn extend(&mut self, rows: &[[u32; 4]]) -> Result<()> {
-        if self.tables.len() == Order::Gspo as usize {
-            for graph in rows.chunk_by(|a, b| a[0] == b[0]) {
-                *self.graphs.entry(graph[0][0]).or_default() += graph.len() as u32;
-            }
+    pub(crate) fn push(
+        &mut self,
+        direction: Direction,
+        [graph, predicate, key, value]: [u32; 4],
+    ) -> Result<()> {
+        match self.groups.last_mut() {
+            _ if direction == Direction::In => {}
+            Some(group) if group[..2] == [graph, predicate] => group[2] += 1,
+            _ => self.groups.push([graph, predicate, 1]),
         }
-        self.rows += rows.len() as u32;
-        rows.iter().try_for_each(|&row| self.table.push(row, &mut self.file))
+        self.tables[direction as usize].push([key, value, 0], &mut self.file)
     }
 
-    pub(crate) fn end_order(&mut self) -> Result<()> {
-        let first = std::mem::take(&mut self.table).finish(&mut self.file, &mut self.directory)?;
-        self.tables.push([first, std::mem::take(&mut self.rows)]);
-        Ok(())
+    /// The rows so far of each predicate.
+    pub(crate) fn rows_by_predicate(&self) -> HashMap<u32, u32> {
+        let mut counts = HashMap::default();
+        for &[_, predicate, rows] in &self.groups {
+            *counts.entry(predicate).or_default() += rows;
+        }
+        counts
     }
 
-    pub(crate) fn finish(mut self) -> Result<()> {
-        table::end_blocks(&mut self.file, &self.directory)?;
-        self.file.section(&self.tables)?;
-        self.file.section(&Vec::from_iter(self.graphs.into_iter().map(<[u32; 2]>::from)))?;
-        self.file.finish()
+    pub(crate) fn finish(
+        self,
+        sets: &SetsWriter,
+        entries: &[Predicate],
+        dropped: &[u32],
+    ) -> Result<()> {
+        let Self { mut file, tables: [out, incoming], mut groups } = self;
+        let (mut sizes, mut totals) = (vec![0u32; sets.names.len()], Totals::default());
+        let mains = entries.iter().filter(|entry| entry.main_quads > 0);
+        let main_sizes = mains.clone().map(|entry| [entry.main_graph, entry.id, entry.main_quads]);
+        for [graph, _, quads] in groups.iter().copied().chain(main_sizes) {
+            if let Ok(at) = sets.names.binary_search(&graph) {
+                sizes[at] += quads;
+            }
+            totals.quads += quads;
+        }
+        groups.extend(mains.map(|entry| [entry.main_graph, entry.id, 0]));
+        groups.sort();
+        let (mut directory, mut index) = (TableWriter::new(3), Vec::new());
+        for [graph, predicate, rows] in groups {
+            directory.push([graph, predicate, totals.rows], &mut file)?;
+            totals.rows += rows;
+            totals.groups += 1;
+        }
+        for (first, table) in totals.first_block.iter_mut().zip([out, incoming, directory]) {
+            *first = table.finish(&mut file, &mut index)?;
+        }
+        table::end_blocks(&mut file, &index)?;
+        sets.write(&mut file)?;
+        file.section("sizes", &sizes)?;
+        file.section("dropped", dropped)?;
+        file.section("totals", &[totals])?;
+        file.finish()
     }
 }

@@ -1,8 +1,18 @@
-//! A generation: the immutable, memory-mapped form of all the data at one moment.
+//! The immutable, memory-mapped layers of a store: a generation, and the runs that follow it.
 //!
-//! It is a folder of four files in one [container](file): [`dictionary`], [`adjacency`], [`scans`]
-//! and [`graphs`]. The last two are made of [`table`]s. Checksums catch damage when a generation
-//! is opened; the readers are nevertheless safe on any bytes at all. [`audit`] checks the rest.
+//! A [`Generation`] holds all the data at one moment. A [`Run`] holds what later commits added and
+//! removed, and numbers its new terms on from the layer before. Each is a folder with a dictionary
+//! and a segment, and a run that removes quads has a second segment. The readers are safe on any
+//! bytes at all.
+//!
+//! | module | its job |
+//! | --- | --- |
+//! | `segment` | reading a set of quads, from the next three files |
+//! | `adjacency`, `scans`, `graphs` | the quads by term, by predicate and by graph |
+//! | `dictionary` | the terms |
+//! | `sets`, `table` | the graphs of a triple; sorted rows |
+//! | `section`, `file` | the container, and its checksums |
+//! | `audit` | whether the files agree with each other |
 
 pub(crate) mod adjacency;
 pub(crate) mod audit;
@@ -10,75 +20,71 @@ pub(crate) mod dictionary;
 pub(crate) mod file;
 pub(crate) mod graphs;
 pub(crate) mod scans;
+pub(crate) mod section;
+pub(crate) mod segment;
+pub(crate) mod sets;
 pub(crate) mod table;
 
-use std::path::Path;
-use std::sync::Mutex;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
-use adjacency::{Adjacency, Values};
 use dictionary::Dictionary;
-use file::FileReader;
-use graphs::{Graphs, Order};
+use file::{Damage, MappedFile};
 use hashbrown::HashMap;
-use scans::Scans;
-use table::Table;
+use segment::Segment;
 
+use crate::disk;
 use crate::error::Result;
-use crate::mapping::Mapping;
-use crate::{Direction, TermId};
 
 pub(crate) const TERMS: &str = "terms";
-pub(crate) const EDGES: &str = "edges";
-pub(crate) const SCANS: &str = "scans";
-pub(crate) const GRAPHS: &str = "graphs";
-pub(crate) const FILES: [&str; 4] = [TERMS, EDGES, SCANS, GRAPHS];
+/// The files of the segment of added quads, and of the segment of removed ones.
+pub(crate) const ADDED: [&str; 3] = ["edges", "scans", "graphs"];
+pub(crate) const REMOVED: [&str; 3] = ["removed-edges", "removed-scans", "removed-graphs"];
+pub(crate) const RUN: &str = "run-";
 
-/// A record is searched group by group. Past this many, the predicate's table is quicker.
-const GROUPS_WORTH_WALKING: usize = 64;
-
-pub(crate) struct Generation {
-    pub(crate) number: u64,
-    pub(crate) dictionary: Dictionary,
-    pub(crate) adjacency: Adjacency,
-    pub(crate) scans: Scans,
-    pub(crate) graphs: Graphs,
-    /// The triples in the default graph.
-    pub(crate) triples: u64,
-    /// In the order of [`FILES`].
-    pub(crate) files: [Mapping; 4],
-    /// The digests of the large graphs that have been asked for. The default graph is 0.
-    pub(crate) digests: Mutex<HashMap<u32, u64>>,
+/// What the catalog says of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct RunName {
+    /// It ties the run's files to the catalog, and names its folder.
+    pub(crate) stamp: u64,
+    pub(crate) has_removals: bool,
 }
 
-/// The outcome of looking for a predicate in a record.
-enum Search<'a> {
-    Found(Values<'a>),
-    Absent,
-    GaveUp,
-}
-
-impl Generation {
-    /// Maps and verifies the files in `folder`.
-    pub(crate) fn open(folder: &Path, number: u64, stamp: u64) -> Result<Self> {
-        let open = |name| FileReader::open(&folder.join(name), stamp);
-        Self::read([open(TERMS)?, open(EDGES)?, open(SCANS)?, open(GRAPHS)?], number, stamp)
+impl RunName {
+    pub(crate) fn new(has_removals: bool) -> Self {
+        Self { stamp: fastrand::u64(..), has_removals }
     }
 
-    pub(crate) fn read(files: [FileReader; 4], number: u64, stamp: u64) -> Result<Self> {
-        let [mut terms, mut edges, mut by_predicate, mut named] = files;
-        let dictionary = Dictionary::read(&mut terms, stamp)?;
-        let limits = dictionary.limits;
-        let scans = Scans::read(&mut by_predicate)?;
-        Ok(Self {
-            number,
-            dictionary,
-            adjacency: Adjacency::read(&mut edges, limits.nodes, limits.terms)?,
-            triples: scans.predicates().iter().map(|entry| u64::from(entry.triples)).sum(),
-            scans,
-            graphs: Graphs::read(&mut named)?,
-            files: [terms, edges, by_predicate, named].map(|file| file.mapping()),
-            digests: Mutex::default(),
-        })
+    pub(crate) fn folder(&self, generation: &Path) -> PathBuf {
+        generation.join(format!("{RUN}{:016x}", self.stamp))
+    }
+}
+
+/// The names of a layer's files.
+pub(crate) fn file_names(has_removals: bool) -> impl Iterator<Item = &'static str> {
+    [TERMS].into_iter().chain(ADDED).chain(REMOVED.into_iter().filter(move |_| has_removals))
+}
+
+/// The contents of a generation or a run. Its removals apply before its additions, and each removed
+/// quad is in the layers below. No added quad is there once the removals have been applied.
+pub(crate) struct Layer {
+    pub(crate) dictionary: Dictionary,
+    pub(crate) added: Segment,
+    pub(crate) removed: Option<Segment>,
+    /// In the order of [`file_names`].
+    pub(crate) files: Vec<Arc<MappedFile>>,
+}
+
+impl Layer {
+    fn open(folder: &Path, stamp: u64, has_removals: bool, damage: &Arc<Damage>) -> Result<Self> {
+        let open = |name| MappedFile::open(&folder.join(name), stamp, damage);
+        let files = file_names(has_removals).map(open).collect::<Result<Vec<_>>>()?;
+        let segment = |at: usize| Segment::open(&[0, 1, 2].map(|n| Arc::clone(&files[at + n])));
+        let (dictionary, added) = (Dictionary::open(&files[0])?, segment(1)?);
+        let removed = has_removals.then(|| segment(4)).transpose()?;
+        damage.check()?;
+        Ok(Self { dictionary, added, removed, files })
     }
 
     /// The bytes in its files.
@@ -86,75 +92,83 @@ impl Generation {
         self.files.iter().map(|file| file.bytes().len() as u64).sum()
     }
 
-    /// The quads in the named graphs.
-    pub(crate) fn named_quads(&self) -> u64 {
-        self.graphs.table(Order::Spog).len()
+    /// The quads that it adds and removes.
+    pub(crate) fn changes(&self) -> u64 {
+        self.segments().map(|(segment, _)| segment.graphs.quads()).sum()
     }
 
-    #[inline(always)]
-    fn search(&self, id: u32, predicate: u32, direction: Direction) -> Search<'_> {
-        for (walked, group) in self.adjacency.groups(id, direction).enumerate() {
-            if group.predicate == predicate {
-                return Search::Found(group.values());
-            } else if group.predicate > predicate {
-                break;
-            } else if walked == GROUPS_WORTH_WALKING {
-                return Search::GaveUp;
-            }
-        }
-        Search::Absent
-    }
-
-    #[cold]
-    fn rows_of(
-        &self,
-        id: u32,
-        predicate: u32,
-        direction: Direction,
-    ) -> (Table<'_, 2>, std::ops::Range<u64>) {
-        let table = self.scans.table(self.scans.predicate(predicate), direction);
-        (table, table.between([id, 0], [id, u32::MAX]))
-    }
-
+    /// Its segments in the order in which they apply, each with what its quads do to a count.
     #[inline]
-    pub(crate) fn neighbours(
-        &self,
-        id: u32,
-        predicate: u32,
-        direction: Direction,
-        out: &mut Vec<TermId>,
-    ) {
-        match self.search(id, predicate, direction) {
-            Search::Found(values) => values.append_to(out),
-            Search::Absent => {}
-            Search::GaveUp => {
-                let (table, rows) = self.rows_of(id, predicate, direction);
-                table.column(1, rows, out);
-            }
+    pub(crate) fn segments(&self) -> impl Iterator<Item = (&Segment, i64)> {
+        self.removed.iter().map(|removed| (removed, -1)).chain([(&self.added, 1)])
+    }
+}
+
+pub(crate) struct Generation {
+    pub(crate) layer: Layer,
+    pub(crate) number: u64,
+    /// It also seeds the hash of its own dictionary and of its runs'.
+    pub(crate) stamp: u64,
+    pub(crate) folder: PathBuf,
+    pub(crate) damage: Arc<Damage>,
+    /// The pairs and the distinct keys of the scans that have been counted, by their versions.
+    pub(crate) counts: Mutex<HashMap<Arc<[u64]>, [u64; 2]>>,
+}
+
+impl Generation {
+    pub(crate) fn open(folder: &Path, number: u64, stamp: u64) -> Result<Self> {
+        let damage = Arc::default();
+        let layer = Layer::open(folder, stamp, false, &damage)?;
+        if layer.dictionary.bounds.first != 1 {
+            return Err(layer.files[0].malformed());
         }
+        Ok(Self { layer, number, stamp, folder: folder.into(), damage, counts: Mutex::default() })
+    }
+}
+
+/// A run's folder is in its generation's. It is removed with the run, unless the catalog lists it.
+pub(crate) struct Run {
+    pub(crate) layer: Layer,
+    pub(crate) name: RunName,
+    folder: PathBuf,
+    is_listed: AtomicBool,
+}
+
+impl Run {
+    /// Opens a run whose terms must start at the id `first`.
+    pub(crate) fn open(
+        generation: &Generation,
+        name: RunName,
+        first: u32,
+        is_listed: bool,
+    ) -> Result<Self> {
+        let folder = name.folder(&generation.folder);
+        let layer = Layer::open(&folder, name.stamp, name.has_removals, &generation.damage)?;
+        if layer.dictionary.bounds.first != first {
+            return Err(layer.files[0].malformed());
+        }
+        Ok(Self { layer, name, folder, is_listed: is_listed.into() })
     }
 
-    #[inline]
-    pub(crate) fn degree(&self, id: u32, predicate: u32, direction: Direction) -> u64 {
-        match self.search(id, predicate, direction) {
-            Search::Found(values) => values.len(),
-            Search::Absent => 0,
-            Search::GaveUp => {
-                let (_, rows) = self.rows_of(id, predicate, direction);
-                rows.end - rows.start
-            }
-        }
+    /// Notes that a catalog names the run, or may do so after a crash.
+    pub(crate) fn keep(&self) {
+        self.is_listed.store(true, Relaxed);
     }
 
-    #[inline]
-    pub(crate) fn has_edge(&self, subject: u32, predicate: u32, object: u32) -> bool {
-        match self.search(subject, predicate, Direction::Out) {
-            Search::Found(values) => values.contains(object),
-            Search::Absent => false,
-            Search::GaveUp => {
-                let table = self.scans.table(self.scans.predicate(predicate), Direction::Out);
-                table.contains([subject, object])
-            }
+    pub(crate) fn is_listed(&self) -> bool {
+        self.is_listed.load(Relaxed)
+    }
+
+    /// Removes the files of a run that the catalog no longer names. Snapshots can still read it.
+    pub(crate) fn retire(&self) {
+        disk::discard(&self.folder);
+    }
+}
+
+impl Drop for Run {
+    fn drop(&mut self) {
+        if !*self.is_listed.get_mut() {
+            self.retire();
         }
     }
 }

@@ -1,21 +1,23 @@
-//! The file `scans`: the default graph by predicate, as tables of (subject, object) and of
-//! (object, subject).
+//! The file `scans`: each predicate's triples in all graphs, as tables of (subject, object, set)
+//! and of (object, subject, set). The third column is left out if the segment has one graph.
 //!
 //! ```text
-//! data, directory  the tables' blocks
-//! predicates       ascending, six u32 each: id, triples, distinct subjects, distinct objects,
-//!                  first block by subject, first block by object
+//! blocks, index  the tables
+//! entries        a `Predicate` for each predicate, ascending
 //! ```
+
+use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
 
-use super::adjacency::{Edge, unlabel};
-use super::file::{FileReader, FileWriter};
+use super::adjacency::unlabel;
+use super::file::{FileWriter, MappedFile};
+use super::section::Section;
+use super::sets::{MIXED, SetsWriter};
 use super::table::{self, Blocks, Table, TableWriter};
 use crate::Direction;
 use crate::error::Result;
-use crate::mapping::Piece;
 
 /// A predicate's entry. The arrays are indexed by [`Direction`].
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -23,79 +25,165 @@ use crate::mapping::Piece;
 pub(crate) struct Predicate {
     pub(crate) id: u32,
     pub(crate) triples: u32,
+    /// This counts a triple once for each of its graphs.
+    pub(crate) quads: u32,
+    /// The distinct subjects and objects.
     pub(crate) keys: [u32; 2],
     first_block: [u32; 2],
+    /// The set of graphs that all its triples have, or [`MIXED`].
+    pub(crate) set: u32,
+    /// A graph that has at least a third of its quads, and their number, or else 0 quads. That graph
+    /// is read from these tables, and so is left out of the file `graphs`.
+    pub(crate) main_graph: u32,
+    pub(crate) main_quads: u32,
+    /// A mask of the kinds of its objects, among those that the generation lacks.
+    pub(crate) new_objects: u32,
+    /// This is 1 if one of its triples may also be in an earlier layer, in another graph.
+    pub(crate) repeats: u32,
 }
 
 pub(crate) struct Scans {
     blocks: Blocks,
-    predicates: Piece<[Predicate]>,
+    entries: Section<Predicate>,
+    columns: usize,
+}
+
+fn columns(set: u32) -> usize {
+    if set == MIXED { 3 } else { 2 }
 }
 
 impl Scans {
-    pub(super) fn read(file: &mut FileReader) -> Result<Self> {
-        Ok(Self { blocks: Blocks::read(file)?, predicates: file.array()? })
+    /// `set` is that of all the segment's triples, or [`MIXED`].
+    pub(super) fn open(file: &Arc<MappedFile>, set: u32) -> Result<Self> {
+        let entries = Section::open(file, "entries")?;
+        Ok(Self { blocks: Blocks::open(file)?, entries, columns: columns(set) })
     }
 
     pub(crate) fn predicates(&self) -> &[Predicate] {
-        &self.predicates
+        self.entries.all()
     }
 
-    /// The entry of a predicate, with no triples if it is not used.
-    pub(crate) fn predicate(&self, id: u32) -> Predicate {
-        let found = self.predicates.binary_search_by_key(&id, |predicate| predicate.id);
-        found.map_or_else(|_| Predicate::default(), |at| self.predicates[at])
+    #[inline]
+    pub(crate) fn predicate(&self, id: u32) -> Option<&Predicate> {
+        let predicates = self.predicates();
+        predicates.binary_search_by_key(&id, |entry| entry.id).ok().map(|at| &predicates[at])
     }
 
-    pub(crate) fn table(&self, predicate: Predicate, direction: Direction) -> Table<'_, 2> {
-        self.blocks.table(predicate.first_block[direction as usize], predicate.triples)
+    #[inline]
+    pub(crate) fn table(&self, predicate: &Predicate, direction: Direction) -> Table<'_> {
+        self.blocks.table(
+            predicate.first_block[direction as usize],
+            predicate.triples,
+            self.columns,
+        )
     }
 }
 
-/// Takes edges in ascending order. Those of one label then ascend by (term, other end), so every
-/// table is filled in order without a sort of its own.
+/// A predicate that is being written.
+struct Draft {
+    entry: Predicate,
+    tables: [TableWriter; 2],
+    /// The lead of `entry.main_graph` in Boyer and Moore's majority vote. It has that many quads or
+    /// more, and a graph with two thirds of the quads ends with a lead of a third or more.
+    lead: u32,
+}
+
+/// Takes edges in ascending order, as the file `edges` does. Those of one label then ascend by
+/// (term, other end), so every table is filled in order without a sort of its own.
 pub(crate) struct ScansWriter {
     file: FileWriter,
-    predicates: HashMap<u32, (Predicate, [TableWriter<2>; 2])>,
+    set: u32,
+    drafts: HashMap<u32, Draft>,
     last_group: [u32; 2],
 }
 
 impl ScansWriter {
-    pub(crate) fn new(file: FileWriter) -> Self {
-        Self { file, predicates: HashMap::default(), last_group: [0; 2] }
+    pub(crate) fn new(file: FileWriter, set: u32) -> Self {
+        Self { file, set, drafts: HashMap::default(), last_group: [0; 2] }
     }
 
-    pub(crate) fn extend(&mut self, edges: &[Edge]) -> Result<()> {
+    /// `kind_of` gives an object's bit in [`Predicate::new_objects`].
+    pub(crate) fn extend<const N: usize>(
+        &mut self,
+        edges: &[[u32; N]],
+        sets: &SetsWriter,
+        kind_of: &dyn Fn(u32) -> u32,
+    ) -> Result<()> {
         for group in edges.chunk_by(|a, b| a[..2] == b[..2]) {
-            let [key, label, _] = group[0];
+            let (key, label) = (group[0][0], group[0][1]);
             let (id, direction) = unlabel(label);
-            let (predicate, tables) = self.predicates.entry(id).or_default();
-            predicate.keys[direction as usize] += u32::from(self.last_group != [key, label]);
+            let set_of = |edge: &[u32; N]| edge.get(3).copied().unwrap_or(self.set);
+            let draft = self.drafts.entry(id).or_insert_with(|| Draft {
+                entry: Predicate { id, set: set_of(&group[0]), ..Predicate::default() },
+                tables: [(); 2].map(|()| TableWriter::new(columns(self.set))),
+                lead: 0,
+            });
+            draft.entry.keys[direction as usize] += u32::from(self.last_group != [key, label]);
             self.last_group = [key, label];
-            if direction == Direction::Out {
-                predicate.triples += group.len() as u32;
-            }
             for edge in group {
-                tables[direction as usize].push([key, edge[2]], &mut self.file)?;
+                draft.tables[direction as usize]
+                    .push([key, edge[2], set_of(edge)], &mut self.file)?;
+            }
+            if direction == Direction::In {
+                draft.entry.new_objects |= kind_of(key);
+                continue;
+            }
+            for same in group.chunk_by(|a, b| set_of(a) == set_of(b)) {
+                draft.count(same.len() as u32, set_of(&same[0]), sets);
             }
         }
         Ok(())
     }
 
-    pub(crate) fn finish(mut self) -> Result<()> {
-        let mut ids: Vec<u32> = self.predicates.keys().copied().collect();
-        ids.sort_unstable();
-        let (mut directory, mut entries) = (Vec::new(), Vec::new());
-        for id in ids {
-            let (predicate, [out, incoming]) = self.predicates.remove(&id).unwrap_or_default();
+    /// The main graph of each predicate that has one.
+    pub(crate) fn main_graphs(&self) -> HashMap<u32, u32> {
+        let drafts = self.drafts.values().filter(|draft| draft.has_main_graph());
+        drafts.map(|draft| (draft.entry.id, draft.entry.main_graph)).collect()
+    }
+
+    /// Completes the file, and returns its entries. `elsewhere` gives the quads that a predicate has
+    /// outside its main graph.
+    pub(crate) fn finish(
+        mut self,
+        elsewhere: impl Fn(u32) -> u32,
+        repeats: impl Fn(u32) -> bool,
+    ) -> Result<Vec<Predicate>> {
+        let mut drafts: Vec<Draft> = self.drafts.into_values().collect();
+        drafts.sort_unstable_by_key(|draft| draft.entry.id);
+        let (mut index, mut entries) = (Vec::new(), Vec::new());
+        for Draft { entry, tables: [out, incoming], .. } in drafts {
             let first_block = [
-                out.finish(&mut self.file, &mut directory)?,
-                incoming.finish(&mut self.file, &mut directory)?,
+                out.finish(&mut self.file, &mut index)?,
+                incoming.finish(&mut self.file, &mut index)?,
             ];
-            entries.push(Predicate { id, first_block, ..predicate });
+            let main_quads = entry.quads.saturating_sub(elsewhere(entry.id));
+            let repeats = repeats(entry.id).into();
+            entries.push(Predicate { first_block, main_quads, repeats, ..entry });
         }
-        table::end_blocks(&mut self.file, &directory)?;
-        self.file.section(&entries)?;
-        self.file.finish()
+        table::end_blocks(&mut self.file, &index)?;
+        self.file.section("entries", &entries)?;
+        self.file.finish().map(|()| entries)
+    }
+}
+
+impl Draft {
+    /// Counts so many triples that have one set of graphs.
+    fn count(&mut self, triples: u32, set: u32, sets: &SetsWriter) {
+        let entry = &mut self.entry;
+        entry.triples += triples;
+        entry.set = if entry.set == set { set } else { MIXED };
+        for &graph in sets.members(set) {
+            entry.quads += triples;
+            if graph == entry.main_graph {
+                self.lead += triples;
+            } else {
+                entry.main_graph = if triples > self.lead { graph } else { entry.main_graph };
+                self.lead = self.lead.abs_diff(triples);
+            }
+        }
+    }
+
+    fn has_main_graph(&self) -> bool {
+        u64::from(self.lead) * 3 >= self.entry.quads.into()
     }
 }

@@ -12,21 +12,13 @@ use hopgrid_spatial::{NodeId, RelayId};
 use parking_lot::RwLock;
 
 use super::pair_lengths::LazyPairLengths;
-use crate::Direction;
 
 /// When the cache takes more bytes than this, it is emptied. That is also how it loses the entries
 /// of scans that have changed since, which are never asked for again.
 const MOST_BYTES: usize = 32 << 20;
 
 /// Scans of the same version have the same pairs at the same positions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct ScanVersion {
-    pub(crate) generation: u64,
-    pub(crate) predicate: u32,
-    pub(crate) direction: Direction,
-    /// The serial number of the delta's changes to the predicate, or 0 if it has none.
-    pub(crate) changes: u64,
-}
+pub(crate) type ScanVersion = Arc<[u64]>;
 
 /// Some positions of a scan.
 pub(crate) type ScanRange = (ScanVersion, Range<u64>);
@@ -95,13 +87,13 @@ impl LengthCache {
     }
 
     /// The place for the pair lengths of a scan, unless the cache is locked.
-    pub(crate) fn pair_lengths(&self, version: ScanVersion) -> Option<Arc<LazyPairLengths>> {
-        if let Some(pair_lengths) = self.0.try_read()?.pair_lengths.get(&version) {
+    pub(crate) fn pair_lengths(&self, version: &ScanVersion) -> Option<Arc<LazyPairLengths>> {
+        if let Some(pair_lengths) = self.0.try_read()?.pair_lengths.get(version) {
             return Some(Arc::clone(pair_lengths));
         }
         let mut entries = self.0.try_write()?;
         entries.charge(2 * size_of::<(ScanVersion, LazyPairLengths)>());
-        Some(Arc::clone(entries.pair_lengths.entry(version).or_default()))
+        Some(Arc::clone(entries.pair_lengths.entry(Arc::clone(version)).or_default()))
     }
 
     /// Counts the bytes of a list of pair lengths that has just been made.

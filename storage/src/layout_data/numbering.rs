@@ -7,7 +7,7 @@ use hopgrid_spatial::NodeId;
 use crate::TermId;
 
 /// A node's number is its term id, less the generation's literals if it comes after them. The
-/// numbers of predicates and of the delta's literals go unused.
+/// numbers of predicates and of later literals go unused.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Numbering {
     pub(crate) generation: u64,

@@ -154,6 +154,29 @@ impl LayoutView {
         Self(Arc::new(state))
     }
 
+    /// The view after those edits of `source` that follow its first `skipped`, with each node
+    /// renumbered. An edit of a node that has no new number is left out.
+    pub(crate) fn following(
+        &self,
+        source: &Self,
+        skipped: usize,
+        number: impl Fn(NodeId) -> Option<NodeId>,
+    ) -> Self {
+        let edits = source.0.edits.skip(skipped).into_iter().filter_map(|edit| match edit {
+            Edit::Node(node, present) => Some(Edit::Node(number(node)?, present)),
+            Edit::Link([a, b], present) => {
+                let (a, b) = (number(a)?, number(b)?);
+                Some(Edit::Link([a.min(b), a.max(b)], present))
+            }
+        });
+        let mut view = self.edited(edits);
+        if view.version() != self.version() {
+            // The new nodes may have other spare cells here than they had in the source.
+            Arc::make_mut(&mut view.0).version = view.version().max(source.version() + 1);
+        }
+        view
+    }
+
     /// This view's graph on another base, which already has the first `folded` edits.
     pub(crate) fn rebased(&self, base: Base, folded: usize, version: u64) -> Self {
         let graph = Arc::clone(&self.0.graph);

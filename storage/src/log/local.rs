@@ -13,7 +13,7 @@
 //! the log must reach. That file is written after the sync and needs none of its own: it may lag,
 //! but is never ahead.
 //!
-//! A log is never trimmed in place. Compaction starts a new one and removes this one whole.
+//! A log is never trimmed in place. Each new run starts a new one and removes this one whole.
 
 use std::fs::{self, File};
 use std::io::{self, Seek, Write};
@@ -47,8 +47,7 @@ pub(crate) struct LocalLog {
 impl LocalLog {
     /// Makes a log that holds `records`, durably but for the folder's own name.
     pub(crate) fn create(folder: PathBuf, records: &[Record]) -> Result<Self> {
-        disk::discard(&folder);
-        fs::create_dir(&folder).during("create", &folder)?;
+        disk::fresh_folder(&folder)?;
         let mut log = Self::attach(folder)?;
         records.iter().try_for_each(|record| log.put(record))?;
         log.sync()?;

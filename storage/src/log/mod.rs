@@ -1,4 +1,4 @@
-//! The commit log: what has happened since the generation was written.
+//! The commit log: what has happened since the last run or generation was written.
 //!
 //! A [`record`] is one commit, chained to the one before by a hash. [`CommitLog`] is all that
 //! committing asks of a log, and [`local`] is the log on this machine's disk.

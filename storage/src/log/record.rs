@@ -40,6 +40,11 @@ impl Head {
         let hash = Sha256::new().chain_update(sequence.to_le_bytes()).chain_update(self.hash);
         Self { sequence, hash: hash.chain_update(content).finalize().into() }
     }
+
+    /// The head after a commit that has no record. It is random, so that no other commit has it.
+    pub(crate) fn after_upload(&self) -> Self {
+        self.after(&fastrand::u128(..).to_le_bytes())
+    }
 }
 
 /// One commit.

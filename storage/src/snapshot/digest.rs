@@ -2,13 +2,15 @@
 //!
 //! A graph's digest is the sum of its triples' hashes. It depends on neither the order of the
 //! triples nor their ids, so it outlives compaction and is the same on every node of a cluster.
-//! A sum can also be kept in parts: the generation's part is read once, when it is first wanted,
+//! A sum can also be kept in parts: each segment's part is read once, when it is first wanted,
 //! and each change adds to the delta's part.
 
+use std::convert::Infallible;
 use std::sync::PoisonError;
 
 use super::Snapshot;
-use crate::{GraphScope, TermId, bits};
+use crate::generation::segment::Segment;
+use crate::{GraphSet, TermId, bits};
 
 /// A smaller graph is read each time, so that many small graphs cannot fill the cache.
 const WORTH_CACHING: u64 = 1024;
@@ -17,20 +19,27 @@ impl Snapshot {
     /// A number that stands for the triples of a graph, or with [`TermId::NONE`] of the default
     /// graph. It is not a cryptographic hash.
     ///
-    /// The first call for a graph after each compaction reads that graph, and later ones do not.
+    /// A call reads the graph's quads in those layers that no earlier call has read.
     pub fn graph_digest(&self, graph: TermId) -> u64 {
-        let cache = || self.0.generation.digests.lock().unwrap_or_else(PoisonError::into_inner);
-        let changes = self.0.delta.digests.get(&graph.get()).copied().unwrap_or(0);
-        if graph.get() >= self.sorted_limit() {
-            return changes;
-        } else if let Some(stored) = cache().get(&graph.get()) {
-            return stored.wrapping_add(changes);
+        let changes = self.0.delta.graphs.get(&graph.get()).map_or(0, |changes| changes.digest);
+        let parts = self.segments().map(|(segment, step)| {
+            self.digest_in(segment, graph).wrapping_mul(step.cast_unsigned())
+        });
+        parts.fold(changes, u64::wrapping_add)
+    }
+
+    fn digest_in(&self, segment: &Segment, graph: TermId) -> u64 {
+        let cache = || segment.digests.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&known) = cache().get(&graph) {
+            return known;
         }
-        let scope = if graph.is_none() { GraphScope::Default } else { GraphScope::Named(graph) };
-        let hashes = self.quads([None; 3], scope).map(|[s, p, o, _]| self.triple_hash([s, p, o]));
-        let digest = hashes.fold(0, u64::wrapping_add);
-        if self.graph_len(graph) >= WORTH_CACHING {
-            cache().insert(graph.get(), digest.wrapping_sub(changes));
+        let mut digest = 0u64;
+        let Ok(()) = segment.for_each_quad(&GraphSet::One(graph), |[s, p, o, _]| {
+            digest = digest.wrapping_add(self.triple_hash([s, p, o].map(TermId::new)));
+            Ok::<_, Infallible>(())
+        });
+        if segment.graphs.len_of(graph) >= Some(WORTH_CACHING) {
+            cache().insert(graph, digest);
         }
         digest
     }

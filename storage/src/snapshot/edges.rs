@@ -1,12 +1,24 @@
-//! The default graph as an agent sees it: from one term. These calls are the inner loop of queries.
+//! The graphs as an agent sees them: from one term. These calls are the inner loop of queries.
+//!
+//! Each reads the generation in line, and leaves the runs and the delta to a function of its own.
 
-use std::ops::Range;
+use super::GraphView;
+use crate::delta::Change;
+use crate::generation::segment::Origin;
+use crate::{Direction, GraphSet, TermId};
 
-use super::Snapshot;
-use crate::delta::{self, Change};
-use crate::{Direction, TermId};
+#[inline(always)]
+pub(super) fn origin(node: TermId, predicate: TermId, direction: Direction) -> Origin {
+    Origin { id: node.get(), predicate: predicate.get(), direction }
+}
 
-impl Snapshot {
+impl GraphView<'_, '_> {
+    /// Whether the generation may not have the last word on a group.
+    #[inline(always)]
+    pub(super) fn may_have_changed(&self, origin: Origin) -> bool {
+        !self.snapshot.0.runs.is_empty() || self.snapshot.0.delta.may_touch(origin)
+    }
+
     /// Appends, in ascending order, the other ends of a term's edges with one predicate.
     #[inline]
     pub fn neighbours(
@@ -16,62 +28,101 @@ impl Snapshot {
         direction: Direction,
         out: &mut Vec<TermId>,
     ) {
-        let (node, predicate, start) = (node.get(), predicate.get(), out.len());
-        self.0.generation.neighbours(node, predicate, direction, out);
-        if self.0.delta.may_touch(node, predicate, direction) {
-            self.change_neighbours(node, predicate, direction, out, start);
+        let (origin, start) = (origin(node, predicate, direction), out.len());
+        self.snapshot.0.generation.layer.added.neighbours(origin, self.graphs, out);
+        if self.may_have_changed(origin) {
+            self.apply_changes(origin, out, start);
+        }
+    }
+
+    /// Brings the generation's neighbours, which are in `out` from `start` on, up to date.
+    #[inline(never)]
+    fn apply_changes(&self, origin: Origin, out: &mut Vec<TermId>, start: usize) {
+        for run in
+            self.snapshot.0.runs.iter().filter(|run| origin.id < run.layer.dictionary.bounds.end)
+        {
+            if let Some(removed) = run.layer.removed.as_ref().filter(|_| out.len() > start) {
+                let middle = out.len();
+                removed.neighbours(origin, self.graphs, out);
+                self.subtract(origin, out, start, middle);
+            }
+            let middle = out.len();
+            run.layer.added.neighbours(origin, self.graphs, out);
+            unite(out, start, middle);
+        }
+        let (middle, mut added) = (out.len(), smallvec::SmallVec::<[TermId; 8]>::new());
+        self.snapshot.0.delta.for_each_end(origin, self.graphs, |other, _, change| match change {
+            Change::Removed => out.push(other),
+            Change::Added if added.last() == Some(&other) => {}
+            Change::Added => added.push(other),
+        });
+        self.subtract(origin, out, start, middle);
+        let middle = out.len();
+        out.extend_from_slice(&added);
+        unite(out, start, middle);
+    }
+
+    /// Takes the ends from `middle` on out of those before them, unless another graph still has
+    /// their edges. Both lists ascend.
+    #[inline]
+    fn subtract(&self, origin: Origin, out: &mut Vec<TermId>, start: usize, middle: usize) {
+        if middle == out.len() {
+            return;
+        }
+        let (overlaps, mut read, mut kept) = (self.overlaps(origin.predicate), start, start);
+        for index in middle..out.len() {
+            let gone = out[index];
+            if let Ok(at) = out[read..middle].binary_search(&gone)
+                && !(overlaps && self.has_end(origin, gone.get()))
+            {
+                out.copy_within(read..read + at, kept);
+                (read, kept) = (read + at + 1, kept + at);
+            }
+        }
+        out.copy_within(read..middle, kept);
+        out.truncate(kept + middle - read);
+    }
+
+    /// Whether the merge has this triple. It takes logarithmic time on a hub.
+    #[inline]
+    pub fn has_edge(&self, subject: TermId, predicate: TermId, object: TermId) -> bool {
+        let origin = origin(subject, predicate, Direction::Out);
+        if self.may_have_changed(origin) {
+            return self.has_end(origin, object.get());
+        }
+        match self.snapshot.0.generation.layer.added.graphs_of(origin, object.get()) {
+            [] => false,
+            [only] => self.graphs.contains(*only),
+            several => self.graphs.among(several).next().is_some(),
         }
     }
 
     #[inline(never)]
-    fn change_neighbours(
-        &self,
-        node: u32,
-        predicate: u32,
-        direction: Direction,
-        out: &mut Vec<TermId>,
-        start: usize,
-    ) {
-        let Some(changes) = self.0.delta.group(node, predicate, direction) else { return };
-        // The merged list is built behind the stored one and then moved over it.
-        let (mut at, end) = (start, out.len());
-        changes.iter().for_each(|(other, change)| {
-            let smaller = out[at..end].partition_point(|id| id.get() < other);
-            out.extend_from_within(at..at + smaller);
-            at += smaller;
-            match change {
-                Change::Added => out.push(TermId::new(other)),
-                Change::Removed => at = end.min(at + 1),
+    fn has_end(&self, origin: Origin, other: u32) -> bool {
+        let mut copies = 0;
+        if let Some(group) = self.snapshot.0.delta.group(origin) {
+            let (low, high) = match *self.graphs {
+                GraphSet::One(graph) => (graph.get(), graph.get()),
+                _ => (0, u32::MAX),
+            };
+            for ([_, graph], change) in group.range([other, low], [other, high]) {
+                match change {
+                    _ if !self.graphs.contains(TermId::new(graph)) => {}
+                    Change::Added => return true,
+                    Change::Removed => copies -= 1,
+                }
             }
-        });
-        out.extend_from_within(at..end);
-        out.drain(start..end);
-    }
-
-    /// How many [`neighbours`](Self::neighbours) there are.
-    #[inline]
-    pub fn degree(&self, node: TermId, predicate: TermId, direction: Direction) -> u64 {
-        let (node, predicate) = (node.get(), predicate.get());
-        let stored = self.0.generation.degree(node, predicate, direction);
-        if !self.0.delta.may_touch(node, predicate, direction) {
-            return stored;
         }
-        let changes = self.0.delta.group(node, predicate, direction);
-        stored.saturating_add_signed(changes.map_or(0, |changes| changes.growth))
-    }
-
-    /// Whether the default graph has this triple. It takes logarithmic time on a hub.
-    #[inline]
-    pub fn has_edge(&self, subject: TermId, predicate: TermId, object: TermId) -> bool {
-        let [s, p, o] = [subject.get(), predicate.get(), object.get()];
-        let delta = &self.0.delta;
-        if delta.may_touch(s, p, Direction::Out)
-            && delta.may_touch(o, p, Direction::In)
-            && let Some(change) = delta.group(s, p, Direction::Out).and_then(|group| group.get(o))
+        for layer in self
+            .snapshot
+            .layers()
+            .filter(|layer| origin.id.max(other) < layer.dictionary.bounds.end)
         {
-            return change == Change::Added;
+            for (segment, step) in layer.segments() {
+                copies += step * self.graphs.count_among(segment.graphs_of(origin, other)) as i64;
+            }
         }
-        self.0.generation.has_edge(s, p, o)
+        copies > 0
     }
 
     /// Appends the predicate and the other end of each of a term's edges, in ascending order.
@@ -82,53 +133,153 @@ impl Snapshot {
         predicates: &mut Vec<TermId>,
         others: &mut Vec<TermId>,
     ) {
-        let starts = (predicates.len(), others.len());
-        for group in self.0.generation.adjacency.groups(node.get(), direction) {
-            group.values().append_to(others);
-            predicates.resize(starts.0 + others.len() - starts.1, TermId::new(group.predicate));
-        }
-        let changes = self.0.delta.groups(node.get(), direction).flat_map(|(predicate, group)| {
-            group.iter().map(move |(other, change)| ([predicate, other], change))
-        });
-        let mut changes = changes.peekable();
-        if changes.peek().is_some() {
-            let stored = predicates.split_off(starts.0).into_iter().zip(others.split_off(starts.1));
-            for [predicate, other] in delta::merge(stored.map(|(p, o)| [p.get(), o.get()]), changes)
-            {
-                predicates.push(TermId::new(predicate));
-                others.push(TermId::new(other));
+        let stored = &self.snapshot.0.generation.layer.added;
+        let mut groups = stored.adjacency.groups(node.get(), direction).peekable();
+        let mut changed = self.changed_predicates(node, direction).into_iter().peekable();
+        loop {
+            let next = groups
+                .peek()
+                .map(|group| group.predicate)
+                .into_iter()
+                .chain(changed.peek().copied());
+            let Some(predicate) = next.min() else { return };
+            let (origin, start) = (Origin { id: node.get(), predicate, direction }, others.len());
+            if let Some(group) = groups.next_if(|group| group.predicate == predicate) {
+                stored.append(origin, &group, self.graphs, others);
             }
+            if changed.next_if_eq(&predicate).is_some() {
+                self.apply_changes(origin, others, start);
+            }
+            predicates.resize(predicates.len() + others.len() - start, TermId::new(predicate));
         }
+    }
+
+    /// The predicates of a term's edges in the runs and the delta, ascending.
+    pub(super) fn changed_predicates(&self, node: TermId, direction: Direction) -> Vec<u32> {
+        let mut changed =
+            Vec::from_iter(self.snapshot.0.delta.predicates_at(node.get(), direction));
+        for (segment, _) in self.snapshot.0.runs.iter().flat_map(|run| run.layer.segments()) {
+            changed.extend(
+                segment.adjacency.groups(node.get(), direction).map(|group| group.predicate),
+            );
+        }
+        changed.sort_unstable();
+        changed.dedup();
+        changed
+    }
+
+    /// Appends the predicate, the other end and the graph of each of a term's quads, with one
+    /// predicate or with any, in no promised order.
+    pub fn quads_from(
+        &self,
+        node: TermId,
+        predicate: Option<TermId>,
+        direction: Direction,
+        out: &mut Vec<[TermId; 3]>,
+    ) {
+        let (start, mut removed, delta) = (out.len(), Vec::new(), &self.snapshot.0.delta);
+        let (id, predicate) = (node.get(), predicate.map(TermId::get));
+        for (segment, step) in self.snapshot.segments() {
+            let list = if step > 0 { &mut *out } else { &mut removed };
+            segment.quads_from((id, predicate, direction), self.graphs, list);
+        }
+        let any = predicate.is_none().then(|| delta.predicates_at(id, direction));
+        for predicate in predicate.into_iter().chain(any.into_iter().flatten()) {
+            delta.for_each_end(
+                Origin { id, predicate, direction },
+                self.graphs,
+                |other, graph, change| {
+                    let list = if change == Change::Added { &mut *out } else { &mut removed };
+                    list.push([TermId::new(predicate), other, graph]);
+                },
+            );
+        }
+        cancel(out, start, removed);
+    }
+
+    /// Those of the graphs that have a triple, in no promised order.
+    pub(super) fn graphs_of(
+        &self,
+        subject: TermId,
+        predicate: TermId,
+        object: TermId,
+    ) -> Vec<TermId> {
+        let (origin, mut lists) =
+            (origin(subject, predicate, Direction::Out), [Vec::new(), Vec::new()]);
+        if let GraphSet::One(graph) = *self.graphs {
+            return Vec::from_iter(self.has_edge(subject, predicate, object).then_some(graph));
+        }
+        for (segment, step) in self.snapshot.segments() {
+            lists[usize::from(step > 0)]
+                .extend(self.graphs.among(segment.graphs_of(origin, object.get())));
+        }
+        let group = self.snapshot.0.delta.group(origin).into_iter();
+        for ([_, graph], change) in
+            group.flat_map(|all| all.range([object.get(), 0], [object.get(), u32::MAX]))
+        {
+            lists[change as usize]
+                .extend(Some(TermId::new(graph)).filter(|&id| self.graphs.contains(id)));
+        }
+        let [removed, mut added] = lists;
+        cancel(&mut added, 0, removed);
+        added
     }
 
     /// The predicates that join a subject to an object, found without reading a hub's edges.
-    pub(super) fn predicates_between(&self, subject: u32, object: u32) -> Vec<u32> {
-        let adjacency = &self.0.generation.adjacency;
-        let (from, to, direction) = if adjacency.span(subject).len() <= adjacency.span(object).len()
-        {
-            (subject, object, Direction::Out)
-        } else {
-            (object, subject, Direction::In)
-        };
-        let stored = adjacency.groups(from, direction).filter(|group| group.values().contains(to));
-        let changes = self.0.delta.groups(subject, Direction::Out);
-        let changes =
-            changes.filter_map(|(predicate, group)| Some((predicate, group.get(object)?)));
-        delta::merge(stored.map(|group| group.predicate), changes).collect()
+    pub(super) fn predicates_between(&self, subject: TermId, object: TermId) -> Vec<TermId> {
+        let (s, o) = (subject.get(), object.get());
+        let mut found =
+            Vec::from_iter(self.snapshot.0.delta.predicates_at(s, Direction::Out).map(TermId::new));
+        for adjacency in self.snapshot.layers().map(|layer| &layer.added.adjacency) {
+            let from_subject = adjacency.span(s).len() <= adjacency.span(o).len();
+            let (from, to, direction) =
+                if from_subject { (s, o, Direction::Out) } else { (o, s, Direction::In) };
+            let groups =
+                adjacency.groups(from, direction).filter(|group| group.values().find(to).is_some());
+            found.extend(groups.map(|group| TermId::new(group.predicate)));
+        }
+        found.sort_unstable();
+        found.dedup();
+        found.retain(|&predicate| self.has_edge(subject, predicate, object));
+        found
     }
 
-    /// A term's edges with any predicate.
-    pub(super) fn total_degree(&self, id: u32, direction: Direction) -> u64 {
-        let groups = self.0.generation.adjacency.groups(id, direction);
-        let stored: u64 = groups.map(|group| group.values().len()).sum();
-        let changes = self.0.delta.groups(id, direction);
-        stored.saturating_add_signed(changes.map(|(_, group)| group.growth).sum())
+    /// Whether a term is the subject or the object of some triple.
+    pub fn has_node(&self, id: TermId) -> bool {
+        [Direction::Out, Direction::In].into_iter().any(|direction| {
+            let has = |predicate| self.has_neighbour(id, TermId::new(predicate), direction);
+            let groups =
+                self.snapshot.0.generation.layer.added.adjacency.groups(id.get(), direction);
+            groups.map(|group| group.predicate).any(has)
+                || self.changed_predicates(id, direction).into_iter().any(has)
+        })
     }
+}
 
-    /// Where the generation keeps a term's edges, in bytes: what reading them brings into memory.
-    #[doc(hidden)]
-    pub fn record_range(&self, node: TermId) -> Range<u64> {
-        let span = self.0.generation.adjacency.span(node.get());
-        span.start as u64..span.end as u64
+/// Merges the ascending ends from `middle` on into those before them, and drops repeats.
+#[inline]
+fn unite(out: &mut Vec<TermId>, start: usize, middle: usize) {
+    if start == middle || middle == out.len() || out[middle - 1] < out[middle] {
+        return;
+    }
+    let from = start + out[start..middle].partition_point(|&id| id < out[middle]);
+    // The stable sort finds the two lists and merges them.
+    out[from..].sort();
+    let mut kept = from + 1;
+    for at in from + 1..out.len() {
+        out[kept] = out[at];
+        kept += usize::from(out[at] != out[kept - 1]);
+    }
+    out.truncate(kept);
+}
+
+/// Takes one copy of each of `removed` out of the rows from `start` on.
+fn cancel<T: Ord + Copy>(out: &mut Vec<T>, start: usize, mut removed: Vec<T>) {
+    if !removed.is_empty() {
+        let mut rows = out.split_off(start);
+        rows.sort();
+        removed.sort();
+        let mut removed = removed.into_iter().peekable();
+        out.extend(rows.into_iter().filter(|row| removed.next_if_eq(row).is_none()));
     }
 }

@@ -98,7 +98,7 @@ impl HopCounter {
     }
 
     /// Like [`traverse_pairs`](Self::traverse_pairs), for the `keys` and `values` that
-    /// [`Scan::read`] gave for these `positions`. Their lengths are entries for later scans.
+    /// [`Scan::read`] gave for these `positions`. Their lengths are kept for later scans.
     #[inline(never)]
     pub fn traverse_scan(
         &mut self,
@@ -113,7 +113,7 @@ impl HopCounter {
         let (base, pairs) = (self.view.base(), keys.len().min(values.len()));
         let (numbering, before) = (base.numbering, self.traversals);
         let link = |index: usize| numbering.link(keys[index], values[index]);
-        let sum = base.lengths.get((scan.version(), positions), || {
+        let sum = base.lengths.get((scan.version().clone(), positions), || {
             let mut seen = vec![0u64; base.layout.relays().len().div_ceil(64)];
             let mut relays = Vec::new();
             let sum = measure(&base.layout, pairs, link, |relay| {
@@ -130,7 +130,7 @@ impl HopCounter {
     }
 
     /// Like [`traverse_each`](Self::traverse_each), for pairs of `scan`. `ranks` gives each one's
-    /// place among those that a read of the whole scan gives. Their lengths are entries for later.
+    /// place among those that a read of the whole scan gives. Their lengths are kept for later.
     #[inline(never)]
     pub fn traverse_ranked(
         &mut self,
@@ -139,7 +139,7 @@ impl HopCounter {
         from: impl Fn(usize) -> TermId,
         to: &[TermId],
     ) {
-        let reader = self.reader.take().filter(|reader| reader.version == scan.version());
+        let reader = self.reader.take().filter(|reader| reader.version == *scan.version());
         let Some(mut reader) = reader.or_else(|| self.reader_for(scan)) else {
             return self.traverse_each(from, to);
         };
@@ -152,7 +152,8 @@ impl HopCounter {
                 reader.passed.resize(relay_ends.len(), false);
                 // The time goes to cache misses, which overlap in a loop that does nothing else.
                 reader.taken.clear();
-                reader.taken.extend(ranks.take(to.len()).map(|rank| pairs[rank as usize]));
+                let length = |rank: u32| pairs.get(rank as usize).copied().unwrap_or_default();
+                reader.taken.extend(ranks.take(to.len()).map(length));
                 let (before, taken) = (self.traversals, reader.taken.iter());
                 self.traversals +=
                     taken.clone().filter(|pair_length| pair_length.length != 0).count() as u64;
@@ -180,8 +181,8 @@ impl HopCounter {
     }
 
     fn reader_for(&self, scan: &Scan) -> Option<PairLengthReader> {
-        let version = Some(scan.version()).filter(|_| scan.len() <= MOST_PAIRS)?;
-        let pair_lengths = self.view.base().lengths.pair_lengths(version)?;
+        let version = (scan.len() <= MOST_PAIRS).then(|| scan.version().clone())?;
+        let pair_lengths = self.view.base().lengths.pair_lengths(&version)?;
         Some(PairLengthReader { version, pair_lengths, passed: Vec::new(), taken: Vec::new() })
     }
 

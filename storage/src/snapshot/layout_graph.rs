@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hopgrid_spatial::{Graph, Layout, NodeId, Partition};
 
-use crate::{GraphScope, Snapshot, TermId};
+use crate::{GraphSet, Snapshot, TermId};
 
 /// The graph and the layout of a snapshot, in the terms of [`hopgrid_spatial`], whose statistics
 /// and partitioning apply to them.
@@ -74,8 +74,7 @@ impl LayoutGraph {
         &'a self,
         partition: &'a Partition,
     ) -> impl Iterator<Item = (u16, impl fmt::Display + 'a)> + 'a {
-        let scopes = [GraphScope::Default, GraphScope::AnyNamed].into_iter();
-        scopes.flat_map(|scope| self.snapshot.quads([None; 3], scope)).filter_map(move |quad| {
+        self.snapshot.within(&GraphSet::All).quads([None; 3]).filter_map(move |quad| {
             let line = fmt::from_fn(move |f| {
                 let mut terms = quad.into_iter().filter(|term| !term.is_none());
                 terms.try_for_each(|term| write!(f, "{} ", self.snapshot.view(term)))?;

@@ -6,28 +6,18 @@ use hopgrid_spatial::{Graph, GraphBuilder};
 
 use super::Snapshot;
 use crate::layout_data::{Edit, LayoutView, Numbering};
-use crate::{Direction, GraphScope, TermId};
+use crate::{Direction, GraphSet, Scan, TermId};
 
 impl Snapshot {
     /// Whether a term is an IRI or blank node that is the subject or object of some quad.
     pub fn is_node(&self, id: TermId) -> bool {
-        let patterns = [[Some(id), None, None], [None, None, Some(id)]];
-        !self.is_literal(id)
-            && (self.total_degree(id.get(), Direction::Out) > 0
-                || self.total_degree(id.get(), Direction::In) > 0
-                || self.in_named_graphs(patterns))
+        !self.is_literal(id) && self.within(&GraphSet::All).has_node(id)
     }
 
     /// Whether some quad joins two terms, either way round.
     fn linked(&self, a: TermId, b: TermId) -> bool {
-        !self.predicates_between(a.get(), b.get()).is_empty()
-            || !self.predicates_between(b.get(), a.get()).is_empty()
-            || self.in_named_graphs([[Some(a), None, Some(b)], [Some(b), None, Some(a)]])
-    }
-
-    fn in_named_graphs(&self, patterns: [[Option<TermId>; 3]; 2]) -> bool {
-        self.named_len() > 0
-            && patterns.iter().any(|&spo| self.quads(spo, GraphScope::AnyNamed).next().is_some())
+        let all = self.within(&GraphSet::All);
+        !all.predicates_between(a, b).is_empty() || !all.predicates_between(b, a).is_empty()
     }
 
     /// How the layout numbers this snapshot's terms.
@@ -52,41 +42,47 @@ impl Snapshot {
             }
         };
         let (mut subjects, mut objects) = (Vec::new(), Vec::new());
-        for predicate in self.predicates() {
-            let scan = self.scan(predicate, Direction::Out);
+        let all = self.within(&GraphSet::All);
+        let scans =
+            all.predicates().into_iter().map(|predicate| all.scan(predicate, Direction::Out));
+        for scan in scans.flat_map(Scan::into_parts) {
             for start in (0..scan.len()).step_by(PIECE as usize) {
-                scan.read(start..scan.len().min(start + PIECE), &mut subjects, &mut objects);
+                scan.read(start..start + PIECE, &mut subjects, &mut objects);
+                if self.ensure_intact().is_err() {
+                    return Graph::default();
+                }
                 subjects.drain(..).zip(objects.drain(..)).for_each(|(s, o)| add(s, o));
             }
-        }
-        for [subject, _, object, _] in self.quads([None; 3], GraphScope::AnyNamed) {
-            add(subject, object);
         }
         builder.finish()
     }
 
     /// The layout for `after`, which a commit made from this snapshot by adding or removing quads
-    /// with these subjects and objects.
-    pub(crate) fn layout_after(&self, after: &Self, changed: &[(TermId, TermId)]) -> LayoutView {
+    /// with these subjects and objects. `removes` tells whether it removed any.
+    pub(crate) fn layout_after(
+        &self,
+        after: &Self,
+        mut changed: Vec<[TermId; 2]>,
+        removes: bool,
+    ) -> LayoutView {
         let numbering = self.layout().base().numbering;
-        let is_resource = |term: &TermId| !after.is_literal(*term);
-        let mut terms: Vec<TermId> = changed.iter().flat_map(|&(s, o)| [s, o]).collect();
+        for [s, o] in &mut changed {
+            let far = if after.is_literal(*o) { *s } else { *o };
+            (*s, *o) = (far.min(*s), far.max(*s));
+        }
+        changed.sort_unstable_by_key(|&[a, b]| u64::from(a.get()) << 32 | u64::from(b.get()));
+        changed.dedup();
+        let mut terms = changed.concat();
         terms.sort_unstable();
         terms.dedup();
-        let mut pairs: Vec<[TermId; 2]> = (changed.iter())
-            .filter(|(s, o)| s != o && is_resource(o))
-            .map(|&(s, o)| [s.min(o), s.max(o)])
-            .collect();
-        pairs.sort_unstable();
-        pairs.dedup();
 
         let known = |term: TermId| term.get() < self.id_limit();
-        let nodes = terms.into_iter().filter(is_resource).filter_map(|term| {
-            let (was, is) = (known(term) && self.is_node(term), after.is_node(term));
+        let nodes = terms.into_iter().filter_map(|term| {
+            let (was, is) = (known(term) && self.is_node(term), !removes || after.is_node(term));
             (was != is).then_some(Edit::Node(numbering.node(term)?, is))
         });
-        let links = pairs.into_iter().filter_map(|[a, b]| {
-            let (was, is) = (known(b) && self.linked(a, b), after.linked(a, b));
+        let links = changed.into_iter().filter(|[a, b]| a != b).filter_map(|[a, b]| {
+            let (was, is) = (known(b) && self.linked(a, b), !removes || after.linked(a, b));
             (was != is).then_some(Edit::Link([numbering.node(a)?, numbering.node(b)?], is))
         });
         self.layout().edited(nodes.chain(links))

@@ -2,31 +2,43 @@
 //!
 //! | module | what it reads |
 //! | --- | --- |
-//! | this one | the terms |
-//! | `edges`, `scan` | the default graph from a node, and by predicate |
-//! | `quads`, `digest` | patterns over any graph, and a number that stands for a graph |
+//! | this one, `literals` | the terms, and literals by their text or value |
+//! | `view`, `edges`, `scan`, `counts` | any set of graphs: from a node, by predicate, and in numbers |
+//! | `quads`, `default_graph` | patterns of any shape, and the default graph by shorter calls |
+//! | `graphs`, `digest` | the graphs themselves, and a number that stands for each |
 //! | `links`, `layout_graph` | the data as the layout sees it, without and with the cells |
 //! | `hops` | the cost of agents' moves |
 
+mod counts;
+mod default_graph;
 mod digest;
 mod edges;
+mod graphs;
 mod hops;
 mod layout_graph;
 mod links;
+mod literals;
 mod quads;
 mod scan;
+mod view;
 
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use counts::PredicateStats;
 pub use hops::{HopCounter, HopTotals};
 pub use layout_graph::LayoutGraph;
+pub use literals::LiteralRange;
 use oxrdf::TermRef;
-pub use scan::{PredicateStats, Scan};
+pub use scan::Scan;
+pub use view::GraphView;
 
 use crate::delta::Delta;
-use crate::generation::Generation;
+use crate::error::Result;
+use crate::generation::dictionary::Dictionary;
+use crate::generation::segment::Segment;
+use crate::generation::{Generation, Layer, Run};
 use crate::key::Key;
 use crate::layout_data::LayoutView;
 use crate::log::Head;
@@ -56,6 +68,8 @@ pub struct Snapshot(pub(crate) Arc<SnapshotData>);
 #[derive(Clone)]
 pub(crate) struct SnapshotData {
     pub(crate) generation: Arc<Generation>,
+    /// The oldest is first.
+    pub(crate) runs: Arc<[Arc<Run>]>,
     pub(crate) delta: Delta,
     pub(crate) layout: LayoutView,
     /// The last commit that it holds.
@@ -65,8 +79,60 @@ pub(crate) struct SnapshotData {
 impl Snapshot {
     /// A generation as it stands, with nothing placed on the grid.
     pub(crate) fn of(generation: Generation, head: Head) -> Self {
-        let (delta, layout) = (Delta::default(), LayoutView::default());
-        Self(Arc::new(SnapshotData { generation: Arc::new(generation), delta, layout, head }))
+        let (generation, (runs, delta, layout)) = (Arc::new(generation), Default::default());
+        Self(Arc::new(SnapshotData { generation, runs, delta, layout, head }))
+    }
+
+    /// The snapshot with one more run, which takes the place of its delta.
+    pub(crate) fn with_run(&self, run: Run) -> Self {
+        let runs = self.0.runs.iter().cloned().chain([Arc::new(run)]).collect();
+        self.without_delta().with_runs(runs)
+    }
+
+    pub(crate) fn with_runs(mut self, runs: Arc<[Arc<Run>]>) -> Self {
+        Arc::make_mut(&mut self.0).runs = runs;
+        self
+    }
+
+    pub(crate) fn without_delta(&self) -> Self {
+        Self(Arc::new(SnapshotData { delta: Delta::default(), ..SnapshotData::clone(&self.0) }))
+    }
+
+    pub(crate) fn with_head(mut self, head: Head) -> Self {
+        Arc::make_mut(&mut self.0).head = head;
+        self
+    }
+
+    /// The generation and the runs, oldest first.
+    #[inline]
+    pub(crate) fn layers(&self) -> impl DoubleEndedIterator<Item = &Layer> {
+        [&self.0.generation.layer].into_iter().chain(self.0.runs.iter().map(|run| &run.layer))
+    }
+
+    /// Their segments in the order in which they apply, each with what its quads do to a count.
+    #[inline]
+    fn segments(&self) -> impl Iterator<Item = (&Segment, i64)> {
+        self.layers().flat_map(Layer::segments)
+    }
+
+    #[inline]
+    fn dictionary(&self) -> &Dictionary {
+        &self.0.generation.layer.dictionary
+    }
+
+    /// Fails if a read of this snapshot's files has met a block that fails its checksum.
+    ///
+    /// Such a block reads as if it were empty. So if the store was opened without
+    /// [`verify`](crate::StoreOptions::verify), call this after reading and before letting a
+    /// result out. Once it fails, it always does.
+    #[inline]
+    pub fn ensure_intact(&self) -> Result<()> {
+        self.0.generation.damage.check()
+    }
+
+    /// Verifies every block of the snapshot's files.
+    pub(crate) fn verify(&self) -> Result<()> {
+        self.layers().flat_map(|layer| &layer.files).try_for_each(|file| file.verify_all())
     }
 
     pub(crate) fn with_layout(mut self, layout: LayoutView) -> Self {
@@ -86,7 +152,8 @@ impl Snapshot {
 
     /// The quads in all graphs.
     pub fn len(&self) -> u64 {
-        self.graph_len(TermId::NONE) + self.named_len()
+        let stored = self.segments().map(|(segment, step)| step * segment.graphs.quads() as i64);
+        (stored.sum::<i64>() + self.0.delta.growth).max(0) as u64
     }
 
     /// Whether there is no quad in any graph.
@@ -97,38 +164,38 @@ impl Snapshot {
     /// All ids are below this. A query may number terms of its own from here.
     #[inline]
     pub fn id_limit(&self) -> u32 {
-        self.sorted_limit() + self.0.delta.terms.len()
+        self.first_delta_id() + self.0.delta.terms.len()
+    }
+
+    #[inline]
+    pub(crate) fn first_delta_id(&self) -> u32 {
+        self.0.runs.last().map_or(self.dictionary(), |run| &run.layer.dictionary).bounds.end
     }
 
     /// Ids below this belong to the generation: nodes in the layout's order, other IRIs, then
-    /// [`strings`](Self::strings), then the other literals by datatype, length and text. Ids from
-    /// here on belong to the delta, and follow no order.
+    /// [`strings`](Self::strings), then the other [`literals`](Self::literals) by kind and value.
+    /// Ids from here on belong to the runs and the delta, and follow no order.
     #[inline]
     pub fn sorted_limit(&self) -> u32 {
-        self.0.generation.dictionary.limits.terms
+        self.dictionary().bounds.end
     }
 
     /// The generation's IRIs and blank nodes are below this, and its literals are not.
     #[inline]
     pub fn resource_limit(&self) -> u32 {
-        self.0.generation.dictionary.limits.resources
+        self.dictionary().bounds.resources
     }
 
     /// The generation's nodes are below this.
     #[inline]
     pub fn node_limit(&self) -> u32 {
-        self.0.generation.dictionary.limits.nodes
+        self.dictionary().bounds.nodes
     }
 
     /// The generation's simple and tagged literals, ordered by their bytes and then by language.
     #[inline]
     pub fn strings(&self) -> Range<u32> {
-        self.resource_limit()..self.0.generation.dictionary.limits.strings
-    }
-
-    /// Those of [`strings`](Self::strings) that start with `prefix`.
-    pub fn strings_with_prefix(&self, prefix: &str) -> Range<u32> {
-        self.0.generation.dictionary.strings_with_prefix(prefix)
+        self.resource_limit()..self.resource_limit() + self.dictionary().bounds.kinds[0]
     }
 
     /// The id of a term. A term whose quads are all gone keeps its id until the next compaction.
@@ -137,8 +204,9 @@ impl Snapshot {
     }
 
     pub(crate) fn find(&self, key: Key<'_>) -> Option<u32> {
-        let new = || Some(self.sorted_limit() + self.0.delta.terms.index(key)?);
-        self.0.generation.dictionary.id(key).or_else(new)
+        let hash = key.hash(self.0.generation.stamp);
+        let new = || Some(self.first_delta_id() + self.0.delta.terms.index(key)?);
+        self.layers().find_map(|layer| layer.dictionary.id(key, hash)).or_else(new)
     }
 
     /// The term with an id. An id that names no term reads as the empty string.
@@ -149,9 +217,14 @@ impl Snapshot {
 
     #[inline]
     pub(crate) fn key(&self, id: u32) -> Key<'_> {
-        match id.checked_sub(self.sorted_limit()) {
-            None => self.0.generation.dictionary.key(id),
-            Some(index) => self.0.delta.terms.key(index),
+        if id < self.sorted_limit() { self.dictionary().key(id) } else { self.later_key(id) }
+    }
+
+    fn later_key(&self, id: u32) -> Key<'_> {
+        let mut dictionaries = self.0.runs.iter().map(|run| &run.layer.dictionary);
+        match dictionaries.find(|dictionary| id < dictionary.bounds.end) {
+            Some(dictionary) => dictionary.key(id),
+            None => self.0.delta.terms.key(id - self.first_delta_id()),
         }
     }
 

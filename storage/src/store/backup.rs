@@ -1,8 +1,8 @@
 //! A whole store as one stream of bytes.
 //!
 //! ```text
-//! backup  "HOPGRIDB", then parts: the catalog, the generation's four files, the layout,
-//!         the number of records (u64), and each record (its hash, then its operations)
+//! backup  "HOPGRIDB", then parts: the catalog, the files of the generation and of each run,
+//!         the layout, the number of records (u64), and each record (its hash, then its operations)
 //! part    length: u64, bytes, their CRC-32: u32
 //! ```
 
@@ -12,12 +12,13 @@ use std::path::Path;
 
 use super::journal::Journal;
 use super::{Core, checkpoint, journal, layout_transfer};
+use crate::build::Builder;
 use crate::catalog::{self, Catalog};
 use crate::error::{During, Result, StorageError};
-use crate::generation::{FILES, Generation};
+use crate::generation::file_names;
 use crate::log::local::LocalLog;
 use crate::log::{Head, Record};
-use crate::{Snapshot, bits, disk};
+use crate::{Snapshot, bits, disk, format1};
 
 const MAGIC: &[u8; 8] = b"HOPGRIDB";
 
@@ -29,11 +30,11 @@ pub(crate) fn restore(backup: impl Read, name: &Path, folder: &Path) -> Result<u
     ensure_empty(folder)?;
     let _lock = catalog::lock(folder)?;
     ensure_empty(folder)?;
-    let quads = unpack(parts, catalog, folder).inspect_err(|_| {
+    let quads = unpack(parts, &catalog, folder).inspect_err(|_| {
         disk::discard(&catalog.generation_folder(folder));
         disk::discard(&catalog.log_folder(folder));
     })?;
-    catalog.prepare(folder)?;
+    Catalog { format: catalog::FORMAT, ..catalog }.prepare(folder)?;
     Catalog::switch(folder)?;
     Ok(quads)
 }
@@ -52,7 +53,7 @@ impl Core {
         let Journal { catalog, records, .. } = &*self.journal.lock();
         BackupSource {
             snapshot: self.snapshot(),
-            catalog: *catalog,
+            catalog: catalog.clone(),
             records: records.clone(),
             laid_out: true,
         }
@@ -63,7 +64,8 @@ impl BackupSource {
     /// A generation that is not in force, and so has no layout yet.
     #[cfg(feature = "cluster")]
     pub(super) fn of(next: &super::rewrite::NextGeneration) -> Self {
-        let (snapshot, catalog) = (next.snapshot.clone(), next.pending.catalog);
+        let (snapshot, generation) = (next.snapshot.clone(), &next.snapshot.0.generation);
+        let catalog = Catalog::new(generation.number, generation.stamp, snapshot.0.head);
         Self { snapshot, catalog, records: Vec::new(), laid_out: false }
     }
 
@@ -82,7 +84,10 @@ impl BackupSource {
             out.write_all(&checksum.finalize().to_le_bytes())
         };
         part(&[&catalog.encode()])?;
-        snapshot.0.generation.files.iter().try_for_each(|file| part(&[file.bytes()]))?;
+        for file in snapshot.layers().take(1 + catalog.runs.len()).flat_map(|layer| &layer.files) {
+            file.verify_all().map_err(io::Error::other)?;
+            part(&[file.bytes()])?;
+        }
         part(&[&if *laid_out { layout_transfer::encode(snapshot) } else { Vec::new() }])?;
         part(&[&(records.len() as u64).to_le_bytes()])?;
         records.iter().try_for_each(|record| part(&[&record.head.hash, &record.operations]))?;
@@ -101,12 +106,12 @@ fn ensure_empty(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-fn unpack(mut parts: BackupReader<'_, impl Read>, catalog: Catalog, folder: &Path) -> Result<u64> {
+fn unpack(mut parts: BackupReader<'_, impl Read>, catalog: &Catalog, folder: &Path) -> Result<u64> {
     let files = catalog.generation_folder(folder);
-    checkpoint::write(&files, parts.unpack_generation(&files)?)?;
+    let (layers, layout) = parts.unpack_layers(catalog, &files, &Builder::default())?;
+    checkpoint::write(&files, layout)?;
     let records = parts.records(catalog.base)?;
-    let generation = Generation::open(&files, catalog.generation, catalog.stamp)?;
-    let snapshot = journal::replay(parts.name, Snapshot::of(generation, catalog.base), &records)?;
+    let snapshot = journal::replay(parts.name, layers, &records, None)?;
     LocalLog::create(catalog.log_folder(folder), &records)?;
     Ok(snapshot.len())
 }
@@ -122,22 +127,52 @@ impl<'a, R: Read> BackupReader<'a, R> {
         Self { input: BufReader::with_capacity(1 << 18, backup), name }
     }
 
-    /// Writes the generation's files into a new folder, and returns the layout.
-    pub(super) fn unpack_generation(&mut self, files: &Path) -> Result<Vec<u8>> {
-        fs::create_dir(files).during("create", files)?;
-        for path in FILES.map(|name| files.join(name)) {
+    /// Writes the generation and its runs into a new folder, in today's format. It returns them,
+    /// verified, and the layout.
+    pub(super) fn unpack_layers(
+        &mut self,
+        catalog: &Catalog,
+        files: &Path,
+        builder: &Builder,
+    ) -> Result<(Snapshot, Vec<u8>)> {
+        disk::fresh_folder(files)?;
+        if catalog.format < catalog::FORMAT {
+            let old = files.join("format-1");
+            disk::fresh_folder(&old)?;
+            self.unpack_files(&old, format1::FILES)?;
+            format1::convert(&old, files, catalog.stamp, builder)?;
+            disk::discard(&old);
+        } else {
+            self.unpack_files(files, file_names(false))?;
+        }
+        for run in &catalog.runs {
+            disk::fresh_folder(&run.folder(files))?;
+            self.unpack_files(&run.folder(files), file_names(run.has_removals))?;
+        }
+        disk::sync_folder(files)?;
+        let layers = journal::open_layers(files, catalog)?;
+        layers.verify()?;
+        Ok((layers, self.next()?))
+    }
+
+    fn unpack_files(
+        &mut self,
+        folder: &Path,
+        names: impl IntoIterator<Item = &'static str>,
+    ) -> Result<()> {
+        for path in names.into_iter().map(|name| folder.join(name)) {
             let mut file = File::create(&path).during("create", &path)?;
             self.copy(|block| file.write_all(block).during("write", &path))?;
             file.sync_data().during("sync", &path)?;
         }
-        disk::sync_folder(files)?;
-        self.next()
+        disk::sync_folder(folder)
     }
 
-    /// Passes over the generation's files and the layout.
+    /// Passes over the layers' files and the layout. A generation has four files in every format.
     #[cfg(feature = "cluster")]
-    pub(super) fn skip_generation(&mut self) -> Result<()> {
-        (0..=FILES.len()).try_for_each(|_| self.copy(|_| Ok(())))
+    pub(super) fn skip_layers(&mut self, catalog: &Catalog) -> Result<()> {
+        let runs = catalog.runs.iter().flat_map(|run| file_names(run.has_removals));
+        (0..=file_names(false).chain(runs).count()).try_for_each(|_| self.copy(|_| Ok(())))
     }
 
     pub(super) fn records(&mut self, mut head: Head) -> Result<Vec<Record>> {

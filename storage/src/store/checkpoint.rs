@@ -5,7 +5,7 @@ use std::{fs, io};
 
 use super::{Core, layout_transfer};
 use crate::error::{During, Result, StorageError};
-use crate::{Snapshot, catalog, disk};
+use crate::{Snapshot, disk};
 
 const NAME: &str = "layout";
 
@@ -51,7 +51,7 @@ impl Core {
     }
 
     pub(super) fn save_layout_of(&self, snapshot: &Snapshot) -> Result<()> {
-        let generation = catalog::generation_folder(&self.folder, snapshot.generation_number());
-        write(&generation, layout_transfer::encode(snapshot))
+        snapshot.ensure_intact()?;
+        write(&snapshot.0.generation.folder, layout_transfer::encode(snapshot))
     }
 }

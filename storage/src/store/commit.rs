@@ -15,8 +15,9 @@ use super::Core;
 use super::journal::SwitchError;
 use crate::catalog::Catalog;
 use crate::error::{Result, StorageError};
+use crate::generation::{Generation, Run};
 use crate::layout_data::LayoutView;
-use crate::log::Record;
+use crate::log::{Head, Record};
 use crate::{Snapshot, Transaction};
 
 /// The outcome of a transaction.
@@ -104,8 +105,11 @@ impl Core {
     ) -> Result<Committed<T>, E> {
         let mut tip = self.tip.lock();
         self.recover(&mut tip)?;
-        let mut transaction = Transaction::new(tip.snapshot.clone());
-        let value = change(&mut transaction)?;
+        let mut transaction = self.transaction(tip.snapshot.clone());
+        let value = change(&mut transaction);
+        // A failure may have come from reading a damaged block, which is then the one to report.
+        tip.snapshot.ensure_intact()?;
+        let value = value?;
         if let Some((snapshot, record)) = transaction.finish()? {
             let outcome = self.queue.lock().join(&snapshot, record).map_err(StorageError::from)?;
             *tip = Tip { snapshot, outcome };
@@ -173,9 +177,7 @@ impl Core {
         stats.syncs += 1;
         stats.sync_time += started.elapsed();
         drop((stats, journal));
-        if self.compaction_due() {
-            self.compaction.notify();
-        }
+        self.notify_maintenance();
         Ok(())
     }
 
@@ -187,7 +189,7 @@ impl Core {
             None => Ok(()),
             Some(Refusal::DiskFull(_)) => {
                 let journal = self.journal.lock();
-                let (broken, catalog) = (journal.is_broken(), journal.catalog);
+                let (broken, catalog) = (journal.is_broken(), journal.catalog.clone());
                 drop(journal);
                 if broken {
                     self.switch(catalog)?;
@@ -215,7 +217,7 @@ impl Core {
         Ok(tip)
     }
 
-    /// Replaces the catalog and the log. The caller holds the writer's lock.
+    /// Replaces the catalog, and with it the log. The caller holds the writer's lock.
     pub(super) fn switch(&self, catalog: Catalog) -> Result<()> {
         let mut journal = self.journal.lock();
         match journal.switch(catalog) {
@@ -230,6 +232,25 @@ impl Core {
         }
     }
 
+    /// Makes the catalog name a generation and some of its runs, which together hold the commits up
+    /// to `base`. The caller holds the writer's lock.
+    pub(super) fn switch_to(
+        &self,
+        generation: &Generation,
+        runs: &[Arc<Run>],
+        base: Head,
+    ) -> Result<()> {
+        let names = runs.iter().map(|run| run.name).collect();
+        let switched = self.switch(Catalog {
+            runs: names,
+            ..Catalog::new(generation.number, generation.stamp, base)
+        });
+        if may_have_switched(&switched) {
+            runs.iter().for_each(|run| run.keep());
+        }
+        switched
+    }
+
     /// Makes a durable snapshot the tip and shows it to readers.
     pub(super) fn publish(&self, tip: &mut Tip, snapshot: Snapshot) {
         self.published.store(Arc::clone(&snapshot.0));
@@ -238,6 +259,7 @@ impl Core {
 
     /// Gives the current snapshot the layout that `next` makes for it, with writers kept out.
     pub(super) fn publish_layout(&self, next: impl FnOnce(&Snapshot) -> Option<LayoutView>) {
+        let _renumbering = self.renumbering.lock();
         let mut tip = self.settled_tip();
         let current = self.snapshot();
         if let Some(layout) = next(&current) {
@@ -249,6 +271,11 @@ impl Core {
         let _tip = self.settled_tip();
         self.queue.lock().refusal = Some(Refusal::Closed);
     }
+}
+
+/// Whether the new catalog is in force, or may be so after a crash.
+pub(super) fn may_have_switched(outcome: &Result<()>) -> bool {
+    matches!(outcome, Ok(()) | Err(StorageError::Halted { .. }))
 }
 
 fn halt(error: &StorageError) -> Refusal {

@@ -14,8 +14,8 @@ use crate::snapshot::Snapshot;
 /// Something that follows the store's commits.
 pub(crate) trait CommitListener: Send + Sync {
     /// Readers now see `snapshot`, which is durable. `records` are the commits that lead to it from
-    /// the last snapshot that the listener was told of. There are none if it has a new generation,
-    /// in which all ids have changed, and after a bulk load the data too.
+    /// the last snapshot that the listener was told of. There are none after a large upload, and
+    /// none for a new generation, in which all ids have changed.
     ///
     /// Calls come one at a time and in order, while writers wait. So a listener must do no more
     /// than note the change for its own thread.
@@ -34,6 +34,12 @@ impl StoreHandle {
     /// The data as of the last durable commit.
     pub(crate) fn snapshot(&self) -> Snapshot {
         self.0.snapshot()
+    }
+
+    /// A transaction that starts from `snapshot`.
+    #[cfg(feature = "cluster")]
+    pub(crate) fn transaction(&self, snapshot: Snapshot) -> crate::Transaction {
+        self.0.transaction(snapshot)
     }
 
     /// Tells `listener` of every later commit, for as long as it lives.

@@ -1,15 +1,16 @@
-//! What the disk holds beside the generation: the catalog and the log.
+//! What the disk holds beside the generation and the runs: the catalog and the log.
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicBool;
+use std::sync::Arc;
 
 use super::StoreStats;
-use crate::build::{Budget, Build, Contents};
+use crate::build::{Builder, Reloaded};
 use crate::catalog::Catalog;
 use crate::error::{Result, StorageError};
-use crate::generation::Generation;
+use crate::generation::{Generation, Run};
 use crate::log::local::LocalLog;
 use crate::log::{AppendError, CommitLog, Head, Record};
+use crate::transaction::Spill;
 use crate::{Snapshot, disk, transaction};
 
 pub(super) struct Journal {
@@ -17,7 +18,7 @@ pub(super) struct Journal {
     pub(super) catalog: Catalog,
     /// Absent once it is broken or closed.
     log: Option<Box<dyn CommitLog>>,
-    /// The log's records, for compaction to catch up with and to start the next log from.
+    /// The log's records, for a flush or a compaction to catch up with and to start the next log from.
     pub(super) records: Vec<Record>,
     bytes: u64,
 }
@@ -36,26 +37,31 @@ impl Journal {
         let stamp = fastrand::u64(..);
         // A random start makes the histories of unrelated stores differ from the first commit on.
         let base = Head { sequence: 0, ..Head::default().after(&stamp.to_le_bytes()) };
-        let catalog = Catalog { generation: 1, stamp, log: 1, base };
-        let (generation, closing) = (catalog.generation_folder(folder), AtomicBool::new(false));
-        let build = Build { folder: &generation, stamp, budget: Budget(None), closing: &closing };
-        build.write(&Contents::of(None), &[])?;
+        let catalog = Catalog::new(1, stamp, base);
+        let generation = catalog.generation_folder(folder);
+        disk::fresh_folder(&generation)?;
+        Builder::default().write_generation((&generation, stamp), &Reloaded::default(), &[])?;
         let log = LocalLog::create(catalog.log_folder(folder), &[])?;
         catalog.prepare(folder)?;
         Catalog::switch(folder)?;
-        let snapshot = Snapshot::of(Generation::open(&generation, 1, stamp)?, base);
+        let snapshot = open_layers(&generation, &catalog)?;
         Ok((Self::new(folder, catalog, log, Vec::new()), snapshot))
     }
 
-    /// Opens the generation and the log that a catalog names, and replays the one over the other.
-    pub(super) fn open(folder: &Path, catalog: Catalog) -> Result<(Self, Snapshot)> {
-        // A process that was killed may have left this catalog in place but not yet durable.
-        disk::sync_folder(folder)?;
-        let Catalog { generation, stamp, base, .. } = catalog;
-        let generation = Generation::open(&catalog.generation_folder(folder), generation, stamp)?;
-        let (log, records) = LocalLog::open(catalog.log_folder(folder), base)?;
-        let snapshot =
-            replay(&catalog.log_folder(folder), Snapshot::of(generation, base), &records)?;
+    /// Opens the log that a catalog names, and replays it over the catalog's `layers`.
+    pub(super) fn open(
+        folder: &Path,
+        catalog: Catalog,
+        layers: Snapshot,
+        spill: &Spill,
+    ) -> Result<(Self, Snapshot)> {
+        let (log, records) = LocalLog::open(catalog.log_folder(folder), catalog.base)?;
+        // On a full disk there is no room for a run, and the store must open all the same.
+        let replay = |spill| replay(&catalog.log_folder(folder), layers.clone(), &records, spill);
+        let snapshot = match replay(Some(spill)) {
+            Err(StorageError::DiskFull { .. }) => replay(None),
+            outcome => outcome,
+        }?;
         Ok((Self::new(folder, catalog, log, records), snapshot))
     }
 
@@ -103,9 +109,16 @@ impl Journal {
         &self.records[self.records.partition_point(|record| record.head.sequence <= sequence)..]
     }
 
-    /// Puts a catalog in force, with a new log of the records that its generation lacks, and
-    /// removes the old log.
+    /// Puts a catalog in force. Unless the log can stay as it is, the catalog gets a new one with
+    /// the records that its layers lack, and the old one is removed.
     pub(super) fn switch(&mut self, catalog: Catalog) -> Result<(), SwitchError> {
+        if !self.is_broken() && (self.records.is_empty() || catalog.base == self.catalog.base) {
+            let catalog = Catalog { log: self.catalog.log, ..catalog };
+            catalog.prepare(&self.folder).map_err(SwitchError::Refused)?;
+            Catalog::switch(&self.folder).map_err(SwitchError::Unknown)?;
+            self.catalog = catalog;
+            return Ok(());
+        }
         let catalog = Catalog { log: self.catalog.log + 1, ..catalog };
         let records = self.since(catalog.base.sequence).to_vec();
         let folder = self.folder.clone();
@@ -125,9 +138,26 @@ fn size(records: &[Record]) -> u64 {
     records.iter().map(|record| record.operations.len() as u64).sum()
 }
 
+/// Opens the generation and the runs that a catalog names, from the generation's folder.
+pub(crate) fn open_layers(files: &Path, catalog: &Catalog) -> Result<Snapshot> {
+    let generation = Generation::open(files, catalog.generation, catalog.stamp)?;
+    let (mut runs, mut first) = (Vec::new(), generation.layer.dictionary.bounds.end);
+    for &name in &catalog.runs {
+        let run = Run::open(&generation, name, first, true)?;
+        first = run.layer.dictionary.bounds.end;
+        runs.push(Arc::new(run));
+    }
+    Ok(Snapshot::of(generation, catalog.base).with_runs(runs.into()))
+}
+
 /// Applies the records of the log at `path`.
-pub(super) fn replay(path: &Path, snapshot: Snapshot, records: &[Record]) -> Result<Snapshot> {
-    transaction::replay(snapshot, records).map_err(|head| {
+pub(super) fn replay(
+    path: &Path,
+    snapshot: Snapshot,
+    records: &[Record],
+    spill: Option<&Spill>,
+) -> Result<Snapshot> {
+    transaction::replay(snapshot, records, spill.cloned(), |head| {
         StorageError::damaged(path, format!("commit {} cannot be applied", head.sequence))
     })
 }

@@ -37,13 +37,13 @@ pub(super) fn storage_order(snapshot: &Snapshot) -> Vec<TermId> {
 pub(super) fn renumbered(
     view: &LayoutView,
     after: &Snapshot,
-    new_ids: &[TermId],
+    new_ids: &[u32],
     loaded: bool,
 ) -> LayoutView {
     let (old, numbering) = (view.base(), after.numbering());
     let number = |node: NodeId| {
-        let id = new_ids.get(old.numbering.term(node).get() as usize)?;
-        numbering.node(*id).filter(|_| !id.is_none())
+        let id = *new_ids.get(old.numbering.term(node).get() as usize)?;
+        numbering.node(TermId::new(id)).filter(|_| id != 0)
     };
     let mut layout = view.folded().renumbered(number);
     if loaded {

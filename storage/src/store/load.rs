@@ -1,4 +1,5 @@
-//! Loading documents: a small load is a transaction, and a large one writes a generation.
+//! Loading documents: a small load is a transaction, a larger one writes a run, and one that at
+//! least doubles the store writes a generation. Each costs in proportion to its own size.
 
 use oxrdf::GraphName;
 
@@ -6,12 +7,17 @@ use super::layout_transfer::storage_order;
 use super::rewrite::NextGeneration;
 use super::{Committed, Core};
 use crate::build::staging::{DEFAULT_GRAPH, Staging};
-use crate::build::{Budget, Contents, Omit};
+use crate::build::{Omit, Reloaded, RunDraft};
 use crate::error::{Result, StorageError};
 use crate::input::{self, ReadOptions, ReadReport, Source};
+use crate::log::Head;
 use crate::log::record::Operation;
 use crate::transaction::graph_key;
-use crate::{Snapshot, TermId, Transaction, threads};
+use crate::{GraphSet, Snapshot, TermId, Transaction, threads};
+
+/// A run costs some syncs more than a transaction, and each of its quads much less. They are even
+/// at about this many changes.
+const MOST_IN_A_TRANSACTION: u64 = 10_000;
 
 /// The settings of [`Store::load`](crate::Store::load).
 #[derive(Clone, Debug, Default)]
@@ -49,108 +55,159 @@ pub struct LoadReport {
 }
 
 /// A parsed load.
-pub(crate) struct Load<'a> {
+pub(crate) struct Load {
     staging: Staging,
-    replace: &'a Replace,
-    /// The staged id of the named graph that is replaced.
-    graph: Option<u32>,
+    /// Whether it replaces all data.
+    replaces_all: bool,
+    /// The staged id of the graph that it replaces, or [`DEFAULT_GRAPH`].
+    replaced: Option<u32>,
+}
+
+/// How a load is best committed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Way {
+    Transaction,
+    Run,
+    Generation,
 }
 
 /// What a backup that is to replace all data was made from, and what it leads to.
 #[cfg(feature = "cluster")]
 pub(crate) struct Replacement {
-    pub(crate) parent: crate::log::Head,
-    pub(crate) head: crate::log::Head,
+    pub(crate) parent: Head,
+    pub(crate) head: Head,
     /// The quads that were new.
     pub(crate) added: u64,
 }
 
 impl Core {
     /// Parses documents. Writers go on meanwhile.
-    pub(crate) fn stage<'a, 'b>(
+    pub(crate) fn stage<'a>(
         &self,
-        sources: impl IntoIterator<Item = Source<'b>>,
-        options: &'a LoadOptions,
-    ) -> Result<(Load<'a>, ReadReport)> {
-        let mut staging = Staging::new(&self.folder, Budget(self.options.memory));
+        sources: impl IntoIterator<Item = Source<'a>>,
+        options: &LoadOptions,
+    ) -> Result<(Load, ReadReport)> {
+        let mut staging = Staging::new(&self.folder, self.builder().budget);
         let read = input::read(sources, &options.read, &mut |chunk| {
             if self.is_closing() { Err(StorageError::Closed) } else { staging.add(&chunk) }
         })?;
-        let mut buffer = String::new();
-        let graph = match &options.replace {
-            Replace::Graph(graph) => graph_key(graph.as_ref(), &mut buffer),
+        let replaced = match &options.replace {
+            Replace::Graph(graph) => match graph_key(graph.as_ref(), &mut String::new()) {
+                Some(name) => Some(staging.intern(name)?),
+                None => Some(DEFAULT_GRAPH),
+            },
             _ => None,
         };
-        let graph = graph.map(|graph| staging.intern(graph)).transpose()?;
         staging.seal();
-        Ok((Load { staging, replace: &options.replace, graph }, read))
+        Ok((Load { staging, replaces_all: options.replace == Replace::Everything, replaced }, read))
     }
 
-    /// Commits a load as a new generation, if `condition` accepts the data before it. The commit's
-    /// value is the number of quads that were new.
-    pub(crate) fn load_generation<E: From<StorageError>>(
+    /// The cheapest way to commit a load now. Every way gives the same data.
+    pub(crate) fn way_to_commit(&self, load: &Load) -> Way {
+        let snapshot = self.snapshot();
+        let (quads, replaced) = (load.staging.len(), load.replaced_quads(&snapshot));
+        let is_first = snapshot.sequence() == 0 && quads > 0;
+        if !is_first && quads + replaced <= MOST_IN_A_TRANSACTION.min(self.options.flush_after) {
+            Way::Transaction
+        } else if load.replaces_all || quads + replaced >= snapshot.len() - replaced {
+            Way::Generation
+        } else {
+            Way::Run
+        }
+    }
+
+    /// Commits a load as a run or a generation. `decide` sees the data that the commit would follow,
+    /// and either refuses or gives the commit's head. The commit's value is the number of quads that
+    /// were new.
+    pub(crate) fn commit_load<E: From<StorageError>>(
         &self,
-        load: Load<'_>,
-        condition: impl FnOnce(&Snapshot) -> Result<(), E>,
+        load: &Load,
+        decide: impl FnOnce(&Snapshot) -> Result<Head, E>,
     ) -> Result<Committed<u64>, E> {
-        let _rewriting = self.rewriting.lock();
+        let is_generation = load.replaces_all || self.way_to_commit(load) == Way::Generation;
+        let _locks = is_generation.then(|| (self.rewriting.lock(), self.merging.lock()));
+        if !is_generation {
+            self.relieve_runs()?;
+        }
         let mut tip = self.exclusive()?;
         let old = tip.snapshot.clone();
-        condition(&old)?;
-        let (next, added) = load.write(self, &old)?;
-        drop(load);
-        let committed = Committed { value: added, sequence: next.snapshot.sequence() };
-        let retired = self.install(&mut tip, next, true)?;
+        let head = decide(&old);
+        old.ensure_intact()?;
+        let (head, kept) = (head?, old.len() - load.replaced_quads(&old));
+        if is_generation {
+            let next = load.write_generation(self, &old, head)?;
+            self.install_loaded(&mut tip, next)?;
+        } else {
+            let new = load.write_run(self, &old)?.with_head(head);
+            self.switch_to(&new.0.generation, &new.0.runs, head)?;
+            self.announce(&new, None);
+            self.publish(&mut tip, new);
+        }
+        let committed = Committed { value: tip.snapshot.len() - kept, sequence: head.sequence };
         drop(tip);
-        self.retire(retired);
+        if is_generation {
+            self.retire(&old);
+        }
         self.stats.lock().commits += 1;
+        self.notify_maintenance();
         Ok(committed)
     }
 
-    /// Like [`load_generation`](Self::load_generation), but the new generation is written to `file`
+    /// Like [`commit_load`](Self::commit_load), but a new generation is written to `file`
     /// as a backup, and not put in force. Every replica installs it from there.
     #[cfg(feature = "cluster")]
     pub(crate) fn load_as_backup<E: From<StorageError>>(
         &self,
-        load: &Load<'_>,
+        load: &Load,
         condition: impl FnOnce(&Snapshot) -> Result<(), E>,
         file: &std::fs::File,
     ) -> Result<Replacement, E> {
         let _rewriting = self.rewriting.lock();
         let old = self.snapshot();
         condition(&old)?;
-        let (next, added) = load.write(self, &old)?;
+        let next = load.write_generation(self, &old, old.0.head.after_upload())?;
+        let added = next.snapshot.len() - (old.len() - load.replaced_quads(&old));
         let written = super::BackupSource::of(&next).write_to(file);
         written.map_err(|error| StorageError::io("write a snapshot in", &self.folder, error))?;
         Ok(Replacement { parent: old.0.head, head: next.snapshot.0.head, added })
     }
 }
 
-impl Load<'_> {
-    /// Writes the generation that `old` and the load make, and says how many quads were new.
-    fn write(&self, core: &Core, old: &Snapshot) -> Result<(NextGeneration, u64)> {
-        let kept = old.len() - self.replaced_quads(old);
-        let contents = Contents::loading(old, self.omit(old), &self.staging, self.graph)?;
-        let head = |stamp: u64| old.0.head.after(&stamp.to_le_bytes());
-        let next = core.write_next(old, &contents, &storage_order(old), head, threads::cores())?;
-        let added = next.snapshot.len() - kept;
-        Ok((next, added))
+impl Load {
+    fn new_graph(&self) -> Option<u32> {
+        self.replaced.filter(|&graph| graph != DEFAULT_GRAPH)
     }
 
-    /// Whether the load should be a transaction. A change costs the delta about sixteen times what
-    /// rewriting a quad costs a generation.
-    pub(crate) fn is_small(&self, snapshot: &Snapshot) -> bool {
-        let changes = self.staging.len() + self.replaced_quads(snapshot);
-        let fresh = snapshot.sequence() == 0 && changes > 0;
-        !fresh && changes <= (snapshot.len() / 16).clamp(10_000, 250_000)
+    /// Writes the generation that `old` and the load make.
+    fn write_generation(&self, core: &Core, old: &Snapshot, head: Head) -> Result<NextGeneration> {
+        let contents = Reloaded::with_upload(old, self.omit(old), &self.staging, self.new_graph())?;
+        let order = if self.replaces_all { Vec::new() } else { storage_order(old) };
+        core.write_next(old, &contents, &order, head, threads::cores())
+    }
+
+    /// Writes a run of `old`'s delta and the load, and returns the snapshot that has it.
+    fn write_run(&self, core: &Core, old: &Snapshot) -> Result<Snapshot> {
+        let cleared = if let Omit::Graph(graph) = self.omit(old) { Some(graph) } else { None };
+        let gone =
+            cleared.map(|graph| old.within(&GraphSet::One(TermId::new(graph))).triples([None; 3]));
+        let mut changed = Vec::from_iter(gone.into_iter().flatten().map(|[s, _, o]| [s, o]));
+        let removes = !changed.is_empty();
+        let new = core.on_threads(threads::cores(), || {
+            let mut draft = RunDraft::of_delta(core.builder(), old, cleared)?;
+            let note = |[s, _, o, _]: [u32; 4]| changed.push([s, o].map(TermId::new));
+            draft.upload(&self.staging, (cleared, self.new_graph()), note)?;
+            draft.finish()
+        })?;
+        let layout = old.layout_after(&new, changed, removes);
+        new.ensure_intact().map(|()| new.with_layout(layout))
     }
 
     fn omit(&self, snapshot: &Snapshot) -> Omit {
-        match (self.replace, self.graph) {
-            (Replace::Nothing, _) => Omit::Nothing,
-            (Replace::Everything, _) => Omit::Everything,
-            (Replace::Graph(_), None) => Omit::Graph(0),
-            (Replace::Graph(_), Some(graph)) => {
+        match self.replaced {
+            _ if self.replaces_all => Omit::Everything,
+            None => Omit::Nothing,
+            Some(DEFAULT_GRAPH) => Omit::Graph(0),
+            Some(graph) => {
                 snapshot.find(self.staging.key(graph)).map_or(Omit::Nothing, Omit::Graph)
             }
         }
@@ -167,16 +224,16 @@ impl Load<'_> {
     /// Makes the load's changes in a transaction, and returns how many quads were new.
     pub(crate) fn apply(&self, transaction: &mut Transaction) -> Result<u64> {
         let key = |id| self.staging.key(id);
-        if *self.replace == Replace::Everything {
+        if self.replaces_all {
             let before = transaction.snapshot();
             for graph in before.graphs() {
                 transaction.apply(Operation::Drop(before.key(graph.get())))?;
             }
         }
-        if *self.replace != Replace::Nothing {
-            transaction.apply(Operation::Clear(self.graph.map(key)))?;
+        if self.replaces_all || self.replaced.is_some() {
+            transaction.apply(Operation::Clear(self.new_graph().map(key)))?;
         }
-        if let Some(graph) = self.graph {
+        if let Some(graph) = self.new_graph() {
             transaction.apply(Operation::Create(key(graph)))?;
         }
         let mut added = 0;

@@ -3,25 +3,30 @@
 //! | module | its job |
 //! | --- | --- |
 //! | `commit`, `journal` | changing the data by one transaction, durably |
-//! | `rewrite`, `load`, `compactor` | changing it by a whole generation |
+//! | `load`, `runs`, `rewrite` | changing it by a run, merging runs, and replacing the generation |
+//! | `maintenance` | the threads that merge and compact, and when they do |
 //! | `layout_transfer`, `checkpoint` | keeping the layout through a rewrite or a restart |
+//! | `migration` | bringing a store of format 1 up to date |
 //! | `backup`, `check`, `stats` | copying, verifying and describing it |
 //! | `interface`, `replica` | what the optimizer and the cluster may ask of it |
 //!
-//! Locks are taken in this order: `rewriting`, `tip`, `checkpointing`, `journal`, `queue`.
+//! Locks are taken in this order: `rewriting`, `renumbering`, `merging`, `tip`, `checkpointing`,
+//! `journal`, `queue`.
 
 mod backup;
 mod check;
 mod checkpoint;
 mod commit;
-mod compactor;
 mod interface;
 mod journal;
 pub(crate) mod layout_transfer;
 mod load;
+mod maintenance;
+mod migration;
 #[cfg(feature = "cluster")]
 mod replica;
 mod rewrite;
+mod runs;
 mod stats;
 
 use std::fs::File;
@@ -38,23 +43,30 @@ pub use self::check::CheckReport;
 pub(crate) use self::check::check;
 pub use self::commit::Committed;
 use self::commit::{Queue, Tip};
-pub(crate) use self::compactor::Compactor;
-use self::compactor::Signal;
 pub(crate) use self::interface::{CommitListener, StoreHandle};
 use self::journal::Journal;
+#[cfg(any(test, fuzzing))]
+pub(crate) use self::journal::open_layers;
+pub(crate) use self::load::Way;
 pub use self::load::{LoadOptions, LoadReport, Replace};
+pub(crate) use self::maintenance::Maintenance;
+use self::maintenance::Signal;
 pub use self::stats::StoreStats;
 #[cfg(feature = "cluster")]
 pub(crate) use self::{backup::BackupSource, load::Replacement, replica::HistoryMatch};
+use crate::build::{Budget, Builder};
 use crate::catalog::{self, Catalog};
 use crate::error::{Result, StorageError};
 use crate::snapshot::SnapshotData;
+use crate::transaction::Spill;
 use crate::{Snapshot, disk};
 
 /// The settings that concern the store itself. The public options say what each one means.
 #[derive(Default)]
 pub(crate) struct CoreOptions {
     pub(crate) create: bool,
+    pub(crate) verify: bool,
+    pub(crate) flush_after: u64,
     pub(crate) compact_after: Option<u64>,
     pub(crate) memory: Option<u64>,
     pub(crate) dimensions: Option<Dimensions>,
@@ -65,11 +77,17 @@ pub(crate) struct CoreOptions {
 pub(crate) struct Core {
     folder: PathBuf,
     options: CoreOptions,
+    spill: Spill,
     /// What readers see. It holds only durable commits.
     published: ArcSwap<SnapshotData>,
     listeners: RwLock<Vec<Weak<dyn CommitListener>>>,
-    /// Held for the whole of a compaction or a bulk load.
+    /// Held for as long as a new generation is being made.
     rewriting: Mutex<()>,
+    /// Held while a compaction takes the layout over, so that no other layout is published.
+    renumbering: Mutex<()>,
+    /// Held for the whole of a flush or a merge. It guards the number of leading runs that a
+    /// compaction has read, which must not be merged with later ones.
+    merging: Mutex<usize>,
     /// Held by the one writer.
     tip: Mutex<Tip>,
     /// Held while a layout is being saved.
@@ -78,7 +96,8 @@ pub(crate) struct Core {
     queue: Mutex<Queue>,
     synced: Condvar,
     compaction: Signal,
-    closing: AtomicBool,
+    compaction_wanted: AtomicBool,
+    merge: Signal,
     /// The counters; [`Core::stats`] fills in the rest.
     stats: Mutex<StoreStats>,
     /// The folder's lock, until the store is closed.
@@ -86,7 +105,7 @@ pub(crate) struct Core {
 }
 
 impl Core {
-    /// Opens the store in a folder, verifying its checksums and replaying its log.
+    /// Opens the store in a folder, migrating it if need be, and replays its log.
     pub(crate) fn open(folder: &Path, options: CoreOptions) -> Result<Self> {
         let absent = || StorageError::NotAStore { path: folder.into() };
         if options.create {
@@ -95,21 +114,38 @@ impl Core {
             return Err(Catalog::read(folder).err().unwrap_or_else(absent));
         }
         let lock = catalog::lock(folder)?;
+        let builder = Builder { budget: Budget(options.memory), ..Builder::default() };
+        let spill = Spill { builder, least_quads: options.flush_after.max(1) };
         let (journal, snapshot) = match Catalog::read(folder)? {
-            Some(catalog) => Journal::open(folder, catalog)?,
+            Some(catalog) if catalog.format < catalog::FORMAT => {
+                migration::open(folder, &catalog, &spill)?
+            }
+            Some(catalog) => {
+                // A process that was killed may have left this catalog in place but not yet durable.
+                disk::sync_folder(folder)?;
+                let snapshot = journal::open_layers(&catalog.generation_folder(folder), &catalog)?;
+                if options.verify {
+                    snapshot.verify()?;
+                }
+                catalog.remove_leftovers(folder);
+                Journal::open(folder, catalog, snapshot, &spill)?
+            }
             None => Journal::create(folder)?,
         };
-        journal.catalog.remove_leftovers(folder);
         let saved = checkpoint::read(&journal.catalog.generation_folder(folder));
         let saved = saved.inspect_err(|error| tracing::warn!("{error}")).ok().flatten();
         let layout = layout_transfer::restore(&snapshot, saved.as_deref(), &options);
+        snapshot.ensure_intact()?;
         let snapshot = snapshot.with_layout(layout);
         Ok(Self {
             folder: folder.into(),
             options,
+            spill,
             published: ArcSwap::new(Arc::clone(&snapshot.0)),
             listeners: RwLock::default(),
             rewriting: Mutex::default(),
+            renumbering: Mutex::default(),
+            merging: Mutex::default(),
             tip: Mutex::new(Tip::at(snapshot)),
             checkpointing: Mutex::default(),
             stats: Mutex::new(journal.stats()),
@@ -117,7 +153,8 @@ impl Core {
             queue: Mutex::default(),
             synced: Condvar::new(),
             compaction: Signal::default(),
-            closing: AtomicBool::new(false),
+            compaction_wanted: AtomicBool::new(false),
+            merge: Signal::default(),
             lock: Mutex::new(Some(lock)),
         })
     }
@@ -130,8 +167,17 @@ impl Core {
         Snapshot(self.published.load_full())
     }
 
+    fn builder(&self) -> &Builder {
+        &self.spill.builder
+    }
+
+    /// A transaction that starts from `snapshot`.
+    pub(crate) fn transaction(&self, snapshot: Snapshot) -> crate::Transaction {
+        crate::Transaction::new(snapshot, Some(self.spill.clone()))
+    }
+
     fn is_closing(&self) -> bool {
-        self.closing.load(Relaxed)
+        self.builder().closing.load(Relaxed)
     }
 
     /// Saves the layout and releases the folder, unless that has been done. `stop_threads` must
@@ -141,9 +187,9 @@ impl Core {
         if lock.is_none() {
             return Ok(());
         }
-        self.closing.store(true, Relaxed);
+        self.builder().closing.store(true, Relaxed);
         stop_threads();
-        let _rewriting = self.rewriting.lock();
+        let _locks = (self.rewriting.lock(), self.merging.lock());
         self.refuse_writes();
         let saved = self.save_layout();
         self.journal.lock().close();

@@ -10,10 +10,9 @@ use super::rewrite::{NextGeneration, PendingFolder};
 use super::{Core, StoreHandle};
 use crate::catalog::Catalog;
 use crate::error::{During, Result, StorageError};
-use crate::generation::Generation;
 use crate::log::record::Decoder;
 use crate::log::{Head, Record};
-use crate::{Snapshot, TermId, Transaction, disk};
+use crate::{Snapshot, disk};
 
 /// How another node's history stands to this store's.
 #[must_use]
@@ -32,13 +31,12 @@ impl StoreHandle {
 
     /// Gives a store that has never been written the start that all nodes share.
     pub(crate) fn rebase(&self, origin: Head) -> Result<()> {
-        let _rewriting = self.0.rewriting.lock();
+        let _locks = (self.0.rewriting.lock(), self.0.merging.lock());
         let mut tip = self.0.exclusive()?;
         if tip.snapshot.0.head != origin {
-            let catalog = self.0.journal.lock().catalog;
+            let catalog = self.0.journal.lock().catalog.clone();
             self.0.switch(Catalog { base: origin, ..catalog })?;
-            let mut snapshot = tip.snapshot.clone();
-            std::sync::Arc::make_mut(&mut snapshot.0).head = origin;
+            let snapshot = tip.snapshot.clone().with_head(origin);
             self.0.publish(&mut tip, snapshot);
         }
         Ok(())
@@ -71,33 +69,29 @@ impl StoreHandle {
         backup.rewind().during("read", name)?;
         let mut parts = BackupReader::new(backup, name);
         let theirs = parts.catalog()?;
-        let rewriting = self.0.rewriting.lock();
+        let locks = (self.0.rewriting.lock(), self.0.merging.lock());
         let old = self.snapshot();
         if old.sequence() >= theirs.base.sequence.max(1) {
-            drop(rewriting);
-            parts.skip_generation()?;
+            drop(locks);
+            parts.skip_layers(&theirs)?;
             return self.follow(theirs.base, &parts.records(theirs.base)?);
         } else if !trusted {
             return Ok(HistoryMatch::Foreign);
         }
         let catalog = Catalog { generation: old.generation_number() + 1, ..theirs };
         let folder = catalog.generation_folder(&self.0.folder);
-        disk::discard(&folder);
         disk::ensure_room(&self.0.folder, backup.metadata().during("read", name)?.len())?;
-        let pending = PendingFolder::new(folder.clone(), catalog);
-        parts.unpack_generation(&folder)?;
+        let pending = PendingFolder::new(folder.clone());
+        let (snapshot, _) = parts.unpack_layers(&catalog, &folder, self.0.builder())?;
         let records = parts.records(catalog.base)?;
-        let generation = Generation::open(&folder, catalog.generation, catalog.stamp)?;
-        let snapshot = Snapshot::of(generation, catalog.base);
         // The node keeps its own layout, which needs to know what has become of each term.
-        let find = |id| snapshot.find(old.key(id)).map_or(TermId::NONE, TermId::new);
-        let new_ids = [TermId::NONE].into_iter().chain((1..old.id_limit()).map(find)).collect();
-        let mut tip = self.0.exclusive()?;
-        let retired =
-            self.0.install(&mut tip, NextGeneration { pending, snapshot, new_ids }, true)?;
-        drop(tip);
-        self.0.retire(retired);
-        drop(rewriting);
+        let new_ids = [0]
+            .into_iter()
+            .chain((1..old.id_limit()).map(|id| snapshot.find(old.key(id)).unwrap_or(0)));
+        let next = NextGeneration { new_ids: new_ids.collect(), pending, snapshot };
+        self.0.install_loaded(&mut *self.0.exclusive()?, next)?;
+        self.0.retire(&old);
+        drop(locks);
         self.follow(catalog.base, &records)
     }
 }
@@ -110,7 +104,7 @@ impl Core {
             let sequence = record.head.sequence;
             StorageError::damaged(&self.folder, format!("commit {sequence} does not fit its data"))
         };
-        let mut transaction = Transaction::new(snapshot);
+        let mut transaction = self.transaction(snapshot);
         for operation in Decoder::new(&record.operations) {
             transaction.apply(operation.map_err(|_| differs())?)?;
         }

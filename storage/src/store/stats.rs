@@ -17,8 +17,13 @@ pub struct StoreStats {
     pub sequence: u64,
     /// The number of the current generation.
     pub generation: u64,
-    /// The changes made since that generation, which compaction will absorb.
+    /// The changes made since that generation, in the runs and the delta. Compaction will absorb
+    /// them.
     pub delta_changes: u64,
+    /// The runs.
+    pub runs: u64,
+    /// The size of their files.
+    pub run_bytes: u64,
     /// The commits in the log.
     pub log_records: u64,
     /// Their size.
@@ -35,16 +40,24 @@ pub struct StoreStats {
     pub syncs: u64,
     /// The time that took.
     pub sync_time: Duration,
+    /// Whether a flush, a merge or a compaction is under way in the background.
+    pub is_maintaining: bool,
     /// The compactions that finished.
     pub compactions: u64,
     /// The time that they took.
     pub compaction_time: Duration,
-    /// The background compactions that ended in an error.
+    /// The times that a delta was written as a run.
+    pub flushes: u64,
+    /// The times that several runs were merged into one.
+    pub merges: u64,
+    /// The background compactions, flushes and merges that ended in an error.
     pub compaction_failures: u64,
     /// Those that ended in a panic.
     pub compaction_panics: u64,
     /// Why the store refuses writes until it is reopened, if it does.
     pub halted: Option<String>,
+    /// The damage that a read has found in the store's files, after which all reads and writes fail.
+    pub damage: Option<String>,
 }
 
 impl Core {
@@ -57,11 +70,15 @@ impl Core {
             terms: u64::from(snapshot.id_limit() - 1),
             sequence: snapshot.sequence(),
             generation: snapshot.generation_number(),
-            delta_changes: snapshot.0.delta.work,
-            generation_bytes: snapshot.0.generation.size(),
+            delta_changes: super::maintenance::changes_since_generation(&snapshot.0),
+            runs: snapshot.0.runs.len() as u64,
+            run_bytes: snapshot.0.runs.iter().map(|run| run.layer.size()).sum(),
+            generation_bytes: snapshot.0.generation.layer.size(),
+            damage: snapshot.ensure_intact().err().map(|error| error.to_string()),
             disk_bytes: disk::size_of(&self.folder),
             disk_available_bytes: disk::available(&self.folder).unwrap_or(0),
             halted,
+            is_maintaining: self.is_maintaining(),
             ..counters
         }
     }

@@ -3,6 +3,7 @@
 
 mod concurrency;
 mod model;
+mod views;
 
 use std::path::Path;
 

@@ -6,13 +6,12 @@ use std::fmt::Write;
 use fastrand::Rng;
 use hopgrid_storage::input::Source;
 use hopgrid_storage::{
-    Direction, GraphScope, LoadOptions, Replace, Snapshot, StorageError, Store, TermId, TermView,
-    Transaction,
+    Direction, GraphScope, LoadOptions, Replace, Snapshot, StorageError, Store, TermId, Transaction,
 };
 use oxrdf::vocab::xsd;
 use oxrdf::{BlankNode, GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term};
 
-use crate::{open, quiet};
+use crate::quiet;
 
 #[derive(Clone, Default)]
 struct Model {
@@ -38,6 +37,8 @@ struct Dice {
     random: Rng,
     nodes: u32,
     predicates: u32,
+    /// The thirds of the quads that are in named graphs.
+    named: u8,
 }
 
 impl Dice {
@@ -59,7 +60,9 @@ impl Dice {
     fn literal(&mut self) -> Literal {
         let start = ["", "a", "a\0", "a long shared beginning ", "é\n\""][self.random.usize(..5)];
         let text = start.to_owned() + ["", "+01", "1", "b"][self.random.usize(..4)];
-        match self.random.u8(..5) {
+        match self.random.u8(..7) {
+            5 => Literal::from(self.random.i8(..) / 8),
+            6 => Literal::new_typed_literal(format!("{}e0", self.random.i8(..) / 8), xsd::DOUBLE),
             0 => Literal::new_language_tagged_literal_unchecked(text, "en"),
             1 => Literal::new_language_tagged_literal_unchecked(text, "de-at"),
             2 => Literal::new_typed_literal(text, xsd::INT),
@@ -69,7 +72,7 @@ impl Dice {
     }
 
     fn graph(&mut self) -> GraphName {
-        if self.random.u8(..3) == 0 { self.iri(4).into() } else { GraphName::DefaultGraph }
+        if self.random.u8(..3) < self.named { self.iri(4).into() } else { GraphName::DefaultGraph }
     }
 
     fn quad(&mut self, blanks: bool) -> Quad {
@@ -184,7 +187,7 @@ fn compare(dice: &mut Dice, snapshot: &Snapshot, model: &Model) {
             compare_scan(dice, snapshot, predicate, direction, &Vec::from_iter(pairs));
         }
     }
-    compare_literal_order(snapshot);
+    crate::views::compare(&mut dice.random, snapshot, &quads);
 }
 
 fn compare_patterns(dice: &mut Dice, snapshot: &Snapshot, quads: &[[TermId; 4]]) {
@@ -206,7 +209,7 @@ fn compare_patterns(dice: &mut Dice, snapshot: &Snapshot, quads: &[[TermId; 4]])
             let mut found: Vec<_> = snapshot.quads(pattern, scope).collect();
             found.sort();
             assert_eq!(found, Vec::from_iter(quads.iter().filter(matches).copied()));
-            if scope == GraphScope::Default || snapshot.sorted_limit() < 200 && found.len() < 200 {
+            if snapshot.len() < 200 {
                 assert_eq!(snapshot.estimate_quads(pattern, scope), found.len() as u64);
             }
         }
@@ -266,34 +269,23 @@ fn compare_scan(
     assert_eq!(distinct, pairs.chunk_by(|a, b| a.0 == b.0).count() as u64);
 }
 
-fn compare_literal_order(snapshot: &Snapshot) {
-    let string = |id| match snapshot.view(TermId::new(id)) {
-        TermView::Simple(value) => (value, ""),
-        TermView::Tagged { value, language } => (value, language),
-        other => panic!("{other} is not a string"),
-    };
-    let typed = |id| match snapshot.view(TermId::new(id)) {
-        TermView::Typed { value, datatype } => (datatype, value.len(), value),
-        other => panic!("{other} is not a typed literal"),
-    };
-    assert!(snapshot.strings().map(string).is_sorted());
-    assert!((snapshot.strings().end..snapshot.sorted_limit()).map(typed).is_sorted());
-    for prefix in ["", "a", "a long", "é", "z"] {
-        let expected = snapshot.strings().filter(|&id| string(id).0.starts_with(prefix));
-        assert!(snapshot.strings_with_prefix(prefix).eq(expected));
-    }
-}
-
-fn run_history(mut dice: Dice, steps: u32, changes: u32, loaded: usize) {
+/// Returns the most runs that the store had, and the merges that it made.
+fn run_history(mut dice: Dice, steps: u32, changes: u32, loaded: usize) -> (u64, u64) {
     let folder = tempfile::tempdir().unwrap();
-    let (mut store, mut model) = (open(folder.path()), Model::default());
+    let mut options = quiet();
+    // With the low bound, loads and cleared graphs become runs.
+    options.flush_after = [10, 50_000][dice.random.usize(..2)];
+    let open = |folder| Store::open(folder, options.clone()).unwrap();
+    let (mut store, mut model, mut seen) = (open(folder.path()), Model::default(), (0, 0));
     let mut earlier = (store.snapshot(), model.clone());
     for _ in 0..steps {
-        match dice.random.u8(..12) {
-            0 | 1 => store.compact().unwrap(),
+        match dice.random.u8(..16) {
+            0 => store.compact().unwrap(),
+            1 | 14 | 15 => store.flush().unwrap(),
             2 => {
                 let before = store.snapshot();
                 drop(store);
+                assert!(Store::check(folder.path()).unwrap().faults.is_empty());
                 store = open(folder.path());
                 let after = store.snapshot();
                 assert_eq!(
@@ -303,7 +295,10 @@ fn run_history(mut dice: Dice, steps: u32, changes: u32, loaded: usize) {
                 let mut ids = (1..after.id_limit()).map(TermId::new);
                 assert!(ids.all(|id| after.view(id) == before.view(id)));
             }
-            3 | 4 => load(&mut dice, &store, &mut model, loaded),
+            3 | 4 => {
+                let statements = loaded >> dice.random.u8(..3);
+                load(&mut dice, &store, &mut model, statements);
+            }
             5 => earlier = (store.snapshot(), model.clone()),
             step => {
                 let (mut changed, abandoned) = (model.clone(), step == 6);
@@ -320,22 +315,27 @@ fn run_history(mut dice: Dice, steps: u32, changes: u32, loaded: usize) {
             }
         }
         compare(&mut dice, &store.snapshot(), &model);
+        seen = (store.stats().runs.max(seen.0), store.stats().merges.max(seen.1));
     }
     compare(&mut dice, &earlier.0, &earlier.1);
+    seen
 }
 
 #[test]
 fn small_histories_read_like_a_set_of_quads() {
-    for seed in 0..12 {
-        run_history(Dice { random: Rng::with_seed(seed), nodes: 12, predicates: 4 }, 30, 60, 40);
-    }
+    let seen = Vec::from_iter((0..16).map(|seed| {
+        let dice =
+            Dice { random: Rng::with_seed(seed), nodes: 12, predicates: 4, named: seed as u8 % 4 };
+        run_history(dice, 50, 60, 40)
+    }));
+    assert!(seen.iter().any(|&(runs, merges)| runs >= 4 && merges >= 2), "{seen:?}");
 }
 
 #[test]
 fn histories_with_bulk_loads_hubs_and_many_predicates_read_like_a_set_of_quads() {
-    for (seed, predicates) in [(1, 3), (2, 300)] {
-        let dice = Dice { random: Rng::with_seed(seed), nodes: 400, predicates };
-        run_history(dice, 10, 80, 10_500);
+    for (seed, predicates) in [(1, 3), (2, 300), (3, 2)] {
+        let dice = Dice { random: Rng::with_seed(seed), nodes: 600, predicates, named: seed as u8 };
+        run_history(dice, 14, 80, 10_500);
     }
 }
 
@@ -345,7 +345,7 @@ fn a_load_that_spills_to_disk_gives_the_same_store() {
     let mut options = quiet();
     options.memory = Some(600_000);
     let store = Store::open(folder.path(), options).unwrap();
-    let mut dice = Dice { random: Rng::with_seed(4), nodes: 3000, predicates: 9 };
+    let mut dice = Dice { random: Rng::with_seed(4), nodes: 3000, predicates: 9, named: 1 };
     let (mut model, mut text) = (Model::default(), String::new());
     for count in 0..20_000 {
         let mut quad = dice.quad(false);

@@ -9,8 +9,8 @@ use std::sync::OnceLock;
 
 use hopgrid_storage::TermId;
 
-use self::window::{Span, Window, pairs};
-use super::link::{Link, Moves, SHORT, Taken};
+use self::window::{Span, Window};
+use super::link::{Link, Moves, SHORT, Start, Taken};
 use crate::control::Reservation;
 use crate::exec::{Batch, Context, Flow, Operator, Output, Task, Ticker};
 use crate::slots::Slot;
@@ -48,25 +48,24 @@ impl Expand {
         if let Some(Some(whole)) = self.whole.get() {
             return Some(whole);
         }
-        if nodes.len() < LEAST_FOR_WINDOW || !self.link.graph.is_default() {
+        if nodes.len() < LEAST_FOR_WINDOW || self.link.graph.slot().is_some() {
             return None;
         }
-        let index =
-            self.index.get_or_init(|| cx.snapshot().scan(self.link.predicate, self.link.direction));
+        let view = cx.snapshot().within(self.link.graph.graphs());
+        let index = self.index.get_or_init(|| view.scan(self.link.predicate, self.link.direction));
         let limit = cx.snapshot().sorted_limit();
         let span = Span::of(nodes.iter().copied(), limit);
-        let parts = span.positions(index);
-        if Window::repays(pairs(&parts), span.len(), nodes.len() as u64) {
-            return own.fill(index, &parts).is_ok().then_some(own);
+        let pairs = span.pairs(index);
+        if Window::repays(pairs, span.len(), nodes.len() as u64) {
+            return own.fill(cx, index, Some(&span), pairs).is_ok().then_some(own);
         }
-        let ids =
-            Span::of_index(index, limit).map_or(cx.snapshot().id_limit() as usize, |s| s.len());
+        let ids = Span::of_index(index, limit).len();
         if !Window::repays(index.len(), ids, self.expected_agents.max(probed)) {
             return None;
         }
         let fill = || {
             let mut whole = Window::new(cx);
-            whole.fill(index, &[0..index.len(), 0..0]).ok().map(|()| whole)
+            whole.fill(cx, index, None, index.len()).ok().map(|()| whole)
         };
         self.whole.get_or_init(fill).as_ref()
     }
@@ -103,10 +102,10 @@ struct ExpandTask<'q> {
 impl ExpandTask<'_> {
     fn probe(&mut self, input: &Batch, out: &mut Output<'_>) -> Flow {
         let Expand { link, copies, .. } = self.expand;
-        let (mut last, mut ticker) = (TermId::NONE, Ticker::new(self.cx));
+        let (mut last, mut ticker) = (Start::default(), Ticker::new(self.cx));
         self.probed += input.len as u64;
         for row in 0..input.len {
-            let node = input.at(link.from, row);
+            let node = link.start(input, row);
             if node != last {
                 last = node;
                 self.ends.clear();
@@ -129,7 +128,7 @@ impl Task for ExpandTask<'_> {
             self.probe(input, out)?;
             return self.moves.flush(input, out);
         };
-        self.moves.taken = Taken::Ranked(index);
+        self.moves.taken = if window.is_ranked { Taken::Ranked(index) } else { Taken::Any };
         self.moves.firsts.resize(nodes.len(), 0);
         for (row, &node) in nodes.iter().enumerate() {
             let (ends, len, rank) = window.links(node);

@@ -14,13 +14,13 @@ const IDS_PER_PROBE: u64 = 128;
 /// A larger window would miss the processor's caches as often as the records do.
 const MOST_PROBES: u64 = 1 << 19;
 
-/// A range of the generation's ids and a range of the delta's, treated as if no id lay between
+/// A range of the generation's ids and a range of later ones, treated as if no id lay between
 /// them. With a single range, one new node would widen a window over all the literals.
 #[derive(Clone, Default)]
 pub(super) struct Span([Range<u32>; 2]);
 
 impl Span {
-    /// The least span that has all of `ids`, of which those from `limit` on are the delta's.
+    /// The least span that has all of `ids`, of which those from `limit` on are the later ones.
     pub(super) fn of(ids: impl Iterator<Item = TermId> + Clone, limit: u32) -> Self {
         let ids = ids.map(TermId::get);
         let all = hull(ids.clone());
@@ -30,24 +30,20 @@ impl Span {
         Self([hull(ids.clone().filter(|&id| id < limit)), hull(ids.filter(|&id| id >= limit))])
     }
 
-    /// Returns the span of an index's keys, or `None` if a pair at either end of the index is
-    /// deleted.
-    pub(super) fn of_index(index: &Scan, limit: u32) -> Option<Self> {
-        let (mut keys, border) = (Vec::new(), index.positions(0..limit).end);
-        let ends = [0, border.saturating_sub(1), border, index.len().checked_sub(1)?];
-        for position in ends.map(|position| position.min(ends[3])) {
-            index.read(position..position + 1, &mut keys, &mut Vec::new());
-        }
-        (keys.len() == ends.len()).then(|| Self::of(keys.iter().copied(), limit))
+    /// The span of an index's keys.
+    pub(super) fn of_index(index: &Scan, limit: u32) -> Self {
+        Self([0..limit, limit..u32::MAX].map(|ids| index.key_bounds(ids)))
     }
 
     pub(super) fn len(&self) -> usize {
         self.0[0].len() + self.0[1].len()
     }
 
-    /// Where the pairs of its ids are in an index.
-    pub(super) fn positions(&self, index: &Scan) -> [Range<u64>; 2] {
-        self.0.clone().map(|ids| if ids.is_empty() { 0..0 } else { index.positions(ids) })
+    /// The positions that its ids have in an index.
+    pub(super) fn pairs(&self, index: &Scan) -> u64 {
+        let positions =
+            self.0.iter().filter(|ids| !ids.is_empty()).map(|ids| index.positions(ids.clone()));
+        positions.map(|positions| positions.end - positions.start).sum()
     }
 
     /// Where an id is in the span. For an id outside it, this is past the end.
@@ -67,13 +63,9 @@ fn hull(ids: impl Iterator<Item = u32>) -> Range<u32> {
     least..most.saturating_add(1)
 }
 
-pub(super) fn pairs(parts: &[Range<u64>]) -> u64 {
-    parts.iter().map(|positions| positions.end - positions.start).sum()
-}
-
 pub(super) struct Window {
     span: Span,
-    /// The first of the delta's ids.
+    /// The first id that is not the generation's.
     limit: u32,
     /// For each id of the span, this holds its number among the nodes that have links. The numbers
     /// start at 1, and 0 means no links.
@@ -82,11 +74,13 @@ pub(super) struct Window {
     starts: Vec<u32>,
     keys: Vec<TermId>,
     ends: Vec<TermId>,
-    /// Where the pairs of the delta's keys start in `ends`.
+    /// Where the pairs of the later keys start in `ends`.
     border: u32,
     /// Adding one of these to a position in `ends` gives a rank in the index. The first applies
     /// before `border`, and the second from it on.
     offsets: [u32; 2],
+    /// Whether the offsets are known.
+    pub(super) is_ranked: bool,
     memory: Reservation,
 }
 
@@ -94,7 +88,18 @@ impl Window {
     pub(super) fn new(cx: &Context<'_>) -> Self {
         let (span, numbers, starts, keys, ends) = Default::default();
         let (limit, memory) = (cx.snapshot().sorted_limit(), cx.control().reserve());
-        Self { span, limit, numbers, starts, keys, ends, border: 0, offsets: [0; 2], memory }
+        Self {
+            span,
+            limit,
+            numbers,
+            starts,
+            keys,
+            ends,
+            border: 0,
+            offsets: [0; 2],
+            is_ranked: false,
+            memory,
+        }
     }
 
     /// Whether a window of so many pairs, over so many ids, is cheaper than a probe for each agent.
@@ -102,20 +107,34 @@ impl Window {
         pairs / PAIRS_PER_PROBE + ids as u64 / IDS_PER_PROBE <= agents.min(MOST_PROBES)
     }
 
-    pub(super) fn fill(&mut self, index: &Scan, parts: &[Range<u64>; 2]) -> Result<(), QueryError> {
-        self.memory.resize(pairs(parts) as usize * 3 * size_of::<u32>())?;
+    /// Decodes the pairs of a span, or else all of them, of which there are at most `pairs`.
+    pub(super) fn fill(
+        &mut self,
+        cx: &Context<'_>,
+        index: &Scan,
+        span: Option<&Span>,
+        pairs: u64,
+    ) -> Result<(), QueryError> {
+        self.memory.resize(pairs as usize * 3 * size_of::<u32>())?;
         self.keys.clear();
         self.ends.clear();
-        for positions in parts.iter().filter(|positions| !positions.is_empty()) {
-            index.read(positions.clone(), &mut self.keys, &mut self.ends);
+        let all = [0..u32::MAX, 0..0];
+        for ids in span.map_or(&all, |span| &span.0).iter().filter(|ids| !ids.is_empty()) {
+            index.read_keys(ids.clone(), &mut self.keys, &mut self.ends);
         }
+        cx.snapshot().ensure_intact()?;
         let (stored, new) = self.keys.split_at(self.keys.partition_point(|k| k.get() < self.limit));
         let ends = [stored.first(), stored.last(), new.first(), new.last()];
         self.span = Span::of(ends.into_iter().flatten().copied(), self.limit);
         self.border = stored.len() as u32;
-        self.offsets = [(stored, 0), (new, self.border)].map(|(keys, start)| {
-            keys.first().map_or(0, |key| index.rank(key.get()) as u32 - start)
+        let offsets = [(stored, 0), (new, self.border)].map(|(keys, start)| match keys.first() {
+            Some(key) if span.is_some() => {
+                index.known_rank(key.get()).map(|rank| (rank as u32).wrapping_sub(start))
+            }
+            _ => Some(0),
         });
+        (self.is_ranked, self.offsets) =
+            (!offsets.contains(&None), offsets.map(Option::unwrap_or_default));
         let ids = self.span.len();
         self.memory.grow(ids * size_of::<u32>())?;
         self.numbers.clear();
@@ -139,6 +158,6 @@ impl Window {
         let number = self.numbers.get(self.span.place(node)).map_or(0, |&number| number as usize);
         let (start, end) = (self.starts[number], self.starts[number + 1]);
         let offset = self.offsets[usize::from(start >= self.border)];
-        (&self.ends[start as usize..], (end - start) as usize, start + offset)
+        (&self.ends[start as usize..], (end - start) as usize, start.wrapping_add(offset))
     }
 }

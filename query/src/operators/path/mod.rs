@@ -6,7 +6,6 @@ use hopgrid_storage::TermId;
 
 use self::walk::Walker;
 use super::{Position, Source};
-use crate::dataset::Graph;
 use crate::exec::{Batch, Context, Fanout, Flow, Operator, Output, Task};
 use crate::pattern::Route;
 
@@ -105,14 +104,13 @@ impl Task for PathTask<'_> {
         let mut walker = Walker::new(self.cx);
         let is_loop = path.start.slot().is_some() && path.start.slot() == path.end.slot();
         for row in 0..input.len {
-            let (graph, name) = match &path.source {
-                Source::Graph(graph) => (graph.clone(), None),
-                Source::Variable(position) => match position.value(input, row) {
-                    Some(name) => (Graph::Named(name), Some(name)),
-                    None => continue,
-                },
+            let found = path.source.of_row(input, row);
+            let Some((graphs, name)) =
+                found.filter(|(_, name)| name.is_some() == path.source.name.is_some())
+            else {
+                continue;
             };
-            walker.enter(graph);
+            walker.enter(graphs.into_owned());
             let (first, backward, wanted) =
                 match (path.start.value(input, row), path.end.value(input, row)) {
                     (Some(start), end) => (Some(start), false, end),

@@ -1,12 +1,11 @@
 //! Agents walking a route, a whole frontier at a time.
 
 use hashbrown::HashSet;
-use hopgrid_storage::{Direction, HopCounter, TermId};
+use hopgrid_storage::{Direction, GraphSet, GraphView, HopCounter, TermId};
 
 use crate::QueryError;
 use crate::control::Reservation;
-use crate::dataset::Graph;
-use crate::exec::{BATCH_ROWS, Context, Ticker, catch_enough, with_stack};
+use crate::exec::{BATCH_ROWS, Context, Ticker, with_stack};
 use crate::pattern::Route;
 
 /// What a visited node takes in a hash set, a frontier, its origins and a result.
@@ -14,7 +13,7 @@ const BYTES_PER_VISIT: usize = 28;
 
 pub(super) struct Walker<'q> {
     cx: &'q Context<'q>,
-    graph: Graph,
+    graphs: GraphSet,
     /// How many closures the walk is inside. There, it only matters which nodes are reached.
     closures: usize,
     /// Emptied sets, kept so that many short walks allocate nothing.
@@ -31,7 +30,7 @@ impl<'q> Walker<'q> {
     pub(super) fn new(cx: &'q Context<'q>) -> Self {
         Self {
             cx,
-            graph: Graph::Default,
+            graphs: GraphSet::DEFAULT,
             closures: 0,
             spare: Vec::new(),
             origins: Vec::new(),
@@ -41,13 +40,16 @@ impl<'q> Walker<'q> {
         }
     }
 
-    pub(super) fn enter(&mut self, graph: Graph) {
-        self.graph = graph;
+    pub(super) fn enter(&mut self, graphs: GraphSet) {
+        self.graphs = graphs;
+    }
+
+    fn view(&self) -> GraphView<'q, '_> {
+        self.cx.snapshot().within(&self.graphs)
     }
 
     pub(super) fn has_node(&self, node: TermId) -> bool {
-        let patterns = [[Some(node), None, None], [None, None, Some(node)]];
-        patterns.into_iter().any(|spo| self.graph.has_match(self.cx.snapshot(), spo))
+        self.view().has_node(node)
     }
 
     /// Appends where `route` leads from each of `nodes`.
@@ -61,19 +63,19 @@ impl<'q> Walker<'q> {
         match route {
             Route::Link(predicate, direction) => {
                 self.step(nodes, reached, hops, |walker, node, ends| {
-                    walker.graph.neighbours(
-                        walker.cx.snapshot(),
-                        node,
-                        *predicate,
-                        *direction,
-                        ends,
-                    );
-                    Ok(())
+                    walker.view().neighbours(node, *predicate, *direction, ends);
                 })
             }
-            Route::Except(predicates, direction) => {
+            Route::Except(excluded, direction) => {
                 self.step(nodes, reached, hops, |walker, node, ends| {
-                    walker.follow_others(node, predicates, *direction, ends)
+                    let (mut predicates, mut others) = (Vec::new(), Vec::new());
+                    walker.view().edges(node, *direction, &mut predicates, &mut others);
+                    let edges = predicates.iter().zip(others);
+                    ends.extend(
+                        edges
+                            .filter(|(predicate, _)| !excluded.contains(predicate))
+                            .map(|edge| edge.1),
+                    );
                 })
             }
             Route::Sequence(legs) => {
@@ -137,23 +139,6 @@ impl<'q> Walker<'q> {
         Ok(())
     }
 
-    fn follow_others(
-        &self,
-        node: TermId,
-        excluded: &[TermId],
-        direction: Direction,
-        reached: &mut Vec<TermId>,
-    ) -> Result<(), QueryError> {
-        let (spo, far) = match direction {
-            Direction::Out => ([Some(node), None, None], 2),
-            Direction::In => ([None, None, Some(node)], 0),
-        };
-        catch_enough(self.graph.each_triple(self.cx, spo, &mut |quad| {
-            reached.extend((!excluded.contains(&quad[1])).then_some(quad[far]));
-            Ok(())
-        }))
-    }
-
     /// Moves from each of `nodes` to the ends that `follow` appends, and counts the hops in
     /// batches.
     fn step(
@@ -161,14 +146,14 @@ impl<'q> Walker<'q> {
         nodes: &[TermId],
         reached: &mut Vec<TermId>,
         hops: &mut HopCounter,
-        follow: impl Fn(&Self, TermId, &mut Vec<TermId>) -> Result<(), QueryError>,
+        follow: impl Fn(&Self, TermId, &mut Vec<TermId>),
     ) -> Result<(), QueryError> {
         for nodes in nodes.chunks(BATCH_ROWS) {
             let start = reached.len();
             self.origins.clear();
             for &node in nodes {
                 let before = reached.len();
-                follow(self, node, reached)?;
+                follow(self, node, reached);
                 self.ticker.tick(1 + reached.len() - before)?;
                 self.hold(reached.len())?;
                 self.origins.resize(reached.len() - start, node);
@@ -192,13 +177,14 @@ impl<'q> Walker<'q> {
         if route.first_links(&mut firsts) {
             firsts = vec![(None, Direction::Out), (None, Direction::In)];
         }
-        let (cx, graph, mut starts) = (self.cx, self.graph.clone(), HashSet::new());
+        let mut starts = HashSet::new();
         for (predicate, direction) in firsts {
             let near = if direction == Direction::Out { 0 } else { 2 };
-            catch_enough(graph.each_triple(cx, [None, predicate, None], &mut |quad| {
-                starts.insert(quad[near]);
-                Ok(self.hold(starts.len())?)
-            }))?;
+            for triple in self.view().triples([None, predicate, None]) {
+                starts.insert(triple[near]);
+                self.ticker.tick(1)?;
+                self.hold(starts.len())?;
+            }
         }
         let mut starts: Vec<TermId> = starts.into_iter().collect();
         starts.sort_unstable();

@@ -1,11 +1,12 @@
 //! Lowering GRAPH.
 
+use hopgrid_storage::GraphSet;
 use spargebra::algebra::GraphPattern as Algebra;
 use spargebra::term::NamedNodePattern;
 
 use super::{Lowering, values};
 use crate::QueryError;
-use crate::dataset::Graph;
+use crate::dataset;
 use crate::exec::with_stack;
 use crate::pattern::block::Builder;
 use crate::pattern::{Active, Item, ItemKind, Table};
@@ -18,25 +19,26 @@ impl Lowering<'_> {
         inner: &Algebra,
         builder: &mut Builder,
     ) -> Result<(), QueryError> {
+        let named = self.dataset.named.clone();
         match self.named_place(name)? {
             Place::Term(name) => {
-                builder.join(self.within(Active::Graph(Graph::Named(name)), inner)?.finish());
-                if !self.dataset.named.contains(self.terms.snapshot(), name) {
+                builder.join(self.within(Active::Graph(GraphSet::One(name)), inner)?.finish());
+                if !dataset::is_among(self.terms.snapshot(), &named, name) {
                     builder.push(values(Table { slots: Vec::new(), columns: Vec::new(), rows: 0 }));
                 }
             }
             // In triple patterns alone, the graph is just a fourth position.
             Place::Slot(name) if matches!(inner, Algebra::Bgp { patterns } if !patterns.is_empty()) =>
             {
-                builder.join(self.within(Active::Variable(name), inner)?.finish());
+                builder.join(self.within(Active::Variable(name, named), inner)?.finish());
             }
             Place::Slot(name) => {
                 let slot = self.hidden_slot();
-                let mut inner = self.within(Active::Variable(slot), inner)?;
+                let mut inner = self.within(Active::Variable(slot, named.clone()), inner)?;
                 let binds =
                     |item: &Item| item.requires.is_empty() && item.scope.certain.contains(slot);
                 if !inner.leading().iter().any(binds) {
-                    inner.push_front(ItemKind::Graphs(slot));
+                    inner.push_front(ItemKind::Graphs(slot, named));
                 }
                 builder.push(ItemKind::Graph { name, slot, block: inner.finish() });
             }

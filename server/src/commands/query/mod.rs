@@ -67,7 +67,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let query = query?;
     let format = args.format(query.form())?;
     let mut as_it_is = StoreOptions::default();
-    as_it_is.create = false;
+    (as_it_is.create, as_it_is.verify) = (false, false);
     as_it_is.maintenance = false;
     let store = Store::open(&args.data.dir, as_it_is)?;
 

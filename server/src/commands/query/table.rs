@@ -89,7 +89,9 @@ impl<W: Write> Sink for Table<W> {
     fn rows(&mut self, rows: &Rows<'_>) -> io::Result<()> {
         for row in 0..rows.len() {
             let cells = (0..self.columns).map(|column| rows.get(row, column).map(cell));
-            self.add(cells.map(Option::unwrap_or_default).collect())?;
+            let cells = cells.map(Option::unwrap_or_default).collect();
+            rows.ensure_intact()?;
+            self.add(cells)?;
         }
         Ok(())
     }

@@ -52,7 +52,11 @@ pub(crate) struct Args {
     /// Have --load skip bad statements and list them, in place of stopping at the first
     #[arg(long, env = "HOPGRID_LENIENT", value_parser = settings::switch())]
     lenient: bool,
-    /// Compact after this many changes [default: an eighth of the store, from 20k to 1M]
+    /// Write the changes in memory as a run once there are this many
+    #[arg(long, env = "HOPGRID_FLUSH_AFTER", value_name = "N", value_parser = parse_count)]
+    #[arg(default_value_t = StoreOptions::default().flush_after)]
+    flush_after: u64,
+    /// Compact after this many changes [default: half the store, and at least 20k]
     #[arg(long, env = "HOPGRID_COMPACT_AFTER", value_name = "N", value_parser = parse_count)]
     compact_after: Option<u64>,
     /// The memory that a load or a compaction may use; beyond it, work spills to disk
@@ -74,6 +78,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let mut options = StoreOptions::default();
     options.layout = args.layout.options(args.demo && args.files().is_empty());
     (options.compact_after, options.memory) = (args.compact_after, args.load_memory);
+    (options.flush_after, options.verify) = (args.flush_after, false);
     options.cluster = args.cluster.options()?;
     with_store(&args.data.dir.clone(), options, |store| serve(listener, store, config, args))?;
     info!("stopped");
