@@ -5,6 +5,7 @@ Tables go to standard output as Markdown. The exit status is 1 if Hopgrid's answ
   HOPGRID_TEST_DATA=DIR python3 bench/peers
   HOPGRID_TEST_DATA=DIR python3 bench/peers --peers oxigraph --sections queries --only 'join-*'
   HOPGRID_TEST_DATA=DIR python3 bench/peers --baseline path/to/older/hopgrid
+  HOPGRID_TEST_DATA=DIR python3 bench/peers --places
   python3 bench/peers --scale 2M 20M
   python3 bench/peers --upload 40M
 """
@@ -41,12 +42,18 @@ def parse_options() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("--sections", nargs="+", choices=SECTIONS, default=SECTIONS, help="default: all")
+    add("--sections", nargs="+", choices=SECTIONS, help="default: all; with --places, queries")
     add("--peers", nargs="*", choices=list(PEERS), default=list(PEERS), help="default: both")
     add("--queries", type=Path, metavar="DIR", help="default: $HOPGRID_TEST_DATA/queries")
     add("--only", default="*", metavar="GLOB", help="the names of the queries to run")
     add(
         "--budget", type=float, default=0.5, metavar="S", help="time to repeat each query for (0.5)"
+    )
+    add(
+        "--peer-limit",
+        type=float,
+        metavar="S",
+        help="time after which a peer's query is cut off (60; with --places, 5)",
     )
     add("--seconds", type=int, default=4, metavar="S", help="time of each run of a rate (4)")
     add("--layout-time", default="30s", metavar="TIME", help="limit on Hopgrid's optimizing (30s)")
@@ -65,7 +72,13 @@ def parse_options() -> argparse.Namespace:
     case("--scale", nargs="+", metavar="TRIPLES", help="measure Hopgrid alone at these sizes")
     case("--upload", metavar="TRIPLES", help="time one upload into a store of this size")
     case("--growth", metavar="TRIPLES", help="grow a store to this size by small uploads")
-    return parser.parse_args()
+    options = parser.parse_args()
+    options.sections = options.sections or (["queries"] if options.places else SECTIONS)
+    if options.peer_limit is None:
+        options.peer_limit = 5 if options.places else 60
+    if options.peer_limit <= 0:
+        parser.error("--peer-limit must be more than 0")
+    return options
 
 
 def read_test_data(options: argparse.Namespace) -> tuple[list[Path], dict[str, str]]:

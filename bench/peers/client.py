@@ -16,6 +16,8 @@ INTEGERS = {XSD + name for name in ("integer", "int", "long")}
 RESULTS = "application/sparql-results+json"
 # Oxigraph answers a long silence with an error, which would pass for the next request's answer.
 MOST_IDLE_SECONDS = 10
+# A query that takes longer than this is timed only once after it has warmed the server.
+SLOW_SECONDS = 1
 
 Rows = Counter[tuple[tuple[str, ...], ...]]
 
@@ -41,6 +43,12 @@ class Connection:
         self.port = port
         self.socket: socket.socket | None = None
         self.last_used = 0.0
+        self.limit = 600.0
+
+    def set_limit(self, seconds: float) -> None:
+        """Makes `send` raise `TimeoutError` when a whole answer takes longer than this."""
+        self.close()
+        self.limit = seconds
 
     def close(self) -> None:
         if self.socket:
@@ -57,13 +65,17 @@ class Connection:
             except ConnectionError:
                 # Servers close connections that have been idle or much used.
                 self.close()
-        self.socket = socket.create_connection(("127.0.0.1", self.port), timeout=600)
+        self.socket = socket.create_connection(("127.0.0.1", self.port), timeout=self.limit)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return self._exchange(self.socket, request, keep)
 
     def _exchange(self, peer: socket.socket, request: bytes, keep: bool) -> tuple[float, bytes]:
         def receive(most: int) -> bytes:
-            if piece := peer.recv(most):
+            piece = peer.recv(most)
+            # The socket's own timeout never fires while an answer trickles in.
+            if time.perf_counter() > started + self.limit:
+                raise TimeoutError("timed out")
+            if piece:
                 return piece
             raise ConnectionError("the server closed the connection")
 
@@ -127,16 +139,19 @@ def rows(body: bytes) -> Rows:
 class Timing:
     seconds: float
     rows: Rows
+    # A query that was cut off has the time limit as its seconds, and no rows.
+    is_cut_off: bool = False
 
 
 def time_query(connection: Connection, request: bytes, budget: float) -> Timing:
     """The median of the runs that fit in `budget` seconds, after one run that warms the server.
 
-    One that is slower than the budget is run three times, or once more if it takes over 3 s.
+    One that is slower than the budget is run three times, or once more if it is very slow.
     """
     first, body = connection.send(request)
     times: list[float] = []
-    while len(times) < (1 if first > 3 else 3) or (sum(times) < budget and len(times) < 200):
+    least = 1 if first > SLOW_SECONDS else 3
+    while len(times) < least or (sum(times) < budget and len(times) < 200):
         times.append(connection.send(request, keep=False)[0])
     return Timing(statistics.median(times), rows(body))
 

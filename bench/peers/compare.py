@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -42,7 +43,16 @@ class Comparison:
 
     def run(self, hopgrid: Hopgrid, peers: list[Server]) -> bool:
         """Prints the tables, and tells whether Hopgrid gave every answer right."""
-        results = [self.measure(server) for server in (hopgrid, *peers)]
+        # Loading takes most of the time on geonames, so the loads overlap unless they are timed.
+        overlaps = self.options.places and "load" not in self.sections
+        servers = [hopgrid, *peers]
+        if overlaps:
+            with ThreadPoolExecutor(len(servers)) as pool:
+                results = list(pool.map(self.load, servers))
+        else:
+            results = [self.load(server) for server in servers]
+        for result in results:
+            self.measure(result)
         self.retime_close_queries(results)
         self.measure_rates(results)
         print(", ".join(f"{result.server.name} {result.server.version()}" for result in results))
@@ -56,7 +66,7 @@ class Comparison:
             hops.print_shares(hopgrid, self.texts, self.options.budget)
         return ("delta" not in self.sections or self.delta(hopgrid)) and agrees
 
-    def measure(self, server: Server) -> Result:
+    def load(self, server: Server) -> Result:
         note(f"{server.name}: loading")
         result = Result(server, load_seconds=server.load(self.files))
         if isinstance(server, Hopgrid) and not self.options.no_layout:
@@ -64,11 +74,18 @@ class Comparison:
                 "--time-limit", self.options.layout_time
             ).seconds
         result.disk_bytes = server.disk_bytes()
+        return result
+
+    def measure(self, result: Result) -> None:
+        server = result.server
         server.start()
         note(f"{server.name}: measuring")
+        if server.union_flags:
+            workloads.check_union(server)
+        if not isinstance(server, Hopgrid):
+            server.connection.set_limit(self.options.peer_limit)
         if "queries" in self.sections:
             result.queries = workloads.queries(server, self.texts, self.options.budget)
-        return result
 
     def retime_close_queries(self, results: list[Result]) -> None:
         """Hopgrid and the better peer take turns at each query where neither is far ahead."""
@@ -76,7 +93,9 @@ class Comparison:
         for name, timing in ours.queries.items():
             rivals = [peer for peer in peers if name in peer.queries]
             best = min(rivals, key=lambda peer: peer.queries[name].seconds, default=None)
-            if best and 1 / THIN_MARGIN < best.queries[name].seconds / timing.seconds < THIN_MARGIN:
+            if not best or best.queries[name].is_cut_off:
+                continue
+            if 1 / THIN_MARGIN < best.queries[name].seconds / timing.seconds < THIN_MARGIN:
                 mine, theirs = workloads.in_turns(
                     [ours.server, best.server],
                     {name: self.texts[name]},
@@ -164,20 +183,30 @@ def print_rates(results: list[Result]) -> None:
     table("From 16 connections", header("", results), rows)
 
 
+def query_cell(timing: Timing | None, reference: Timing | None) -> str:
+    if not timing:
+        return "failed"
+    if timing.is_cut_off:
+        return f"over {milliseconds(timing.seconds)}"
+    differs = reference and timing.rows != reference.rows
+    return milliseconds(timing.seconds) + (" (other rows)" if differs else "")
+
+
 def print_queries(results: list[Result], names: list[str]) -> bool:
-    """The first peer's rows are the reference. A time counts even if its rows differ."""
+    """The first peer to answer gives the reference rows. A time counts even if its rows differ."""
     rows, ratios, agrees = [], [], True
+    references: dict[str, list[str]] = {}
     for name in names:
         timings = [result.queries.get(name) for result in results]
         ours, theirs = timings[0], [timing for timing in timings[1:] if timing]
-        reference = next(iter(theirs), ours)
-        cells = [
-            milliseconds(timing.seconds)
-            + ("" if timing.rows == reference.rows else " (other rows)")
-            if timing and reference
-            else "failed"
-            for timing in timings
-        ]
+        answers = (
+            (peer.server.name, timing)
+            for peer, timing in zip(results[1:], timings[1:], strict=True)
+            if timing and not timing.is_cut_off
+        )
+        source, reference = next(answers, ("no peer", ours))
+        references.setdefault(source, []).append(name)
+        cells = [query_cell(timing, reference) for timing in timings]
         agrees &= bool(ours and reference and ours.rows == reference.rows)
         ratio = min(timing.seconds for timing in theirs) / ours.seconds if ours and theirs else None
         ratios += [ratio] if ratio else []
@@ -195,10 +224,14 @@ def print_queries(results: list[Result], names: list[str]) -> bool:
     ]
     rows.append(["geometric mean", *cells, times(geometric_mean(ratios)) if ratios else "", ""])
     verdict = f"Hopgrid is slower on {sum(ratio < 1 for ratio in ratios)} of {len(ratios)}. "
-    verdict += (
-        f"Its rows {'are' if agrees else 'are NOT'} those of {results[1].server.name}."
-        if ratios
-        else ""
-    )
+    unchecked = references.pop("no peer", [])
+    if references:
+        sources = " and of ".join(f"{peer} for {len(own)}" for peer, own in references.items())
+        verdict += f"Its rows {'are' if agrees else 'are NOT all'} those of {sources}. "
+    if unchecked:
+        verdict += f"No peer answered {', '.join(unchecked)}, so those rows are unchecked. "
+    if any(timing.is_cut_off for result in results for timing in result.queries.values()):
+        verdict += 'A time marked "over" was cut off at that limit, and counts as the limit.'
+    verdict = verdict.strip()
     table("Queries, in ms", [*header("query", results), "rows"], rows, verdict if ratios else "")
     return agrees

@@ -1,5 +1,6 @@
 """The three servers: how each loads, starts and is spoken to. All listen on loopback only."""
 
+import os
 import re
 import shutil
 import socket
@@ -10,8 +11,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import programs
-from client import BenchmarkError, Connection, form
+from client import BenchmarkError, Connection, Rows, form, rows
 from programs import run
+
+# A server that uses less than this share of a core, and writes nothing, counts as idle.
+IDLE_SHARE = 0.05
 
 
 def free_port() -> int:
@@ -56,6 +60,16 @@ class Server(ABC):
     def insertion(self, triples: str) -> str:
         return f"INSERT DATA {{ {triples} }}"
 
+    def count(self, pattern: str) -> int:
+        """The number of solutions of a graph pattern."""
+        request = self.query(f"SELECT (COUNT(*) AS ?n) {{ {pattern} }}")
+        (((*_, number),),) = rows(self.connection.send(request)[1])
+        return int(number)
+
+    def comparable(self, found: Rows) -> Rows:
+        """The rows without those that come from the server's own system data."""
+        return found
+
     def disk_bytes(self) -> int:
         return sum(path.stat().st_blocks * 512 for path in self.data.rglob("*") if path.is_file())
 
@@ -78,6 +92,36 @@ class Server(ABC):
         if not self.process:
             raise BenchmarkError(f"{self.name} is not running")
         return self.process.pid
+
+    def written_bytes(self) -> int:
+        """The bytes that its process has written to files, by the kernel's count."""
+        counters = Path(f"/proc/{self.pid()}/io").read_text()
+        return int(counters.partition("\nwrite_bytes:")[2].split()[0])
+
+    def processor_seconds(self) -> float:
+        fields = Path(f"/proc/{self.pid()}/stat").read_text().rpartition(")")[2].split()
+        user, system = fields[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+    def wait_until_idle(self, quiet: float, most: float) -> bool:
+        """Waits for `quiet` idle seconds, and tells whether they came within `most` seconds."""
+        deadline = time.perf_counter() + most
+        while time.perf_counter() < deadline:
+            worked, written = self.processor_seconds(), self.written_bytes()
+            time.sleep(quiet)
+            share = (self.processor_seconds() - worked) / quiet
+            if share < IDLE_SHARE and self.written_bytes() == written:
+                return True
+        return False
+
+    def restart(self) -> None:
+        """Kills it and starts it again, since hanging up on a query does not always end it."""
+        if self.process:
+            self.process.kill()
+        self.stop()
+        self.start()
+        if not self.wait_until_idle(0.5, 60):
+            raise BenchmarkError(f"{self.name} is still busy a minute after its restart")
 
     def stop(self) -> None:
         self.connection.close()
@@ -201,6 +245,15 @@ class Virtuoso(Server):
     query_path = update_path = "/sparql"
     # It has no default graph of its own, and keeps system data in other graphs.
     graph = "urn:benchmark"
+    # These hold about 2,500 triples. They stay in the union, since naming all the other graphs in
+    # each request would give Virtuoso more work than its rivals.
+    system_graphs = frozenset(
+        {
+            "http://localuriqaserver/sparql",
+            "http://www.openlinksw.com/schemas/virtrdf#",
+            "http://www.w3.org/ns/ldp#",
+        }
+    )
 
     def __init__(self, directory: Path, union: bool = False) -> None:
         super().__init__(directory, union)
@@ -238,6 +291,13 @@ class Virtuoso(Server):
     def query(self, text: str) -> bytes:
         dataset = {} if self.union_flags else {"default-graph-uri": self.graph}
         return form(self.port, self.query_path, {"query": text, **dataset})
+
+    def comparable(self, found: Rows) -> Rows:
+        kept = found.copy()
+        for row in found:
+            if any(value in self.system_graphs for *_, value in row):
+                del kept[row]
+        return kept
 
     def insertion(self, triples: str) -> str:
         return f"INSERT DATA {{ GRAPH <{self.graph}> {{ {triples} }} }}"

@@ -6,7 +6,7 @@ import random
 from pathlib import Path
 from statistics import median
 
-from client import BenchmarkError, Timing, rate, rows, time_query
+from client import BenchmarkError, Rows, Timing, rate, time_query
 from programs import note
 from servers import Hopgrid, Server
 
@@ -42,12 +42,42 @@ def lua(request: bytes) -> str:
     return json.dumps(request.decode())
 
 
+def check_union(server: Server) -> None:
+    """Fails unless the default graph has the typed nodes of all graphs, which must share none."""
+    default, named = server.count("?s a ?o"), server.count("GRAPH ?g { ?s a ?o }")
+    if default != named or not named:
+        raise BenchmarkError(
+            f"{server.name} does not query the union: its default graph has {default:,} types, "
+            f"and its named graphs have {named:,}"
+        )
+
+
+def timed(server: Server, text: str, budget: float, earlier: Timing | None = None) -> Timing:
+    """A query that is cut off counts as the limit, and a restart makes sure that it has ended.
+
+    One that was slower than the budget `earlier` is run just once, as the server is warm by now.
+    """
+    request = server.query(text)
+    try:
+        if earlier and earlier.seconds > budget:
+            return Timing(server.connection.send(request, keep=False)[0], earlier.rows)
+        timing = time_query(server.connection, request, budget)
+        return Timing(timing.seconds, server.comparable(timing.rows))
+    except TimeoutError:
+        if isinstance(server, Hopgrid):
+            # Only a peer gets the benefit of the doubt.
+            raise
+        note(f"{server.name}: restarting after a query of over {server.connection.limit:g} s")
+        server.restart()
+        return Timing(server.connection.limit, Rows(), is_cut_off=True)
+
+
 def queries(server: Server, texts: dict[str, str], budget: float) -> dict[str, Timing]:
     """Leaves out those that fail."""
     timings = {}
     for name, text in texts.items():
         try:
-            timings[name] = time_query(server.connection, server.query(text), budget)
+            timings[name] = timed(server, text, budget)
         except (BenchmarkError, OSError) as error:
             server.connection.close()
             note(f"{server.name} failed {name}: {error}")
@@ -60,12 +90,13 @@ def in_turns(
     """For each server, the median of `rounds` short timings of each query."""
     timings: list[dict[str, Timing]] = [{} for _ in servers]
     for name, text in texts.items():
-        turns = [
-            [time_query(each.connection, each.query(text), budget / rounds) for each in servers]
-            for _ in range(rounds)
-        ]
+        turns = [[timed(each, text, budget / rounds) for each in servers]]
+        for _ in range(rounds - 1):
+            firsts = zip(servers, turns[0], strict=True)
+            turns.append([timed(each, text, budget / rounds, first) for each, first in firsts])
         for found, own in zip(timings, zip(*turns, strict=True), strict=True):
-            found[name] = Timing(median(timing.seconds for timing in own), own[0].rows)
+            seconds = median(timing.seconds for timing in own)
+            found[name] = Timing(seconds, own[0].rows, own[0].is_cut_off)
     return timings
 
 
@@ -82,9 +113,8 @@ def updates(server: Server, seconds: int) -> float:
     request = server.update(server.insertion('<urn:new:NUMBER000> <urn:new:value> "new"'))
     script = UPDATE_SCRIPT.format(request=lua(request))
     per_second, acknowledged = rate(server.port, script, seconds, server.log.parent)
-    count = server.query("SELECT (COUNT(*) AS ?n) { ?s <urn:new:value> ?o }")
-    (((*_, stored),),) = rows(server.connection.send(count)[1])
-    if int(stored) < acknowledged:
+    stored = server.count("?s <urn:new:value> ?o")
+    if stored < acknowledged:
         raise BenchmarkError(f"{server.name} acknowledged {acknowledged} triples, and has {stored}")
     return per_second
 
