@@ -81,15 +81,23 @@ def parse_options() -> argparse.Namespace:
     return options
 
 
-def read_test_data(options: argparse.Namespace) -> tuple[list[Path], dict[str, str]]:
-    """The files to load and the queries to time."""
+def test_data() -> Path:
     if not (folder := os.environ.get("HOPGRID_TEST_DATA")):
         raise BenchmarkError("set HOPGRID_TEST_DATA to the folder that holds data/ and queries/")
-    names, queries = PLACES if options.places else THREE_GRAPHS
-    files = [Path(folder).resolve() / "data" / name for name in names]
+    return Path(folder).resolve()
+
+
+def data_files(names: list[str]) -> list[Path]:
+    files = [test_data() / "data" / name for name in names]
     if missing := [str(file) for file in files if not file.is_file()]:
         raise BenchmarkError(f"missing: {', '.join(missing)}")
-    return files, read_queries(options.queries or Path(folder) / queries, options.only)
+    return files
+
+
+def read_test_data(options: argparse.Namespace) -> tuple[list[Path], dict[str, str]]:
+    """The files to load and the queries to time."""
+    names, queries = PLACES if options.places else THREE_GRAPHS
+    return data_files(names), read_queries(options.queries or test_data() / queries, options.only)
 
 
 def main(options: argparse.Namespace) -> bool:
@@ -109,7 +117,7 @@ def main(options: argparse.Namespace) -> bool:
         if options.growth:
             return growth(hopgrid, options.growth, options)
         if options.baseline:
-            return against_baseline(hopgrid, files, texts, options)
+            return against_baseline(hopgrid, files, data_files(PLACES[0]), texts, options)
         if options.named_graphs:
             return named_graphs(hopgrid, files, texts, options)
         if options.places:
