@@ -8,6 +8,7 @@ Tables go to standard output as Markdown. The exit status is 1 if Hopgrid's answ
   HOPGRID_TEST_DATA=DIR python3 bench/peers --places
   python3 bench/peers --scale 2M 20M
   python3 bench/peers --upload 40M
+  python3 bench/peers --opening 2M 40M
 """
 
 import argparse
@@ -23,6 +24,7 @@ from baseline import against_baseline
 from client import BenchmarkError
 from compare import Comparison
 from graphs import named_graphs
+from opening import opening
 from pairs import read_queries
 from scale import scale
 from servers import Hopgrid, Oxigraph, Virtuoso
@@ -62,7 +64,7 @@ def parse_options() -> argparse.Namespace:
     add(
         "--load-memory",
         metavar="SIZE",
-        help="with --scale or --upload: the memory budget for loading",
+        help="with --scale, --upload or --opening: the memory budget for loading",
     )
     add("--no-layout", action="store_true", help="leave out Hopgrid's optimizing")
     case = parser.add_mutually_exclusive_group().add_argument
@@ -71,6 +73,7 @@ def parse_options() -> argparse.Namespace:
     case("--baseline", metavar="BINARY", help="compare with another build of Hopgrid")
     case("--scale", nargs="+", metavar="TRIPLES", help="measure Hopgrid alone at these sizes")
     case("--upload", metavar="TRIPLES", help="time one upload into a store of this size")
+    case("--opening", nargs=2, metavar=("SMALL", "LARGE"), help="time opening at these sizes")
     case("--growth", metavar="TRIPLES", help="grow a store to this size by small uploads")
     options = parser.parse_args()
     options.sections = options.sections or (["queries"] if options.places else SECTIONS)
@@ -101,7 +104,7 @@ def read_test_data(options: argparse.Namespace) -> tuple[list[Path], dict[str, s
 
 
 def main(options: argparse.Namespace) -> bool:
-    is_generated = options.scale or options.upload or options.growth
+    is_generated = options.scale or options.upload or options.opening or options.growth
     files, texts = ([], {}) if is_generated else read_test_data(options)
     with ExitStack() as stack:
         temporary = tempfile.TemporaryDirectory(prefix="hopgrid-peers-", dir=options.directory)
@@ -113,6 +116,9 @@ def main(options: argparse.Namespace) -> bool:
             return True
         if options.upload:
             one_upload(hopgrid, options.upload, options)
+            return True
+        if options.opening:
+            opening(hopgrid, options.opening, options)
             return True
         if options.growth:
             return growth(hopgrid, options.growth, options)

@@ -14,6 +14,7 @@ from tables import figure, megabytes, milliseconds, table, times
 
 SCAN = "SELECT (COUNT(*) AS ?n) { ?s ?p ?o FILTER(?s != ?o) }"
 EXPORT = "SELECT * { ?s ?p ?o } LIMIT 10000000"
+LOOKUP = "SELECT * { <http://example.org/demo/film7> ?p ?o }"
 LOOKUPS = 500
 
 

@@ -16,6 +16,7 @@ from programs import run
 
 # A server that uses less than this share of a core, and writes nothing, counts as idle.
 IDLE_SHARE = 0.05
+LONG_QUERIES = ["--query-timeout", "10m"]
 
 
 def free_port() -> int:
@@ -73,7 +74,7 @@ class Server(ABC):
     def disk_bytes(self) -> int:
         return sum(path.stat().st_blocks * 512 for path in self.data.rglob("*") if path.is_file())
 
-    def start(self) -> float:
+    def start(self, first_query: str = "ASK {}") -> float:
         """Gives the seconds until it answers a query."""
         started = time.perf_counter()
         if self.process is None:
@@ -81,11 +82,11 @@ class Server(ABC):
                 self.process = subprocess.Popen(self.command(), stdout=log, stderr=log)
         while self.process.poll() is None and time.perf_counter() < started + 120:
             try:
-                self.connection.send(self.query("ASK {}"))
+                self.connection.send(self.query(first_query))
                 return time.perf_counter() - started
             except (OSError, BenchmarkError):
                 self.connection.close()
-                time.sleep(0.01)
+                time.sleep(0.001)
         raise BenchmarkError(f"{self.name} did not start:\n{self.log.read_text()[-2000:]}")
 
     def pid(self) -> int:
@@ -143,7 +144,7 @@ class Hopgrid(Server):
         super().__init__(directory, union)
         self.binary = binary
         # Most cases make the layout beforehand, so that nothing competes with the queries.
-        self.is_optimizing = False
+        self.flags = [*LONG_QUERIES, "--optimizer", "paused"]
 
     def version(self) -> str:
         return run(self.binary, "--version").output.split()[-1]
@@ -157,8 +158,7 @@ class Hopgrid(Server):
 
     def command(self) -> list[str | Path]:
         flags = ["--bind", f"127.0.0.1:{self.port}", *self.union_flags]
-        flags += [] if self.is_optimizing else ["--optimizer", "paused"]
-        return [self.binary, "serve", "--data", self.data, "--query-timeout", "10m", *flags]
+        return [self.binary, "serve", "--data", self.data, *flags, *self.flags]
 
     def compacted_copy(self) -> "Hopgrid":
         """Another server, on a copy of this stopped one's store with all its changes merged."""

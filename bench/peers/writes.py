@@ -12,7 +12,7 @@ import scale
 from client import Connection
 from pairs import compare_queries
 from programs import note
-from servers import Hopgrid
+from servers import LONG_QUERIES, Hopgrid
 from tables import figure, megabytes, table, times
 
 UPLOAD = 300_000
@@ -59,7 +59,8 @@ def upload_beside_a_writer(server: Hopgrid, triples: bytes) -> tuple[float, floa
 
 def one_upload(server: Hopgrid, size: str, options: argparse.Namespace) -> None:
     """The same new triples go into an empty store and into one of this size."""
-    server.is_optimizing = True
+    # A build that makes the writer wait for a rewrite must not time it out.
+    server.flags = LONG_QUERIES
     triples = b"".join(generated(server, str(UPLOAD), UPLOAD)).replace(b"/demo/", b"/other/")
     empty = upload_beside_a_writer(server, triples)
     note(f"{size}: loading")
@@ -83,7 +84,7 @@ def growth(server: Hopgrid, size: str, options: argparse.Namespace) -> bool:
     with start.open("wb") as file:
         file.writelines(itertools.islice(pieces, max(1, steps // 10)))
     server.load([start])
-    server.is_optimizing = True
+    server.flags = []
     server.start()
     note(f"growing to {size}")
     seconds = sum(upload(server, piece) for piece in pieces)
@@ -99,7 +100,7 @@ def growth(server: Hopgrid, size: str, options: argparse.Namespace) -> bool:
     table(f"Growing to {size} in uploads of {GROWTH_STEP:,}", ["", "Hopgrid"], rows)
 
     # An optimizer at work in either server would take the other's time too.
-    server.is_optimizing = False
+    server.flags = ["--optimizer", "paused"]
     merged = server.compacted_copy()
     servers = {"fully merged": merged, "as grown": server}
     return compare_queries("After growing", servers, GROWTH_QUERIES, options.budget)
