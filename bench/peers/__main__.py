@@ -9,6 +9,7 @@ Tables go to standard output as Markdown. The exit status is 1 if Hopgrid's answ
   python3 bench/peers --scale 2M 20M
   python3 bench/peers --upload 40M
   python3 bench/peers --opening 2M 40M
+  python3 bench/peers --growth 20M
 """
 
 import argparse
@@ -65,6 +66,13 @@ def parse_options() -> argparse.Namespace:
         "--load-memory",
         metavar="SIZE",
         help="with --scale, --upload or --opening: the memory budget for loading",
+    )
+    add(
+        "--settle",
+        type=float,
+        default=600,
+        metavar="S",
+        help="with --growth: the longest wait for background work to end (600)",
     )
     add("--no-layout", action="store_true", help="leave out Hopgrid's optimizing")
     case = parser.add_mutually_exclusive_group().add_argument

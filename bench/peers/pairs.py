@@ -24,14 +24,21 @@ def read_queries(folder: Path, pattern: str) -> dict[str, str]:
 def compare_queries(
     title: str, servers: Mapping[str, Server], texts: dict[str, str], budget: float
 ) -> bool:
-    """Prints how much slower the second server is, and tells whether their answers are the same."""
+    """Starts the servers for `compare_running`, and stops them afterwards."""
     try:
         for server in servers.values():
             server.start()
-        first, second = workloads.in_turns(list(servers.values()), texts, budget, ROUNDS)
+        return compare_running(title, servers, texts, budget)
     finally:
         for server in servers.values():
             server.stop()
+
+
+def compare_running(
+    title: str, servers: Mapping[str, Server], texts: dict[str, str], budget: float
+) -> bool:
+    """Prints how much slower the second server is, and tells whether their answers are the same."""
+    first, second = workloads.in_turns(list(servers.values()), texts, budget, ROUNDS)
     ratios = {name: second[name].seconds / first[name].seconds for name in texts}
     differing = [name for name in texts if first[name].rows != second[name].rows]
     rows = [

@@ -3,11 +3,14 @@
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import programs
@@ -161,11 +164,36 @@ class Hopgrid(Server):
         return [self.binary, "serve", "--data", self.data, *flags, *self.flags]
 
     def compacted_copy(self) -> "Hopgrid":
-        """Another server, on a copy of this stopped one's store with all its changes merged."""
+        """Another server, on a copy of this stopped or frozen one's store, fully merged.
+
+        `optimize` ends with a compaction, which writes all the data as one generation. Nothing
+        here depends on which files the store has.
+        """
         copy = Hopgrid(self.data.parent / "compacted", self.binary)
         shutil.copytree(self.data, copy.data)
         copy.optimize("--time-limit", "1s")
         return copy
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """Suspends the process, so that its files stand still as they would after a kill."""
+        os.kill(self.pid(), signal.SIGSTOP)
+        try:
+            os.waitid(os.P_PID, self.pid(), os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+            yield
+        finally:
+            os.kill(self.pid(), signal.SIGCONT)
+
+    def stop_and_count_writes(self) -> int:
+        """Gives all the bytes that the process wrote, with those that it wrote while stopping."""
+        self.connection.close()
+        os.kill(self.pid(), signal.SIGTERM)
+        _, status, usage = os.wait4(self.pid(), 0)
+        self.process = None
+        if status != 0:
+            raise BenchmarkError(f"Hopgrid did not stop cleanly:\n{self.log.read_text()[-2000:]}")
+        # This is the last value of the kernel's `write_bytes`, in blocks.
+        return usage.ru_oublock * 512
 
     def metric(self, name: str) -> float:
         request = f"GET /metrics HTTP/1.1\r\nHost: 127.0.0.1:{self.port}\r\n\r\n".encode()

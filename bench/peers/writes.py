@@ -4,23 +4,39 @@ import argparse
 import itertools
 import shutil
 import subprocess
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import scale
-from client import Connection
-from pairs import compare_queries
+from client import BenchmarkError, Connection
+from pairs import compare_running
 from programs import note
 from servers import LONG_QUERIES, Hopgrid
 from tables import figure, megabytes, table, times
 
 UPLOAD = 300_000
 GROWTH_STEP = 50_000
-DEMO = "PREFIX s: <http://example.org/demo/schema#> "
+# Background work has ended when the server has been idle for this many seconds.
+QUIET_SECONDS = 10
+DEMO = """PREFIX : <http://example.org/demo/>
+PREFIX s: <http://example.org/demo/schema#>
+PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>
+PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>
+"""
 GROWTH_QUERIES = {
-    "lookup": "SELECT * { <http://example.org/demo/film7> ?p ?o }",
-    "join": DEMO + "SELECT (COUNT(DISTINCT ?city) AS ?n) { ?film s:starring/s:birthPlace ?city }",
+    "lookup-subject": scale.LOOKUP,
+    "lookup-object": "SELECT * { ?s ?p :actor14 }",
+    "star": """SELECT * { ?film s:runtime 148 ; s:genre :genre0 ;
+        rdfs:label ?title ; s:released ?date ; s:rating ?rating }""",
+    "chain": "SELECT (COUNT(DISTINCT ?city) AS ?n) { ?film s:starring/s:birthPlace ?city }",
+    "group": "SELECT ?genre (COUNT(*) AS ?n) { ?film s:genre ?genre } GROUP BY ?genre",
+    "range-number": "SELECT * { ?city s:population ?n FILTER(?n >= 100000 && ?n < 110000) }",
+    "range-date": """SELECT * { ?film s:released ?date
+        FILTER(?date >= "1999-03-01"^^xsd:date && ?date < "1999-03-15"^^xsd:date) }""",
+    "order-limit": "SELECT * { ?who s:birthDate ?date } ORDER BY DESC(?date) ?who LIMIT 10",
+    "prefix": 'SELECT * { ?s rdfs:label ?name FILTER(STRSTARTS(?name, "The Amber T")) }',
+    "count": "SELECT (COUNT(*) AS ?n) { ?s a s:Actor }",
     "scan": scale.SCAN,
 }
 
@@ -76,6 +92,31 @@ def one_upload(server: Hopgrid, size: str, options: argparse.Namespace) -> None:
     table(title, ["", "into an empty store", f"into {size}", "ratio"], rows)
 
 
+def compare_with_merged(server: Hopgrid, budget: float) -> bool:
+    """Times the running server as its last upload left it, beside a fully merged copy.
+
+    Neither a restart nor a wait comes first, since either could merge the store. Its background
+    work goes on during the turns, and takes the same share of the machine from both servers.
+    """
+    generation = server.metric("hopgrid_generation")
+    note("merging a copy")
+    with server.frozen():
+        merged = server.compacted_copy()
+    try:
+        merged.start()
+        is_rewritten = merged.metric("hopgrid_generation") > generation
+        if not is_rewritten or merged.metric("hopgrid_delta_changes"):
+            raise BenchmarkError("`hopgrid optimize` did not merge the copy into a new generation")
+        texts = {name: DEMO + text for name, text in GROWTH_QUERIES.items()}
+        servers = {"fully merged": merged, "as grown": server}
+        agrees = compare_running("After growing", servers, texts, budget)
+    finally:
+        merged.stop()
+    if server.metric("hopgrid_generation") != generation:
+        print("\nThe grown store was rewritten meanwhile, so some of its times are merged times.")
+    return agrees
+
+
 def growth(server: Hopgrid, size: str, options: argparse.Namespace) -> bool:
     """The first tenth of a generated graph is loaded, and the rest is uploaded in small steps."""
     steps = sum(1 for _ in generated(server, size, GROWTH_STEP))
@@ -88,19 +129,25 @@ def growth(server: Hopgrid, size: str, options: argparse.Namespace) -> bool:
     server.start()
     note(f"growing to {size}")
     seconds = sum(upload(server, piece) for piece in pieces)
-    counters = Path(f"/proc/{server.pid()}/io").read_text()
-    written = int(counters.partition("\nwrite_bytes:")[2].split()[0])
-    server.stop()
+    written_by_then = server.written_bytes()
+    agrees = compare_with_merged(server, options.budget)
+
+    note("waiting for background work to end")
+    started = time.perf_counter()
+    is_idle = server.wait_until_idle(QUIET_SECONDS, options.settle)
+    waited = time.perf_counter() - started
+    written = server.stop_and_count_writes()
     rows = [
         ["uploads, s", figure(seconds)],
-        ["written, MB", megabytes(written)],
+        ["written by the last upload's answer, MB", megabytes(written_by_then)],
+        ["written by the server's exit, MB", megabytes(written)],
         ["final size, MB", megabytes(server.disk_bytes())],
         ["written over final size", times(written / server.disk_bytes())],
     ]
-    table(f"Growing to {size} in uploads of {GROWTH_STEP:,}", ["", "Hopgrid"], rows)
-
-    # An optimizer at work in either server would take the other's time too.
-    server.flags = ["--optimizer", "paused"]
-    merged = server.compacted_copy()
-    servers = {"fully merged": merged, "as grown": server}
-    return compare_queries("After growing", servers, GROWTH_QUERIES, options.budget)
+    remark = f"The server was stopped {waited:.0f} s after the queries, " + (
+        "when its background work had ended."
+        if is_idle
+        else "BEFORE its background work had ended. Raise --settle to count the rest."
+    )
+    table(f"Growing to {size} in uploads of {GROWTH_STEP:,}", ["", "Hopgrid"], rows, remark)
+    return agrees
