@@ -1,6 +1,8 @@
 """Measures Hopgrid beside Oxigraph and Virtuoso, beside another build of itself, or alone.
 
 Tables go to standard output as Markdown. The exit status is 1 if Hopgrid's answers differ.
+Unless its loads are timed, --places keeps the peers' stores for its next run, in peer-stores/
+under target/ or --directory.
 
   HOPGRID_TEST_DATA=DIR python3 bench/peers
   HOPGRID_TEST_DATA=DIR python3 bench/peers --peers oxigraph --sections queries --only 'join-*'

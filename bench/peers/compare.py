@@ -43,14 +43,10 @@ class Comparison:
 
     def run(self, hopgrid: Hopgrid, peers: list[Server]) -> bool:
         """Prints the tables, and tells whether Hopgrid gave every answer right."""
-        # Loading takes most of the time on geonames, so the loads overlap unless they are timed.
-        overlaps = self.options.places and "load" not in self.sections
-        servers = [hopgrid, *peers]
-        if overlaps:
-            with ThreadPoolExecutor(len(servers)) as pool:
-                results = list(pool.map(self.load, servers))
+        if self.options.places and "load" not in self.sections:
+            results = self.load_untimed(hopgrid, peers)
         else:
-            results = [self.load(server) for server in servers]
+            results = [self.load(server) for server in (hopgrid, *peers)]
         for result in results:
             self.measure(result)
         self.retime_close_queries(results)
@@ -65,6 +61,16 @@ class Comparison:
             hopgrid.start()
             hops.print_shares(hopgrid, self.texts, self.options.budget)
         return ("delta" not in self.sections or self.delta(hopgrid)) and agrees
+
+    def load_untimed(self, hopgrid: Hopgrid, peers: list[Server]) -> list[Result]:
+        """The peers' loads take longer than all queries, so they overlap and are kept."""
+        folder = (self.options.directory or programs.ROOT / "target").resolve() / "peer-stores"
+        with ThreadPoolExecutor() as pool:
+            loads = [pool.submit(peer.load_or_reuse, self.files, folder) for peer in peers]
+            ours = self.load(hopgrid)
+        for load in loads:
+            load.result()
+        return [ours, *map(Result, peers)]
 
     def load(self, server: Server) -> Result:
         note(f"{server.name}: loading")

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import programs
 from client import BenchmarkError, Connection, Rows, form, rows
-from programs import run
+from programs import note, run
 
 # A server that uses less than this share of a core, and writes nothing, counts as idle.
 IDLE_SHARE = 0.05
@@ -54,6 +54,25 @@ class Server(ABC):
 
     @abstractmethod
     def command(self) -> list[str | Path]: ...
+
+    def load_or_reuse(self, files: list[Path], folder: Path) -> None:
+        """Keeps the store in `folder`, and reuses it while the version and the files are the same.
+
+        The caller must not change the store.
+        """
+        self.data = folder / self.name.lower()
+        stamp = folder / f"{self.name.lower()}.loaded"
+        sources = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+        wanted = repr((self.version(), sources))
+        if self.data.is_dir() and stamp.is_file() and stamp.read_text() == wanted:
+            note(f"{self.name}: reusing {self.data}")
+            return
+        note(f"{self.name}: loading into {self.data}, for later runs too")
+        folder.mkdir(parents=True, exist_ok=True)
+        stamp.unlink(missing_ok=True)
+        shutil.rmtree(self.data, ignore_errors=True)
+        self.load(files)
+        stamp.write_text(wanted)
 
     def query(self, text: str) -> bytes:
         return form(self.port, self.query_path, {"query": text})
@@ -287,6 +306,7 @@ class Virtuoso(Server):
         super().__init__(directory, union)
         self.binary = programs.debian("virtuoso-t", "virtuoso-opensource-7-bin")
         self.sql_port = free_port()
+        self.readable = {directory}
 
     def version(self) -> str:
         usage = subprocess.run([self.binary, "-?"], check=False, capture_output=True, text=True)
@@ -302,8 +322,7 @@ class Virtuoso(Server):
 
     def load(self, files: list[Path]) -> float:
         self.data.mkdir()
-        allowed = ", ".join({str(file.parent) for file in files})
-        (self.data / "virtuoso.ini").write_text(VIRTUOSO_INI.format(allowed=allowed, **vars(self)))
+        self.readable |= {file.parent for file in files}
         self.start()
         self.sql('GRANT SPARQL_UPDATE TO "SPARQL";')
         self.sql("".join(f"ld_add('{file}', '{self.graph}');" for file in files))
@@ -314,7 +333,11 @@ class Virtuoso(Server):
         return time.perf_counter() - started
 
     def command(self) -> list[str | Path]:
-        return [self.binary, "+foreground", "+configfile", self.data / "virtuoso.ini"]
+        """Writes the settings anew, since a reused store was made with other ports."""
+        settings = self.data / "virtuoso.ini"
+        allowed = ", ".join(map(str, self.readable))
+        settings.write_text(VIRTUOSO_INI.format(allowed=allowed, **vars(self)))
+        return [self.binary, "+foreground", "+configfile", settings]
 
     def query(self, text: str) -> bytes:
         dataset = {} if self.union_flags else {"default-graph-uri": self.graph}
