@@ -1,4 +1,5 @@
-//! A generation with any changes, and the right checksums for them, is read without a panic.
+//! A generation and a run with any changes, and the right checksums for them, are read without a
+//! panic.
 
 #![no_main]
 

@@ -106,6 +106,26 @@ pub fn migration(old: &Path, input: &[u8]) {
     }
 }
 
+/// Reads the input as the parts of an upload that another node has shipped. Each part is a byte for
+/// its length and then its bytes, and is given the right checksum.
+#[cfg(feature = "cluster")]
+pub fn upload(mut input: &[u8]) {
+    let mut stream = b"HOPGRIDU".to_vec();
+    while let Some(part) =
+        input.split_off_first().and_then(|&length| input.split_off(..usize::from(length)))
+    {
+        stream.extend(
+            [&(part.len() as u64).to_le_bytes(), part, &crc32fast::hash(part).to_le_bytes()]
+                .concat(),
+        );
+    }
+    let folder = std::env::temp_dir();
+    black_box(
+        crate::store::Load::read(&stream[..], Path::new("upload"), &folder, Default::default())
+            .is_ok(),
+    );
+}
+
 /// Replays the input as a log record. What is accepted must leave the counts right.
 pub fn record(input: &[u8]) {
     let record = Record { head: Head::default(), operations: input.into() };

@@ -12,12 +12,17 @@ use oxrdf::{BlankNode, GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Te
 pub(crate) const PROLOGUE: &str =
     "PREFIX : <http://e.org/> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>\n";
 
+/// A comment that asks for the union of all graphs as the default graph.
+pub(crate) const UNION_MARK: &str = "# union\n";
+
 /// The size of one random data set. Queries draw their constants from the same terms.
 #[derive(Clone, Copy)]
 pub(crate) struct World {
     pub nodes: usize,
     pub quads: usize,
     pub graphs: usize,
+    /// The thirds of the quads that are in named graphs.
+    named: usize,
 }
 
 fn iri(name: &str) -> NamedNode {
@@ -27,13 +32,23 @@ fn iri(name: &str) -> NamedNode {
 impl World {
     pub(crate) fn small(rng: &mut Rng) -> Self {
         let nodes = rng.usize(3..14);
-        Self { nodes, quads: rng.usize(2 * nodes..10 * nodes), graphs: rng.usize(0..4) }
+        Self {
+            nodes,
+            quads: rng.usize(2 * nodes..10 * nodes),
+            graphs: rng.usize(0..4),
+            named: rng.usize(1..3),
+        }
     }
 
     /// Large enough for several batches, hash joins and parallel scans.
     pub(crate) fn large(rng: &mut Rng) -> Self {
         let nodes = rng.usize(1500..8000);
-        Self { nodes, quads: rng.usize(3 * nodes..6 * nodes), graphs: rng.usize(0..3) }
+        Self {
+            nodes,
+            quads: rng.usize(3 * nodes..6 * nodes),
+            graphs: rng.usize(0..6),
+            named: rng.usize(1..3),
+        }
     }
 
     pub(crate) fn is_large(&self) -> bool {
@@ -112,7 +127,19 @@ impl World {
         }
     }
 
-    pub(crate) fn quad(&self, rng: &mut Rng) -> Quad {
+    /// The data. One triple in ten is put in a second graph.
+    pub(crate) fn quads(&self, rng: &mut Rng) -> Vec<Quad> {
+        let mut quads: Vec<Quad> = (0..self.quads).map(|_| self.quad(rng)).collect();
+        for at in (0..quads.len()).step_by(10) {
+            quads[at] = Quad {
+                graph_name: quads[at].graph_name.clone(),
+                ..quads[rng.usize(..self.quads)].clone()
+            };
+        }
+        quads
+    }
+
+    fn quad(&self, rng: &mut Rng) -> Quad {
         let (predicate, object): (NamedNode, Term) = match rng.usize(..10) {
             0 | 1 => (iri("num"), self.number(rng).into()),
             2 => (iri("str"), self.string(rng).into()),
@@ -120,7 +147,9 @@ impl World {
             _ => (self.link(rng), self.node(rng).into()),
         };
         let graph = match rng.usize(..3) {
-            0 if self.graphs > 0 => Self::graph_number(rng.usize(..self.graphs)).into(),
+            third if third < self.named && self.graphs > 0 => {
+                Self::graph_number(rng.usize(..self.graphs)).into()
+            }
             _ => GraphName::DefaultGraph,
         };
         Quad::new(self.node(rng), predicate, object, graph)

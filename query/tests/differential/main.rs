@@ -27,9 +27,9 @@ use crate::data::{PROLOGUE, World};
 use crate::generate::Generator;
 use crate::model::Model;
 use crate::shrink::{shrink, unmarked};
-use crate::subject::{STAGES, Stage, Subject};
+use crate::subject::{RARE_STEPS, STAGES, Stage, Subject};
 
-const DEFAULT_CASES: u64 = 3000;
+const DEFAULT_CASES: u64 = 4000;
 const MOST_FAILURES: usize = 12;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -99,7 +99,7 @@ struct CaseCounts {
     with_rows: u64,
     updates: u64,
     in_large_worlds: u64,
-    filter_joins: u64,
+    rare_steps: [u64; 3],
     unknown: u64,
     failures: usize,
 }
@@ -108,7 +108,7 @@ impl CaseCounts {
     fn world(&mut self, seed: u64) {
         let mut rng = Rng::with_seed(seed);
         let world = if seed % 10 == 4 { World::large(&mut rng) } else { World::small(&mut rng) };
-        let quads: Vec<Quad> = (0..world.quads).map(|_| world.quad(&mut rng)).collect();
+        let quads: Vec<Quad> = world.quads(&mut rng);
         let (queries, updates) = if world.is_large() { (15, 1) } else { (100, 8) };
         for stage in STAGES {
             let subject = Subject::new(&quads, stage);
@@ -145,7 +145,9 @@ impl CaseCounts {
                     data = Model::new(subject.data());
                 }
             }
-            self.filter_joins += subject.filter_joins.into_inner();
+            for (sum, count) in self.rare_steps.iter_mut().zip(subject.rare_steps) {
+                *sum += count.into_inner();
+            }
         }
     }
 }
@@ -165,14 +167,14 @@ fn random_queries_and_updates_agree_with_spareval() {
         counts.world(seed);
         seed += 1;
     }
-    let CaseCounts { agreed, with_rows, updates, in_large_worlds, filter_joins, unknown, failures } =
+    let CaseCounts { agreed, with_rows, updates, in_large_worlds, rare_steps, unknown, failures } =
         counts;
     println!(
         "{agreed} cases agree ({with_rows} with rows, {updates} updates, {in_large_worlds} on large graphs, \
-         {filter_joins} with a filter as a join), \
+         {rare_steps:?} with the steps {RARE_STEPS:?}), \
          {failures} differ, and the oracle had no answer to {unknown}"
     );
     assert_eq!(failures, 0, "the answers differ");
     assert!(unknown < agreed / 20 && with_rows > agreed / 4, "too few cases test anything");
-    assert!(filter_joins > agreed / 100, "too few cases turn a filter into a join");
+    assert!(rare_steps.iter().all(|&uses| uses > agreed / 200), "too few cases reach some step");
 }

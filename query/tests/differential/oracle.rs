@@ -5,12 +5,13 @@ use std::sync::mpsc::{Sender, channel};
 use std::time::Duration;
 
 use foldhash::HashSet;
-use oxrdf::{GraphName, Quad, Term};
+use oxrdf::{GraphName, NamedNode, Quad, Term};
 use spareval::{CancellationToken, DeleteInsertQuad, QueryEvaluator, QueryResults};
 use spargebra::algebra::GraphTarget;
-use spargebra::{GraphUpdateOperation as Operation, SparqlParser};
+use spargebra::{GraphUpdateOperation as Operation, Query, SparqlParser};
 
 use crate::answer::{Answer, TRIPLE_COLUMNS};
+use crate::data::UNION_MARK;
 use crate::model::Model;
 
 /// Cases with more rows, or that take the oracle longer, are passed over.
@@ -33,8 +34,41 @@ fn bounded<T, E: Error + 'static>(
     if rows.len() == MAX_ROWS { Err("too many rows".into()) } else { Ok(rows) }
 }
 
+/// `spareval` repeats a triple for each default graph that has it, where the standard merges them.
+/// So if a query's default graph is a merge, this gives data in which it is one graph.
+fn merge_graphs(data: &Model, query: &mut Query, is_union: bool) -> Option<Model> {
+    let (Query::Select { dataset, .. }
+    | Query::Ask { dataset, .. }
+    | Query::Construct { dataset, .. }
+    | Query::Describe { dataset, .. }) = query;
+    let (members, graph_name) = match dataset {
+        Some(dataset) if dataset.default.len() > 1 => {
+            let name = NamedNode::new_unchecked("urn:merge");
+            (
+                Some(std::mem::replace(&mut dataset.default, vec![name.clone()])),
+                GraphName::from(name),
+            )
+        }
+        None if is_union => (None, GraphName::DefaultGraph),
+        _ => return None,
+    };
+    let is_member = |quad: &&Quad| {
+        members
+            .as_ref()
+            .is_none_or(|all| all.iter().any(|name| quad.graph_name == name.clone().into()))
+    };
+    let copies = data
+        .quads
+        .iter()
+        .filter(is_member)
+        .map(|quad| Quad { graph_name: graph_name.clone(), ..quad.clone() });
+    Some(Model::new(data.quads.iter().cloned().chain(copies)))
+}
+
 pub(crate) fn query(data: &Model, text: &str) -> Result<Answer, Box<dyn Error>> {
-    let query = SparqlParser::new().parse_query(text)?;
+    let mut query = SparqlParser::new().parse_query(text)?;
+    let merged = merge_graphs(data, &mut query, text.contains(UNION_MARK));
+    let data = merged.as_ref().unwrap_or(data);
     let (evaluator, _finished) = evaluator(data);
     Ok(match evaluator.prepare(&query).execute(data)? {
         QueryResults::Boolean(truth) => Answer::boolean(truth),

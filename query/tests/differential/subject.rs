@@ -1,5 +1,6 @@
 //! The store under test, in each of the states that it can be in.
 
+use std::collections::HashSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -10,6 +11,7 @@ use oxrdf::{GraphName, NamedNode, NamedOrBlankNode, Quad};
 use tempfile::TempDir;
 
 use crate::answer::Answer;
+use crate::data::UNION_MARK;
 
 /// Where a store's data is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,14 +22,20 @@ pub(crate) enum Stage {
     Compacted,
     /// In that generation and in a delta of additions and removals, which was read from the log.
     Reopened,
+    /// In a generation, in runs that add and remove quads, and in a delta.
+    InRuns,
 }
 
-pub(crate) const STAGES: [Stage; 3] = [Stage::Delta, Stage::Compacted, Stage::Reopened];
+pub(crate) const STAGES: [Stage; 4] =
+    [Stage::Delta, Stage::Compacted, Stage::Reopened, Stage::InRuns];
+
+/// The steps that only some queries reach, whose uses are counted.
+pub(crate) const RARE_STEPS: [&str; 3] = ["hash", "count from index", "scan by value"];
 
 pub(crate) struct Subject {
     store: Store,
-    /// The queries that turned a filter into the condition of a join.
-    pub(crate) filter_joins: AtomicU64,
+    /// The queries that used each of [`RARE_STEPS`].
+    pub(crate) rare_steps: [AtomicU64; 3],
     _directory: TempDir,
 }
 
@@ -53,6 +61,16 @@ fn change(store: &Store, remove: &[Quad], insert: &[Quad]) {
     written.unwrap();
 }
 
+/// Quads that will be gone again, in among those that stay: some with another subject, and some in
+/// another graph.
+fn passing(quads: &[Quad]) -> Vec<Quad> {
+    let mixed = |pair: &[Quad]| {
+        let (subject, graph_name) = (pair[1].subject.clone(), pair[1].graph_name.clone());
+        [Quad { subject, ..pair[0].clone() }, Quad { graph_name, ..pair[0].clone() }]
+    };
+    quads.windows(2).step_by(4).flat_map(mixed).collect()
+}
+
 fn optimize_and_compact(store: &Store) {
     let mut schedule = Schedule::default();
     (schedule.effort, schedule.threads) = (0.05, 1);
@@ -65,26 +83,41 @@ impl Subject {
     pub(crate) fn new(data: &[Quad], stage: Stage) -> Self {
         let directory = tempfile::tempdir().unwrap();
         let mut store = open(&directory);
-        let (early, late) =
-            data.split_at(if stage == Stage::Reopened { data.len() * 3 / 4 } else { data.len() });
+        let quarters = match stage {
+            Stage::Reopened => 3,
+            Stage::InRuns => 1,
+            Stage::Delta | Stage::Compacted => 4,
+        };
+        let (early, late) = data.split_at(data.len() * quarters / 4);
         change(&store, &[], early);
         if stage == Stage::Compacted {
             optimize_and_compact(&store);
         } else if stage == Stage::Reopened {
-            // Quads that will be gone again, in among those that stay.
-            let mixed = early
-                .windows(2)
-                .step_by(4)
-                .map(|pair| Quad { subject: pair[1].subject.clone(), ..pair[0].clone() });
-            let passing: Vec<_> = mixed.collect();
+            let passing = passing(early);
             change(&store, &[], &passing);
             optimize_and_compact(&store);
             change(&store, &passing, &[late, early].concat());
             store.close().unwrap();
             drop(store);
             store = open(&directory);
+        } else if stage == Stage::InRuns {
+            let mut gone = passing(data);
+            change(&store, &[], &gone);
+            optimize_and_compact(&store);
+            // Each step removes the last one's passing quads, and puts back those that were real.
+            let parts = late.chunks(late.len().div_ceil(4).max(1)).chain([&[][..]]);
+            for (step, part) in parts.enumerate() {
+                if step > 0 {
+                    store.flush().unwrap();
+                }
+                let (next, known) = (passing(part), HashSet::<&Quad>::from_iter(&gone));
+                let real = data.iter().filter(|quad| known.contains(quad));
+                change(&store, &gone, &Vec::from_iter(real.chain(part).chain(&next).cloned()));
+                gone = next;
+            }
+            assert!(late.len() < 8 || store.stats().runs > 0);
         }
-        Self { store, filter_joins: 0.into(), _directory: directory }
+        Self { store, rare_steps: Default::default(), _directory: directory }
     }
 
     pub(crate) fn data(&self) -> Vec<Quad> {
@@ -115,7 +148,8 @@ impl Subject {
         // The oracle has answered, so a plan that runs away is a failure.
         let mut limits = Limits::default();
         (limits.time, limits.memory) = (Some(Duration::from_secs(60)), Some(1 << 30));
-        let (options, control) = (Options::default(), Control::new(limits));
+        let (mut options, control) = (Options::default(), Control::new(limits));
+        options.union_default_graph = text.contains(UNION_MARK);
         if is_update {
             Update::parse(text, None)?.run(&self.store, &options, &control).result?;
             return Ok(Answer::of_data(self.data()));
@@ -124,7 +158,9 @@ impl Subject {
         let query = Query::parse(text, None)?;
         let outcome = query.run(&self.store.snapshot(), &options, &control, &mut collected);
         outcome.result?;
-        self.filter_joins.fetch_add(has_step(&outcome.report.plan, "hash").into(), Relaxed);
+        for (count, step) in self.rare_steps.iter().zip(RARE_STEPS) {
+            count.fetch_add(has_step(&outcome.report.plan, step).into(), Relaxed);
+        }
         Ok(collected.into())
     }
 }

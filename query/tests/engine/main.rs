@@ -2,8 +2,10 @@
 
 #![allow(clippy::unwrap_used, reason = "a failed step fails the test")]
 
+mod by_value;
 mod filter_joins;
 mod fixture;
+mod graphs;
 mod large;
 mod limits;
 mod plans;

@@ -49,9 +49,15 @@ impl Staging {
         let mut buffer = String::new();
         let ids = (0..chunk.term_count()).map(|i| self.intern(Key::of(chunk.term(i), &mut buffer)));
         let ids = ids.collect::<Result<Vec<_>>>()?;
-        for quad in chunk.quads() {
-            self.quads.push(quad.map(|i| ids.get(i as usize).copied().unwrap_or(DEFAULT_GRAPH)))?;
-        }
+        let staged =
+            |quad: &[u32; 4]| quad.map(|i| ids.get(i as usize).copied().unwrap_or(DEFAULT_GRAPH));
+        chunk.quads().iter().try_for_each(|quad| self.push(staged(quad)))
+    }
+
+    /// Adds a quad of staged ids.
+    #[inline]
+    pub(crate) fn push(&mut self, quad: [u32; 4]) -> Result<()> {
+        self.quads.push(quad)?;
         if self.len() > MAX_QUADS {
             return Err(StorageError::TooLarge { what: "quads", limit: MAX_QUADS });
         }
@@ -101,7 +107,7 @@ impl Staging {
         self.quads.len()
     }
 
-    pub(super) fn term_count(&self) -> u32 {
+    pub(crate) fn term_count(&self) -> u32 {
         self.terms.len() as u32
     }
 

@@ -1,15 +1,18 @@
 //! The messages in the shared log. Numbers are little-endian.
 //!
 //! ```text
-//! message   format: u8 = 1, kind: u8, its fields, CRC-32 of all that: u32
+//! message   format: u8, kind: u8, its fields, CRC-32 of all that: u32
 //! kind 0    an entry with its commits:          id, parent, head, commits
 //! kind 1    an entry with commits in an object: id, parent, head
 //! kind 2    an entry with a backup in an object, which replaces all data: id, parent, head
 //! kind 3    a mark: the head that its sender had reached
 //! kind 4    a snapshot: id, head, the position of the entry that made that head: u64
+//! kind 5    an entry with an upload in an object: id, parent, head
 //! id        u128, random        head, parent   sequence: u64, hash: 32 bytes
 //! commits   for each: length: u64, operations
 //! ```
+//!
+//! A message has the first format that knows its kind: 2 for kind 5, and otherwise 1.
 //!
 //! An object's name is its head's sequence, a dash, and the id in hexadecimal.
 
@@ -17,7 +20,8 @@ use bytes::{Buf, BufMut, Bytes};
 
 use crate::log::{Head, Record};
 
-const FORMAT: u8 = 1;
+/// The newest format of a message.
+const FORMAT: u8 = 2;
 
 /// Where every cluster's history starts.
 pub(super) const ORIGIN: Head = Head { sequence: 0, hash: [0; 32] };
@@ -44,6 +48,7 @@ pub(super) enum Body {
     Commits(Bytes),
     CommitsInObject,
     BackupInObject,
+    UploadInObject,
 }
 
 /// A backup in the object store, and the place in the log from which to go on after it.
@@ -65,13 +70,15 @@ pub(super) fn object_sequence(name: &str) -> Option<u64> {
 
 impl Message {
     pub(super) fn encode(&self) -> Bytes {
-        let mut bytes = vec![FORMAT];
+        let is_upload = matches!(self, Self::Entry(Entry { body: Body::UploadInObject, .. }));
+        let mut bytes = vec![if is_upload { 2 } else { 1 }];
         match self {
             Self::Entry(Entry { id, parent, head, body }) => {
                 let (kind, commits) = match body {
                     Body::Commits(commits) => (0, &commits[..]),
                     Body::CommitsInObject => (1, &[][..]),
                     Body::BackupInObject => (2, &[][..]),
+                    Body::UploadInObject => (5, &[][..]),
                 };
                 bytes.put_u8(kind);
                 bytes.put_u128_le(*id);
@@ -103,7 +110,7 @@ impl Message {
         }
         bytes.truncate(bytes.len() - 4);
         match bytes.try_get_u8() {
-            Ok(FORMAT) => Self::fields(&mut bytes).ok_or(damaged),
+            Ok(1..=FORMAT) => Self::fields(&mut bytes).ok_or(damaged),
             Ok(format) if format > FORMAT => Err("needs a newer version of Hopgrid"),
             _ => Err(damaged),
         }
@@ -111,14 +118,15 @@ impl Message {
 
     fn fields(bytes: &mut Bytes) -> Option<Self> {
         Some(match bytes.try_get_u8().ok()? {
-            kind @ 0..=2 => Self::Entry(Entry {
+            kind @ (0..=2 | 5) => Self::Entry(Entry {
                 id: bytes.try_get_u128_le().ok()?,
                 parent: head(bytes)?,
                 head: head(bytes)?,
                 body: match kind {
                     0 => Body::Commits(bytes.clone()),
                     1 => Body::CommitsInObject,
-                    _ => Body::BackupInObject,
+                    2 => Body::BackupInObject,
+                    _ => Body::UploadInObject,
                 },
             }),
             3 => Self::Mark(head(bytes)?),
@@ -190,6 +198,7 @@ mod tests {
                 Message::Snapshot(Saved { id: entry.id, head: entry.head, position: seed }),
                 Message::Entry(Entry { body: Body::CommitsInObject, ..entry }),
                 Message::Entry(Entry { body: Body::BackupInObject, ..entry }),
+                Message::Entry(Entry { body: Body::UploadInObject, ..entry }),
                 Message::Entry(entry),
             ] {
                 let good = message.encode();

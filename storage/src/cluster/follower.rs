@@ -3,6 +3,7 @@
 //! A node does not remember its position. On each start it walks the log's chain from the first
 //! entry, or from the newest snapshot, which also proves that its own head is on that chain.
 
+use std::fs::File;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -240,6 +241,7 @@ impl Follower<'_> {
                 log.objects.get_bytes(object_name(entry.head, entry.id))?.into()
             }
             Body::BackupInObject => return self.install(log, entry.head, entry.id).map(|()| 0),
+            Body::UploadInObject => return self.apply_upload(log, entry),
         };
         let records = entry.records(&commits).ok_or_else(|| {
             ClusterError::stopped(format!("commit {} fails its hash", entry.head.sequence))
@@ -248,14 +250,37 @@ impl Follower<'_> {
         Ok(commits.len() as u64)
     }
 
+    /// The object of an entry or a snapshot, which this node has at hand if it made it.
+    fn fetch(&self, log: &SharedLog, head: Head, id: u128) -> Result<File> {
+        let outgoing = self.node.outgoing.lock().take_if(|(outgoing, _)| *outgoing == id);
+        match outgoing {
+            Some((_, file)) => Ok(file),
+            None => Ok(log
+                .objects
+                .get_file(object_name(head, id), disk::scratch_file(&self.node.folder)?)?),
+        }
+    }
+
+    /// Commits the upload in an entry's object, and returns its size.
+    fn apply_upload(&self, log: &SharedLog, entry: &Entry) -> Result<u64> {
+        let (file, name) =
+            (self.fetch(log, entry.head, entry.id)?, object_name(entry.head, entry.id));
+        let added = self.node.store.follow_upload([entry.parent, entry.head], &file, &name)?;
+        self.node.update(|state| {
+            if state.proposal.as_ref().is_some_and(|proposal| proposal.is(entry)) {
+                state.added_by_upload = added.unwrap_or(0);
+            }
+        });
+        self.accept(
+            log,
+            if added.is_some() { HistoryMatch::Follows } else { HistoryMatch::Foreign },
+        )?;
+        Ok(file.metadata().map_or(0, |metadata| metadata.len()))
+    }
+
     /// Brings the store to `head` from the backup in an object.
     fn install(&self, log: &SharedLog, head: Head, id: u128) -> Result<()> {
-        let (node, name) = (self.node, object_name(head, id));
-        let outgoing = node.outgoing.lock().take_if(|(outgoing, _)| *outgoing == id);
-        let file = match outgoing {
-            Some((_, file)) => file,
-            None => log.objects.get_file(name.clone(), disk::scratch_file(&node.folder)?)?,
-        };
+        let (node, name, file) = (self.node, object_name(head, id), self.fetch(log, head, id)?);
         self.accept(log, node.store.adopt(&file, &name, self.is_member())?)?;
         if self.own_head() != head {
             return Err(ClusterError::stopped(format!("the object {name} holds other data")).into());

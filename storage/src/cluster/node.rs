@@ -40,7 +40,7 @@ pub(crate) struct Node {
     pub(super) round: Mutex<Option<Round>>,
     pub(super) state: Mutex<NodeState>,
     changed: Condvar,
-    /// The backup that this node is publishing, with its entry's id, which saves fetching it.
+    /// The backup or upload that this node is publishing, with its entry's id, which saves fetching it.
     pub(super) outgoing: Mutex<Option<(u128, File)>>,
     started: Instant,
 }
@@ -82,6 +82,8 @@ pub(super) struct NodeState {
     /// Why the follower's last step failed.
     pub(super) follow_trouble: Option<String>,
     pub(super) proposal: Option<Proposal>,
+    /// The quads that were new in the last upload that this node proposed.
+    pub(super) added_by_upload: u64,
     pub(super) turns: Turns,
     pub(super) snapshot: Option<Job>,
     /// Set when NATS has refused something for lack of room, until what can be spared is removed.

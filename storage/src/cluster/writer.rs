@@ -17,7 +17,7 @@ use super::node::{Node, NodeState};
 use super::turns::Ticket;
 use crate::error::StorageError;
 use crate::log::{Head, Record};
-use crate::store::{Replacement, StoreHandle};
+use crate::store::{Shipment, StoreHandle};
 use crate::{Committed, Snapshot, Transaction, disk};
 
 /// How long to look for an entry's fate in the log before sending it again.
@@ -49,6 +49,10 @@ enum Fate {
 impl Proposal {
     pub(super) fn of(entry: &Entry) -> Self {
         Self { id: entry.id, parent: entry.parent.sequence, fate: None }
+    }
+
+    pub(super) fn is(&self, entry: &Entry) -> bool {
+        self.id == entry.id
     }
 
     /// Takes note that the follower has reached `head`: by an entry, or else by a snapshot. Returns
@@ -122,10 +126,11 @@ impl Node {
         }
     }
 
-    /// Replaces all data by the backup that `make` writes from the node's current snapshot.
-    pub(crate) fn replace<E: From<StorageError>>(
+    /// Commits the load that `make` writes to a file, given the node's current snapshot. The commit's
+    /// value is the number of quads that were new.
+    pub(crate) fn ship<E: From<StorageError>>(
         &self,
-        mut make: impl FnMut(&File) -> Result<Replacement, E>,
+        mut make: impl FnMut(&File) -> Result<Shipment, E>,
     ) -> Result<Committed<u64>, E> {
         let mut ticket = None;
         // A round that is open has a leader who is waiting for the lock, and must go first.
@@ -136,16 +141,19 @@ impl Node {
         loop {
             self.await_turn(&mut ticket, true, Instant::now()).map_err(StorageError::from)?;
             let file = disk::scratch_file(&self.folder)?;
-            let Replacement { parent, head, added } = make(&file)?;
-            if self.publish_backup(parent, head, file).map_err(StorageError::from)? {
+            let Shipment { parent, head, backup_quads } = make(&file)?;
+            let body =
+                if backup_quads.is_some() { Body::BackupInObject } else { Body::UploadInObject };
+            let entry = Entry { id: fastrand::u128(..), parent, head, body };
+            if self.publish_file(entry, file).map_err(StorageError::from)? {
+                let added = backup_quads.unwrap_or_else(|| self.state.lock().added_by_upload);
                 return Ok(Committed { value: added, sequence: head.sequence });
             }
         }
     }
 
-    fn publish_backup(&self, parent: Head, head: Head, file: File) -> Result<bool> {
-        let entry = Entry { id: fastrand::u128(..), parent, head, body: Body::BackupInObject };
-        self.put_object(|objects| objects.put_file(object_name(head, entry.id), &file))?;
+    fn publish_file(&self, entry: Entry, file: File) -> Result<bool> {
+        self.put_object(|objects| objects.put_file(object_name(entry.head, entry.id), &file))?;
         *self.outgoing.lock() = Some((entry.id, file));
         let won = self.publish(entry);
         *self.outgoing.lock() = None;

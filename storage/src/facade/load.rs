@@ -51,8 +51,8 @@ impl Store {
         }
         #[cfg(feature = "cluster")]
         if let Some(cluster) = self.cluster() {
-            let make = |file: &_| core.load_as_backup(&load, &mut condition, file);
-            return cluster.node().replace(make).map(report);
+            let make = |file: &_| core.ship(&load, &mut condition, file);
+            return cluster.node().ship(make).map(report);
         }
         core.commit_load(&load, |before| condition(before).map(|()| before.0.head.after_upload()))
             .map(report)

@@ -96,10 +96,8 @@ impl Encoder {
     fn term(&mut self, position: usize, key: Key<'_>) {
         let start = self.bytes.len();
         self.bytes.push(key.kind as u8);
-        for part in [key.tag, key.text] {
-            bits::put_varint(&mut self.bytes, part.len() as u64);
-            self.bytes.extend_from_slice(part.as_bytes());
-        }
+        put_text(&mut self.bytes, key.tag);
+        put_text(&mut self.bytes, key.text);
         if self.bytes[start..] == self.bytes[self.last[position].clone()] {
             self.bytes.truncate(start);
             self.bytes.push(SAME);
@@ -152,17 +150,28 @@ impl<'a> Decoder<'a> {
         let code = *self.rest.split_off_first()?;
         if code != SAME {
             let kind = TermKind::from_number(code)?;
-            self.last[position] = Some(Key { kind, tag: self.text()?, text: self.text()? });
+            self.last[position] = Some(Key {
+                kind,
+                tag: take_text(&mut self.rest)?,
+                text: take_text(&mut self.rest)?,
+            });
         }
         self.last[position]
     }
+}
 
-    fn text(&mut self) -> Option<&'a str> {
-        let mut at = 0;
-        let length = bits::varint(self.rest, &mut at) as usize;
-        self.rest.split_off(..at)?;
-        str::from_utf8(self.rest.split_off(..length)?).ok()
-    }
+/// Appends a text's length and its bytes.
+pub(crate) fn put_text(out: &mut Vec<u8>, text: &str) {
+    bits::put_varint(out, text.len() as u64);
+    out.extend_from_slice(text.as_bytes());
+}
+
+/// Takes what [`put_text`] wrote off the front of some bytes.
+pub(crate) fn take_text<'a>(rest: &mut &'a [u8]) -> Option<&'a str> {
+    let mut at = 0;
+    let length = bits::varint(rest, &mut at) as usize;
+    rest.split_off(..at)?;
+    str::from_utf8(rest.split_off(..length)?).ok()
 }
 
 impl<'a> Iterator for Decoder<'a> {

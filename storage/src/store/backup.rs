@@ -3,14 +3,14 @@
 //! ```text
 //! backup  "HOPGRIDB", then parts: the catalog, the files of the generation and of each run,
 //!         the layout, the number of records (u64), and each record (its hash, then its operations)
-//! part    length: u64, bytes, their CRC-32: u32
 //! ```
 
 use std::fs::{self, File};
-use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 
 use super::journal::Journal;
+use super::parts::{PartReader, write_part};
 use super::{Core, checkpoint, journal, layout_transfer};
 use crate::build::Builder;
 use crate::catalog::{self, Catalog};
@@ -24,7 +24,7 @@ const MAGIC: &[u8; 8] = b"HOPGRIDB";
 
 /// Makes a store from a backup, and returns the number of its quads.
 pub(crate) fn restore(backup: impl Read, name: &Path, folder: &Path) -> Result<u64> {
-    let mut parts = BackupReader::new(backup, name);
+    let mut parts = PartReader::new(backup, name);
     let catalog = parts.catalog()?;
     disk::create_folder(folder)?;
     ensure_empty(folder)?;
@@ -73,16 +73,7 @@ impl BackupSource {
         let Self { snapshot, catalog, records, laid_out } = self;
         let mut out = BufWriter::new(out);
         out.write_all(MAGIC)?;
-        let mut part = |pieces: &[&[u8]]| {
-            let length: usize = pieces.iter().map(|piece| piece.len()).sum();
-            out.write_all(&(length as u64).to_le_bytes())?;
-            let mut checksum = crc32fast::Hasher::new();
-            for block in pieces.iter().flat_map(|piece| piece.chunks(1 << 16)) {
-                checksum.update(block);
-                out.write_all(block)?;
-            }
-            out.write_all(&checksum.finalize().to_le_bytes())
-        };
+        let mut part = |pieces: &[&[u8]]| write_part(&mut out, pieces);
         part(&[&catalog.encode()])?;
         for file in snapshot.layers().take(1 + catalog.runs.len()).flat_map(|layer| &layer.files) {
             file.verify_all().map_err(io::Error::other)?;
@@ -106,7 +97,7 @@ fn ensure_empty(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-fn unpack(mut parts: BackupReader<'_, impl Read>, catalog: &Catalog, folder: &Path) -> Result<u64> {
+fn unpack(mut parts: PartReader<'_, impl Read>, catalog: &Catalog, folder: &Path) -> Result<u64> {
     let files = catalog.generation_folder(folder);
     let (layers, layout) = parts.unpack_layers(catalog, &files, &Builder::default())?;
     checkpoint::write(&files, layout)?;
@@ -116,17 +107,7 @@ fn unpack(mut parts: BackupReader<'_, impl Read>, catalog: &Catalog, folder: &Pa
     Ok(snapshot.len())
 }
 
-/// Reads a backup part by part.
-pub(super) struct BackupReader<'a, R> {
-    input: BufReader<R>,
-    name: &'a Path,
-}
-
-impl<'a, R: Read> BackupReader<'a, R> {
-    pub(super) fn new(backup: R, name: &'a Path) -> Self {
-        Self { input: BufReader::with_capacity(1 << 18, backup), name }
-    }
-
+impl<R: Read> PartReader<'_, R> {
     /// Writes the generation and its runs into a new folder, in today's format. It returns them,
     /// verified, and the layout.
     pub(super) fn unpack_layers(
@@ -189,17 +170,6 @@ impl<'a, R: Read> BackupReader<'a, R> {
         Ok(records)
     }
 
-    fn damaged(&self, reason: &str) -> StorageError {
-        StorageError::damaged(self.name, reason)
-    }
-
-    fn fill(&mut self, bytes: &mut [u8]) -> Result<()> {
-        self.input.read_exact(bytes).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => self.damaged("it ends too soon"),
-            _ => StorageError::io("read", self.name, error),
-        })
-    }
-
     pub(super) fn catalog(&mut self) -> Result<Catalog> {
         let mut magic = [0; 8];
         match self.fill(&mut magic) {
@@ -207,34 +177,5 @@ impl<'a, R: Read> BackupReader<'a, R> {
             _ if magic != *MAGIC => Err(StorageError::NotABackup { path: self.name.into() }),
             _ => Ok(Catalog { log: 1, ..Catalog::decode(&self.next()?, self.name)? }),
         }
-    }
-
-    /// Hands over the next part in blocks. They may be trusted only once this has succeeded.
-    fn copy(&mut self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        let (mut length, mut expected) = ([0; 8], [0; 4]);
-        self.fill(&mut length)?;
-        let mut left = u64::from_le_bytes(length);
-        let (mut block, mut checksum) = (Vec::new(), crc32fast::Hasher::new());
-        while left > 0 {
-            block.resize(left.min(1 << 20) as usize, 0);
-            self.fill(&mut block)?;
-            checksum.update(&block);
-            take(&block)?;
-            left -= block.len() as u64;
-        }
-        self.fill(&mut expected)?;
-        if checksum.finalize() != u32::from_le_bytes(expected) {
-            return Err(self.damaged("a part of it fails its checksum"));
-        }
-        Ok(())
-    }
-
-    fn next(&mut self) -> Result<Vec<u8>> {
-        let mut part = Vec::new();
-        self.copy(|block| {
-            part.extend_from_slice(block);
-            Ok(())
-        })?;
-        Ok(part)
     }
 }

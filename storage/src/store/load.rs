@@ -56,11 +56,11 @@ pub struct LoadReport {
 
 /// A parsed load.
 pub(crate) struct Load {
-    staging: Staging,
+    pub(super) staging: Staging,
     /// Whether it replaces all data.
-    replaces_all: bool,
+    pub(super) replaces_all: bool,
     /// The staged id of the graph that it replaces, or [`DEFAULT_GRAPH`].
-    replaced: Option<u32>,
+    pub(super) replaced: Option<u32>,
 }
 
 /// How a load is best committed.
@@ -71,13 +71,14 @@ pub(crate) enum Way {
     Generation,
 }
 
-/// What a backup that is to replace all data was made from, and what it leads to.
+/// A load that has been written to a file, from which every node of a cluster is to commit it.
 #[cfg(feature = "cluster")]
-pub(crate) struct Replacement {
+pub(crate) struct Shipment {
+    /// The commit that it follows, and its own.
     pub(crate) parent: Head,
     pub(crate) head: Head,
-    /// The quads that were new.
-    pub(crate) added: u64,
+    /// If the file is a backup and not an upload, these are its quads.
+    pub(crate) backup_quads: Option<u64>,
 }
 
 impl Core {
@@ -153,23 +154,31 @@ impl Core {
         Ok(committed)
     }
 
-    /// Like [`commit_load`](Self::commit_load), but a new generation is written to `file`
-    /// as a backup, and not put in force. Every replica installs it from there.
+    /// Writes a load to `file` for a cluster, if `condition` accepts the data that it would follow.
+    /// A load that leaves nothing of that data is written as a backup, which then also serves new
+    /// nodes as a snapshot.
     #[cfg(feature = "cluster")]
-    pub(crate) fn load_as_backup<E: From<StorageError>>(
+    pub(crate) fn ship<E: From<StorageError>>(
         &self,
         load: &Load,
         condition: impl FnOnce(&Snapshot) -> Result<(), E>,
         file: &std::fs::File,
-    ) -> Result<Replacement, E> {
-        let _rewriting = self.rewriting.lock();
+    ) -> Result<Shipment, E> {
+        let is_all = |old: &Snapshot| load.replaces_all || old.is_empty();
+        let rewriting = is_all(&self.snapshot()).then(|| self.rewriting.lock());
         let old = self.snapshot();
-        condition(&old)?;
-        let next = load.write_generation(self, &old, old.0.head.after_upload())?;
-        let added = next.snapshot.len() - (old.len() - load.replaced_quads(&old));
+        let accepted = condition(&old);
+        old.ensure_intact()?;
+        accepted?;
+        let (parent, head) = (old.0.head, old.0.head.after_upload());
+        if rewriting.is_none() || !is_all(&old) {
+            load.write_to(file, &self.folder)?;
+            return Ok(Shipment { parent, head, backup_quads: None });
+        }
+        let next = load.write_generation(self, &old, head)?;
         let written = super::BackupSource::of(&next).write_to(file);
         written.map_err(|error| StorageError::io("write a snapshot in", &self.folder, error))?;
-        Ok(Replacement { parent: old.0.head, head: next.snapshot.0.head, added })
+        Ok(Shipment { parent, head, backup_quads: Some(next.snapshot.len()) })
     }
 }
 

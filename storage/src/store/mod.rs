@@ -8,6 +8,7 @@
 //! | `layout_transfer`, `checkpoint` | keeping the layout through a rewrite or a restart |
 //! | `migration` | bringing a store of format 1 up to date |
 //! | `backup`, `check`, `stats` | copying, verifying and describing it |
+//! | `upload`, `parts` | a load as bytes for other nodes; the framing that it shares with backups |
 //! | `interface`, `replica` | what the optimizer and the cluster may ask of it |
 //!
 //! Locks are taken in this order: `rewriting`, `renumbering`, `merging`, `tip`, `checkpointing`,
@@ -23,11 +24,14 @@ pub(crate) mod layout_transfer;
 mod load;
 mod maintenance;
 mod migration;
+mod parts;
 #[cfg(feature = "cluster")]
 mod replica;
 mod rewrite;
 mod runs;
 mod stats;
+#[cfg(feature = "cluster")]
+mod upload;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -47,13 +51,15 @@ pub(crate) use self::interface::{CommitListener, StoreHandle};
 use self::journal::Journal;
 #[cfg(any(test, fuzzing))]
 pub(crate) use self::journal::open_layers;
+#[cfg(all(any(test, fuzzing), feature = "cluster"))]
+pub(crate) use self::load::Load;
 pub(crate) use self::load::Way;
 pub use self::load::{LoadOptions, LoadReport, Replace};
 pub(crate) use self::maintenance::Maintenance;
 use self::maintenance::Signal;
 pub use self::stats::StoreStats;
 #[cfg(feature = "cluster")]
-pub(crate) use self::{backup::BackupSource, load::Replacement, replica::HistoryMatch};
+pub(crate) use self::{backup::BackupSource, load::Shipment, replica::HistoryMatch};
 use crate::build::{Budget, Builder};
 use crate::catalog::{self, Catalog};
 use crate::error::{Result, StorageError};

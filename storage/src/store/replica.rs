@@ -5,7 +5,9 @@ use std::fs::File;
 use std::io::Seek;
 use std::path::Path;
 
-use super::backup::{BackupReader, BackupSource};
+use super::backup::BackupSource;
+use super::load::Load;
+use super::parts::PartReader;
 use super::rewrite::{NextGeneration, PendingFolder};
 use super::{Core, StoreHandle};
 use crate::catalog::Catalog;
@@ -57,6 +59,23 @@ impl StoreHandle {
         Ok(HistoryMatch::Follows)
     }
 
+    /// Commits the upload in a file as `head`, if the store is at `parent`. It returns how many quads
+    /// were new, or nothing if the store is elsewhere.
+    pub(crate) fn follow_upload(
+        &self,
+        [parent, head]: [Head; 2],
+        mut upload: &File,
+        name: &str,
+    ) -> Result<Option<u64>> {
+        if self.snapshot().0.head != parent {
+            return Ok(None);
+        }
+        let name = Path::new(name);
+        upload.rewind().during("read", name)?;
+        let load = Load::read(upload, name, &self.0.folder, self.0.builder().budget)?;
+        self.0.commit_load(&load, |_| Ok(head)).map(|committed| Some(committed.value))
+    }
+
     /// Brings the store up to a later backup. If that starts after the store ends, nothing shows
     /// whether the two are related, and it takes the store's place only if it is `trusted`.
     pub(crate) fn adopt(
@@ -67,7 +86,7 @@ impl StoreHandle {
     ) -> Result<HistoryMatch> {
         let name = Path::new(name);
         backup.rewind().during("read", name)?;
-        let mut parts = BackupReader::new(backup, name);
+        let mut parts = PartReader::new(backup, name);
         let theirs = parts.catalog()?;
         let locks = (self.0.rewriting.lock(), self.0.merging.lock());
         let old = self.snapshot();

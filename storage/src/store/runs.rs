@@ -157,9 +157,10 @@ mod tests {
                 }
                 assert!(sizes.len() <= MOST_RUNS);
             }
-            // Fourfold growth from one upload to a thousand takes five steps.
+            // Fourfold growth from one upload to a thousand takes five steps, and uneven sizes
+            // may double that.
             assert!(
-                written <= 7 * sizes.iter().sum::<u64>(),
+                written <= 10 * sizes.iter().sum::<u64>(),
                 "seed {seed}: {written} for {sizes:?}"
             );
         }

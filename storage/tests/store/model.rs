@@ -61,7 +61,7 @@ impl Dice {
         let start = ["", "a", "a\0", "a long shared beginning ", "é\n\""][self.random.usize(..5)];
         let text = start.to_owned() + ["", "+01", "1", "b"][self.random.usize(..4)];
         match self.random.u8(..7) {
-            5 => Literal::from(self.random.i8(..) / 8),
+            5 => Literal::from(self.random.i32(-16..16)),
             6 => Literal::new_typed_literal(format!("{}e0", self.random.i8(..) / 8), xsd::DOUBLE),
             0 => Literal::new_language_tagged_literal_unchecked(text, "en"),
             1 => Literal::new_language_tagged_literal_unchecked(text, "de-at"),

@@ -72,8 +72,14 @@ impl Index {
     }
 
     fn shadows(&self, part: usize) -> impl Iterator<Item = usize> {
-        (part + 1..self.sources.len())
-            .filter(|&at| self.sources[at].change == Change::Removed || self.sources[at].repeats)
+        // Where graphs overlap, a removed pair stays if the merge has it. The merge may have it only
+        // because a later source has added it again, so then all later sources are compared.
+        let mut may_have_stayed = false;
+        (part + 1..self.sources.len()).filter(move |&at| {
+            let removes = self.sources[at].change == Change::Removed;
+            may_have_stayed |= removes && self.overlaps;
+            removes || may_have_stayed || self.sources[at].repeats
+        })
     }
 
     fn read_source(
