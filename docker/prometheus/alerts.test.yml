@@ -35,6 +35,21 @@ tests:
             exp_annotations:
               summary: A sync failed, so the store takes no writes. Check the disk, then restart.
 
+  - name: a damaged store is reported at once
+    interval: 1m
+    input_series:
+      - series: hopgrid_store_damaged{instance="ill"}
+        values: 0 1
+      - series: hopgrid_store_damaged{instance="well"}
+        values: 0 0
+    alert_rule_test:
+      - alertname: HopgridStoreDamaged
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {instance: ill, severity: critical}
+            exp_annotations:
+              summary: A file fails its checksum, so the store answers nothing. Restore a backup.
+
   - name: an optimizer that rests or steps has not stalled
     interval: 1m
     input_series:
@@ -177,7 +192,7 @@ tests:
         exp_alerts:
           - exp_labels: {instance: ill, severity: warning}
             exp_annotations:
-              summary: Compaction keeps failing, so the delta grows. The log has the cause.
+              summary: Merges or compactions keep failing, so changes pile up. The log has the cause.
 
   - name: a node may lose the log for a moment
     interval: 1m

@@ -14,6 +14,12 @@ groups:
         annotations:
           summary: A sync failed, so the store takes no writes. Check the disk, then restart.
 
+      - alert: HopgridStoreDamaged
+        expr: hopgrid_store_damaged == 1
+        labels: {severity: critical}
+        annotations:
+          summary: A file fails its checksum, so the store answers nothing. Restore a backup.
+
       - alert: HopgridOptimizerStalled
         expr: |
           sum without (phase) (hopgrid_optimizer_phase{phase!~"idle|paused"}) > 0
@@ -69,7 +75,7 @@ groups:
         expr: increase(hopgrid_compaction_failures_total[30m]) > 2
         labels: {severity: warning}
         annotations:
-          summary: Compaction keeps failing, so the delta grows. The log has the cause.
+          summary: Merges or compactions keep failing, so changes pile up. The log has the cause.
 
   # Only a server that runs with --nats has these metrics.
   - name: hopgrid-cluster

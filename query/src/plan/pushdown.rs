@@ -18,6 +18,8 @@ use crate::slots::Slot;
 const TRIPLES_PER_OBJECT: u64 = 128;
 /// The planner works on one thread, and looks for no more objects than this.
 const MOST_OBJECTS: u64 = 1024;
+/// So many literals are tried at each end of a range of values.
+const TRIED_AT_AN_END: u32 = 4;
 /// Seeking a stretch of ids costs about as much as filtering this many triples.
 const TRIPLES_PER_SEEK: u64 = 16;
 
@@ -86,7 +88,7 @@ impl<'a> Restriction<'a> {
         let (kind, keys) = value_bounds(env, filters, slot)?;
         let literals = LiteralRange::Keys(kind, keys);
         let stored = vec![
-            snapshot.literals(&literals),
+            trimmed(env, filters, slot, snapshot.literals(&literals)),
             snapshot.literals(&LiteralRange::all(LiteralKind::Other)),
         ];
         Some(Self { literals, stored })
@@ -128,6 +130,49 @@ impl<'a> Restriction<'a> {
     }
 }
 
+/// Drops the ids at the ends of a range that fail the filters. The range includes a strict bound, and
+/// many triples may have just that value.
+fn trimmed(env: &Environment<'_>, filters: &[&Formula], slot: Slot, ids: Range<u32>) -> Range<u32> {
+    let ends = [
+        ids.start..ids.end.min(ids.start + TRIED_AT_AN_END),
+        ids.end.saturating_sub(TRIED_AT_AN_END).max(ids.start)..ids.end,
+    ];
+    let comparisons =
+        Vec::from_iter(filters.iter().copied().filter(|filter| filter.as_comparison().is_some()));
+    let Some(verdicts) =
+        try_each(env, &comparisons, slot, ends.into_iter().flatten().map(TermId::new).collect())
+    else {
+        return ids;
+    };
+    let (first, last) = verdicts.split_at(verdicts.len() / 2);
+    let start = ids.start + first.iter().take_while(|verdict| !verdict.1).count() as u32;
+    start..start.max(ids.end - last.iter().rev().take_while(|verdict| !verdict.1).count() as u32)
+}
+
+fn reads_only(filter: &Formula, slot: Slot) -> bool {
+    filter.is_pure && filter.exists.is_empty() && filter.mentions.iter().eq([slot])
+}
+
+/// Each of some terms, with whether it passes the filters that read only `slot`. An error is ignored
+/// here, because the filter raises it again when it runs.
+fn try_each(
+    env: &Environment<'_>,
+    filters: &[&Formula],
+    slot: Slot,
+    terms: Vec<TermId>,
+) -> Option<Vec<(u32, bool)>> {
+    let (count, columns, mut tried) = (terms.len(), [terms], 0);
+    let mut passed = vec![0; count];
+    for test in filters.iter().filter(|filter| reads_only(filter, slot)) {
+        let column = |variable: &_| test.slots.contains_key(variable).then_some(0);
+        let (expr, mut kept) = (Expr::compile(&test.expression, &column, env).ok()?, Vec::new());
+        expr.evaluator().filter(env, &columns, count, &mut kept).ok()?;
+        kept.into_iter().for_each(|term| passed[term as usize] += 1);
+        tried += 1;
+    }
+    Some(columns[0].iter().zip(passed).map(|(id, passed)| (id.get(), passed == tried)).collect())
+}
+
 /// The ranges that may pass the filters, for a pattern with a constant predicate and a variable object.
 pub(super) fn candidates(
     env: &Environment<'_>,
@@ -144,36 +189,21 @@ pub(super) fn candidates(
 }
 
 /// The ranges of a pattern's objects that pass the filters which read only them, if it has few enough
-/// objects to try each. An error is ignored here, because the filter raises it again when it runs.
+/// objects to try each.
 pub(super) fn by_trial(
     env: &Environment<'_>,
     triple: &Triple,
     filters: &[&Formula],
 ) -> Option<Vec<IndexRange>> {
     let (predicate, slot) = (triple.spo[1].term()?, triple.spo[2].slot()?);
-    let is_on_slot =
-        |f: &&&Formula| f.is_pure && f.exists.is_empty() && f.mentions.iter().eq([slot]);
-    let mut tests = filters.iter().filter(is_on_slot).peekable();
-    tests.peek()?;
+    filters.iter().find(|filter| reads_only(filter, slot))?;
     let view = triple.view(env.terms.snapshot());
     let stats = view.estimate_predicate(predicate);
     if stats.objects > MOST_OBJECTS.min(stats.triples / TRIPLES_PER_OBJECT) {
         return None;
     }
     let parts = Vec::from_iter(view.scan(predicate, Direction::In).into_parts());
-    let objects = [keys(&parts)?];
-    let count = objects[0].len();
-    let mut passed = vec![0; count];
-    let mut tried = 0;
-    for test in tests {
-        let column = |variable: &_| test.slots.contains_key(variable).then_some(0);
-        let (expr, mut kept) = (Expr::compile(&test.expression, &column, env).ok()?, Vec::new());
-        expr.evaluator().filter(env, &objects, count, &mut kept).ok()?;
-        kept.into_iter().for_each(|object| passed[object as usize] += 1);
-        tried += 1;
-    }
-    let verdicts = objects[0].iter().zip(passed).map(|(id, passed)| (id.get(), passed == tried));
-    let verdicts: Vec<(u32, bool)> = verdicts.collect();
+    let verdicts = try_each(env, filters, slot, keys(&parts)?)?;
     let stretches = verdicts.chunk_by(|a, b| a.1 == b.1).filter(|alike| alike[0].1);
     let stretches = Vec::from_iter(stretches.map(|alike| alike[0].0..alike[alike.len() - 1].0 + 1));
     let of_part = |part| {

@@ -139,13 +139,21 @@ impl Planner<'_> {
         let predicates = || p.term().map_or_else(|| view.predicates(), |one| vec![one]).into_iter();
         let (direction, index_ranges) = match (s, o) {
             (Place::Slot(s), Place::Slot(o)) => {
-                if let Some(restriction) = pushdown::Restriction::of(self.env, &worklist.filters, o)
-                {
-                    let ranges =
-                        |one| restriction.ranges(self.env, one, view.scan(one, Direction::In));
-                    (Direction::In, predicates().flat_map(ranges).collect())
-                } else if let Some(ranges) = pushdown::by_trial(self.env, triple, &worklist.filters)
-                {
+                let restricted =
+                    pushdown::Restriction::of(self.env, &worklist.filters, o).map(|restriction| {
+                        let ranges =
+                            |one| restriction.ranges(self.env, one, view.scan(one, Direction::In));
+                        predicates().flat_map(ranges).collect()
+                    });
+                // Trying each object takes longer than a seek, and applies the other filters too.
+                let is_narrow = |ranges: &Vec<_>| IndexRange::total(ranges) < LEAST_TO_SCAN;
+                let tried = || pushdown::by_trial(self.env, triple, &worklist.filters);
+                let ranges = if restricted.as_ref().is_some_and(is_narrow) {
+                    restricted
+                } else {
+                    tried().or(restricted)
+                };
+                if let Some(ranges) = ranges {
                     (Direction::In, ranges)
                 } else {
                     let direction = scan_direction(worklist, s, o);

@@ -136,7 +136,7 @@ fn one_short_walk_from_a_constant_serves_many_rows() {
 fn a_filter_on_few_values_is_tried_on_each_and_can_make_its_pattern_the_start() {
     let rank = |n: usize| if n < 3 { 20 + n } else { n % 10 };
     let store = Fixture::generated(4000, |n| format!(":n{n} :rank {} ; :next :m{n} .", rank(n)));
-    let query = "SELECT ?m { ?n :next ?m ; :rank ?r FILTER(?r > 9 && ?r != 21) }";
+    let query = "SELECT ?m { ?n :next ?m ; :rank ?r FILTER(?r + 1 > 10 && ?r != 21) }";
     assert_eq!(store.sorted(query), ["m0", "m2"]);
     assert_eq!(store.report(query).plan[0].rows, 2);
     store
@@ -144,6 +144,8 @@ fn a_filter_on_few_values_is_tried_on_each_and_can_make_its_pattern_the_start() 
     assert_eq!(store.sorted(query), ["m2", "m5", "m6"]);
     assert_eq!(store.report(query).plan[0].rows, 3);
     assert!(store.rows("SELECT * { ?n :rank ?r FILTER(?r < 0) }").is_empty());
+    // A strict bound leaves out the 400 that have just that value. The delta's new objects are all read.
+    assert_eq!(store.report("SELECT * { ?n :rank ?r FILTER(?r > 9) }").plan[0].rows, 5);
 }
 
 #[test]

@@ -62,7 +62,8 @@ impl Drop for Unfence<'_> {
 
 impl Core {
     pub(crate) fn compact(&self, order: Option<&[TermId]>) -> Result<()> {
-        let _locks = (self.rewriting.lock(), Unfence(self));
+        let _rewriting = self.rewriting.lock();
+        let _unfence = Unfence(self);
         let started = Instant::now();
         disk::ensure_room(&self.folder, self.snapshot().layers().map(|layer| layer.size()).sum())?;
         let mut seen = self.flush_and_fence()?;
