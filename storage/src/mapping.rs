@@ -98,14 +98,12 @@ impl BlockSet {
         Self((0..=file_size / BLOCK / 64).map(|_| AtomicU64::new(0)).collect())
     }
 
-    /// Whether the set has the blocks of the bytes from `first` to `last`, both included. It may
-    /// say no if they are far apart.
+    /// Whether the bytes from `first` to `last`, both included, lie in one block of the set. Where
+    /// they do not, [`fill`](Self::fill) decides.
     #[inline(always)]
     pub(crate) fn covers(&self, first: usize, last: usize) -> bool {
-        let (first, last) = (first / BLOCK, last / BLOCK);
-        let wanted = u64::MAX << (first % 64) & u64::MAX >> (63 - last % 64);
-        first / 64 == last / 64
-            && self.0.get(first / 64).is_some_and(|word| word.load(Relaxed) & wanted == wanted)
+        let (block, word) = (first / BLOCK, self.0.get(first / BLOCK / 64));
+        first ^ last < BLOCK && word.is_some_and(|word| word.load(Relaxed) >> (block % 64) & 1 == 1)
     }
 
     /// Adds the blocks of the bytes from `first` to `last` that `accept` agrees to, and returns

@@ -98,6 +98,7 @@ impl Builder {
             dropped: Vec::new(),
             most_quads: contents.most_quads(),
             first_predicate: bounds.nodes,
+            subjects: bounds.resources,
             dense: 0..bounds.end,
             kind_of: &|_| 0,
             repeats: &|_| false,

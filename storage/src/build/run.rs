@@ -183,6 +183,7 @@ impl<'a> RunDraft<'a> {
                 dropped: graphs(false).filter(|graph| !filled.contains(graph)).collect(),
                 most_quads: quads.len(),
                 first_predicate: self.base.node_limit(),
+                subjects: ids.end,
                 dense: if is_added { ids.clone() } else { ids.end..ids.end },
                 kind_of: &kind_of,
                 repeats: &|predicate| is_added && self.repeats.contains(&predicate),

@@ -30,6 +30,8 @@ pub(super) struct SegmentPlan<'a> {
     pub(super) dropped: Vec<u32>,
     pub(super) most_quads: u64,
     pub(super) first_predicate: u32,
+    /// No id from here on is a subject.
+    pub(super) subjects: u32,
     /// The ids that all get a record. No id is higher.
     pub(super) dense: Range<u32>,
     /// An object's bit in a predicate's mask of new objects.
@@ -61,7 +63,12 @@ impl SegmentPlan<'_> {
             self.files.map(|name| FileWriter::create(self.folder.join(name), self.stamp));
         let mut sets = SetsWriter::new(self.graphs.clone());
         let set = self.only_graph.map_or(MIXED, |graph| sets.number(&[graph]));
-        let adjacency = AdjacencyWriter::new(edges?, self.first_predicate, self.dense.clone(), set);
+        let adjacency = AdjacencyWriter::new(
+            edges?,
+            [self.first_predicate, self.subjects],
+            self.dense.clone(),
+            set,
+        );
         let mut writers = EdgeWriters {
             adjacency,
             scans: ScansWriter::new(scans?, set),

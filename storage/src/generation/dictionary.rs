@@ -177,14 +177,14 @@ pub(crate) fn write<'a>(
     starts.push(file.position() + text.len() as u64);
     tag_starts.push((tag_text.len() as u64) << 3);
     file.section("text", &text)?;
-    file.packed("starts", &starts)?;
-    file.packed("tags", &tags)?;
+    Packed::write(&mut file, "starts", &starts)?;
+    Packed::write(&mut file, "tags", &tags)?;
     file.section("tagtext", tag_text.as_bytes())?;
     file.section("tagstart", &tag_starts)?;
     file.section("slots", &slots)?;
     if let Some(mut order) = order {
         order.iter_mut().for_each(|id| *id -= bounds.first - 1);
-        file.packed("order", &order)?;
+        Packed::write(&mut file, "order", &order)?;
     }
     file.section("bounds", &[bounds])?;
     file.finish()

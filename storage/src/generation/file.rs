@@ -103,19 +103,6 @@ impl FileWriter {
         Ok(())
     }
 
-    /// Writes a section that [`Packed`](super::section::Packed) reads.
-    pub(crate) fn packed<T: Copy + Into<u64>>(&mut self, name: &str, values: &[T]) -> Result<()> {
-        let width = bits::width_of(values.iter().fold(0, |all, &value| all | value.into()));
-        let mut buffer = vec![width as u8];
-        for part in values.chunks(1 << 12) {
-            bits::pack(&mut buffer, width, part.iter().map(|&value| value.into()));
-            self.drain_if_full(&mut buffer)?;
-        }
-        // A spare word lets the last numbers be read like the others.
-        buffer.extend([0; 8]);
-        self.section(name, &buffer)
-    }
-
     /// Completes and syncs the file.
     pub(crate) fn finish(mut self) -> Result<()> {
         if !self.written.is_multiple_of(BLOCK as u64) {
@@ -287,7 +274,7 @@ mod tests {
     fn write(path: &Path, bytes: &[u8], numbers: &[u64]) {
         let mut file = FileWriter::create(path.into(), 7).unwrap();
         file.section("bytes", bytes).unwrap();
-        file.packed("numbers", numbers).unwrap();
+        Packed::write(&mut file, "numbers", numbers).unwrap();
         file.finish().unwrap();
     }
 
@@ -299,7 +286,8 @@ mod tests {
             let path = folder.path().join(length.to_string());
             let mut bytes = vec![0; length];
             random.fill(&mut bytes);
-            let numbers: Vec<u64> = (0..length % 9000).map(|_| random.u64(..1 << 37)).collect();
+            let numbers: Vec<u64> =
+                (0..length % 9000).map(|_| random.u64(..2 << (length % 37))).collect();
             write(&path, &bytes, &numbers);
             let file = MappedFile::open(&path, 7, &Arc::default()).unwrap();
             let packed = Packed::open(&file, "numbers").unwrap();

@@ -4,10 +4,11 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use bytemuck::Pod;
+use bytemuck::{Pod, Zeroable};
 
-use super::file::MappedFile;
+use super::file::{FileWriter, MappedFile};
 use crate::bits::{self, Numbers};
 use crate::error::Result;
 use crate::mapping::{BlockSet, LazyText, Piece};
@@ -20,6 +21,8 @@ pub(crate) struct Section<T> {
     /// The file's own set, which is kept here to spare each read a pointer.
     verified: BlockSet,
     file: Arc<MappedFile>,
+    /// Whether [`all`](Self::all) has verified every item.
+    is_whole: AtomicBool,
 }
 
 impl<T: Pod> Section<T> {
@@ -27,7 +30,7 @@ impl<T: Pod> Section<T> {
         let range = file.section_range(name).ok_or_else(|| file.malformed())?;
         let items = file.mapping.array(range.clone()).ok_or_else(|| file.malformed())?;
         let (verified, file) = (file.verified.clone(), Arc::clone(file));
-        Ok(Self { items, offset: range.start, verified, file })
+        Ok(Self { items, offset: range.start, verified, file, is_whole: AtomicBool::new(false) })
     }
 
     /// The one item of a section that holds a header.
@@ -66,7 +69,13 @@ impl<T: Pod> Section<T> {
 
     #[inline]
     pub(crate) fn all(&self) -> &[T] {
-        self.slice(0..self.len())
+        if !self.is_whole.load(Relaxed) {
+            if self.slice(0..self.len()).is_empty() {
+                return &[];
+            }
+            self.is_whole.store(true, Relaxed);
+        }
+        &self.items
     }
 
     /// The index of the item that has a key, given that the keys ascend. It verifies only the
@@ -79,35 +88,83 @@ impl<T: Pod> Section<T> {
     }
 }
 
-/// Numbers of one width: that width in a byte, and then the packed numbers.
+/// Numbers in frames, each of which is packed at its own width above its own least number. Offsets
+/// that ascend, and long stretches of one number, take few bits that way.
+///
+/// ```text
+/// NAME    for each frame, 129 packed numbers: its own 128 and the first of the next, or as many as
+///         are left; then a spare word
+/// NAME+   for each frame: its least number: u64, its start << 8 | its width: u64
+/// ```
 pub(crate) struct Packed {
     bytes: Section<u8>,
-    width: u8,
+    frames: Section<Frame>,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Frame {
+    least: u64,
+    start_and_width: u64,
 }
 
 impl Packed {
-    pub(crate) fn open(file: &Arc<MappedFile>, name: &str) -> Result<Self> {
-        Ok(Self { bytes: Section::open(file, name)?, width: Section::header(file, name)? })
+    const FRAME: usize = 128;
+
+    /// Writes the two sections. The name must have at most seven bytes.
+    pub(crate) fn write<T: Copy + Into<u64>>(
+        file: &mut FileWriter,
+        name: &str,
+        values: &[T],
+    ) -> Result<()> {
+        let (mut buffer, mut frames) = (Vec::new(), Vec::new());
+        for first in (0..values.len()).step_by(Self::FRAME) {
+            let numbers = values[first..values.len().min(first + Self::FRAME + 1)]
+                .iter()
+                .map(|&value| value.into());
+            let (least, most) =
+                numbers.clone().fold((u64::MAX, 0), |(a, b), n| (a.min(n), b.max(n)));
+            let (start, width) =
+                (file.position() + buffer.len() as u64, bits::width_of(most - least));
+            frames.push(Frame { least, start_and_width: start << 8 | u64::from(width) });
+            bits::pack(&mut buffer, width, numbers.map(|number| number - least));
+            file.drain_if_full(&mut buffer)?;
+        }
+        buffer.extend([0; 8]);
+        file.section(name, &buffer)?;
+        file.section(&format!("{name}+"), &frames)
     }
 
-    /// The numbers, of which the two from `index` on are verified.
+    pub(crate) fn open(file: &Arc<MappedFile>, name: &str) -> Result<Self> {
+        Ok(Self {
+            bytes: Section::open(file, name)?,
+            frames: Section::open(file, &format!("{name}+"))?,
+        })
+    }
+
+    /// The numbers at `index` and after it.
     #[inline(always)]
-    fn around(&self, index: usize) -> Numbers<'_> {
-        let at = 1 + index.wrapping_mul(usize::from(self.width)) / 8;
+    fn pair(&self, index: usize) -> [u64; 2] {
+        let Some(Frame { least, start_and_width }) = self.frames.get(index / Self::FRAME) else {
+            return [0; 2];
+        };
+        let (start, width, within) =
+            ((start_and_width >> 8) as usize, start_and_width as u8, index % Self::FRAME);
+        let at = start + within * usize::from(width) / 8;
         let bytes = if self.bytes.verify(at..at + 16) { self.bytes.unverified() } else { &[] };
-        Numbers::new(bytes, 1, self.width)
+        [within, within + 1].map(|at| least.wrapping_add(Numbers::new(bytes, start, width).get(at)))
     }
 
     #[inline(always)]
     pub(crate) fn get(&self, index: usize) -> u64 {
-        self.around(index).get(index)
+        self.pair(index)[0]
     }
 
     /// The numbers at `index` and after it, as a range.
     #[inline(always)]
     pub(crate) fn span(&self, index: usize) -> Range<usize> {
-        let numbers = self.around(index);
-        numbers.get(index) as usize..numbers.get(index + 1) as usize
+        let [start, end] = self.pair(index);
+        start as usize..end as usize
     }
 }
 

@@ -245,7 +245,7 @@ impl TableWriter {
 /// Ends the two sections that [`Blocks`] reads.
 pub(super) fn end_blocks(file: &mut FileWriter, index: &[u64]) -> Result<()> {
     file.section("blocks", &[0u8; 8])?;
-    file.packed("index", index)
+    Packed::write(file, "index", index)
 }
 
 #[cfg(test)]

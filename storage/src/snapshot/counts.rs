@@ -5,7 +5,7 @@ use super::edges::origin;
 use crate::delta::Change;
 use crate::generation::segment::Origin;
 use crate::generation::sets::MIXED;
-use crate::{Direction, TermId};
+use crate::{Direction, GraphSet, TermId};
 
 /// How a predicate is used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,7 +35,12 @@ impl GraphView<'_, '_> {
         }
         all.sort();
         all.dedup();
-        all.retain(|&predicate| self.quad_count(Some(predicate)) > 0);
+        let may_be_unused = delta.work > 0
+            || *self.graphs == GraphSet::Named
+            || self.snapshot.segments().any(|one| one.1 < 0);
+        if may_be_unused {
+            all.retain(|&predicate| self.quad_count(Some(predicate)) > 0);
+        }
         all
     }
 

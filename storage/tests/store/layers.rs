@@ -140,6 +140,14 @@ fn writers_lose_nothing_and_the_layout_keeps_up_during_flushes_merges_and_compac
     let graphs = thread::scope(|scope| {
         scope.spawn(|| {
             while !done.load(Relaxed) {
+                // Every other compaction starts just after a merge, and the rest at once.
+                let before = store.stats();
+                while before.compactions % 2 == 0
+                    && store.stats().merges == before.merges
+                    && !done.load(Relaxed)
+                {
+                    thread::sleep(std::time::Duration::from_millis(1));
+                }
                 store.compact().unwrap();
                 let laid_out = store.snapshot().layout_graph();
                 let (layout, graph) = (laid_out.layout(), laid_out.graph());

@@ -5,10 +5,10 @@
 //! starts   packed: where each record starts, and where the last ends
 //! keys     the ids that have a record, among those below the first dense id
 //! buckets  u32: for each value of id >> shift, how many keys come before it
-//! bounds   the first predicate, the first dense id, the end of the ids, the shift, and the one
-//!          set of graphs that all triples have or else MIXED
+//! bounds   u32 each: the first predicate, the end of the ids that may be subjects, the first dense
+//!          id, the end of the ids, the shift, and the set of graphs that all triples have or MIXED
 //!
-//! record   varint size of the outgoing side, outgoing side, incoming side
+//! record   for a subject's id, the varint size of the outgoing side and that side; the incoming side
 //! side     nothing if it has no edges, else [varint set + 1, or 0 if its sets differ], group*
 //! group    varint zigzag(previous predicate, predicate), varint size << 1 | many,
 //!          `size` bytes of values, [sets]
@@ -62,6 +62,7 @@ pub(crate) fn unlabel(label: u32) -> (u32, Direction) {
 #[repr(C)]
 struct Bounds {
     first_predicate: u32,
+    subjects: u32,
     first_dense: u32,
     end: u32,
     shift: u32,
@@ -121,7 +122,8 @@ impl Adjacency {
         let Range { start: mut at, end } = self.span(id);
         let mut end = end.min(bytes.len());
         if at < end && self.records.verify(at..end) {
-            let outgoing = bits::varint(bytes, &mut at) as usize;
+            let outgoing =
+                if id < self.bounds.subjects { bits::varint(bytes, &mut at) as usize } else { 0 };
             match direction {
                 Direction::Out => end = end.min(at + outgoing),
                 Direction::In => at += outgoing,
@@ -279,7 +281,7 @@ mod tests {
             let path = folder.path().join(seed.to_string());
             let file = FileWriter::create(path.clone(), 0).unwrap();
             let mut writer =
-                AdjacencyWriter::new(file, 30, [0, 100, 300][seed as usize % 3]..300, set);
+                AdjacencyWriter::new(file, [30, 300], [0, 100, 300][seed as usize % 3]..300, set);
             edges.chunks(7).for_each(|part| writer.extend(part).unwrap());
             writer.finish().unwrap();
 

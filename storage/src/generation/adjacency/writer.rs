@@ -6,6 +6,7 @@ use super::{Bounds, unlabel};
 use crate::bits;
 use crate::error::Result;
 use crate::generation::file::FileWriter;
+use crate::generation::section::Packed;
 use crate::generation::sets::MIXED;
 
 /// The groups of the open record in one direction. They are kept both without and with their sets,
@@ -35,10 +36,22 @@ pub(crate) struct AdjacencyWriter {
 }
 
 impl AdjacencyWriter {
-    /// Each of the `dense` ids gets a record. `set` is that of all edges, or [`MIXED`].
-    pub(crate) fn new(file: FileWriter, first_predicate: u32, dense: Range<u32>, set: u32) -> Self {
-        let bounds =
-            Bounds { first_predicate, first_dense: dense.start, end: dense.end, shift: 0, set };
+    /// Each of the `dense` ids gets a record, and no id from `subjects` on has an outgoing edge. `set`
+    /// is that of all edges, or [`MIXED`].
+    pub(crate) fn new(
+        file: FileWriter,
+        [first_predicate, subjects]: [u32; 2],
+        dense: Range<u32>,
+        set: u32,
+    ) -> Self {
+        let bounds = Bounds {
+            first_predicate,
+            subjects,
+            first_dense: dense.start,
+            end: dense.end,
+            shift: 0,
+            set,
+        };
         let (keys, records, group, values, sets, body, sides) = Default::default();
         let starts = Vec::with_capacity(dense.len() + 1);
         Self { file, bounds, keys, starts, records, group, values, sets, body, sides }
@@ -106,7 +119,7 @@ impl AdjacencyWriter {
                 bits::put_varint(&mut self.body, side.set.wrapping_add(1).into());
                 groups = if side.set == MIXED { &side.with_sets } else { groups };
             }
-            if index == 0 {
+            if index == 0 && id < self.bounds.subjects {
                 bits::put_varint(&mut self.records, (self.body.len() + groups.len()) as u64);
             }
             self.records.append(&mut self.body);
@@ -129,7 +142,7 @@ impl AdjacencyWriter {
         self.keys.iter().for_each(|key| buckets[(key >> shift) as usize + 1] += 1);
         (1..buckets.len()).for_each(|at| buckets[at] += buckets[at - 1]);
         self.file.section("records", &self.records)?;
-        self.file.packed("starts", &self.starts)?;
+        Packed::write(&mut self.file, "starts", &self.starts)?;
         self.file.section("keys", &self.keys)?;
         self.file.section::<u32>("buckets", &buckets)?;
         self.file.section("bounds", &[Bounds { shift, ..self.bounds }])?;
