@@ -60,5 +60,6 @@ impl Target {
 
 pub(super) fn find(snapshot: &Snapshot, graph: &NamedNode) -> Result<TermId, ApiError> {
     let id = snapshot.id(graph.as_ref().into()).filter(|&id| snapshot.has_graph(id));
+    snapshot.ensure_intact()?;
     id.ok_or_else(|| ApiError::not_found(format!("there is no graph {graph}")))
 }

@@ -41,7 +41,10 @@ impl Change {
     pub(super) fn apply(self, store: &Store) -> Result<Done, ApiError> {
         // This spares parsing an upload in vain, and reads the graph for its digest before other
         // writers are kept waiting. Its verdict counts only where the data cannot be out of date.
-        let early = self.check(&store.snapshot());
+        let snapshot = store.snapshot();
+        let early = self.check(&snapshot);
+        snapshot.ensure_intact()?;
+        drop(snapshot);
         if store.cluster().is_none() {
             early?;
         }
