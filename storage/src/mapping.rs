@@ -13,7 +13,7 @@
 
 use std::fs::File;
 use std::io;
-use std::ops::{Deref, Range};
+use std::ops::{Deref, Range, RangeInclusive};
 use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -89,39 +89,62 @@ unsafe impl<T: ?Sized + Sync> Sync for Piece<T> {}
 /// The bytes that are verified at a time. It is one page, so that verifying reads nothing extra.
 pub(crate) const BLOCK: usize = 4096;
 
-/// A bit for each block of a file. Bits are only ever set.
+/// A set of small numbers that threads share. Numbers are only ever added.
 #[derive(Clone)]
-pub(crate) struct BlockSet(Arc<[AtomicU64]>);
+pub(crate) struct BitSet(Arc<[AtomicU64]>);
+
+impl BitSet {
+    /// An empty set with room for the numbers up to `most`.
+    pub(crate) fn new(most: usize) -> Self {
+        Self((0..=most / 64).map(|_| AtomicU64::new(0)).collect())
+    }
+
+    #[inline(always)]
+    pub(crate) fn contains(&self, number: usize) -> bool {
+        self.0.get(number / 64).is_some_and(|word| word.load(Relaxed) >> (number % 64) & 1 == 1)
+    }
+
+    /// Adds those of some numbers that `accept` agrees to, and returns whether the set then has them
+    /// all.
+    pub(crate) fn fill(
+        &self,
+        numbers: RangeInclusive<usize>,
+        accept: impl Fn(usize) -> bool,
+    ) -> bool {
+        let (mut number, last) = numbers.into_inner();
+        while number <= last {
+            let Some(word) = self.0.get(number / 64) else { return false };
+            let known = (word.load(Relaxed) >> (number % 64)).trailing_ones() as usize;
+            if known == 0 {
+                if !accept(number) {
+                    return false;
+                }
+                word.fetch_or(1 << (number % 64), Relaxed);
+            }
+            number += known.max(1);
+        }
+        true
+    }
+}
+
+/// Some blocks of a file. Its calls name bytes, from `first` to `last` with both included.
+#[derive(Clone)]
+pub(crate) struct BlockSet(BitSet);
 
 impl BlockSet {
     pub(crate) fn new(file_size: usize) -> Self {
-        Self((0..=file_size / BLOCK / 64).map(|_| AtomicU64::new(0)).collect())
+        Self(BitSet::new(file_size / BLOCK))
     }
 
-    /// Whether the bytes from `first` to `last`, both included, lie in one block of the set. Where
-    /// they do not, [`fill`](Self::fill) decides.
+    /// Whether the bytes lie in one block of the set. Where they do not, [`fill`](Self::fill) decides.
     #[inline(always)]
     pub(crate) fn covers(&self, first: usize, last: usize) -> bool {
-        let (block, word) = (first / BLOCK, self.0.get(first / BLOCK / 64));
-        first ^ last < BLOCK && word.is_some_and(|word| word.load(Relaxed) >> (block % 64) & 1 == 1)
+        first ^ last < BLOCK && self.0.contains(first / BLOCK)
     }
 
-    /// Adds the blocks of the bytes from `first` to `last` that `accept` agrees to, and returns
-    /// whether the set then has them all.
+    /// Adds the bytes' blocks that `accept` agrees to, and returns whether the set then has them all.
     pub(crate) fn fill(&self, first: usize, last: usize, accept: impl Fn(usize) -> bool) -> bool {
-        let mut block = first / BLOCK;
-        while block <= last / BLOCK {
-            let Some(word) = self.0.get(block / 64) else { return false };
-            let known = (word.load(Relaxed) >> (block % 64)).trailing_ones() as usize;
-            if known == 0 {
-                if !accept(block) {
-                    return false;
-                }
-                word.fetch_or(1 << (block % 64), Relaxed);
-            }
-            block += known.max(1);
-        }
-        true
+        self.0.fill(first / BLOCK..=last / BLOCK, accept)
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use foldhash::HashSet;
+use rayon::prelude::*;
 
 use super::contents::ensure_room;
 use super::numbering::sort_literals;
@@ -81,9 +82,8 @@ impl<'a> RunDraft<'a> {
     ) -> Result<()> {
         let base = self.base;
         ensure_room(base, staging)?;
-        let mut ids = Vec::from_iter(
-            (0..staging.term_count()).map(|id| base.find(staging.key(id)).unwrap_or(0)),
-        );
+        let staged = (0..staging.term_count()).into_par_iter().with_min_len(1024);
+        let mut ids: Vec<u32> = staged.map(|id| base.find(staging.key(id)).unwrap_or(0)).collect();
         // New literals are numbered in their order, so that a range of them is a few stretches of ids.
         let new = (0..staging.term_count()).filter(|&id| ids[id as usize] == 0);
         let (literals, mut new): (Vec<_>, Vec<_>) =

@@ -16,7 +16,7 @@
 //! since their ids follow it.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
@@ -43,12 +43,19 @@ pub(crate) struct Bounds {
     pub(crate) kinds: [u32; LiteralKind::COUNT],
 }
 
+const KNOWN_TAGS: usize = 512;
+
+/// A tag's number, kind and text.
+type KnownTag = (usize, TermKind, Box<str>);
+
 pub(crate) struct Dictionary {
     text: Text,
     starts: Packed,
     tags: Packed,
     tag_text: Text,
     tag_starts: Section<u64>,
+    /// The first tag to be read of those with each remainder. Few tags serve most terms.
+    known_tags: Box<[OnceLock<KnownTag>; KNOWN_TAGS]>,
     slots: Section<u32>,
     order: Option<Packed>,
     pub(crate) bounds: Bounds,
@@ -72,6 +79,7 @@ impl Dictionary {
             tags: Packed::open(file, "tags")?,
             tag_text: Text::open(file, "tagtext")?,
             tag_starts: Section::open(file, "tagstart")?,
+            known_tags: Box::new([const { OnceLock::new() }; KNOWN_TAGS]),
             slots,
             order: file.section_range("order").map(|_| Packed::open(file, "order")).transpose()?,
             bounds,
@@ -83,12 +91,24 @@ impl Dictionary {
     pub(crate) fn key(&self, id: u32) -> Key<'_> {
         let number = id.wrapping_sub(self.bounds.first - 1) as usize;
         let tag = self.tags.get(number) as usize;
-        let &[start, end] = self.tag_starts.slice(tag..tag + 2) else { return Key::EMPTY };
-        Key {
-            kind: TermKind::from_number(start as u8 & 7).unwrap_or(TermKind::Simple),
-            tag: self.tag_text.get((start >> 3) as usize..(end >> 3) as usize),
-            text: self.text.get(self.starts.span(number)),
+        let (kind, tag) = match self.known_tags[tag % KNOWN_TAGS].get() {
+            Some((known, kind, text)) if *known == tag => (*kind, &**text),
+            _ => self.read_tag(tag),
+        };
+        Key { kind, tag, text: self.text.get(self.starts.span(number)) }
+    }
+
+    #[inline(never)]
+    fn read_tag(&self, tag: usize) -> (TermKind, &str) {
+        let &[start, end] = self.tag_starts.slice(tag..tag.wrapping_add(2)) else {
+            return (TermKind::Simple, "");
+        };
+        let kind = TermKind::from_number(start as u8 & 7).unwrap_or(TermKind::Simple);
+        let text = self.tag_text.get((start >> 3) as usize..(end >> 3) as usize);
+        if text.len() <= 256 {
+            self.known_tags[tag % KNOWN_TAGS].get_or_init(|| (tag, kind, text.into()));
         }
+        (kind, text)
     }
 
     /// `hash` is the key's, with the generation's stamp as its seed.

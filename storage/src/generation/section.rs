@@ -11,7 +11,7 @@ use bytemuck::{Pod, Zeroable};
 use super::file::{FileWriter, MappedFile};
 use crate::bits::{self, Numbers};
 use crate::error::Result;
-use crate::mapping::{BlockSet, LazyText, Piece};
+use crate::mapping::{BitSet, BlockSet, LazyText, Piece};
 
 /// An array.
 pub(crate) struct Section<T> {
@@ -99,6 +99,8 @@ impl<T: Pod> Section<T> {
 pub(crate) struct Packed {
     bytes: Section<u8>,
     frames: Section<Frame>,
+    /// The frames whose entry and numbers have been verified, so that a read makes one test.
+    verified: BitSet,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -136,23 +138,39 @@ impl Packed {
     }
 
     pub(crate) fn open(file: &Arc<MappedFile>, name: &str) -> Result<Self> {
-        Ok(Self {
-            bytes: Section::open(file, name)?,
-            frames: Section::open(file, &format!("{name}+"))?,
+        let frames = Section::open(file, &format!("{name}+"))?;
+        Ok(Self { bytes: Section::open(file, name)?, verified: BitSet::new(frames.len()), frames })
+    }
+
+    #[cold]
+    fn verify(&self, frame: usize) -> bool {
+        self.verified.fill(frame..=frame, |_| {
+            let Some(Frame { start_and_width, .. }) = self.frames.get(frame) else { return false };
+            let start = (start_and_width >> 8) as usize;
+            self.bytes
+                .verify(start..start + 1 + Numbers::size(Self::FRAME + 1, start_and_width as u8))
         })
     }
 
     /// The numbers at `index` and after it.
     #[inline(always)]
     fn pair(&self, index: usize) -> [u64; 2] {
-        let Some(Frame { least, start_and_width }) = self.frames.get(index / Self::FRAME) else {
-            return [0; 2];
+        let (frame, within) = (index / Self::FRAME, index % Self::FRAME);
+        let entry = self
+            .frames
+            .unverified()
+            .get(frame)
+            .filter(|_| self.verified.contains(frame) || self.verify(frame));
+        let Some(&Frame { least, start_and_width }) = entry else { return [0; 2] };
+        let (width, first_bit) =
+            (start_and_width as usize & 63, (start_and_width >> 8) as usize * 8);
+        let number = |at: usize| {
+            let bit = first_bit + at * width;
+            least.wrapping_add(
+                bits::word(self.bytes.unverified(), bit / 8) >> (bit % 8) & ((1 << width) - 1),
+            )
         };
-        let (start, width, within) =
-            ((start_and_width >> 8) as usize, start_and_width as u8, index % Self::FRAME);
-        let at = start + within * usize::from(width) / 8;
-        let bytes = if self.bytes.verify(at..at + 16) { self.bytes.unverified() } else { &[] };
-        [within, within + 1].map(|at| least.wrapping_add(Numbers::new(bytes, start, width).get(at)))
+        [number(within), number(within + 1)]
     }
 
     #[inline(always)]

@@ -96,16 +96,15 @@ impl Segment {
 
     #[inline(always)]
     fn search(&self, Origin { id, predicate, direction }: Origin) -> Search<'_> {
-        for (walked, group) in self.adjacency.groups(id, direction).enumerate() {
-            if group.predicate == predicate {
-                return Search::Found(group);
-            } else if group.predicate > predicate {
-                break;
-            } else if walked == GROUPS_WORTH_WALKING {
-                return Search::GaveUp;
+        let mut groups = self.adjacency.groups(id, direction);
+        for _ in 0..GROUPS_WORTH_WALKING {
+            match groups.next() {
+                Some(group) if group.predicate < predicate => {}
+                Some(group) if group.predicate == predicate => return Search::Found(group),
+                _ => return Search::Absent,
             }
         }
-        Search::Absent
+        Search::GaveUp
     }
 
     #[cold]
