@@ -20,7 +20,7 @@ use self::slow_clients::SlowClients;
 use crate::config::Config;
 use crate::error::ApiError;
 use crate::metrics::Metrics;
-use crate::request::TextBudget;
+use crate::request::{SpoolBudget, TextBudget};
 
 /// The slots and budgets that all requests share.
 pub(crate) struct Admission {
@@ -29,6 +29,7 @@ pub(crate) struct Admission {
     pub(crate) slow_clients: SlowClients,
     pub(crate) copies: Copies,
     pub(crate) texts: TextBudget,
+    pub(crate) spools: SpoolBudget,
     /// The memory of all running queries and updates.
     pub(crate) memory: MemoryPool,
     pub(crate) metrics: Arc<Metrics>,
@@ -42,6 +43,7 @@ impl Admission {
             slow_clients: SlowClients::new(config.max_slow_clients),
             copies: Copies::new(config, metrics),
             texts: TextBudget::new(config),
+            spools: SpoolBudget::new(config),
             memory: MemoryPool::new(config.total_query_memory),
             metrics: Arc::clone(metrics),
         }

@@ -123,7 +123,7 @@ async fn change(
     let conditions = Conditions::of(&request.headers)?;
     let upload = match request.method {
         Method::DELETE => None,
-        _ => Some(Upload::read(config, &request.headers, body).await?),
+        _ => Some(Upload::read(config, &admission.spools, &request.headers, body).await?),
     };
     let replaces = request.method != Method::POST;
     let control = Control::default();

@@ -6,6 +6,7 @@ mod flattened;
 mod form;
 mod media_type;
 mod parameters;
+mod spool;
 mod upload;
 
 pub(crate) use accept::{accepts_gzip, negotiate};
@@ -16,6 +17,7 @@ pub(crate) use flattened::LineEndGuard;
 pub(crate) use media_type::MediaType;
 use oxrdf::NamedNodeRef;
 pub(crate) use parameters::Parameters;
+pub(crate) use spool::SpoolBudget;
 pub(crate) use upload::Upload;
 
 pub(crate) use crate::headers::header;

@@ -1,20 +1,17 @@
-//! Takes in RDF documents. They wait in a nameless file until the whole body has arrived.
+//! Takes in RDF documents. They wait in a spool until the whole body has arrived.
 
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::Read;
 use std::ops::Range;
-use std::sync::Arc;
 
 use axum::body::Body;
 use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
 use hopgrid_formats::input::Format;
 use http_body_util::BodyExt;
-use parking_lot::Mutex;
-use tempfile::SpooledTempFile;
-use tokio::task::spawn_blocking;
 
-use super::body::{SMALL, announced_size, broken, content_coding, patiently};
+use super::body::{announced_size, broken, content_coding, patiently};
 use super::form::Form;
+use super::spool::{Spool, SpoolBudget};
 use super::{LineEndGuard, MediaType, header};
 use crate::config::Config;
 use crate::error::ApiError;
@@ -30,25 +27,27 @@ pub(crate) struct Document {
     /// Its file name, or a description for messages.
     pub(crate) name: String,
     pub(crate) content_type: String,
-    /// Where it lies in the upload's file.
+    /// Where it lies in the upload's spool.
     bytes: Range<u64>,
 }
 
 /// The one document that is the body, or each part of a `multipart/form-data` body.
 pub(crate) struct Upload {
     documents: Vec<Document>,
-    file: Arc<Mutex<SpooledTempFile>>,
+    spool: Spool,
 }
 
 impl Upload {
     pub(crate) async fn read(
         config: &Config,
+        budget: &SpoolBudget,
         headers: &HeaderMap,
         body: Body,
     ) -> Result<Self, ApiError> {
         if announced_size(headers) > config.max_upload_size {
             return Err(ApiError::upload_too_large(config.max_upload_size));
         }
+        let spool = Spool::new(config, budget);
         let content_type = header(headers, CONTENT_TYPE);
         let media_type = MediaType::parse(content_type);
         if media_type.is("multipart/form-data") {
@@ -58,19 +57,20 @@ impl Upload {
                 )
             })?;
             let is_gzip = content_coding(headers, &["gzip", "x-gzip"])?;
-            return Self::read_form(config, Form::new(config, body, boundary, is_gzip)).await;
+            return Self::read_form(spool, Form::new(config, body, boundary, is_gzip)).await;
         }
         // The reader of documents knows these by their content.
         content_coding(headers, &["gzip", "x-gzip", "zstd"])?;
-        Self::read_document(config, content_type, body).await
+        Self::read_document(config, spool, content_type, body).await
     }
 
     async fn read_document(
         config: &Config,
+        mut spool: Spool,
         content_type: &str,
         mut body: Body,
     ) -> Result<Self, ApiError> {
-        let (mut spool, mut guard) = (Spool::new(config), LineEndGuard::default());
+        let mut guard = LineEndGuard::default();
         while let Some(frame) = patiently(config, body.frame()).await? {
             let piece = frame.map_err(broken)?.into_data().unwrap_or_default();
             guard.feed(&piece);
@@ -78,12 +78,13 @@ impl Upload {
         }
         guard.check_document(content_type)?;
         let (name, content_type) = ("the request body".to_owned(), content_type.to_owned());
-        let documents = vec![Document { name, content_type, bytes: 0..spool.length }];
-        spool.finish(documents).await
+        let documents = vec![Document { name, content_type, bytes: 0..spool.length() }];
+        spool.flush().await?;
+        Ok(Self { documents, spool })
     }
 
-    async fn read_form(config: &Config, mut form: Form<'_>) -> Result<Self, ApiError> {
-        let (mut spool, mut documents) = (Spool::new(config), Vec::new());
+    async fn read_form(mut spool: Spool, mut form: Form<'_>) -> Result<Self, ApiError> {
+        let mut documents = Vec::new();
         for count in 0.. {
             let Some(mut part) = form.next_part().await? else { break };
             if count == MOST_PARTS {
@@ -91,7 +92,7 @@ impl Upload {
                     "the form has over {MOST_PARTS} parts; split it, or send an archive"
                 )));
             }
-            let (start, mut guard, mut is_word) = (spool.length, LineEndGuard::default(), true);
+            let (start, mut guard, mut is_word) = (spool.length(), LineEndGuard::default(), true);
             while let Some(piece) = form.next_piece(&mut part).await? {
                 is_word = is_word && piece.iter().all(u8::is_ascii_alphanumeric);
                 guard.feed(&piece);
@@ -120,10 +121,11 @@ impl Upload {
             documents.push(Document {
                 name: short(file_name.or(part.name()).unwrap_or("a part of the form")),
                 content_type: short(content_type),
-                bytes: start..spool.length,
+                bytes: start..spool.length(),
             });
         }
-        spool.finish(documents).await
+        spool.flush().await?;
+        Ok(Self { documents, spool })
     }
 
     /// Whether nothing in the request says that a document was meant: no bytes, and no format.
@@ -136,59 +138,7 @@ impl Upload {
 
     /// Each document with its content.
     pub(crate) fn documents(&self) -> impl Iterator<Item = (&Document, impl Read + Send)> {
-        let content = |document: &Document| Content(&self.file, document.bytes.clone());
+        let content = |document: &Document| self.spool.read(document.bytes.clone());
         self.documents.iter().map(move |document| (document, content(document)))
-    }
-}
-
-/// The bytes of a document that have yet to be read from the upload's file.
-struct Content<'a>(&'a Mutex<SpooledTempFile>, Range<u64>);
-
-impl Read for Content<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let (mut file, left) = (self.0.lock(), &mut self.1);
-        file.seek(SeekFrom::Start(left.start))?;
-        let count = Read::by_ref(&mut *file).take(left.end - left.start).read(buffer)?;
-        left.start += count as u64;
-        Ok(count)
-    }
-}
-
-/// Keeps an upload in memory if it is small, and otherwise in a file, written off the I/O thread.
-struct Spool {
-    file: Arc<Mutex<SpooledTempFile>>,
-    pending: Vec<u8>,
-    length: u64,
-    limit: u64,
-}
-
-impl Spool {
-    fn new(config: &Config) -> Self {
-        let file = Arc::new(Mutex::new(tempfile::spooled_tempfile_in(SMALL, &config.upload_dir)));
-        Self { file, pending: Vec::new(), length: 0, limit: config.max_upload_size }
-    }
-
-    async fn push(&mut self, piece: &[u8]) -> Result<(), ApiError> {
-        self.length += piece.len() as u64;
-        if self.length > self.limit {
-            return Err(ApiError::upload_too_large(self.limit));
-        }
-        self.pending.extend_from_slice(piece);
-        if self.pending.len() >= 4 * SMALL { self.flush().await } else { Ok(()) }
-    }
-
-    async fn flush(&mut self) -> Result<(), ApiError> {
-        let (file, batch) = (Arc::clone(&self.file), std::mem::take(&mut self.pending));
-        let write = move || file.lock().write_all(&batch);
-        let written =
-            if self.length <= SMALL as u64 { write() } else { spawn_blocking(write).await? };
-        written.map_err(|error| {
-            ApiError::disk(&error, format!("the upload could not be kept on disk: {error}"))
-        })
-    }
-
-    async fn finish(mut self, documents: Vec<Document>) -> Result<Upload, ApiError> {
-        self.flush().await?;
-        Ok(Upload { documents, file: self.file })
     }
 }
