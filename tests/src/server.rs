@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
-use crate::{Request, Response, hopgrid, run};
+use crate::{Outcome, Request, Response, hopgrid, run};
 
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -49,12 +49,29 @@ impl Server {
         Self::start_with(Some(data), |command| command.args(args))
     }
 
+    /// Starts a server on the store in `data`, or tells how it ended before it was ready.
+    pub fn try_start_in(data: &Path, args: &[&str]) -> Result<Self, Outcome> {
+        let mut server = Self::launch(Some(data), |command| command.args(args));
+        match server.try_await_address() {
+            Ok(()) => Ok(server),
+            Err(exit) => {
+                Err(Outcome { code: exit.code(), stdout: server.output(), stderr: server.log() })
+            }
+        }
+    }
+
     /// Starts a server whose arguments and environment `configure` adds to.
     #[track_caller]
     pub fn start_with(
         data: Option<&Path>,
         configure: impl FnOnce(&mut Command) -> &mut Command,
     ) -> Self {
+        let mut server = Self::launch(data, configure);
+        server.await_address();
+        server
+    }
+
+    fn launch(data: Option<&Path>, configure: impl FnOnce(&mut Command) -> &mut Command) -> Self {
         let scratch = TempDir::new().unwrap();
         let data = data.map_or_else(|| scratch.path().join("data"), Path::to_owned);
         let mut command = hopgrid();
@@ -64,9 +81,7 @@ impl Server {
         }
         let child = spawn(&mut command, scratch.path());
         let address = SocketAddr::from(([127, 0, 0, 1], 0));
-        let mut server = Self { child, address, command, data, scratch };
-        server.await_address();
-        server
+        Self { child, address, command, data, scratch }
     }
 
     /// Starts the server again with the same store and arguments, killing it first if it runs.
@@ -77,17 +92,22 @@ impl Server {
         self.await_address();
     }
 
-    /// The server prints its address once it is ready.
     #[track_caller]
     fn await_address(&mut self) {
+        self.try_await_address().expect("the server ended at its start");
+    }
+
+    /// The server prints its address once it is ready.
+    #[track_caller]
+    fn try_await_address(&mut self) -> Result<(), ExitStatus> {
         let port = wait_until("the server prints its address", || {
             let exit = self.child.try_wait().unwrap();
             let output = self.output();
             let port = output.split_once('\n').and_then(|(line, _)| line.rsplit(':').next());
-            assert!(port.is_some() || exit.is_none(), "the server ended at its start: {exit:?}");
-            port.map(|port| port.trim_end_matches('/').parse().unwrap())
-        });
+            port.map(|port| Ok(port.trim_end_matches('/').parse().unwrap())).or(exit.map(Err))
+        })?;
         self.address.set_port(port);
+        Ok(())
     }
 
     /// Where it listens.
@@ -182,6 +202,15 @@ impl Server {
     pub fn metric(&self, name: &str) -> Option<f64> {
         let metrics = self.get("/metrics").ok().text();
         metrics.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok())
+    }
+
+    /// Waits until every commit has left the log for a run, and no merge is under way.
+    #[track_caller]
+    pub fn await_flush(&self) {
+        wait_until("the delta is flushed", || {
+            let is_zero = |name| self.metric(name) == Some(0.0);
+            (is_zero("hopgrid_log_records") && is_zero("hopgrid_maintenance_active")).then_some(())
+        });
     }
 }
 

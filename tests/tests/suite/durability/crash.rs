@@ -1,15 +1,22 @@
 //! The process is killed, or the system refuses its calls.
 
+use std::collections::BTreeMap;
 use std::fs;
-use std::time::Duration;
+use std::path::Path;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use hopgrid_tests::{Server, hopgrid, run};
 use tempfile::TempDir;
 
+use super::catalog::{Catalog, runs_in};
 use super::ledger::{self, Progress};
 use super::strace::{Injector, injecting};
-use super::{copy_folder, dump, on_store, rounds};
+use super::{copy_folder, dump, on_store, rounds, shelf};
+
+/// A client that gets this far has missed the kill.
+const MOST_COMMITS: u64 = 5000;
 
 /// Restarts the server, and asserts that it has each writer's acknowledged transactions and at
 /// most the one more that was under way.
@@ -24,43 +31,156 @@ fn recover(server: &mut Server, acknowledged: Progress) -> Progress {
     found
 }
 
+/// The background work that a store's folder shows to be unfinished.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Unfinished {
+    Nothing,
+    /// A run is being written, or the sources of a merge are being removed.
+    Run,
+    /// A compaction is writing the next generation.
+    Generation,
+    /// A compaction is catching up with the runs that came meanwhile.
+    CatchingUp,
+}
+
+impl Unfinished {
+    fn of(data: &Path) -> Self {
+        let catalog = Catalog::of(data);
+        let [current, next] = [0, 1].map(|later| data.join(catalog.folder(later)));
+        if !runs_in(&next).is_empty() {
+            Self::CatchingUp
+        } else if next.exists() {
+            Self::Generation
+        } else if runs_in(&current).len() > catalog.runs.len() {
+            Self::Run
+        } else {
+            Self::Nothing
+        }
+    }
+}
+
+/// A server that the ledger and the shelf keep busy from one kill to the next.
+struct Victim {
+    server: Server,
+    ledger: Progress,
+    shelf: u64,
+    /// How many kills struck each kind of work.
+    struck: BTreeMap<Unfinished, usize>,
+}
+
+impl Victim {
+    fn start() -> Self {
+        let server = Server::start(&shelf::FLAGS);
+        shelf::prepare(&server);
+        Self { server, ledger: [0; ledger::WRITERS], shelf: 0, struck: BTreeMap::new() }
+    }
+
+    /// Writes until the server is killed, and then checks what has survived. The ledger's writers
+    /// send no more than `transactions` each.
+    fn write_until_killed(&mut self, transactions: u64, meanwhile: impl FnOnce(&Server) + Send) {
+        let (server, from) = (&self.server, self.shelf);
+        let (transactions, steps) = thread::scope(|scope| {
+            scope.spawn(|| meanwhile(server));
+            let steps = scope.spawn(|| shelf::write(server, from, MOST_COMMITS));
+            (ledger::write(server, self.ledger, transactions, || false), steps.join().unwrap())
+        });
+        assert!(steps < from + MOST_COMMITS, "the kill never came");
+        assert_eq!(self.server.wait().code(), None, "the server ended by itself");
+        *self.struck.entry(Unfinished::of(self.server.data())).or_default() += 1;
+
+        self.ledger = recover(&mut self.server, transactions);
+        self.shelf = shelf::audit(&ledger::quads(&self.server));
+        assert!((steps..=steps + 1).contains(&self.shelf), "{} of {steps} steps", self.shelf);
+    }
+
+    /// Asserts that no background work has failed, and prints what the kills struck.
+    fn finish(self) {
+        let log = self.server.log();
+        assert!(!log.contains("panicked") && !log.contains("will be tried again"));
+        println!("the kills struck {:?}", self.struck);
+    }
+}
+
+/// Polls without the growing pauses of `wait_until`, which would miss a short phase.
+fn watch_for(what: &str, is_there: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !is_there() {
+        assert!(start.elapsed() < Duration::from_secs(120), "{what} never came");
+        thread::sleep(Duration::from_micros(300));
+    }
+}
+
+fn kill(server: &Server) {
+    let command = format!("kill -KILL {}", server.pid());
+    run(std::process::Command::new("sh").args(["-c", &command])).ok();
+}
+
 #[test]
 fn a_kill_at_a_random_moment_loses_no_acknowledged_write() {
-    let mut server = Server::start(&["--compact-after", "60"]);
-    let (mut random, mut progress) = (Rng::with_seed(2), [0; ledger::WRITERS]);
-    for _ in 0..rounds(6) {
-        let kill = format!("kill -KILL {}", server.pid());
-        let acknowledged = ledger::write(&server, progress, u64::MAX, || {
-            std::thread::sleep(Duration::from_millis(random.u64(..120)));
-            run(std::process::Command::new("sh").args(["-c", &kill])).ok();
-            true
+    let (mut victim, mut random) = (Victim::start(), Rng::with_seed(2));
+    // Two kills in three wait for the background work, which shows that there is such work.
+    let cues = [None, Some("hopgrid_flushes_total"), Some("hopgrid_merges_total")];
+    for cue in cues.into_iter().cycle().take(rounds(6)) {
+        let delay = Duration::from_micros(random.u64(..100_000));
+        victim.write_until_killed(MOST_COMMITS, |server| {
+            if let Some(counter) = cue {
+                watch_for(counter, || server.metric(counter) > Some(0.0));
+            }
+            thread::sleep(delay);
+            kill(server);
         });
-        progress = recover(&mut server, acknowledged);
     }
-    assert!(progress.iter().sum::<u64>() > 0);
+    assert!(victim.ledger.iter().sum::<u64>() > 0 && victim.shelf > 0);
+    victim.finish();
+}
+
+#[test]
+fn a_kill_while_a_run_or_a_generation_is_unfinished_loses_no_acknowledged_write() {
+    let mut victim = Victim::start();
+    for work in [Unfinished::Run, Unfinished::Generation, Unfinished::CatchingUp] {
+        // The work may end before the signal arrives, and then the round does not count.
+        while victim.struck.get(&work) < Some(&rounds(3).div_ceil(3)) {
+            victim.write_until_killed(MOST_COMMITS, |server| {
+                watch_for(&format!("{work:?}"), || Unfinished::of(server.data()) == work);
+                kill(server);
+            });
+        }
+    }
+    victim.finish();
 }
 
 #[test]
 #[ignore = "needs strace"]
-fn a_kill_within_a_commit_compaction_checkpoint_or_trimming_loses_no_acknowledged_write() {
-    // Each call, and up to how many of them a thread may make first.
+fn a_kill_within_a_commit_upload_flush_merge_or_compaction_loses_no_acknowledged_write() {
+    let (merging, compacting) = (Some("hopgrid-merge"), Some("hopgrid-compact"));
+    // The thread, if only one is meant; the call; up to how many of them a thread may make first;
+    // and how much the ledger writes, since its commits would hide the rarer calls of the shelf.
     let points = [
-        ("pwrite64", 9),          // sled writes a commit
-        ("fdatasync", 9),         // a commit, or a generation's file, is synced
-        ("/^mkdir", 3),           // a generation or a log is begun
-        ("fsync", 6),             // a folder is synced
-        ("/^rename", 4),          // a layout checkpoint or the catalog is replaced
-        ("/^(unlink|rmdir)", 14), // the old log or the old generation is removed
+        (None, "pwrite64", 9, MOST_COMMITS),  // sled writes a commit
+        (None, "fdatasync", 9, MOST_COMMITS), // a commit is synced
+        (None, "/^mkdir", 3, 0),              // a run, a generation or a log is begun
+        (None, "fdatasync", 7, 0),            // a file of an upload's run or a drop's run is synced
+        (None, "fsync", 6, 0),                // such a run's folder is synced
+        (None, "/^rename", 4, 0),             // an upload replaces the catalog
+        (None, "/^(unlink|rmdir)", 14, MOST_COMMITS), // an old log or run is removed
+        (merging, "fsync", 12, MOST_COMMITS), // a flush or a merge syncs a folder
+        (merging, "/^rename", 6, MOST_COMMITS), // it replaces the catalog
+        (merging, "/^(unlink|rmdir)", 30, MOST_COMMITS), // it removes a log or its sources
+        (compacting, "fsync", 12, MOST_COMMITS), // a compaction syncs a folder
+        (compacting, "/^rename", 5, MOST_COMMITS), // it replaces a checkpoint or the catalog
+        (compacting, "/^(unlink|rmdir)", 40, MOST_COMMITS), // it removes the old generation
     ];
-    let mut server = Server::start(&["--compact-after", "30"]);
-    let (mut random, mut progress) = (Rng::with_seed(3), [0; ledger::WRITERS]);
-    for (call, most) in points.into_iter().cycle().take(rounds(12)) {
+    let (mut victim, mut random) = (Victim::start(), Rng::with_seed(3));
+    for (thread, call, most, transactions) in points.into_iter().cycle().take(rounds(13)) {
         let effect = format!("signal=KILL:when={}", random.u32(1..=most));
-        let _injector = Injector::attach(&server, call, &effect);
-        let acknowledged = ledger::write(&server, progress, 2000, || false);
-        assert!(acknowledged[0] < progress[0] + 2000, "{call} with {effect} was never reached");
-        progress = recover(&mut server, acknowledged);
+        println!("{call} in {thread:?} with {effect}");
+        let _injector = match thread {
+            Some(name) => Injector::attach_to_thread(&victim.server, name, call, &effect),
+            None => Injector::attach(&victim.server, call, &effect),
+        };
+        victim.write_until_killed(transactions, |_| ());
     }
+    victim.finish();
 }
 
 #[test]

@@ -7,16 +7,22 @@ use fastrand::Rng;
 use hopgrid_tests::Server;
 use tempfile::TempDir;
 
-use super::{copy_folder, dump, files, ledger, on_store, rounds, sorted};
+use super::{copy_folder, dump, files, ledger, on_store, rounds, shelf, sorted};
 
 /// A stopped store with every kind of file.
 fn used_store() -> Server {
-    let mut server = Server::start(&["--optimizer", "paused"]);
+    let mut server = Server::start(&["--optimizer", "paused", "--flush-after", "60"]);
+    shelf::prepare(&server);
+    // The second step replaces what the first has added, and is large enough to be a run.
+    shelf::write(&server, 0, 2);
+    server.update("DELETE WHERE { ?s ?p <urn:box:1> }; DELETE WHERE { ?s ?p <urn:box:2> }");
+    server.await_flush();
     let quads = "<urn:a> <urn:p> <urn:b> .\n<urn:a> <urn:p> \"text\"@en <urn:graph> .";
     server.request("POST", "/store").body("application/n-quads", quads).send().ok();
-    let progress = ledger::write(&server, [0; ledger::WRITERS], 4, || false);
+    ledger::write(&server, [0; ledger::WRITERS], 2, || false);
     server.restart();
-    ledger::write(&server, progress, 4, || false);
+    (3..=7).for_each(|number| _ = ledger::send(&server, 0, number).unwrap().ok());
+    assert_eq!(server.metric("hopgrid_runs"), Some(2.0));
     assert!(server.stop().success());
     server
 }
@@ -54,7 +60,7 @@ fn a_flipped_byte_or_a_cut_file_is_reported_by_name_and_never_changes_an_answer(
     let (store, mut random) = (used_store(), Rng::with_seed(4));
     let quads = dump(store.data());
     let all = files(store.data());
-    for kind in ["catalog", "terms", "layout", "db", "sealed-", "acknowledged"] {
+    for kind in ["catalog", "terms", "layout", "removed-", "db", "sealed-", "acknowledged"] {
         assert!(all.iter().any(|file| file_name(file).starts_with(kind)), "no {kind} in {all:?}");
     }
     for file in all.iter().filter(|file| file_name(file) != "lock") {
@@ -74,7 +80,8 @@ fn a_flipped_byte_or_a_cut_file_is_reported_by_name_and_never_changes_an_answer(
 #[test]
 fn a_missing_file_is_named_and_a_missing_catalog_does_not_start_a_new_store() {
     let store = used_store();
-    let wanted = |file: &PathBuf| ["catalog", "edges", "db"].contains(&file_name(file));
+    let wanted =
+        |file: &PathBuf| ["catalog", "edges", "removed-scans", "db"].contains(&file_name(file));
     for file in files(store.data()).into_iter().filter(wanted) {
         let copy = TempDir::new().unwrap();
         copy_folder(store.data(), copy.path());

@@ -53,6 +53,24 @@ impl Disk {
         Self { root: root.into(), nodes, positions: HashMap::new(), syncing: HashMap::new() }
     }
 
+    /// Follows what happens under `root`, whose files are all durable now.
+    pub(super) fn holding(root: &Path) -> Self {
+        let mut disk = Self::new(root);
+        for file in hopgrid_tests::files(root) {
+            let mut path = root.to_owned();
+            for name in &file {
+                path.push(name);
+                if disk.find(&path).is_none() {
+                    disk.create(&path, path.is_dir());
+                }
+            }
+            let content = Change::Write { at: 0, bytes: fs::read(path).unwrap() };
+            disk.nodes.last_mut().unwrap().changes.push(content);
+        }
+        disk.nodes.iter_mut().for_each(|node| node.synced = node.changes.len());
+        disk
+    }
+
     fn find(&self, path: &Path) -> Option<usize> {
         let mut names = path.strip_prefix(&self.root).ok()?.iter();
         names.try_fold(0, |node, name| self.nodes[node].entries.get(Path::new(name)).copied())

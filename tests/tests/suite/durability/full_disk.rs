@@ -1,7 +1,7 @@
 //! Running out of room, and not using ever more of it.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use hopgrid_tests::{Server, wait_until};
@@ -80,7 +80,9 @@ fn endless_inserts_and_deletes_take_bounded_room() {
     for _ in 0..6 {
         progress = ledger::write(&server, progress, 100, || false);
         wait_until("one generation and one small log are left", || {
-            let generations = files(server.data()).iter().filter(|f| f.ends_with("terms")).count();
+            let is_generations =
+                |file: &&PathBuf| file.ends_with("terms") && file.iter().count() == 2;
+            let generations = files(server.data()).iter().filter(is_generations).count();
             (generations == 1 && size(server.data()) < 1 << 20).then_some(())
         });
     }

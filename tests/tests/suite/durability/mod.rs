@@ -4,13 +4,17 @@
 //! them for a model of the disk that can lose its power.
 
 mod backup;
+mod blocks;
+mod catalog;
 mod crash;
 mod damage;
 mod disk_model;
 mod format;
 mod full_disk;
 mod ledger;
+mod migration;
 mod power_cut;
+mod shelf;
 mod strace;
 
 use std::path::Path;

@@ -14,9 +14,26 @@ pub(super) struct Injector(Child);
 impl Injector {
     /// `effect` is in the syntax of `strace -e inject`, such as `error=EIO`.
     pub(super) fn attach(server: &Server, call: &str, effect: &str) -> Self {
+        Self::start(&injection(call, effect), server.pid().to_string())
+    }
+
+    /// Tampers only with the calls of the oldest thread of that name.
+    pub(super) fn attach_to_thread(server: &Server, name: &str, call: &str, effect: &str) -> Self {
+        let thread = wait_until("the thread has started", || {
+            let threads = fs::read_dir(format!("/proc/{}/task", server.pid())).unwrap().flatten();
+            let mut named = threads.filter(|thread| {
+                fs::read_to_string(thread.path().join("comm")).is_ok_and(|it| it.trim() == name)
+            });
+            named.next()?.file_name().into_string().ok()
+        });
+        let [_follow_threads, options @ ..] = injection(call, effect);
+        Self::start(&options, thread)
+    }
+
+    fn start(options: &[String], id: String) -> Self {
         let messages = NamedTempFile::new().unwrap();
         let mut strace = Command::new("strace");
-        strace.args(injection(call, effect)).args(["-p", &server.pid().to_string()]);
+        strace.args(options).args(["-p", &id]);
         let child = strace.stderr(File::create(messages.path()).unwrap()).spawn();
         let mut injector = Self(child.expect("strace is installed"));
         wait_until("strace has attached", || {
@@ -59,6 +76,16 @@ fn wrap<'a>(command: &'a mut Command, options: &[String]) -> &'a mut Command {
 /// Makes a command run with a fault injected.
 pub(super) fn injecting<'a>(command: &'a mut Command, call: &str, effect: &str) -> &'a mut Command {
     wrap(command, &injection(call, effect))
+}
+
+/// Makes a command run with a fault injected into its calls on one file or folder.
+pub(super) fn injecting_at<'a>(
+    command: &'a mut Command,
+    path: &Path,
+    call: &str,
+    effect: &str,
+) -> &'a mut Command {
+    wrap(command, &[&injection(call, effect)[..], &[format!("-P{}", path.display())]].concat())
 }
 
 /// The calls with which one process changed files and answered clients.
@@ -136,6 +163,11 @@ pub(super) fn path(argument: &str) -> PathBuf {
 }
 
 impl Event {
+    /// The file or folder that the call names first. The working directory does not count.
+    pub(super) fn subject(&self) -> PathBuf {
+        path(&self.arguments[usize::from(self.arguments[0].starts_with("AT_FDCWD"))])
+    }
+
     /// The commit that this call begins to acknowledge to a client.
     pub(super) fn acknowledges(&self) -> Option<u64> {
         let to_client = path(&self.arguments[0]).to_str()?.starts_with("socket:");
