@@ -105,8 +105,8 @@ fn sparql_suite(manifests: &[&str], count: usize, placement: Placement) {
     });
 }
 
-/// Declares a suite twice: with its data in the delta, and in a generation.
-macro_rules! in_both_placements {
+/// Declares a suite three times: with its data in the delta, in runs, and in a generation.
+macro_rules! in_every_placement {
     ($name:ident, $manifests:expr, $count:expr) => {
         mod $name {
             use super::{Placement, sparql_suite};
@@ -119,6 +119,12 @@ macro_rules! in_both_placements {
 
             #[test]
             #[ignore = "needs HOPGRID_TEST_DATA"]
+            fn passes_with_the_data_in_runs() {
+                sparql_suite(&$manifests, $count, Placement::Runs);
+            }
+
+            #[test]
+            #[ignore = "needs HOPGRID_TEST_DATA"]
             fn passes_with_the_data_in_an_optimized_generation() {
                 sparql_suite(&$manifests, $count, Placement::Generation);
             }
@@ -126,11 +132,11 @@ macro_rules! in_both_placements {
     };
 }
 
-in_both_placements!(sparql10_evaluation, ["sparql/sparql10/manifest-evaluation.ttl"], 283);
-in_both_placements!(sparql11_query, ["sparql/sparql11/manifest-sparql11-query.ttl"], 328);
-in_both_placements!(sparql11_update, ["sparql/sparql11/manifest-sparql11-update.ttl"], 157);
-in_both_placements!(sparql11_results, ["sparql/sparql11/manifest-sparql11-results.ttl"], 10);
-in_both_placements!(sparql11_federation, ["sparql/sparql11/manifest-sparql11-fed.ttl"], 10);
+in_every_placement!(sparql10_evaluation, ["sparql/sparql10/manifest-evaluation.ttl"], 283);
+in_every_placement!(sparql11_query, ["sparql/sparql11/manifest-sparql11-query.ttl"], 328);
+in_every_placement!(sparql11_update, ["sparql/sparql11/manifest-sparql11-update.ttl"], 157);
+in_every_placement!(sparql11_results, ["sparql/sparql11/manifest-sparql11-results.ttl"], 10);
+in_every_placement!(sparql11_federation, ["sparql/sparql11/manifest-sparql11-fed.ttl"], 10);
 
 #[test]
 #[ignore = "needs HOPGRID_TEST_DATA and nats-server"]

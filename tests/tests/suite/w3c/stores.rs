@@ -1,10 +1,12 @@
-//! Servers that hold a case's data, in the delta or in a generation.
+//! Servers that hold a case's data, in the delta, in runs or in a generation.
 
 use std::fmt::Write;
 
 use hopgrid_tests::{Server, hopgrid, run, run_with_input};
-use oxrdf::Quad;
+use oxrdf::{GraphName, NamedNode, Quad};
 use tempfile::TempDir;
+
+use super::results::quads;
 
 /// Low enough that the suites' little graphs get relays.
 const THRESHOLD: &str = "4";
@@ -13,6 +15,8 @@ const THRESHOLD: &str = "4";
 pub(super) enum Placement {
     /// Written through HTTP, and not compacted.
     Delta,
+    /// Spread over two runs, of which the second also removes quads from the first.
+    Runs,
     /// Loaded, laid out with Decomposition, and compacted before the server starts.
     Generation,
 }
@@ -30,6 +34,42 @@ pub(super) fn fill(server: &Server, n_quads: &str) {
     if !n_quads.is_empty() {
         server.request("POST", "/store").body("application/n-quads", n_quads).send().ok();
     }
+}
+
+/// Quads as the body of INSERT DATA or DELETE DATA.
+fn data_block<'a>(quads: impl IntoIterator<Item = &'a Quad>) -> String {
+    let statement = |Quad { subject, predicate, object, graph_name }: &Quad| match graph_name {
+        GraphName::DefaultGraph => format!("{subject} {predicate} {object} .\n"),
+        graph => format!("GRAPH {graph} {{ {subject} {predicate} {object} }}\n"),
+    };
+    quads.into_iter().map(statement).collect()
+}
+
+/// Fills an empty server that flushes after every commit. The first run also gets decoys, which the
+/// second removes: for each quad one with another object, and one in another graph.
+fn fill_runs(server: &Server, n_quads: &str) {
+    let (data, decoy) = (quads("application/n-quads", n_quads).unwrap(), "urn:decoy");
+    let name = NamedNode::new_unchecked(decoy);
+    let mut decoys = vec![Quad::new(name.clone(), name.clone(), name.clone(), name.clone())];
+    for quad in &data {
+        decoys.push(Quad { object: name.clone().into(), ..quad.clone() });
+        decoys.push(Quad { graph_name: name.clone().into(), ..quad.clone() });
+    }
+    // A blank node's label holds within one request only, so its quads all go into the first run.
+    let (mut early, mut late) = (decoys, Vec::new());
+    for (index, quad) in data.into_iter().enumerate() {
+        let has_blank = quad.subject.is_blank_node() || quad.object.is_blank_node();
+        if has_blank || index % 2 == 0 { early.push(quad) } else { late.push(quad) }
+    }
+    server.update(&format!("INSERT DATA {{ {} }}", data_block(&early)));
+    server.await_flush();
+    server.update(&format!(
+        "DELETE WHERE {{ ?s ?p <{decoy}> }}; DELETE WHERE {{ GRAPH ?g {{ ?s ?p <{decoy}> }} }};
+         DELETE WHERE {{ GRAPH <{decoy}> {{ ?s ?p ?o }} }}; DROP SILENT GRAPH <{decoy}>;
+         INSERT DATA {{ {} }}",
+        data_block(&late)
+    ));
+    server.await_flush();
 }
 
 /// A server on a store of its own.
@@ -52,23 +92,33 @@ impl Store {
             let methods = ["--from-random", "--methods", "midpoint,local,decompose"];
             run(command("optimize").args(methods).args(["--decompose-threshold", THRESHOLD])).ok();
         }
-        let server = Server::start_in(folder.path(), &[&["--optimizer", "paused"], args].concat());
+        let flush = if placement == Placement::Runs { &["--flush-after", "1"][..] } else { &[] };
+        let args = [&["--optimizer", "paused"], flush, args].concat();
+        let server = Server::start_in(folder.path(), &args);
         let first_generation = server.metric("hopgrid_generation");
         if placement == Placement::Delta {
             // The first load into a store that was never written would become a generation.
             server.update("INSERT DATA { <urn:first> <urn:first> <urn:first> }");
             fill(&server, n_quads);
+        } else if placement == Placement::Runs {
+            fill_runs(&server, n_quads);
         }
         Self { server, _folder: folder, first_generation }
     }
 
     /// Asserts that the data is where it is meant to be.
     fn check(&self, placement: Placement) {
-        let (metric, expected) = match placement {
-            Placement::Delta => ("hopgrid_generation", self.first_generation.unwrap()),
-            Placement::Generation => ("hopgrid_delta_changes", 0.0),
-        };
-        assert_eq!(self.server.metric(metric), Some(expected), "{metric}");
+        let metric = |name| self.server.metric(name).unwrap();
+        let (runs, changes) = (metric("hopgrid_runs"), metric("hopgrid_delta_changes"));
+        assert_eq!(Some(metric("hopgrid_generation")), self.first_generation);
+        match placement {
+            Placement::Delta => assert_eq!(runs, 0.0),
+            Placement::Runs => {
+                assert_eq!((runs, metric("hopgrid_log_records")), (2.0, 0.0));
+                assert!(changes > metric("hopgrid_triples"), "the runs remove nothing");
+            }
+            Placement::Generation => assert_eq!(changes, 0.0),
+        }
     }
 }
 
