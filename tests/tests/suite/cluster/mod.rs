@@ -1,14 +1,15 @@
 //! Nodes that share a log, against real NATS servers.
 //!
-//! `writing` and `joining` cover a healthy cluster, and `security` its credentials. `outages` takes
-//! NATS away or damages its log, and `room` fills it. `faults` does counters and transfers while servers fail, in the
-//! `network` namespaces that it makes.
+//! `writing`, `runs` and `joining` cover a healthy cluster, and `security` its credentials.
+//! `outages` takes NATS away or damages its log, and `room` fills it. `faults` does counters and
+//! transfers while servers fail, in the `network` namespaces that it makes.
 
 mod faults;
 mod joining;
 mod network;
 mod outages;
 mod room;
+mod runs;
 mod security;
 mod writing;
 
