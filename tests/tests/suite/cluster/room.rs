@@ -95,8 +95,9 @@ fn a_load_that_does_not_fit_leaves_the_room_as_it_was() {
 fn a_full_nats_gives_up_its_older_snapshot() {
     let mut nats = Nats::start("");
     let node = nats.node(&[]);
-    for (saved, name) in [(1.0, "first"), (2.0, "second")] {
-        insert(&node, name, 20_000).ok();
+    // A load that replaces everything is shipped as a snapshot.
+    for (saved, name, count) in [(1.0, "first", 20_000), (2.0, "second", 40_000)] {
+        node.request("PUT", "/store").body("application/n-quads", triples(name, count)).send().ok();
         let count = || node.metric("hopgrid_cluster_snapshots_saved_total");
         wait_until("the load is a snapshot", || count().filter(|&count| count == saved));
     }

@@ -78,3 +78,24 @@ fn a_new_node_joins_from_a_snapshot_that_has_runs() {
     assert!(node.stop().success());
     run(hopgrid().args(["check", "--data"]).arg(node.data())).ok();
 }
+
+#[test]
+#[ignore = "needs nats-server"]
+fn uploads_count_towards_a_snapshot_and_their_objects_are_removed_behind_it() {
+    let nats = Nats::start("");
+    let node = nats.node(&[&FLAGS[..], &["--snapshot-after", "100KiB"]].concat());
+    let (base, body) = (triples("base", 6000), triples("new", 2000));
+    upload(&node, "POST", "default", &base);
+    // Each upload is larger than the limit. Their entries alone would never reach it.
+    for saved in 1..=6 {
+        let count = || node.metric("hopgrid_cluster_snapshots_saved_total");
+        wait_until("a snapshot is saved", || count().filter(|&count| count >= f64::from(saved)));
+        upload(&node, "PUT", "graph=urn:g", &body);
+    }
+    let filter = format!("{{\"subjects_filter\": \"$O.{STREAM}.C.*\"}}");
+    wait_until("two snapshots and two uploads at most are left", || {
+        let objects = nats.request(&format!("$JS.API.STREAM.INFO.OBJ_{STREAM}"), &filter);
+        (objects["state"]["subjects"].as_object()?.len() <= 4).then_some(())
+    });
+    assert!(dump(&nats.node(&FLAGS)) == quads(&base, &body));
+}

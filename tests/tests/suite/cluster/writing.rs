@@ -93,7 +93,7 @@ fn large_commits_and_bulk_loads_travel_through_the_object_store() {
     b.update(INCREMENT);
     assert_eq!((dump(&b).len(), latest_counter(&a)), (12_002, 2));
     assert_eq!(dump(&a), dump(&b));
-    assert_eq!(b.metric("hopgrid_cluster_snapshots_installed_total"), Some(1.0));
+    assert_eq!(b.metric("hopgrid_cluster_snapshots_installed_total"), Some(0.0));
 
     upload(&b, "PUT", triples("b", 11_000));
     let mut expected: Vec<_> = triples("b", 11_000).lines().map(str::to_owned).collect();
