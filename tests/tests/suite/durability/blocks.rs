@@ -175,6 +175,21 @@ fn a_flipped_bit_in_any_block_gives_the_right_answer_or_an_error_that_names_the_
 }
 
 #[test]
+fn damage_to_the_terms_never_makes_a_graph_seem_absent() {
+    let store = large_store();
+    let is_terms =
+        |(file, _): &(PathBuf, usize)| file.iter().count() == 2 && file.ends_with("terms");
+    for (file, at) in places(store.data(), &mut Rng::with_seed(7)).into_iter().filter(is_terms) {
+        let copy = copy_with_flipped_bit(store.data(), &file, at);
+        let Ok(server) = Server::try_start_in(copy.path(), &FLAGS) else { continue };
+        for method in ["HEAD", "DELETE"] {
+            let status = server.request(method, "/store?graph=urn:town:3").send().status;
+            assert!(matches!(status, 200 | 204 | 500), "{method} gave {status}, at byte {at}");
+        }
+    }
+}
+
+#[test]
 fn damage_in_a_block_that_is_not_read_stops_neither_the_opening_nor_a_query() {
     let mut server = Server::start(&FLAGS);
     let texts = (0..PEOPLE).map(|n| format!("<urn:page:{n}> <urn:says> \"{n:05} {n:0>90}\" .\n"));
