@@ -24,7 +24,7 @@ const QUERIES: [&str; 11] = [
     "SELECT (COUNT(*) AS ?n) { ?a <urn:knows> ?b . ?b <urn:knows> ?c }",
     "SELECT (COUNT(*) AS ?n) { <urn:person:1> <urn:knows>+ ?b }",
     "SELECT ?g (COUNT(*) AS ?n) { GRAPH ?g { ?s ?p ?o } } GROUP BY ?g",
-    "SELECT ?s FROM <urn:town:1> FROM <urn:town:2> { ?s <urn:knows> ?o MINUS { ?o <urn:born> ?d } }",
+    "SELECT ?s FROM <urn:town:1> FROM <urn:town:2> { ?s ?p ?o MINUS { ?o <urn:born> ?d } }",
     "ASK { ?s <urn:name> ?name FILTER(CONTAINS(?name, '2399')) }",
 ];
 const READS: [&str; 4] =
