@@ -69,8 +69,8 @@ struct Victim {
 }
 
 impl Victim {
-    fn start() -> Self {
-        let server = Server::start(&shelf::FLAGS);
+    fn start(flags: &[&str]) -> Self {
+        let server = Server::start(flags);
         shelf::prepare(&server);
         Self { server, ledger: [0; ledger::WRITERS], shelf: 0, struck: BTreeMap::new() }
     }
@@ -117,7 +117,7 @@ fn kill(server: &Server) {
 
 #[test]
 fn a_kill_at_a_random_moment_loses_no_acknowledged_write() {
-    let (mut victim, mut random) = (Victim::start(), Rng::with_seed(2));
+    let (mut victim, mut random) = (Victim::start(&shelf::MERGING), Rng::with_seed(2));
     // Two kills in three wait for the background work, which shows that there is such work.
     let cues = [None, Some("hopgrid_flushes_total"), Some("hopgrid_merges_total")];
     for cue in cues.into_iter().cycle().take(rounds(6)) {
@@ -136,7 +136,7 @@ fn a_kill_at_a_random_moment_loses_no_acknowledged_write() {
 
 #[test]
 fn a_kill_while_a_run_or_a_generation_is_unfinished_loses_no_acknowledged_write() {
-    let mut victim = Victim::start();
+    let mut victim = Victim::start(&shelf::COMPACTING);
     for work in [Unfinished::Run, Unfinished::Generation, Unfinished::CatchingUp] {
         // The work may end before the signal arrives, and then the round does not count.
         while victim.struck.get(&work) < Some(&rounds(3).div_ceil(3)) {
@@ -170,17 +170,19 @@ fn a_kill_within_a_commit_upload_flush_merge_or_compaction_loses_no_acknowledged
         (compacting, "/^rename", 5, MOST_COMMITS), // it replaces a checkpoint or the catalog
         (compacting, "/^(unlink|rmdir)", 40, MOST_COMMITS), // it removes the old generation
     ];
-    let (mut victim, mut random) = (Victim::start(), Rng::with_seed(3));
+    let mut victims = [shelf::MERGING, shelf::COMPACTING].map(|flags| Victim::start(&flags));
+    let mut random = Rng::with_seed(3);
     for (thread, call, most, transactions) in points.into_iter().cycle().take(rounds(13)) {
         let effect = format!("signal=KILL:when={}", random.u32(1..=most));
         println!("{call} in {thread:?} with {effect}");
+        let victim = &mut victims[usize::from(thread == compacting)];
         let _injector = match thread {
             Some(name) => Injector::attach_to_thread(&victim.server, name, call, &effect),
             None => Injector::attach(&victim.server, call, &effect),
         };
         victim.write_until_killed(transactions, |_| ());
     }
-    victim.finish();
+    victims.into_iter().for_each(Victim::finish);
 }
 
 #[test]

@@ -65,7 +65,7 @@ fn nothing_is_acknowledged_before_its_files_and_folders_are_synced() {
 #[ignore = "needs strace"]
 fn a_large_upload_or_drop_writes_its_run_before_it_is_acknowledged() {
     let root = TempDir::new().unwrap();
-    let events = record_server(&root.path().join("store"), &shelf::FLAGS, |server| {
+    let events = record_server(&root.path().join("store"), &shelf::MERGING, |server| {
         shelf::prepare(server);
         // These are a POST, a PUT and a DROP, and their runs are too few to be merged.
         [1, 2, 5].into_iter().for_each(|number| _ = shelf::send(server, number).unwrap().ok());
@@ -190,26 +190,33 @@ fn a_power_cut_during_an_upload_drop_flush_merge_or_compaction_keeps_all_that_wa
         }
     };
     // At first each step waits for the background work, so that every kind is sure to occur.
-    let mut events = record_server(&data, &shelf::FLAGS, |server| {
+    let mut events = record_server(&data, &shelf::MERGING, |server| {
         shelf::prepare(server);
-        while server.metric("hopgrid_compactions_total") == Some(0.0) {
+        for _ in 0..10 {
             take_steps(server, 1);
             let is_active = || server.metric("hopgrid_maintenance_active");
             wait_until("the store is idle", || is_active().filter(|&active| active == 0.0));
         }
         for counter in ["hopgrid_flushes_total", "hopgrid_merges_total"] {
-            assert!(server.metric(counter) > Some(0.0), "{counter}");
+            wait_until(counter, || server.metric(counter).filter(|&count| count > 0.0));
         }
     });
-    // Then all clients write at once, so that compactions have runs to catch up with.
-    events.extend(record_server(&data, &shelf::FLAGS, |server| {
-        while server.metric("hopgrid_compactions_total") < Some(3.0) {
-            progress = ledger::write(server, progress, 30, || {
-                take_steps(server, 24);
-                true
-            });
-        }
-    }));
+    // A compaction is due at the next start. After it all clients write at once, so that further
+    // compactions have runs to catch up with.
+    events.extend(record_server(
+        &data,
+        &["--flush-after", "12", "--compact-after", "30"],
+        |server| {
+            let compactions = || server.metric("hopgrid_compactions_total").unwrap();
+            wait_until("a compaction has ended", || (compactions() > 0.0).then_some(()));
+            while compactions() < 5.0 {
+                progress = ledger::write(server, progress, 10, || {
+                    take_steps(server, 16);
+                    true
+                });
+            }
+        },
+    ));
 
     let mut moments = moments_by_work(root.path(), &events, &steps);
     let [post, put, drop] = [Step::Post, Step::Put, Step::Drop].map(Work::Step);

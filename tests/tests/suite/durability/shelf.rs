@@ -7,8 +7,11 @@ use std::collections::BTreeSet;
 
 use hopgrid_tests::{Response, Server};
 
-/// With these flags two small steps fill the delta, and several merges come between compactions.
-pub(super) const FLAGS: [&str; 4] = ["--flush-after", "12", "--compact-after", "500"];
+/// With these flags two small steps fill the delta, and runs are merged. A compaction comes only by
+/// chance, since a merge cancels most changes.
+pub(super) const MERGING: [&str; 4] = ["--flush-after", "12", "--compact-after", "500"];
+/// With these, a single step that replaces the graph is enough for a compaction.
+pub(super) const COMPACTING: [&str; 4] = ["--flush-after", "12", "--compact-after", "60"];
 
 const GRAPH: &str = "<urn:shelf>";
 /// The triples that never change. They are so many that no upload doubles the store.
