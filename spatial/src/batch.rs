@@ -49,14 +49,16 @@ impl Layout {
             {
                 if *place & HUB != 0 {
                     *place &= !HUB;
-                    if let Some(relay) = self.forest.port(node, other) {
-                        *place = self.relay_places[relay.0 as usize];
-                        reach(relay);
+                    if let Some(port) = self.port(node, other) {
+                        *place = port.place;
+                        reach(port.relay);
                     }
                 }
             }
         }
-        (batch.links, batch.length) = match self.grid.axes() {
+        let moves = from.iter().zip(to).take(count).filter(|(a, b)| a != b).count();
+        batch.links = moves as u32 - batch.rest.count_ones();
+        batch.length = match self.grid.axes() {
             1 => sum::<1>(here, there),
             2 => sum::<2>(here, there),
             _ => sum::<3>(here, there),
@@ -66,7 +68,7 @@ impl Layout {
 
     fn fetch(&self, nodes: &[NodeId], places: &mut [u32]) {
         for (place, node) in places.iter_mut().zip(nodes) {
-            *place = self.places.get(node.index()).copied().unwrap_or(ABSENT);
+            *place = self.places.get(*node);
         }
     }
 }
@@ -80,11 +82,11 @@ fn with_hub_bit(here: &[u32], there: &[u32]) -> u64 {
     pairs.rev().fold(0, |bits, pair| bits << 1 | u64::from(pair & HUB != 0))
 }
 
-/// The number and the total length of the plain pairs of packed cells, in a form that vectorizes.
+/// The total length of the plain pairs of packed cells, in a form that vectorizes.
 #[inline]
-fn sum<const AXES: u32>(here: &[u32], there: &[u32]) -> (u32, u64) {
+fn sum<const AXES: u32>(here: &[u32], there: &[u32]) -> u64 {
     let bits = 30 / AXES;
-    let (mut links, mut length) = (0u32, 0u64);
+    let mut length = 0u64;
     for n in 0..here.len().min(there.len()) {
         let (a, b) = (here[n], there[n]);
         let mut distance = 0u32;
@@ -93,8 +95,7 @@ fn sum<const AXES: u32>(here: &[u32], there: &[u32]) -> (u32, u64) {
             distance = distance.wrapping_add(field(a).wrapping_sub(field(b)).unsigned_abs());
         }
         let distance = if (a | b) & HUB == 0 { distance } else { 0 };
-        links = links.wrapping_add(u32::from(distance != 0));
         length = length.wrapping_add(distance.into());
     }
-    (links, length)
+    length
 }

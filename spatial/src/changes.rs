@@ -2,11 +2,13 @@
 //! nodes get spare cells, and the changes are recorded for the optimizer to work on later.
 
 use hashbrown::{HashMap, HashSet};
-use rayon::prelude::*;
 
-use crate::layout::{ABSENT, Backlog, Stage};
-use crate::lengths::Lengths;
-use crate::{Cell, Graph, Layout, NodeId};
+use crate::draft::Draft;
+use crate::layout::Stage;
+use crate::lengths::{LengthChanges, Lengths};
+use crate::paged::Assembler;
+use crate::space::on_heap;
+use crate::{Cell, Graph, Layout, NodeId, RelayId, SpatialError, StreamedGraph, Workspace};
 
 /// The whole difference between two states of a graph, for [`Layout::amended`].
 ///
@@ -41,19 +43,33 @@ impl Layout {
     /// nodes and not at their relays. When a hub is removed, so are its relays.
     #[must_use]
     pub fn amended(&self, changes: &Changes) -> Self {
-        let departures: HashSet<NodeId> = changes.departures.iter().copied().collect();
-        let unlinked: HashSet<[NodeId; 2]> =
-            changes.unlinked.iter().flat_map(|&[a, b]| [[a, b], [b, a]]).collect();
-        let mut backlog = self.backlog.clone();
-        backlog.touched.extend(changes.linked.iter().chain(&changes.unlinked).flatten());
-        backlog.drift += (changes.linked.len() + changes.unlinked.len()) as u64;
-        let mut next = self.with_nodes(
-            &changes.arrivals,
-            |node| !departures.contains(&node),
-            |a, b| !unlinked.contains(&[a, b]),
-            backlog,
-        );
+        let mut draft = Draft::of(self);
+        for (n, &node) in changes.arrivals.iter().enumerate() {
+            draft.lift(node);
+            draft.put(node, self.occupants.spare(n));
+        }
+        for (hub, node) in changes.unlinked.iter().flat_map(|&[a, b]| [(a, b), (b, a)]) {
+            draft.attach(hub, node, None);
+        }
+        for &node in &changes.departures {
+            draft.fell(node);
+            draft.lift(node);
+        }
+        let mut next = on_heap(|space| draft.finish(space));
         (next.links, next.lengths) = self.lengths_after(changes);
+
+        let mut backlog = std::mem::take(&mut next.backlog);
+        backlog.arrivals.extend(&changes.arrivals);
+        backlog.touched.extend(changes.linked.iter().chain(&changes.unlinked).flatten());
+        let joins_hubs = |link: &&[NodeId; 2]| link.iter().all(|&node| next.is_hub(node));
+        backlog.between_hubs.extend(changes.linked.iter().filter(joins_hubs));
+        if !changes.unlinked.is_empty() {
+            let gone: HashSet<_> =
+                changes.unlinked.iter().flat_map(|&[a, b]| [[a, b], [b, a]]).collect();
+            backlog.between_hubs.retain(|link| !gone.contains(link));
+        }
+        backlog.drift += (changes.linked.len() + changes.unlinked.len()) as u64;
+        next.backlog = backlog.renumbered(next.nodes, |node| next.cell(node).map(|_| node));
         next
     }
 
@@ -68,10 +84,11 @@ impl Layout {
         let length = |&[a, b]: &[NodeId; 2]| Some(end(a, b)?.distance(end(b, a)?));
         let dropped_relays = changes.departures.iter().flat_map(|&hub| self.relays_of(hub));
         let removed = changes.unlinked.iter().filter_map(length);
-        let lengths = self.lengths.changed(
-            changes.linked.iter().filter_map(length),
-            removed.chain(dropped_relays.map(|relay| relay.length)),
-        );
+        let mut counts = LengthChanges::default();
+        changes.linked.iter().filter_map(length).for_each(|length| counts.add(length, 1));
+        let removed = removed.chain(dropped_relays.map(|relay| relay.length));
+        removed.for_each(|length| counts.add(length, -1));
+        let lengths = self.lengths.changed(counts);
         ((self.links + changes.linked.len()).saturating_sub(changes.unlinked.len()), lengths)
     }
 
@@ -79,85 +96,89 @@ impl Layout {
     /// changes are not known. Each remaining node keeps its cell, and new nodes get spare cells.
     #[must_use]
     pub fn adapted(&self, graph: &Graph) -> Self {
-        let arrivals: Vec<_> = graph.nodes().filter(|&node| self.cell(node).is_none()).collect();
-        let (present, linked) = (|node| graph.contains(node), |a, b| graph.has_link(a, b));
-        let mut next =
-            self.with_nodes(&arrivals, present, linked, self.backlog.clone()).measured(graph);
-        if next.backlog.stage != Stage::Raw && next.lengths != self.lengths {
-            next.backlog.touched = graph.nodes().collect();
-            let is_new = |link: &[NodeId; 2]| link.iter().any(|&node| self.cell(node).is_none());
-            let new = graph.links().filter(is_new).count();
-            next.backlog.drift += new.max(next.links.abs_diff(self.links)) as u64;
-        }
-        next
-    }
-
-    /// Places the arrivals, and drops the nodes and the relays' links that no longer exist. The
-    /// caller must set the number and the lengths of the links.
-    fn with_nodes(
-        &self,
-        arrivals: &[NodeId],
-        present: impl Fn(NodeId) -> bool,
-        linked: impl Fn(NodeId, NodeId) -> bool,
-        mut backlog: Backlog,
-    ) -> Self {
-        let (mut grid, mut places) = (self.grid, self.places.clone());
-        let limit = arrivals.iter().max().map_or(0, |last| last.index() + 1);
-        places.resize(limit.max(places.len()), ABSENT);
-        for (node, cell) in arrivals.iter().zip((0..).map_while(|n| self.spare_cell(n))) {
-            grid = grid.including(cell);
-            places[node.index()] = grid.pack(cell);
-        }
-        backlog.arrivals.extend(arrivals);
-        for (node, place) in (0..).map(NodeId).zip(&mut places) {
-            if !present(node) {
-                *place = ABSENT;
-            }
-        }
-        let placed =
-            |node: NodeId| places.get(node.index()).filter(|&&at| at != ABSENT).map(|_| node);
-        let forest = self.forest.renumbered(placed, |port| linked(port.node, port.hub));
-        let backlog = backlog.renumbered(placed);
-        Self::new(grid, places, forest, backlog)
+        graph.streamed(|graph| graph.adapted(self))
     }
 
     /// Returns the same layout under new node numbers, which must all differ. A node that gets no
     /// number is dropped. If any is, call [`Layout::adapted`] next, which measures the cost again.
     #[must_use]
     pub fn renumbered(&self, number: impl Fn(NodeId) -> Option<NodeId> + Sync) -> Self {
-        let numbers: Vec<Option<NodeId>> = (0..self.places.len() as u32)
-            .into_par_iter()
-            .with_min_len(1 << 14)
-            .map(|node| self.cell(NodeId(node)).and_then(|_| number(NodeId(node))))
-            .collect();
-        let limit = numbers.iter().flatten().max().map_or(0, |last| last.index() + 1);
-        let mut places = vec![ABSENT; limit];
-        for (number, &place) in numbers.iter().zip(&self.places) {
-            if let Some(number) = number {
-                places[number.index()] = place;
-            }
+        on_heap(|space| self.renumbered_in(space, number))
+    }
+
+    /// Does [`Layout::renumbered`] within a workspace.
+    ///
+    /// # Errors
+    /// If the workspace has no room.
+    pub fn renumbered_in(
+        &self,
+        space: &Workspace,
+        number: impl Fn(NodeId) -> Option<NodeId>,
+    ) -> Result<Self, SpatialError> {
+        // Both arrays hold a number plus one, and 0 for none.
+        let plus_one = |node| self.cell(node).and_then(|_| number(node)).map_or(0, |new| new.0 + 1);
+        let new = space.collect(self.places.limit as usize, self.numbers().map(plus_one))?;
+        let mut old = space.array::<u32>(new.iter().max().map_or(0, |&limit| limit as usize))?;
+        for (node, &new) in (1..).zip(new.iter()).filter(|&(_, &new)| new != 0) {
+            old[new as usize - 1] = node;
         }
-        let number = |node: NodeId| *numbers.get(node.index())?;
-        let forest = self.forest.renumbered(number, |_| true);
-        let mut next = Self::new(self.grid, places, forest, self.backlog.renumbered(number));
-        (next.links, next.lengths) = (self.links, self.lengths.clone());
-        next
+        let number = |node: NodeId| new.get(node.index())?.checked_sub(1).map(NodeId);
+        let (relays, moved) = self.forest.renumbered(number);
+        let (mut assembler, mut ports) = (Assembler::new(self.grid, relays, space), Vec::new());
+        for node in old.iter().map(|&node| NodeId(node.wrapping_sub(1))) {
+            ports.clear();
+            ports.extend(self.ports(node).filter_map(|port| moved[port.relay.0 as usize]));
+            ports.sort_unstable();
+            assembler.push(self.cell(node), &ports)?;
+        }
+        let next = assembler.finish(self.backlog.renumbered(self.nodes, number))?;
+        Ok(Self { links: self.links, lengths: self.lengths.clone(), ..next })
     }
 }
 
-impl Backlog {
-    fn renumbered(&self, number: impl Fn(NodeId) -> Option<NodeId>) -> Self {
-        // A raw layout is due for a whole schedule, which reworks every node, so its changes need
-        // no record.
-        if self.stage == Stage::Raw {
-            return Self::default();
+impl StreamedGraph<'_> {
+    /// Does [`Layout::adapted`] for this graph.
+    ///
+    /// # Errors
+    /// If the workspace has no room, or the work is stopped.
+    pub fn adapted(&self, layout: &Layout) -> Result<Layout, SpatialError> {
+        let links = self.links;
+        let is_new = |&node: &NodeId| layout.cell(node).is_none() && links.contains(node);
+        let arrivals = self.numbers().filter(is_new).count();
+        let last = arrivals.checked_sub(1).and_then(|last| layout.spare_cell(last));
+        let grid = last.map_or(layout.grid, |cell| layout.grid.including(cell));
+        let (relays, moved) = layout.forest.renumbered(|hub| links.contains(hub).then_some(hub));
+
+        let mut assembler = Assembler::new(grid, relays, self.space);
+        let mut backlog = layout.backlog.clone();
+        let (mut spare, mut new_links) = ((0..).map_while(|n| layout.spare_cell(n)), 0);
+        let (mut neighbours, mut ports) = (Vec::new(), Vec::<RelayId>::new());
+        self.for_each_number(|node| {
+            if !links.contains(node) {
+                return assembler.push(None, &[]);
+            }
+            let cell = layout.cell(node);
+            let is_arrival = cell.is_none() && backlog.stage != Stage::Raw;
+            if is_arrival || !layout.places.ports(node).is_empty() {
+                links.neighbours(node, &mut neighbours);
+            }
+            if is_arrival {
+                backlog.arrivals.push(node);
+                let is_first = |&&other: &&NodeId| other > node || layout.cell(other).is_some();
+                new_links += neighbours.iter().filter(is_first).count();
+            }
+            let kept =
+                layout.ports(node).filter(|port| neighbours.binary_search(&port.hub).is_ok());
+            ports.clear();
+            ports.extend(kept.filter_map(|port| moved[port.relay.0 as usize]));
+            assembler.push(cell.or_else(|| spare.next()), &ports)
+        })?;
+        let mut next = self.measured(assembler.finish(Default::default())?)?;
+        if next.lengths != layout.lengths {
+            backlog.everywhere = true;
+            backlog.drift += new_links.max(next.links.abs_diff(layout.links)) as u64;
         }
-        let set = |nodes: &[NodeId]| {
-            let mut nodes: Vec<_> = nodes.iter().filter_map(|&node| number(node)).collect();
-            nodes.sort_unstable();
-            nodes.dedup();
-            nodes
-        };
-        Self { arrivals: set(&self.arrivals), touched: set(&self.touched), ..*self }
+        next.backlog = backlog.renumbered(next.nodes, |node| next.cell(node).map(|_| node));
+        Ok(next)
     }
 }

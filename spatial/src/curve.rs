@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::{Cell, Grid};
+use crate::{Array, Cell, Grid, SpatialError, Workspace};
 
 /// How far along the curve `cell` lies, by Skilling's transposition. The curve fills the
 /// enclosing grid whose side is a power of two, so keys have gaps.
@@ -40,19 +40,38 @@ pub(crate) fn order(
     grid: Grid,
     count: usize,
     cell: impl Fn(u32) -> Option<Cell> + Sync,
-) -> Vec<u32> {
-    let mut keyed: Vec<u64> = (0..count as u32)
-        .into_par_iter()
-        .filter_map(|item| Some(u64::from(key(grid, cell(item)?)) << 32 | u64::from(item)))
-        .collect();
+    space: &Workspace,
+) -> Result<Array<u32>, SpatialError> {
+    let mut keyed = space.blank::<u64>(count)?;
+    keyed.par_iter_mut().enumerate().with_min_len(1 << 14).for_each(|(item, entry)| {
+        let keyed = |cell| u64::from(key(grid, cell)) << 32 | item as u64;
+        *entry = cell(item as u32).map_or(u64::MAX, keyed);
+    });
     keyed.par_sort_unstable();
-    keyed.into_iter().map(|entry| entry as u32).collect()
+    let placed = keyed.partition_point(|&entry| entry != u64::MAX);
+    space.collect(placed, keyed.iter().map(|&entry| entry as u32))
 }
 
 /// Every cell of the grid, along the curve.
 pub(crate) fn cells(grid: Grid) -> impl Iterator<Item = Cell> {
-    let indexes = order(grid, grid.cells(), |index| Some(grid.cell(index as usize)));
-    indexes.into_iter().map(move |index| grid.cell(index as usize))
+    // The curve fills each cube of the enclosing grid before it leaves it, so it is enough to put the
+    // parts of one cube in order at a time.
+    let mut cubes = vec![(Cell::default(), grid.side().next_power_of_two())];
+    std::iter::from_fn(move || {
+        loop {
+            let (corner, side) = cubes.pop()?;
+            if side == 1 {
+                return grid.contains(corner).then_some(corner);
+            }
+            let part = |part: u32| {
+                Cell(std::array::from_fn(|axis| corner.0[axis] + (part >> axis & 1) * side / 2))
+            };
+            let parts = (0..1 << grid.axes()).map(part).filter(|&part| grid.contains(part));
+            let mut parts = Vec::from_iter(parts.map(|part| (!key(grid, part), part)));
+            parts.sort_unstable();
+            cubes.extend(parts.into_iter().map(|(_, part)| (part, side / 2)));
+        }
+    })
 }
 
 #[cfg(test)]

@@ -1,10 +1,8 @@
-//! The relays of a layout: the tree under each hub, and which relay carries which link.
+//! The relays of a layout: the tree under each hub.
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
-use crate::{Cell, NodeId};
+use crate::{Cell, Grid, NodeId};
 
 /// A relay's number within one layout. Numbers are dense.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -33,58 +31,70 @@ pub struct Relay {
     pub length: u32,
 }
 
-/// The link between `node` and `hub` ends at `relay` on the hub's side.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Port {
-    pub node: NodeId,
+/// A relay as a port finds it, with all that measuring a link needs.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Keyed {
     pub hub: NodeId,
     pub relay: RelayId,
+    /// The relay's packed cell.
+    pub place: u32,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+/// Ports name a relay by its *key*. Unlike its number, that stays the same when other trees come and
+/// go.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Forest {
     /// Sorted by hub.
     pub relays: Vec<Relay>,
-    /// Where each node's ports start. They are filed under the far end of the link, not under
-    /// the hub, because that end has few and so finds them at once.
-    starts: Vec<u32>,
-    ports: Vec<(NodeId, RelayId)>,
+    pub keys: Vec<u32>,
+    /// The links that end at each relay, those of its tree included.
+    pub loads: Vec<u32>,
+    by_key: Vec<Keyed>,
 }
 
 impl Forest {
-    /// `relays` must be sorted by hub, with parents before their children.
-    pub(crate) fn new(relays: Vec<Relay>, mut ports: Vec<Port>) -> Self {
-        ports.par_sort_unstable();
-        let mut starts = vec![0; ports.last().map_or(0, |port| port.node.index() + 2)];
-        for port in &ports {
-            starts[port.node.index() + 1] += 1;
-        }
-        for node in 1..starts.len() {
-            starts[node] += starts[node - 1];
-        }
-        Self { relays, starts, ports: ports.iter().map(|port| (port.hub, port.relay)).collect() }
+    /// Relays that carry no link yet, each with its number as its key. They must be sorted by hub,
+    /// with parents before their children.
+    pub(crate) fn new(grid: Grid, relays: Vec<Relay>) -> Self {
+        let (keys, loads) = ((0..relays.len() as u32).collect(), tree_loads(&relays));
+        Self::with_keys(grid, relays, keys, loads)
     }
 
-    #[inline]
-    fn ports_of(&self, node: NodeId) -> &[(NodeId, RelayId)] {
-        match self.starts.get(node.index()..node.index() + 2) {
-            Some(&[start, end]) => &self.ports[start as usize..end as usize],
-            _ => &[],
+    pub(crate) fn with_keys(
+        grid: Grid,
+        relays: Vec<Relay>,
+        keys: Vec<u32>,
+        loads: Vec<u32>,
+    ) -> Self {
+        let unused = Keyed { hub: NodeId(u32::MAX), relay: RelayId(0), place: 0 };
+        let mut by_key = vec![unused; keys.iter().max().map_or(0, |&last| last as usize + 1)];
+        for ((id, relay), &key) in (0..).map(RelayId).zip(&relays).zip(&keys) {
+            by_key[key as usize] =
+                Keyed { hub: relay.hub, relay: id, place: grid.pack(relay.cell) };
         }
+        Self { relays, keys, loads, by_key }
     }
 
-    /// The relay of `hub` that carries its link to `node`.
-    #[inline]
-    pub(crate) fn port(&self, hub: NodeId, node: NodeId) -> Option<RelayId> {
-        let ports = self.ports_of(node);
-        let found = ports.binary_search_by_key(&hub, |port| port.0).ok()?;
-        Some(ports[found].1)
+    /// The relay with a key, unless its tree has gone.
+    #[inline(always)]
+    pub(crate) fn keyed(&self, key: u32) -> Option<&Keyed> {
+        self.by_key.get(key as usize).filter(|keyed| keyed.hub.0 != u32::MAX)
     }
 
-    pub(crate) fn ports(&self) -> impl Iterator<Item = Port> + '_ {
-        (0..self.starts.len() as u32).map(NodeId).flat_map(move |node| {
-            self.ports_of(node).iter().map(move |&(hub, relay)| Port { node, hub, relay })
-        })
+    /// The one among a node's `ports` that is a relay of `hub`.
+    #[inline(always)]
+    pub(crate) fn find<P: Copy>(
+        &self,
+        ports: &[P],
+        key: impl Fn(P) -> u32,
+        hub: NodeId,
+    ) -> Option<&Keyed> {
+        let keyed = |&port: &P| self.by_key.get(key(port) as usize);
+        if ports.len() <= 4 {
+            return ports.iter().filter_map(keyed).find(|keyed| keyed.hub == hub);
+        }
+        let before = |port: &P| keyed(port).is_some_and(|keyed| keyed.hub < hub);
+        keyed(ports.get(ports.partition_point(before))?).filter(|keyed| keyed.hub == hub)
     }
 
     /// The numbers of `hub`'s relays.
@@ -93,32 +103,62 @@ impl Forest {
         start..start + self.relays[start..].partition_point(|relay| relay.hub == hub)
     }
 
-    /// The same trees under new node numbers, less the hubs that have none and the ports that
-    /// `keep` refuses (it sees them renumbered).
+    /// The forest with another `tree` for `hub`, or none. Its parents count from its own first relay.
+    /// No port may be left with a key of the old tree, since unused keys are given out again.
+    pub(crate) fn replanted(&self, grid: Grid, hub: NodeId, tree: &[Relay]) -> Self {
+        let old = self.tree(hub);
+        let shifted = |relay: &Relay, by: usize| match relay.parent {
+            Site::Node(_) => *relay,
+            Site::Relay(id) => {
+                Relay { parent: Site::Relay(RelayId(id.0.wrapping_add(by as u32))), ..*relay }
+            }
+        };
+        let relays = (self.relays[..old.start].iter().copied())
+            .chain(tree.iter().map(|relay| shifted(relay, old.start)))
+            .chain(
+                self.relays[old.end..]
+                    .iter()
+                    .map(|r| shifted(r, tree.len().wrapping_sub(old.len()))),
+            );
+        let unused = (0..).filter(|&key| self.keyed(key).is_none_or(|keyed| keyed.hub == hub));
+        let (mut keys, mut loads) = (self.keys.clone(), self.loads.clone());
+        keys.splice(old.clone(), unused.take(tree.len()));
+        loads.splice(old.clone(), tree_loads(tree));
+        Self::with_keys(grid, relays.collect(), keys, loads)
+    }
+
+    /// The same trees under new node numbers, less the hubs that have none, and the new number of each
+    /// relay that is left.
     pub(crate) fn renumbered(
         &self,
         number: impl Fn(NodeId) -> Option<NodeId>,
-        keep: impl Fn(&Port) -> bool,
-    ) -> Self {
+    ) -> (Vec<Relay>, Vec<Option<RelayId>>) {
         let mut kept: Vec<(NodeId, usize)> = (self.relays.iter().enumerate())
             .filter_map(|(old, relay)| Some((number(relay.hub)?, old)))
             .collect();
         kept.sort_unstable();
-        let mut moved = vec![RelayId(0); self.relays.len()];
+        let mut moved = vec![None; self.relays.len()];
         for (new, &(_, old)) in kept.iter().enumerate() {
-            moved[old] = RelayId(new as u32);
+            moved[old] = Some(RelayId(new as u32));
         }
         let relays = kept.iter().map(|&(hub, old)| {
             let parent = match self.relays[old].parent {
-                Site::Node(_) => Site::Node(hub),
-                Site::Relay(parent) => Site::Relay(moved[parent.0 as usize]),
+                Site::Relay(parent) => moved[parent.0 as usize].map(Site::Relay),
+                Site::Node(_) => None,
             };
-            Relay { hub, parent, ..self.relays[old] }
+            Relay { hub, parent: parent.unwrap_or(Site::Node(hub)), ..self.relays[old] }
         });
-        let ports = self.ports().filter_map(|port| {
-            let relay = moved[port.relay.0 as usize];
-            Some(Port { node: number(port.node)?, hub: number(port.hub)?, relay })
-        });
-        Self::new(relays.collect(), ports.filter(keep).collect())
+        (relays.collect(), moved)
     }
+}
+
+/// The links of its tree that end at each relay.
+pub(crate) fn tree_loads(relays: &[Relay]) -> Vec<u32> {
+    let mut loads = vec![1; relays.len()];
+    for relay in relays {
+        if let Site::Relay(parent) = relay.parent {
+            loads[parent.0 as usize] += 1;
+        }
+    }
+    loads
 }

@@ -1,5 +1,8 @@
 //! The input: numbered nodes and the links between them.
 
+use std::ops::ControlFlow;
+use std::sync::OnceLock;
+
 use rayon::prelude::*;
 
 /// A node's number. Numbers may have gaps, at four bytes each in a layout.
@@ -10,6 +13,27 @@ impl NodeId {
     #[inline]
     pub(crate) fn index(self) -> usize {
         self.0 as usize
+    }
+}
+
+/// A graph that is read a node at a time, and so need not be in memory.
+pub trait Links: Sync {
+    /// All node numbers are below this.
+    fn limit(&self) -> u32;
+
+    /// Whether a number is a node.
+    fn contains(&self, node: NodeId) -> bool;
+
+    /// Replaces `out` with the other ends of a node's links, ascending and each once.
+    fn neighbours(&self, node: NodeId, out: &mut Vec<NodeId>);
+
+    /// A number that is not below the node's links, and is found without reading them.
+    fn most_neighbours(&self, node: NodeId) -> usize;
+
+    /// Long work calls this between its batches, on the thread that began it. It may take its time.
+    /// If it breaks, the work ends.
+    fn pace(&self) -> ControlFlow<()> {
+        ControlFlow::Continue(())
     }
 }
 
@@ -28,6 +52,36 @@ pub struct Graph {
     nodes: usize,
     /// The lower end in the high half and the higher end in the low half, ascending.
     links: Vec<u64>,
+    lists: Lists,
+}
+
+/// The same links by node, once [`Links`] has been used: where each list ends, and all lists.
+#[derive(Clone, Debug, Default, Eq)]
+struct Lists(OnceLock<(Vec<usize>, Vec<NodeId>)>);
+
+impl PartialEq for Lists {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Links for Graph {
+    fn limit(&self) -> u32 {
+        self.present.len() as u32
+    }
+
+    fn contains(&self, node: NodeId) -> bool {
+        self.contains(node)
+    }
+
+    fn neighbours(&self, node: NodeId, out: &mut Vec<NodeId>) {
+        out.clear();
+        out.extend_from_slice(self.list(node));
+    }
+
+    fn most_neighbours(&self, node: NodeId) -> usize {
+        self.list(node).len()
+    }
 }
 
 impl Graph {
@@ -77,16 +131,20 @@ impl Graph {
         self.links.binary_search(&link(a, b)).ok()
     }
 
-    /// The number of links of each node number.
-    pub(crate) fn degrees(&self) -> Vec<u32> {
-        let mut degrees = vec![0; self.limit()];
-        self.links().flatten().for_each(|node| degrees[node.index()] += 1);
-        degrees
-    }
-
-    /// All node numbers are below this.
-    pub(crate) fn limit(&self) -> usize {
-        self.present.len()
+    fn list(&self, node: NodeId) -> &[NodeId] {
+        let (ends, lists) = self.lists.0.get_or_init(|| {
+            let mut ends = vec![0; self.present.len()];
+            self.links().flatten().for_each(|node| ends[node.index()] += 1);
+            ends.iter_mut().fold(0, |total, end| total + std::mem::replace(end, total));
+            let mut lists = vec![NodeId(0); 2 * self.links.len()];
+            for (from, to) in self.links().flat_map(|[a, b]| [(a, b), (b, a)]) {
+                lists[ends[from.index()]] = to;
+                ends[from.index()] += 1;
+            }
+            (ends, lists)
+        });
+        let Some(&end) = ends.get(node.index()) else { return &[] };
+        &lists[node.index().checked_sub(1).map_or(0, |before| ends[before])..end]
     }
 }
 
@@ -142,6 +200,7 @@ impl GraphBuilder {
         links.par_sort_unstable();
         links.dedup();
         links.shrink_to_fit();
-        Graph { nodes: present.iter().filter(|&&present| present).count(), present, links }
+        let nodes = present.iter().filter(|&&present| present).count();
+        Graph { nodes, present, links, lists: Lists::default() }
     }
 }

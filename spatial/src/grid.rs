@@ -85,7 +85,8 @@ impl Cell {
     }
 }
 
-/// `side^dimensions` cells, at most 2^30 in all.
+/// `side^dimensions` cells, at most 2^30 in all. Each holds one node or relay, unless the grid is given
+/// another capacity.
 ///
 /// ```
 /// use hopgrid_spatial::{Dimensions, Grid};
@@ -98,12 +99,46 @@ impl Cell {
 pub struct Grid {
     dimensions: Dimensions,
     side: u32,
+    /// The capacity less one.
+    #[serde(skip)]
+    sharers: u32,
 }
 
 impl Grid {
+    /// The most that a cell can be made to hold.
+    pub const MOST_CAPACITY: u32 = 1024;
+
     /// A grid of the given side, or of the largest side there is.
     pub fn new(dimensions: Dimensions, side: u32) -> Self {
-        Self { dimensions, side: side.min(1 << dimensions.bits()) }
+        Self { dimensions, side: side.min(1 << dimensions.bits()), sharers: 0 }
+    }
+
+    /// The same cells, each of which holds so many nodes or relays.
+    #[must_use]
+    pub fn with_capacity(self, capacity: u32) -> Self {
+        Self { sharers: capacity.clamp(1, Self::MOST_CAPACITY) - 1, ..self }
+    }
+
+    /// The nodes and relays that one cell may hold.
+    #[inline]
+    pub fn capacity(self) -> u32 {
+        self.sharers + 1
+    }
+
+    /// The smallest grid with the same dimensions and capacity that holds `nodes`.
+    #[must_use]
+    pub fn fitting(self, nodes: usize) -> Self {
+        let cells = nodes.div_ceil(self.capacity() as usize);
+        Self { sharers: self.sharers, ..Self::smallest(self.dimensions, cells) }
+    }
+
+    pub(crate) fn with_side(self, side: u32) -> Self {
+        Self { sharers: self.sharers, ..Self::new(self.dimensions, side) }
+    }
+
+    /// The nodes and relays that all cells may hold.
+    pub(crate) fn room(self) -> usize {
+        self.cells() * self.capacity() as usize
     }
 
     /// The smallest grid that holds `nodes`.
@@ -138,7 +173,7 @@ impl Grid {
     #[must_use]
     pub fn including(self, cell: Cell) -> Self {
         let side = cell.0.into_iter().fold(self.side, |side, x| side.max(x.saturating_add(1)));
-        Self::new(self.dimensions, side)
+        self.with_side(side)
     }
 
     pub(crate) fn axes(self) -> usize {
@@ -162,9 +197,22 @@ impl Grid {
         Cell([index % side, index / side % side, index / side / side])
     }
 
-    /// The `n`th cell outside the grid, in the order in which a growing grid gains them.
-    pub(crate) fn beyond(self, n: usize) -> Option<Cell> {
-        let rank = self.cells() + n;
+    /// The cell's place in the order in which a growing grid gains its cells: shell by shell.
+    #[inline]
+    pub(crate) fn rank(self, Cell([x, y, z]): Cell) -> usize {
+        let (x, y, z) = (x as usize, y as usize, z as usize);
+        let edge = x.max(y).max(z);
+        match self.dimensions {
+            Dimensions::One => x,
+            Dimensions::Two => edge * edge + if x == edge { y } else { edge + 1 + x },
+            Dimensions::Three if x == edge => edge.pow(3) + y + (edge + 1) * z,
+            Dimensions::Three if y == edge => edge.pow(3) + (edge + 1).pow(2) + x + edge * z,
+            Dimensions::Three => edge.pow(3) + (edge + 1) * (2 * edge + 1) + x + edge * y,
+        }
+    }
+
+    /// The inverse of [`Grid::rank`], for any cell of the largest grid.
+    pub(crate) fn ranked(self, rank: usize) -> Option<Cell> {
         let outer = Self::smallest(self.dimensions, rank + 1);
         if outer.cells() <= rank {
             return None;
@@ -242,7 +290,9 @@ mod tests {
             for side in [0, 1, 3] {
                 let (small, large) = (Grid::new(dimensions, side), Grid::new(dimensions, 6));
                 let count = large.cells() - small.cells();
-                let cells: HashSet<_> = (0..count).filter_map(|n| small.beyond(n)).collect();
+                let cells: HashSet<_> =
+                    (0..count).filter_map(|n| small.ranked(small.cells() + n)).collect();
+                assert!(cells.iter().all(|&cell| small.ranked(small.rank(cell)) == Some(cell)));
                 assert_eq!(cells.len(), count);
                 assert!(cells.iter().all(|&cell| large.contains(cell) && !small.contains(cell)));
             }

@@ -1,11 +1,17 @@
 //! A finished layout, which says where every node and relay is. It never changes: an operation on
 //! it returns a new one.
 
-use std::sync::OnceLock;
+use std::sync::Arc;
 
-use crate::forest::Forest;
+pub(crate) use crate::backlog::{Backlog, Stage};
+use crate::forest::{Forest, Keyed};
 use crate::lengths::Lengths;
-use crate::{Cell, Dimensions, Graph, Grid, NodeId, Relay, RelayId, Site, SpatialError, curve};
+use crate::paged::{Occupants, Places};
+use crate::space::on_heap;
+use crate::{
+    Cell, Dimensions, Graph, Grid, NodeId, Relay, RelayId, Site, SpatialError, StreamedGraph,
+    Workspace, curve,
+};
 
 /// Marks a packed cell whose node has relays.
 pub(crate) const HUB: u32 = 1 << 31;
@@ -28,55 +34,24 @@ pub(crate) const ABSENT: u32 = u32::MAX;
 #[derive(Clone, Debug, Default)]
 pub struct Layout {
     pub(crate) grid: Grid,
-    /// A packed cell or [`ABSENT`] for each node number.
-    pub(crate) places: Vec<u32>,
-    pub(crate) forest: Forest,
-    /// The relays' cells again, packed, so that they stay in the cache while hops are counted.
-    pub(crate) relay_places: Vec<u32>,
+    pub(crate) places: Places,
+    pub(crate) occupants: Occupants,
+    pub(crate) forest: Arc<Forest>,
     pub(crate) nodes: usize,
     pub(crate) links: usize,
     pub(crate) lengths: Lengths,
     pub(crate) backlog: Backlog,
-    /// The packed free cells, the most central first.
-    spare: OnceLock<Vec<u32>>,
-}
-
-/// The work that the optimizer has still to do on a layout. It is stored with the layout, so that
-/// the work resumes after a restart.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Backlog {
-    pub stage: Stage,
-    /// Nodes that were given a spare cell and have not been moved to their neighbours.
-    pub arrivals: Vec<NodeId>,
-    /// Nodes whose links have changed since they were last worked on.
-    pub touched: Vec<NodeId>,
-    /// Links added or removed since the layout was given its shape.
-    pub drift: u64,
-}
-
-/// How far a layout has come through the schedule.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Stage {
-    #[default]
-    Raw = 0,
-    /// `multilevel` has given it its shape.
-    Shaped = 1,
-    Optimized = 2,
 }
 
 impl Layout {
     /// The nodes in the order of their numbers, along the curve through the smallest grid.
     pub fn along_curve(graph: &Graph, dimensions: Dimensions) -> Self {
-        let grid = Grid::smallest(dimensions, graph.node_count());
-        Self::placing(graph, grid, curve::cells(grid))
+        graph.streamed(|graph| graph.along_curve(Grid::new(dimensions, 0)))
     }
 
     /// The nodes on random cells of the smallest grid.
     pub fn random(graph: &Graph, dimensions: Dimensions, seed: u64) -> Self {
-        let grid = Grid::smallest(dimensions, graph.node_count());
-        let mut indexes: Vec<u32> = (0..grid.cells() as u32).collect();
-        fastrand::Rng::with_seed(seed).shuffle(&mut indexes);
-        Self::placing(graph, grid, indexes.into_iter().map(|index| grid.cell(index as usize)))
+        graph.streamed(|graph| graph.at_random(Grid::new(dimensions, 0), seed))
     }
 
     /// The nodes, in the order of their numbers, on the given cells.
@@ -89,38 +64,7 @@ impl Layout {
         cells: impl IntoIterator<Item = Cell>,
     ) -> Result<Self, SpatialError> {
         let inside = cells.into_iter().take_while(|&cell| grid.contains(cell));
-        let layout = Self::placing(graph, grid, inside);
-        if layout.nodes < graph.node_count() {
-            return Err(SpatialError::Invalid("a node has no cell on the grid"));
-        }
-        layout.check_cells().map(|()| layout)
-    }
-
-    fn placing(graph: &Graph, grid: Grid, cells: impl Iterator<Item = Cell>) -> Self {
-        let mut places = vec![ABSENT; graph.limit()];
-        for (node, cell) in graph.nodes().zip(cells) {
-            places[node.index()] = grid.pack(cell);
-        }
-        Self::new(grid, places, Forest::default(), Backlog::default()).measured(graph)
-    }
-
-    /// A layout whose links are yet to be counted and measured. Every hub must have a place.
-    pub(crate) fn new(grid: Grid, mut places: Vec<u32>, forest: Forest, backlog: Backlog) -> Self {
-        places.iter_mut().filter(|place| **place != ABSENT).for_each(|place| *place &= !HUB);
-        for relay in &forest.relays {
-            places[relay.hub.index()] |= HUB;
-        }
-        let nodes = places.iter().filter(|&&place| place != ABSENT).count();
-        let relay_places = forest.relays.iter().map(|relay| grid.pack(relay.cell)).collect();
-        Self { grid, places, forest, relay_places, nodes, backlog, ..Self::default() }
-    }
-
-    pub(crate) fn measured(mut self, graph: &Graph) -> Self {
-        let links = graph.links().filter_map(|[a, b]| self.link_length(a, b));
-        let trees = self.relays().iter().map(|relay| relay.length);
-        self.lengths = Lengths::count(links.chain(trees));
-        self.links = graph.link_count();
-        self
+        StreamedGraph::new(graph, &Workspace::default()).placing(grid, inside)
     }
 
     /// The grid.
@@ -160,7 +104,7 @@ impl Layout {
 
     /// Whether a whole schedule has run, and the graph has not changed since.
     pub fn is_settled(&self) -> bool {
-        self.is_optimized() && self.backlog.arrivals.is_empty() && self.backlog.touched.is_empty()
+        self.is_optimized() && self.backlog.is_empty()
     }
 
     /// The same layout, due for a whole schedule again.
@@ -172,22 +116,34 @@ impl Layout {
     /// The nodes of `graph` where they are, with no relays, and due for a whole schedule again.
     #[must_use]
     pub fn without_relays(&self, graph: &Graph) -> Self {
-        Self::new(self.grid, self.places.clone(), Forest::default(), Backlog::default())
-            .measured(graph)
+        graph.streamed(|graph| graph.without_relays(self))
     }
 
     /// Where `node` is.
     #[inline]
     pub fn cell(&self, node: NodeId) -> Option<Cell> {
-        let place = *self.places.get(node.index())?;
-        (place != ABSENT).then(|| self.grid.unpack(place & !HUB))
+        self.grid.located(self.places.get(node))
     }
 
-    /// Where `node` is, unless it has relays. All links of such a node end at this cell.
+    pub(crate) fn is_hub(&self, node: NodeId) -> bool {
+        let place = self.places.get(node);
+        place & HUB != 0 && place != ABSENT
+    }
+
+    /// The relay of `hub` that carries its link to `node`.
     #[inline]
-    fn plain_cell(&self, node: NodeId) -> Option<Cell> {
-        let place = *self.places.get(node.index())?;
-        (place & HUB == 0).then(|| self.grid.unpack(place))
+    pub(crate) fn port(&self, hub: NodeId, node: NodeId) -> Option<&Keyed> {
+        self.forest.find(self.places.ports(node), u32::from_le_bytes, hub)
+    }
+
+    /// The relays at which the links of `node` end on their far side, ascending.
+    pub(crate) fn ports(&self, node: NodeId) -> impl Iterator<Item = &Keyed> {
+        self.places.keys(node).filter_map(|key| self.forest.keyed(key))
+    }
+
+    /// The numbers that may be nodes.
+    pub(crate) fn numbers(&self) -> impl Iterator<Item = NodeId> + use<> {
+        (0..self.places.limit).map(NodeId)
     }
 
     /// Every relay, by number.
@@ -205,12 +161,13 @@ impl Layout {
     /// at the node itself, as does any link that is newer than the layout.
     #[inline]
     pub fn end(&self, node: NodeId, other: NodeId) -> Option<(Site, Cell)> {
-        if let Some(cell) = self.plain_cell(node) {
-            return Some((Site::Node(node), cell));
+        let place = self.places.get(node);
+        if place & HUB == 0 {
+            return Some((Site::Node(node), self.grid.unpack(place)));
         }
-        match self.forest.port(node, other) {
-            Some(relay) => Some((Site::Relay(relay), self.relays()[relay.0 as usize].cell)),
-            None => Some((Site::Node(node), self.cell(node)?)),
+        match self.port(node, other) {
+            Some(port) => Some((Site::Relay(port.relay), self.grid.unpack(port.place))),
+            None => Some((Site::Node(node), self.grid.located(place)?)),
         }
     }
 
@@ -222,7 +179,7 @@ impl Layout {
 
     /// Every node and then every relay, with its cell.
     pub fn sites(&self) -> impl Iterator<Item = (Site, Cell)> + '_ {
-        let nodes = (0..self.places.len() as u32).map(NodeId);
+        let nodes = self.numbers();
         let relays = (0..).map(RelayId).zip(self.relays());
         (nodes.filter_map(|node| Some((Site::Node(node), self.cell(node)?))))
             .chain(relays.map(|(id, relay)| (Site::Relay(id), relay.cell)))
@@ -233,7 +190,15 @@ impl Layout {
         &'a self,
         graph: &'a Graph,
     ) -> impl Iterator<Item = [(Site, Cell); 2]> + 'a {
-        let links = graph.links().filter_map(|[a, b]| Some([self.end(a, b)?, self.end(b, a)?]));
+        self.ends_of(graph.links())
+    }
+
+    /// The two ends of each of some links, and then of each relay tree's.
+    pub(crate) fn ends_of(
+        &self,
+        links: impl Iterator<Item = [NodeId; 2]>,
+    ) -> impl Iterator<Item = [(Site, Cell); 2]> {
+        let links = links.filter_map(|[a, b]| Some([self.end(a, b)?, self.end(b, a)?]));
         let trees = (0..).map(RelayId).zip(self.relays()).filter_map(|(id, relay)| {
             let above = match relay.parent {
                 Site::Node(hub) => self.cell(hub)?,
@@ -246,55 +211,31 @@ impl Layout {
 
     /// How many links end at each of the [`Layout::sites`], those of relay trees included.
     pub fn loads(&self, graph: &Graph) -> impl Iterator<Item = u32> + '_ {
-        let slot = |site| match site {
-            Site::Node(node) => node.index(),
-            Site::Relay(relay) => self.places.len() + relay.0 as usize,
-        };
-        let mut loads = vec![0; self.places.len() + self.relays().len()];
-        self.laid_links(graph).flatten().for_each(|(site, _)| loads[slot(site)] += 1);
-        self.sites().map(move |(site, _)| loads[slot(site)])
+        let loads = graph.streamed(|graph| graph.loads(self));
+        (0..loads.len()).map(move |site| loads[site])
     }
 
     /// The nodes in the order in which a Hilbert curve through the grid meets them.
     pub fn curve_order(&self) -> Vec<NodeId> {
-        let order = curve::order(self.grid, self.places.len(), |node| self.cell(NodeId(node)));
-        order.into_iter().map(NodeId).collect()
+        let (limit, cell) = (self.places.limit as usize, |node| self.cell(NodeId(node)));
+        on_heap(|space| curve::order(self.grid, limit, cell, space))
+            .iter()
+            .copied()
+            .map(NodeId)
+            .collect()
     }
 
     /// The `n`th cell that is free for a new node: first those on the grid, then those that it
     /// gains by growing. Only the largest grid runs out.
     pub fn spare_cell(&self, n: usize) -> Option<Cell> {
-        let inside = self.spare.get_or_init(|| self.free_cells());
-        match inside.get(n) {
-            Some(&packed) => Some(self.grid.unpack(packed)),
-            None => self.grid.beyond(n - inside.len()),
-        }
+        Occupants::cell(self.grid, self.occupants.spare(n))
     }
+}
 
-    fn free_cells(&self) -> Vec<u32> {
-        let grid = self.grid;
-        let mut taken = vec![false; grid.cells()];
-        self.sites().for_each(|(_, cell)| taken[grid.index(cell)] = true);
-        let centre = Cell([grid.side() / 2; 3]);
-        let free = (0..grid.cells()).filter(|&index| !taken[index]);
-        let mut free: Vec<u32> = free.map(|index| grid.pack(grid.cell(index))).collect();
-        free.sort_by_cached_key(|&packed| grid.unpack(packed).distance(centre));
-        free
-    }
-
-    /// Fails unless every node and relay has a cell of its own on the grid.
-    pub(crate) fn check_cells(&self) -> Result<(), SpatialError> {
-        let mut taken = vec![0u64; self.grid.cells().div_ceil(64)];
-        for (_, cell) in self.sites() {
-            if !self.grid.contains(cell) {
-                return Err(SpatialError::Invalid("a cell is outside the grid"));
-            }
-            let index = self.grid.index(cell);
-            if taken[index / 64] >> (index % 64) & 1 == 1 {
-                return Err(SpatialError::Invalid("two nodes share a cell"));
-            }
-            taken[index / 64] |= 1 << (index % 64);
-        }
-        Ok(())
+impl Grid {
+    /// The cell in a place, which may be marked as a hub's or be [`ABSENT`].
+    #[inline]
+    pub(crate) fn located(self, place: u32) -> Option<Cell> {
+        (place != ABSENT).then(|| self.unpack(place & !(3 << 30)))
     }
 }

@@ -11,28 +11,51 @@ use crate::{Changes, Dimensions, Grid, Layout};
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Lengths(Vec<(u32, u32)>);
 
-impl Lengths {
-    pub(crate) fn count(lengths: impl Iterator<Item = u32>) -> Self {
-        let mut counts: Vec<u32> = Vec::new();
-        lengths.for_each(|length| {
-            if counts.len() <= length as usize {
-                counts.resize(length as usize + 1, 0);
-            }
-            counts[length as usize] += 1;
-        });
-        (0..).zip(counts).collect()
+/// Lengths that are being counted.
+#[derive(Default)]
+pub(crate) struct Tally(Vec<u32>);
+
+impl Tally {
+    #[inline]
+    pub(crate) fn add(&mut self, length: u32) {
+        if self.0.len() <= length as usize {
+            self.0.resize(length as usize + 1, 0);
+        }
+        self.0[length as usize] += 1;
     }
 
-    pub(crate) fn changed(
-        &self,
-        added: impl Iterator<Item = u32>,
-        removed: impl Iterator<Item = u32>,
-    ) -> Self {
-        let mut counts: BTreeMap<u32, u32> = self.iter().collect();
-        added.for_each(|length| *counts.entry(length).or_default() += 1);
-        for length in removed {
-            counts.entry(length).and_modify(|count| *count = count.saturating_sub(1));
+    pub(crate) fn finish(self) -> Lengths {
+        (0..).zip(self.0).collect()
+    }
+}
+
+/// How many more links, or fewer, have each length.
+#[derive(Default)]
+pub(crate) struct LengthChanges(BTreeMap<u32, i64>);
+
+impl LengthChanges {
+    pub(crate) fn add(&mut self, length: u32, links: i64) {
+        *self.0.entry(length).or_default() += links;
+    }
+}
+
+impl Lengths {
+    pub(crate) fn count(lengths: impl Iterator<Item = u32>) -> Self {
+        let mut tally = Tally::default();
+        lengths.for_each(|length| tally.add(length));
+        tally.finish()
+    }
+
+    pub(crate) fn changed(&self, changes: LengthChanges) -> Self {
+        let (mut counts, mut new) = (self.0.clone(), Vec::new());
+        for (length, change) in changes.0 {
+            match counts.binary_search_by_key(&length, |count| count.0) {
+                Ok(at) => counts[at].1 = (i64::from(counts[at].1) + change).max(0) as u32,
+                Err(_) => new.push((length, change.max(0) as u32)),
+            }
         }
+        counts.append(&mut new);
+        counts.sort();
         counts.into_iter().collect()
     }
 
@@ -70,6 +93,8 @@ pub struct Summary {
     pub dimensions: Dimensions,
     /// The grid's side.
     pub side: u32,
+    /// The nodes and relays that one cell may hold.
+    pub cell_capacity: u32,
     /// The graph's nodes.
     pub nodes: usize,
     /// The relays of all hubs.
@@ -89,10 +114,21 @@ pub struct Summary {
 impl Summary {
     fn new(grid: Grid, nodes: usize, relays: usize, links: usize, lengths: &Lengths) -> Self {
         let (dimensions, side, cost) = (grid.dimensions(), grid.side(), lengths.sum());
-        let random_cost = links as f64 * Grid::smallest(dimensions, nodes).random_length();
+        let random_cost = links as f64 * grid.fitting(nodes).random_length();
         let ratio = if random_cost > 0.0 { cost as f64 / random_cost } else { 0.0 };
-        let median_link = lengths.median();
-        Self { dimensions, side, nodes, relays, links, cost, random_cost, ratio, median_link }
+        let (median_link, cell_capacity) = (lengths.median(), grid.capacity());
+        Self {
+            dimensions,
+            side,
+            cell_capacity,
+            nodes,
+            relays,
+            links,
+            cost,
+            random_cost,
+            ratio,
+            median_link,
+        }
     }
 }
 
@@ -102,7 +138,7 @@ impl Layout {
         Summary::new(self.grid, self.nodes, self.relays().len(), self.links, &self.lengths)
     }
 
-    /// The summary of [`Layout::amended`], without the pass over all nodes that it takes.
+    /// The summary of [`Layout::amended`], without making that layout.
     pub fn summary_after(&self, changes: &Changes) -> Summary {
         let last = changes.arrivals.len().checked_sub(1).and_then(|last| self.spare_cell(last));
         let grid = last.map_or(self.grid, |cell| self.grid.including(cell));

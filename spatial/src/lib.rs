@@ -9,19 +9,23 @@
 //! | --- | --- |
 //! | `grid`, `curve` | cells, distance, and the Hilbert curve through them |
 //! | `graph`, `weights` | the input |
-//! | `layout`, `forest`, `lengths` | the output: cells, relay trees, and what they cost |
+//! | `layout`, `forest`, `lengths`, `backlog` | the output: cells, relay trees, their cost, and what is due |
+//! | `paged`, `draft` | the tables of a layout, and small changes to them |
 //! | `batch` | the lengths of many links at once |
-//! | `changes`, `codec` | a layout through changes, renumbering and restarts |
+//! | `changes`, `codec`, `stored` | a layout through changes, renumbering and restarts |
+//! | `space`, `streamed` | a budget of memory, and all work on a graph that does not fit it |
 //! | `run` | the driver: schedules, pacing, and keeping the best |
 //! | `methods` | the ways to improve a layout, a file each |
 //! | `work` | the mutable state that the methods share |
 //! | `order` | the order in which to store the nodes |
 //! | `statistics`, `partition` | the papers' figures, and cut points for distribution |
 
+mod backlog;
 mod batch;
 mod changes;
 mod codec;
 mod curve;
+mod draft;
 mod forest;
 mod graph;
 mod grid;
@@ -29,9 +33,13 @@ mod layout;
 mod lengths;
 mod methods;
 mod order;
+mod paged;
 mod partition;
 mod run;
+mod space;
 mod statistics;
+mod stored;
+mod streamed;
 #[cfg(test)]
 mod tests;
 mod weights;
@@ -40,17 +48,20 @@ mod work;
 pub use batch::Batch;
 pub use changes::Changes;
 pub use forest::{Relay, RelayId, Site};
-pub use graph::{Graph, GraphBuilder, NodeId};
+pub use graph::{Graph, GraphBuilder, Links, NodeId};
 pub use grid::{Cell, Dimensions, Grid};
 pub use layout::Layout;
 pub use lengths::Summary;
 pub use methods::Method;
+pub use paged::PageSource;
 pub use partition::{Partition, Region};
 pub use run::{Outcome, Phase, Settings, Step, optimize};
+pub use space::{Array, Buffer, Claim, Workspace};
 pub use statistics::{Bin, Comparison, DensityMap, LongestLinks};
+pub use streamed::StreamedGraph;
 pub use weights::Weights;
 
-/// Why a setting or a layout was refused.
+/// Why a setting or a layout was refused, or work on a layout did not end.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SpatialError {
@@ -63,4 +74,23 @@ pub enum SpatialError {
     /// The cells or bytes describe no possible layout.
     #[error("the layout is not valid: {0}")]
     Invalid(&'static str),
+    /// The [`Workspace`] gave no buffer.
+    #[error("cannot make a scratch file in {place}: {kind}")]
+    Scratch {
+        /// Where it was to be.
+        place: String,
+        /// Why not.
+        kind: std::io::ErrorKind,
+    },
+    /// The method cannot work on a part of the graph at a time.
+    #[error("{method} needs the whole graph in memory, which takes about {} MiB; give it more memory, or choose another method", .bytes >> 20)]
+    NeedsMemory {
+        /// Which method.
+        method: Method,
+        /// The budget that would be enough.
+        bytes: usize,
+    },
+    /// The caller asked for the work to end.
+    #[error("the work was stopped")]
+    Stopped,
 }

@@ -6,39 +6,82 @@
 //! Bisection*): the two halves of each segment of the curve exchange the nodes that keep
 //! neighbourhoods from lying in one half.
 
-use crate::work::{Adjacency, Link};
-use crate::{Graph, Layout, NodeId};
+use crate::{Array, Graph, Layout, NodeId, SpatialError, StreamedGraph, curve};
 
 /// Segments this short are left as the curve has them; they are well within a page.
 const SHORTEST: usize = 32;
 /// A neighbourhood larger than this spans many pages whatever the order, and is ignored.
 const LARGEST: usize = 256;
 const ROUNDS: usize = 12;
+/// The heap that bisection takes for each node of a segment, and for each of its memberships.
+const BYTES_PER_NODE: usize = 64;
+const BYTES_PER_MEMBERSHIP: usize = 20;
 
 impl Layout {
     /// The nodes of `graph` along the curve, refined so that those read together lie together.
     pub fn storage_order(&self, graph: &Graph) -> Vec<NodeId> {
-        let mut curve = self.curve_order();
-        curve.retain(|&node| graph.contains(node));
-        curve.extend(graph.nodes().filter(|&node| self.cell(node).is_none()));
-        let mut ranks = vec![0; graph.limit()];
-        (0..).zip(&curve).for_each(|(rank, node)| ranks[node.index()] = rank);
-        let link =
-            |[a, b]: [NodeId; 2]| Link { ends: [ranks[a.index()], ranks[b.index()]], weight: 1.0 };
-        let adjacency = Adjacency::new(curve.len(), graph.links().map(link));
+        graph.streamed(|graph| graph.storage_order(self)).iter().copied().map(NodeId).collect()
+    }
+}
 
+impl StreamedGraph<'_> {
+    /// Does [`Layout::storage_order`] for this graph, and gives the nodes as their numbers. A curve that
+    /// is too long for the memory is refined a stretch at a time.
+    pub fn storage_order(&self, layout: &Layout) -> Result<Array<u32>, SpatialError> {
+        let (links, limit) = (self.links, self.links.limit() as usize);
+        let cell = |node| {
+            links.contains(NodeId(node)).then(|| layout.cell(NodeId(node)).unwrap_or_default())
+        };
+        let mut order = curve::order(layout.grid, limit, cell, self.space)?;
         // Neighbourhood `n` is node `n` with its neighbours. It is read whenever one of them is.
-        let size = |node: u32| adjacency.arcs(node).len() + 1;
-        let weights = (0..curve.len() as u32).map(|node| size(node) as f32).collect();
-        let mut whole = Segment { weights, ..Segment::default() };
-        for node in 0..curve.len() as u32 {
-            let around = adjacency.arcs(node).iter().map(|arc| arc.to).chain([node]);
-            whole.push(node, around.filter(|&centre| size(centre) <= LARGEST));
+        let sizes = self.for_all(|_, neighbours| neighbours.len() as u32 + 1)?;
+        // This has the number of each neighbourhood in the present stretch, plus one.
+        let mut numbers = self.space.array::<u32>(limit)?;
+        let (sizes, numbers, mut rest) = (&sizes[..], &mut numbers[..], &mut order[..]);
+        let most_sets = |node: u32| (sizes[node as usize] as usize).min(LARGEST);
+        let bytes = |node: u32| BYTES_PER_NODE + BYTES_PER_MEMBERSHIP * most_sets(node);
+
+        let (mut centres, mut neighbours) = (Vec::new(), Vec::new());
+        while !rest.is_empty() {
+            let mut left = self.space.memory() / 2;
+            let fitting = rest.iter().take_while(|&&node| {
+                left.checked_sub(bytes(node)).inspect(|&l| left = l).is_some()
+            });
+            let count = fitting.count().max(1);
+            let Some(stretch) = rest.split_off_mut(..count) else { break };
+            // The nodes are read in the order of their numbers, which is that of their links on disk.
+            let mut nodes = Vec::from_iter(stretch.iter().copied().zip(0u32..));
+            nodes.sort_unstable();
+            let mut members = Vec::with_capacity(stretch.iter().map(|&node| most_sets(node)).sum());
+            for (node, position) in nodes {
+                links.neighbours(NodeId(node), &mut neighbours);
+                let around = neighbours.iter().map(|other| other.0).chain([node]);
+                for centre in around
+                    .filter(|&centre| sizes[centre as usize] as usize <= LARGEST)
+                    .take(LARGEST)
+                {
+                    if numbers[centre as usize] == 0 {
+                        centres.push(centre);
+                        numbers[centre as usize] = centres.len() as u32;
+                    }
+                    members.push((position, numbers[centre as usize] - 1));
+                }
+            }
+            members.sort_unstable();
+            let weights = centres.iter().map(|&centre| sizes[centre as usize] as f32).collect();
+            centres.drain(..).for_each(|centre| numbers[centre as usize] = 0);
+            let memberships = Vec::with_capacity(members.len());
+            let mut segment = Segment { weights, memberships, ..Segment::default() };
+            let mut members = members.into_iter().peekable();
+            for (position, &node) in (0..).zip(&*stretch) {
+                let own = std::iter::from_fn(|| Some(members.next_if(|one| one.0 == position)?.1));
+                segment.push(node, own);
+            }
+            drop(members);
+            segment.arrange(stretch);
+            self.pace()?;
         }
-        drop(adjacency);
-        let mut order = vec![0; curve.len()];
-        whole.arrange(&mut order);
-        order.into_iter().map(|rank| curve[rank as usize]).collect()
+        Ok(order)
     }
 }
 

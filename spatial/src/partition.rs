@@ -1,15 +1,24 @@
 //! Cut points for distribution, as the n-body paper proposes: balanced regions whose borders lie
 //! where few links cross.
+//!
+//! The grid is first cut into boxes with equal shares of the nodes. Then nodes change regions, one at a
+//! time, by simulated annealing on the number of links that are cut.
 
 use std::num::NonZeroU16;
 
-use rayon::prelude::*;
+use bytes::Bytes;
+use fastrand::Rng;
 use serde::Serialize;
 
-use crate::{Cell, Graph, Layout, NodeId};
+use crate::streamed::later;
+use crate::{Array, Cell, Graph, Layout, NodeId, SpatialError, StreamedGraph};
 
 /// No region has more than this share of nodes above or below the mean, rounding aside.
 const IMBALANCE: f64 = 0.05;
+/// This stands for the region of a number that is no node.
+const NONE: u16 = u16::MAX;
+/// The links that all sweeps together read, unless that makes too few or too many of them.
+const WORK: usize = 200_000_000;
 
 /// One part of a [`Partition`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -50,8 +59,9 @@ pub struct Partition {
     pub cut_share: f64,
     /// The share that hashing the nodes to as many regions cuts on average: `1 - 1/N`.
     pub hash_cut_share: f64,
+    /// The region of each node number, as a `u16`.
     #[serde(skip)]
-    members: Vec<Option<u16>>,
+    members: Bytes,
 }
 
 impl Partition {
@@ -60,118 +70,149 @@ impl Partition {
 
     /// The number of the region that has `node`.
     pub fn region_of(&self, node: NodeId) -> Option<u16> {
-        *self.members.get(node.index())?
+        let bytes = self.members.as_chunks().0.get(node.index())?;
+        Some(u16::from_ne_bytes(*bytes)).filter(|&region| region != NONE)
     }
-}
-
-/// Some nodes, and the links among them by position in that list.
-#[derive(Default)]
-struct Part {
-    nodes: Vec<(NodeId, Cell)>,
-    links: Vec<[u32; 2]>,
 }
 
 impl Layout {
-    /// Splits the nodes into `count` regions whose sizes are within 5% of equal, by cutting
-    /// across one axis after another where the fewest of the graph's links cross.
+    /// Splits the nodes into `count` regions whose sizes are within 5% of equal, and between which few
+    /// of the graph's links cross.
     pub fn partition(&self, graph: &Graph, count: NonZeroU16) -> Partition {
-        let nodes: Vec<_> = graph.nodes().filter_map(|n| Some((n, self.cell(n)?))).collect();
-        let mut positions = vec![None; graph.limit()];
-        (0..)
-            .zip(&nodes)
-            .for_each(|(position, (node, _))| positions[node.index()] = Some(position));
-        let links =
-            graph.links().filter_map(|[a, b]| Some([positions[a.index()]?, positions[b.index()]?]));
-        let whole = Part { links: links.collect(), nodes };
-
-        let count = usize::from(count.get());
-        let mean = whole.nodes.len() as f64 / count as f64;
-        let mut members = vec![None; graph.limit()];
-        let region = |(number, part): (u16, Part)| {
-            part.nodes.iter().for_each(|(node, _)| members[node.index()] = Some(number));
-            let along = |axis: usize| part.nodes.iter().map(move |(_, cell)| cell.0[axis]);
-            Region {
-                nodes: part.nodes.len(),
-                links: part.links.len(),
-                from: Cell(std::array::from_fn(|axis| along(axis).min().unwrap_or(0))),
-                to: Cell(std::array::from_fn(|axis| along(axis).max().unwrap_or(0))),
-            }
-        };
-        let parts = whole.split(count, mean, self.grid.axes());
-        let regions: Vec<Region> = (0..=u16::MAX).zip(parts).map(region).collect();
-        let links = graph.link_count();
-        let cut_links = links - regions.iter().map(|region| region.links).sum::<usize>();
-        let cut_share = cut_links as f64 / links.max(1) as f64;
-        let hash_cut_share = 1.0 - 1.0 / count as f64;
-        Partition { regions, links, cut_links, cut_share, hash_cut_share, members }
+        graph.streamed(|graph| graph.partition(self, count))
     }
 }
 
-impl Part {
-    /// Into `count` parts of about `mean` nodes.
-    fn split(self, count: usize, mean: f64, axes: usize) -> Vec<Self> {
-        if count == 1 {
-            return vec![self];
-        }
-        let (low, high, total) = (count / 2, count - count / 2, self.nodes.len() as f64);
-        // Each side must be able to keep all its parts within bounds.
-        let (least, most) = (mean * (1.0 - IMBALANCE), mean * (1.0 + IMBALANCE));
-        let even = (total * low as f64 / count as f64).round() as usize;
-        let first = (least * low as f64).max(total - most * high as f64).ceil() as usize;
-        let last = (most * low as f64).min(total - least * high as f64).floor() as usize;
-        let window = first.min(even)..=last.max(even).min(self.nodes.len());
+impl StreamedGraph<'_> {
+    /// Does [`Layout::partition`] for this graph.
+    pub fn partition(&self, layout: &Layout, count: NonZeroU16) -> Result<Partition, SpatialError> {
+        let limit = self.links.limit() as usize;
+        let placed = || self.numbers().filter_map(|node| Some((node, layout.cell(node)?)));
+        let mut boxes = self.space.collect(limit, std::iter::repeat(NONE))?;
+        let nodes = placed().map(|(node, Cell([x, y, z]))| [x, y, z, node.0]);
+        into_boxes(&mut self.space.collect(layout.nodes, nodes)?, 0..count.get(), &mut boxes);
 
-        let thinnest = |axis| {
-            let ranks = self.ranks(axis);
-            let crossings = self.crossings(&ranks);
-            let cut = window.clone().min_by_key(|&cut| (crossings[cut], cut.abs_diff(even)));
-            let cut = cut.unwrap_or(even);
-            (crossings[cut], cut as u32, ranks)
+        // The graph is read many times, which is quicker from memory.
+        let claim = self.space.claim_within(24 * (layout.links + layout.nodes), 2);
+        let copy = claim.as_ref().map(|_| self.read()).transpose()?;
+        let graph = copy.as_ref().map_or(*self, |copy| StreamedGraph::new(copy, self.space));
+        let sweeps = (WORK / (2 * layout.links + 8 * layout.nodes).max(1)).clamp(6, 300);
+        let attempt = |heat: f32| {
+            let mut members = self.space.collect(limit, boxes.iter().copied())?;
+            graph.anneal_regions(&mut members, count.get(), (heat, sweeps))?;
+            graph.describe(layout, members, count.get())
         };
-        let best = (0..axes).map(thinnest).min_by_key(|&(crossings, ..)| crossings);
-        let (_, cut, ranks) = best.unwrap_or_default();
-        let [first, second] = self.cut(&ranks, cut);
-        let (mut parts, rest) =
-            rayon::join(|| first.split(low, mean, axes), || second.split(high, mean, axes));
-        parts.extend(rest);
-        parts
+        // Heat that melts the boxes finds thinner cuts in a tangled graph, if there is time to cool. A
+        // mesh is better off with its boxes.
+        let cool = attempt(0.4)?;
+        let hot = (sweeps >= 40).then(|| attempt(2.0)).transpose()?;
+        Ok(hot.filter(|hot| hot.cut_links < cool.cut_links).unwrap_or(cool))
     }
 
-    /// Each node's rank along `axis`. The other axes break ties, so a cut can pass through a layer.
-    fn ranks(&self, axis: usize) -> Vec<u32> {
-        let key = |(position, (_, Cell(at))): (u32, &(NodeId, Cell))| {
-            (at[axis], at[(axis + 1) % 3], at[(axis + 2) % 3], position)
-        };
-        let mut order: Vec<_> = (0..).zip(&self.nodes).map(key).collect();
-        order.par_sort_unstable();
-        let mut ranks = vec![0; order.len()];
-        (0..).zip(order).for_each(|(rank, (.., position))| ranks[position as usize] = rank);
-        ranks
+    fn describe(
+        &self,
+        layout: &Layout,
+        members: Array<u16>,
+        count: u16,
+    ) -> Result<Partition, SpatialError> {
+        let empty = Region { from: Cell([u32::MAX; 3]), ..Region::default() };
+        let (mut regions, mut neighbours, all) =
+            (vec![empty; count.into()], Vec::new(), &members[..]);
+        self.for_each_number(|node| {
+            let Some(Cell(at)) = layout.cell(node) else { return Ok(()) };
+            let own = all[node.index()];
+            let region = &mut regions[usize::from(own)];
+            self.links.neighbours(node, &mut neighbours);
+            region.nodes += 1;
+            region.links +=
+                later(&neighbours, node).iter().filter(|far| all[far.index()] == own).count();
+            region.from = Cell(std::array::from_fn(|axis| region.from.0[axis].min(at[axis])));
+            region.to = Cell(std::array::from_fn(|axis| region.to.0[axis].max(at[axis])));
+            Ok(())
+        })?;
+        regions
+            .iter_mut()
+            .filter(|region| region.nodes == 0)
+            .for_each(|region| *region = Region::default());
+        let links = layout.links;
+        let cut_links = links.saturating_sub(regions.iter().map(|region| region.links).sum());
+        let cut_share = cut_links as f64 / links.max(1) as f64;
+        let hash_cut_share = 1.0 - 1.0 / f64::from(count);
+        Ok(Partition {
+            regions,
+            links,
+            cut_links,
+            cut_share,
+            hash_cut_share,
+            members: members.freeze(),
+        })
     }
 
-    /// For each `n`, the links between the `n` nodes of lowest rank and the rest.
-    fn crossings(&self, ranks: &[u32]) -> Vec<i64> {
-        let mut counts = vec![0; ranks.len() + 1];
-        for &[a, b] in &self.links {
-            let (a, b) = (ranks[a as usize] as usize, ranks[b as usize] as usize);
-            counts[a.min(b) + 1] += 1;
-            counts[a.max(b) + 1] -= 1;
-        }
-        (1..counts.len()).for_each(|n| counts[n] += counts[n - 1]);
-        counts
-    }
+    /// Lets each node try the region of a random neighbour, again and again, while that is accepted
+    /// less and less if it cuts more links.
+    fn anneal_regions(
+        &self,
+        members: &mut [u16],
+        count: u16,
+        (heat, sweeps): (f32, usize),
+    ) -> Result<(), SpatialError> {
+        let mut sizes = vec![0; count.into()];
+        members
+            .iter()
+            .filter(|&&region| region != NONE)
+            .for_each(|&region| sizes[usize::from(region)] += 1);
+        let mean = sizes.iter().sum::<usize>() as f64 / f64::from(count);
+        let (least, most) =
+            ((mean * (1.0 - IMBALANCE)).ceil() as usize, (mean * (1.0 + IMBALANCE)) as usize);
 
-    fn cut(self, ranks: &[u32], cut: u32) -> [Self; 2] {
-        let mut sides = [Self::default(), Self::default()];
-        let side = |position: u32| usize::from(ranks[position as usize] >= cut);
-        let mut moved = Vec::with_capacity(ranks.len());
-        for (position, node) in (0..).zip(self.nodes) {
-            moved.push(sides[side(position)].nodes.len() as u32);
-            sides[side(position)].nodes.push(node);
+        let (mut rng, mut neighbours) = (Rng::with_seed(0), Vec::new());
+        for sweep in 1..=sweeps {
+            // The last tenth of the sweeps accept no loss.
+            let temperature = heat * (0.9 - sweep as f32 / sweeps as f32).max(0.0);
+            self.for_each_number(|node| {
+                let own = members[node.index()];
+                if own == NONE || sizes[usize::from(own)] <= least {
+                    return Ok(());
+                }
+                self.links.neighbours(node, &mut neighbours);
+                let region = |other: &NodeId| members[other.index()];
+                // A node with no links goes anywhere, and so leaves room where others need it.
+                let other = rng.choice(&neighbours).map_or_else(|| rng.u16(..count), region);
+                if other == own || other == NONE || sizes[usize::from(other)] >= most {
+                    return Ok(());
+                }
+                let loss =
+                    |far: &NodeId| i32::from(region(far) == own) - i32::from(region(far) == other);
+                let loss: i32 = neighbours.iter().map(loss).sum();
+                if loss <= 0 || (loss as f32) < -temperature * rng.f32().ln() {
+                    members[node.index()] = other;
+                    sizes[usize::from(own)] -= 1;
+                    sizes[usize::from(other)] += 1;
+                }
+                Ok(())
+            })?;
         }
-        for [a, b] in self.links.into_iter().filter(|&[a, b]| side(a) == side(b)) {
-            sides[side(a)].links.push([moved[a as usize], moved[b as usize]]);
-        }
-        sides
+        Ok(())
     }
+}
+
+/// Shares out nodes, each given as its cell and its number, by cutting across the longest axis.
+fn into_boxes(nodes: &mut [[u32; 4]], regions: std::ops::Range<u16>, members: &mut [u16]) {
+    if regions.len() == 1 || nodes.is_empty() {
+        return nodes.iter().for_each(|node| members[node[3] as usize] = regions.start);
+    }
+    let span = |axis: usize| {
+        let (low, high) =
+            nodes.iter().fold((u32::MAX, 0), |(a, b), at| (a.min(at[axis]), b.max(at[axis])));
+        high - low
+    };
+    let (axis, low) = ((0..3).max_by_key(|&axis| span(axis)).unwrap_or(0), regions.len() / 2);
+    let cut = nodes.len() * low / regions.len();
+    // The other axes break ties, so a cut can pass through a layer.
+    nodes.select_nth_unstable_by_key(cut, |at| {
+        (at[axis], at[(axis + 1) % 3], at[(axis + 2) % 3], at[3])
+    });
+    let ((first, second), middle) = (nodes.split_at_mut(cut), regions.start + low as u16);
+    into_boxes(first, regions.start..middle, members);
+    into_boxes(second, middle..regions.end, members);
 }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::{Cell, Graph, Grid, Layout, Site};
+use crate::{Array, Cell, Graph, Grid, Layout, Site, SpatialError, StreamedGraph};
 
 /// How many values lie from `from` to `to`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -130,28 +130,65 @@ impl Layout {
 
     /// The lengths of the links under random placement, where the papers start, and now.
     pub fn length_histogram(&self, graph: &Graph) -> Comparison {
-        let random = Self::random(graph, self.grid.dimensions(), 0);
-        let width = self.length_bin().max(random.length_bin());
-        let bins = |layout: &Self| histogram(layout.lengths.iter(), 1, |_| width);
-        Comparison { before: bins(&random), after: bins(self) }
+        graph.streamed(|graph| graph.length_histogram(self))
     }
 
     /// The degrees of the graph's nodes, and of nodes and relays as laid out, in bins that widen
     /// by an eighth. No bin straddles `threshold`.
     pub fn degree_histogram(&self, graph: &Graph, threshold: u32) -> Comparison {
-        let degrees = graph.degrees();
-        let width = |from: u32| (from / 8).min(threshold.checked_sub(from).map_or(from, |w| w + 1));
-        Comparison {
-            before: histogram(degrees.into_iter().map(|degree| (degree, 1)), 1, width),
-            after: histogram(self.loads(graph).map(|load| (load, 1)), 1, width),
-        }
+        graph.streamed(|graph| graph.degree_histogram(self, threshold))
     }
 
     /// Each node's longest link, with a picture at most `size` wide and high. A hub's links are
     /// those that end at the hub itself.
     pub fn longest_links(&self, graph: &Graph, size: usize) -> LongestLinks {
-        let mut longest = vec![0u32; self.places.len()];
-        for [a, b] in self.laid_links(graph) {
+        graph.streamed(|graph| graph.longest_links(self, size))
+    }
+
+    /// For each axis, how many links cross from each position to the next: the n-body paper's
+    /// heat map. Beyond `size` positions, each value is the mean of an equal share of them.
+    pub fn crossings(&self, graph: &Graph, size: usize) -> Vec<Vec<f64>> {
+        graph.streamed(|graph| graph.crossings(self, size))
+    }
+
+    /// The link-density maps of the whole graph. A large graph's are drawn from an even sample
+    /// of its links, and scaled up.
+    pub fn density(&self, graph: &Graph, size: usize) -> Vec<DensityMap> {
+        graph.streamed(|graph| Ok(graph.density(self, size)))
+    }
+}
+
+impl StreamedGraph<'_> {
+    /// Does [`Layout::length_histogram`] for this graph.
+    pub fn length_histogram(&self, layout: &Layout) -> Result<Comparison, SpatialError> {
+        let random = self.at_random(layout.grid, 0)?;
+        let width = layout.length_bin().max(random.length_bin());
+        // Only nodes that share a cell have a link of no length.
+        let shortest = u32::from(layout.grid.capacity() == 1);
+        let bins = |layout: &Layout| histogram(layout.lengths.iter(), shortest, |_| width);
+        Ok(Comparison { before: bins(&random), after: bins(layout) })
+    }
+
+    /// Does [`Layout::degree_histogram`] for this graph.
+    pub fn degree_histogram(
+        &self,
+        layout: &Layout,
+        threshold: u32,
+    ) -> Result<Comparison, SpatialError> {
+        let width = |from: u32| (from / 8).min(threshold.checked_sub(from).map_or(from, |w| w + 1));
+        let bins = |values: &[u32]| histogram(values.iter().map(|&value| (value, 1)), 1, width);
+        Ok(Comparison { before: bins(&self.degrees()?), after: bins(&self.loads(layout)?) })
+    }
+
+    /// Does [`Layout::longest_links`] for this graph.
+    pub fn longest_links(
+        &self,
+        layout: &Layout,
+        size: usize,
+    ) -> Result<LongestLinks, SpatialError> {
+        let mut longest = self.space.array::<u32>(layout.places.limit as usize)?;
+        let longest = &mut longest[..];
+        for [a, b] in self.laid_links(layout) {
             for site in [a.0, b.0] {
                 if let Site::Node(node) = site {
                     longest[node.index()] = longest[node.index()].max(a.1.distance(b.1));
@@ -159,55 +196,57 @@ impl Layout {
             }
         }
         let linked = || {
-            let nodes = graph.nodes().filter_map(|n| Some((self.cell(n)?, longest[n.index()])));
+            let nodes =
+                layout.numbers().filter_map(|n| Some((layout.cell(n)?, longest[n.index()])));
             nodes.filter(|&(_, length)| length > 0)
         };
-        let run = self.grid.cells().div_ceil(size.max(1).pow(2)).max(1);
-        let pixels = self.grid.cells().div_ceil(run);
+        let run = layout.grid.cells().div_ceil(size.max(1).pow(2)).max(1);
+        let pixels = layout.grid.cells().div_ceil(run);
         let width = Grid::smallest(crate::Dimensions::Two, pixels).side().max(1) as usize;
         let mut sums = vec![(0u64, 0u64); pixels.next_multiple_of(width)];
         for (cell, length) in linked() {
-            let (sum, count) = &mut sums[self.grid.index(cell) / run];
+            let (sum, count) = &mut sums[layout.grid.index(cell) / run];
             (*sum, *count) = (*sum + u64::from(length), *count + 1);
         }
         let (sum, count) = sums.iter().fold((0, 0), |all, run| (all.0 + run.0, all.1 + run.1));
-        LongestLinks {
-            side: self.grid.side(),
+        Ok(LongestLinks {
+            side: layout.grid.side(),
             mean: sum as f64 / count.max(1) as f64,
-            max: self.lengths.iter().last().map_or(0, |(length, _)| length),
-            histogram: histogram(linked().map(|(_, length)| (length, 1)), 1, |_| self.length_bin()),
+            max: layout.lengths.iter().last().map_or(0, |(length, _)| length),
+            histogram: histogram(linked().map(|(_, length)| (length, 1)), 1, |_| {
+                layout.length_bin()
+            }),
             width,
             height: sums.len() / width,
             values: sums.iter().map(|&(sum, count)| sum.div_ceil(count.max(1)) as u32).collect(),
-        }
+        })
     }
 
-    /// For each axis, how many links cross from each position to the next: the n-body paper's
-    /// heat map. Beyond `size` positions, each value is the mean of an equal share of them.
-    pub fn crossings(&self, graph: &Graph, size: usize) -> Vec<Vec<f64>> {
-        let gaps = self.grid.side().saturating_sub(1) as usize;
-        let mut steps = vec![vec![0i64; gaps + 1]; self.grid.axes()];
-        for [(_, a), (_, b)] in self.laid_links(graph) {
+    /// Does [`Layout::crossings`] for this graph.
+    pub fn crossings(&self, layout: &Layout, size: usize) -> Result<Vec<Vec<f64>>, SpatialError> {
+        let gaps = layout.grid.side().saturating_sub(1) as usize;
+        let blank = (0..layout.grid.axes()).map(|_| self.space.array::<i64>(gaps + 1));
+        let mut steps = blank.collect::<Result<Vec<_>, _>>()?;
+        for [(_, a), (_, b)] in self.laid_links(layout) {
             for (axis, steps) in steps.iter_mut().enumerate() {
                 steps[a.0[axis].min(b.0[axis]) as usize] += 1;
                 steps[a.0[axis].max(b.0[axis]) as usize] -= 1;
             }
         }
         let bins = size.max(1).min(gaps);
-        let profile = |mut counts: Vec<i64>| {
+        let profile = |mut counts: Array<i64>| {
             (1..gaps).for_each(|gap| counts[gap] += counts[gap - 1]);
             let runs = (0..bins).map(|bin| &counts[bin * gaps / bins..(bin + 1) * gaps / bins]);
             runs.map(|run| run.iter().sum::<i64>() as f64 / run.len() as f64).collect()
         };
-        steps.into_iter().map(profile).collect()
+        Ok(steps.into_iter().map(profile).collect())
     }
 
-    /// The link-density maps of the whole graph. A large graph's are drawn from an even sample
-    /// of its links, and scaled up.
-    pub fn density(&self, graph: &Graph, size: usize) -> Vec<DensityMap> {
+    /// Does [`Layout::density`] for this graph.
+    pub fn density(&self, layout: &Layout, size: usize) -> Vec<DensityMap> {
         const MOST_LINKS: usize = 1 << 18;
-        let stride = (graph.link_count() + self.relays().len()).div_ceil(MOST_LINKS).max(1);
-        let links = self.laid_links(graph).step_by(stride).map(|[a, b]| [a.1, b.1]);
-        DensityMap::draw(self.grid, links, stride as u64, size)
+        let stride = (layout.links + layout.relays().len()).div_ceil(MOST_LINKS).max(1);
+        let links = self.laid_links(layout).step_by(stride).map(|[a, b]| [a.1, b.1]);
+        DensityMap::draw(layout.grid, links, stride as u64, size)
     }
 }

@@ -9,7 +9,7 @@ use crate::work::{Adjacency, EMPTY, Occupancy, Placement, Point, Slab, Views};
 
 /// The starting heat, as [`Annealer::new`] defines it. It is enough to rearrange a layout locally,
 /// and too little to undo its overall shape.
-const HEAT: f32 = 0.35;
+pub(crate) const HEAT: f32 = 0.35;
 /// How often in the course of cooling links are moved to nearer relays.
 const REWIRINGS: u32 = 40;
 
@@ -26,7 +26,7 @@ pub(crate) fn reheat(
 ) -> Result<(), Stopped> {
     let threshold = run.settings.threshold;
     let mut adjacency = placement.adjacency();
-    let sweeps = sweeps(&adjacency, run.settings.effort * share);
+    let sweeps = sweeps(adjacency.size(), run.settings.effort * share);
     let mut annealer = Annealer::new(&placement.occupancy, &adjacency, heat, sweeps);
     let interval = (sweeps / REWIRINGS).max(4);
     while let Some(mut moves) = annealer.sweep(&mut placement.occupancy, &adjacency, None, run) {
@@ -35,6 +35,7 @@ pub(crate) fn reheat(
             moves += rewire::run(placement, threshold);
             adjacency = placement.adjacency();
         }
+        run.progress = annealer.done as f32 / sweeps as f32;
         run.step(moves, Some(placement))?;
     }
     drop(adjacency);
@@ -43,10 +44,10 @@ pub(crate) fn reheat(
     Ok(())
 }
 
-/// Returns the number of sweeps for a graph. A small graph gets more, since they are cheap. From
+/// Returns the number of sweeps for a graph of some [`Adjacency::size`]. A small graph gets more, since they are cheap. From
 /// some hundred million links on the number is fixed, so the time is linear.
-pub(crate) fn sweeps(adjacency: &Adjacency, effort: f32) -> u32 {
-    let sweeps = (3.0e5 / (adjacency.size() as f32).sqrt()).clamp(12.0, 800.0);
+pub(crate) fn sweeps(size: usize, effort: f32) -> u32 {
+    let sweeps = (3.0e5 / (size as f32).sqrt()).clamp(12.0, 800.0);
     ((sweeps * effort) as u32).max(4)
 }
 
@@ -74,6 +75,19 @@ impl Annealer {
         Self { start: heat * share as f32, pull, sweeps, done: 0, views: Views::default() }
     }
 
+    /// Sweeps until it has cooled.
+    pub(crate) fn cool(
+        mut self,
+        occupancy: &mut Occupancy,
+        adjacency: &Adjacency,
+        run: &mut Run,
+    ) -> Result<(), Stopped> {
+        while let Some(moves) = self.sweep(occupancy, adjacency, None, run) {
+            run.step(moves, None)?;
+        }
+        Ok(())
+    }
+
     /// Lets every site, or only the `active` ones, try some swaps. Returns how many were made,
     /// or nothing once it has cooled.
     pub(crate) fn sweep(
@@ -98,8 +112,8 @@ impl Annealer {
         let rngs: Vec<Rng> = slabs.iter().map(|_| run.rng.fork()).collect();
         Some(self.views.sweep(occupancy, &slabs, |index, occupancy, points| {
             let (slab, rng) = (slabs[index], rngs[index].clone());
-            let mut sweep =
-                SlabSweep { adjacency, corner: occupancy.corner(), temperature, reach, slab, rng };
+            let corners = occupancy.block.corners();
+            let mut sweep = SlabSweep { adjacency, corners, temperature, reach, slab, rng };
             match active {
                 Some(active) => sweep.visit_all(occupancy, points, active.iter().copied()),
                 None => sweep.visit_all(occupancy, points, 0..adjacency.sites() as u32),
@@ -111,7 +125,7 @@ impl Annealer {
 /// One thread's part of a sweep.
 struct SlabSweep<'a> {
     adjacency: &'a Adjacency,
-    corner: Point,
+    corners: [Point; 2],
     temperature: f32,
     /// About the furthest that a swap still has a chance to go.
     reach: f32,
@@ -164,8 +178,9 @@ impl SlabSweep<'_> {
             // proposes its own swaps.
             proposals.retain(|proposal| {
                 proposal.other == EMPTY
-                    || adjacency.arcs(proposal.other).len()
-                        <= 4 * adjacency.arcs(proposal.site).len() + 8
+                    || (proposal.other as usize) < adjacency.sites()
+                        && adjacency.arcs(proposal.other).len()
+                            <= 4 * adjacency.arcs(proposal.site).len() + 8
             });
             adjacency.fetch(
                 points,
@@ -201,7 +216,7 @@ impl SlabSweep<'_> {
         let rises = self.adjacency.rises(points, site, from, &targets);
         let allowed = -self.temperature * fast_ln(((random_bits >> 48) + 1) as f32 / 65536.0);
         for (to, rise) in targets.into_iter().zip(rises) {
-            let worth = (to != from) & self.slab.contains(to) & (rise <= allowed);
+            let worth = (to.distance(from) != 0) & self.slab.contains(to) & (rise <= allowed);
             // Pushing and then truncating avoids a branch that cannot be predicted.
             proposals.push(Proposal { site, to, allowed, other: EMPTY });
             proposals.truncate(proposals.len() - usize::from(!worth));
@@ -219,7 +234,9 @@ impl SlabSweep<'_> {
         let scale = f32::from((random_bits >> 48) as u16) / 65536.0;
         let radius = (1.5 + self.reach * scale * scale) / 32768.0;
         let step = Point((way * f32x4::splat(radius)).fast_round_int());
-        (centre + step).clamped(Point::default(), self.corner)
+        let [low, high] = self.corners;
+        let cell = (centre + step).clamped(low, high);
+        if high.slot() == 0 { cell } else { cell.in_slot(self.rng.i32(0..=high.slot())) }
     }
 }
 

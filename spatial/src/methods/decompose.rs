@@ -4,11 +4,14 @@
 //! The paper's quadrants meet at the hub. Here they meet at the median of its neighbours, which
 //! is where an optimized hub is anyway, so that the recursion ends wherever the hub may be.
 
+use std::ops::Range;
+
 use fastrand::Rng;
 
-use super::rewire::{self, Side};
+use super::rewire;
 use crate::run::{Run, Stopped};
 use crate::work::{Branch, Occupancy, Placement, Point};
+use crate::{Cell, NodeId, Relay, RelayId, Site};
 
 pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stopped> {
     let moves = rebuild_trees(placement, run.settings.threshold, &mut run.rng);
@@ -30,8 +33,7 @@ pub(crate) fn repair_trees(placement: &mut Placement, threshold: u32, rng: &mut 
         return Vec::new();
     }
     rewire::run(placement, threshold);
-    // A site needs a link to its parent besides those to its regions.
-    let cuts = placement.occupancy.grid.axes().min((threshold - 1).ilog2() as usize);
+    let shape = TreeShape::new(placement.occupancy.grid.axes(), threshold);
     let degrees = placement.degrees();
     let (mut relays, mut overloaded) = (vec![0; degrees.len()], vec![false; degrees.len()]);
     placement.branches.iter().for_each(|branch| relays[branch.hub as usize] += 1);
@@ -40,7 +42,7 @@ pub(crate) fn repair_trees(placement: &mut Placement, threshold: u32, rng: &mut 
     }
     let fits = |hub: usize| {
         // A new tree has at least this many links for each relay; one with a quarter is stale.
-        let share = u64::from(threshold >> (cuts + 1));
+        let share = u64::from(threshold >> (shape.cuts + 1));
         degrees[hub] > threshold
             && !overloaded[hub]
             && 4 * u64::from(degrees[hub]) >= share * relays[hub]
@@ -54,7 +56,14 @@ pub(crate) fn repair_trees(placement: &mut Placement, threshold: u32, rng: &mut 
     }
     let first = placement.occupancy.points.len() as u32;
     for sides in sides.chunk_by_mut(|a, b| a.hub == b.hub) {
-        TreeBuilder { placement, threshold, cuts }.split(sides[0].hub, sides);
+        let (hub, first) = (sides[0].hub, placement.occupancy.points.len() as u32);
+        for (relay, plan) in (first..).zip(shape.plan(sides, |side| side.far(placement))) {
+            placement.occupancy.points.push(plan.centre);
+            placement
+                .branches
+                .push(Branch { hub, parent: plan.parent.map_or(hub, |at| first + at) });
+            sides[plan.links].iter().for_each(|side| side.attach(placement, relay));
+        }
     }
     let Occupancy { grid, points, .. } = std::mem::take(&mut placement.occupancy);
     let relays: Vec<u32> = (first..points.len() as u32).collect();
@@ -65,50 +74,100 @@ pub(crate) fn repair_trees(placement: &mut Placement, threshold: u32, rng: &mut 
     moved
 }
 
-struct TreeBuilder<'a> {
-    placement: &'a mut Placement,
+/// How the links of a hub are shared out among relays.
+#[derive(Clone, Copy)]
+pub(crate) struct TreeShape {
+    axes: usize,
     threshold: u32,
     /// A site is split into `2^cuts` regions.
     cuts: usize,
 }
 
-impl TreeBuilder<'_> {
-    /// Hands the links of `site` to a new relay for each region.
-    fn split(&mut self, site: u32, sides: &mut [Side]) {
-        let mut regions = vec![sides];
+/// A relay that is yet to get a cell.
+pub(crate) struct PlannedRelay {
+    /// An earlier relay of the plan, or else the hub.
+    parent: Option<u32>,
+    /// Where it should be.
+    pub centre: Point,
+    /// The links that it carries itself.
+    pub links: Range<usize>,
+}
+
+impl TreeShape {
+    pub(crate) fn new(axes: usize, threshold: u32) -> Self {
+        // A site needs a link to its parent besides those to its regions.
+        Self { axes, threshold, cuts: axes.min((threshold.max(3) - 1).ilog2() as usize) }
+    }
+
+    /// Plans the tree for a hub's links, whose other ends `far` gives. It reorders the links.
+    pub(crate) fn plan<T>(self, links: &mut [T], far: impl Fn(&T) -> Point) -> Vec<PlannedRelay> {
+        let mut plan = Vec::new();
+        self.split(None, 0..links.len(), links, &far, &mut plan);
+        plan
+    }
+
+    /// Hands some links of `parent` to a new relay for each region.
+    fn split<T>(
+        self,
+        parent: Option<u32>,
+        whole: Range<usize>,
+        links: &mut [T],
+        far: &impl Fn(&T) -> Point,
+        plan: &mut Vec<PlannedRelay>,
+    ) {
+        let mut regions = vec![whole];
         for _ in 0..self.cuts {
-            regions = regions.into_iter().flat_map(|region| self.halve(region)).collect();
+            regions =
+                regions.into_iter().flat_map(|region| self.halve(region, links, far)).collect();
         }
-        for region in regions {
-            let mut far: Vec<Point> = region.iter().map(|&side| self.far(side)).collect();
-            let Some(centre) = Point::median(&mut far) else { continue };
-            let relay = self.placement.occupancy.points.len() as u32;
-            self.placement.occupancy.points.push(centre);
-            self.placement.branches.push(Branch { hub: region[0].hub, parent: site });
+        for region in regions.into_iter().filter(|region| !region.is_empty()) {
+            let (part, middle) = (&mut links[region.clone()], (region.len() - 1) / 2);
+            let centre = Point::new(std::array::from_fn(|axis| {
+                far(part.select_nth_unstable_by_key(middle, |link| far(link).get(axis)).1).get(axis)
+            }));
             if region.len() >= self.threshold as usize {
-                self.split(relay, region);
+                plan.push(PlannedRelay { parent, centre, links: 0..0 });
+                self.split(Some(plan.len() as u32 - 1), region, links, far, plan);
             } else {
-                region.iter().for_each(|side| side.attach(self.placement, relay));
+                plan.push(PlannedRelay { parent, centre, links: region });
             }
         }
     }
 
     /// Cuts at the median of the axis along which the neighbours lie furthest apart.
-    fn halve<'s>(&self, sides: &'s mut [Side]) -> [&'s mut [Side]; 2] {
-        let middle = sides.len() / 2;
+    fn halve<T>(
+        self,
+        region: Range<usize>,
+        links: &mut [T],
+        far: &impl Fn(&T) -> Point,
+    ) -> [Range<usize>; 2] {
+        let (links, middle) = (&mut links[region.clone()], region.len() / 2);
         if middle > 0 {
             let scatter = |axis: usize| -> u64 {
-                let along = sides.iter().map(|&side| i64::from(self.far(side).get(axis)));
-                let mean = along.clone().sum::<i64>() / sides.len() as i64;
+                let along = links.iter().map(|link| i64::from(far(link).get(axis)));
+                let mean = along.clone().sum::<i64>() / links.len() as i64;
                 along.map(|x| x.abs_diff(mean)).sum()
             };
-            let axis = (0..self.placement.occupancy.grid.axes()).max_by_key(|&axis| scatter(axis));
-            sides.select_nth_unstable_by_key(middle, |&side| self.far(side).get(axis.unwrap_or(0)));
+            let axis = (0..self.axes).max_by_key(|&axis| scatter(axis)).unwrap_or(0);
+            links.select_nth_unstable_by_key(middle, |link| far(link).get(axis));
         }
-        sides.split_at_mut(middle).into()
+        [region.start..region.start + middle, region.start + middle..region.end]
     }
+}
 
-    fn far(&self, side: Side) -> Point {
-        side.far(self.placement)
+impl PlannedRelay {
+    /// Adds it to `relays`, where the tree of the hub starts at `first`, now that it has a cell.
+    pub(crate) fn add_to(
+        &self,
+        relays: &mut Vec<Relay>,
+        first: usize,
+        hub: (NodeId, Cell),
+        cell: Cell,
+    ) {
+        let (parent, above) = match self.parent.map(|at| first + at as usize) {
+            Some(parent) => (Site::Relay(RelayId(parent as u32)), relays[parent].cell),
+            None => (Site::Node(hub.0), hub.1),
+        };
+        relays.push(Relay { hub: hub.0, parent, cell, length: cell.distance(above) });
     }
 }

@@ -11,20 +11,45 @@ const WORTHWHILE: f64 = 0.001;
 
 pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stopped> {
     let adjacency = placement.adjacency();
-    let mut last_look = adjacency.cost(&placement.occupancy.points);
+    search(
+        placement,
+        |placement| &mut placement.occupancy,
+        &adjacency,
+        run,
+        |placement| Some(placement),
+    )
+}
+
+/// Does the same for the sites of a window.
+pub(crate) fn run_in(
+    occupancy: &mut Occupancy,
+    adjacency: &Adjacency,
+    run: &mut Run,
+) -> Result<(), Stopped> {
+    search(occupancy, |occupancy| occupancy, adjacency, run, |_| None)
+}
+
+/// `cells` gives the occupancy in `state`, and `whole` the layout that a step may publish.
+fn search<T>(
+    state: &mut T,
+    cells: impl Fn(&mut T) -> &mut Occupancy,
+    adjacency: &Adjacency,
+    run: &mut Run,
+    whole: impl Fn(&T) -> Option<&Placement>,
+) -> Result<(), Stopped> {
+    let mut last_look = adjacency.cost(&cells(state).points);
     // A site is looked at again only after it or a site beside it has moved, and at every look.
     // Only the thread whose slab it is in changes its flag.
     let dirty: Vec<AtomicBool> = (0..adjacency.sites()).map(|_| AtomicBool::new(true)).collect();
     let mut views = Views::default();
     for step in 1u32.. {
-        let slabs = Slab::cut(&placement.occupancy, &adjacency, run.settings.threads, &mut run.rng);
-        let moves = views.sweep(&mut placement.occupancy, &slabs, |slab, occupancy, points| {
-            Search { occupancy, adjacency: &adjacency, slab: slabs[slab], dirty: &dirty }
-                .step(points)
+        let slabs = Slab::cut(cells(state), adjacency, run.settings.threads, &mut run.rng);
+        let moves = views.sweep(cells(state), &slabs, |slab, occupancy, points| {
+            Search { occupancy, adjacency, slab: slabs[slab], dirty: &dirty }.step(points)
         });
-        run.step(moves, Some(placement))?;
+        run.step(moves, whole(state))?;
         if step.is_multiple_of(10) || moves == 0 {
-            let cost = adjacency.cost(&placement.occupancy.points);
+            let cost = adjacency.cost(&cells(state).points);
             if std::mem::replace(&mut last_look, cost) - cost <= WORTHWHILE * cost {
                 break;
             }
@@ -70,11 +95,10 @@ impl Search<'_> {
         let (from, [back, forth]) = (points[site as usize], self.adjacency.slopes(points, site));
         let mut best = (-1e-3, None);
         for axis in 0..self.occupancy.grid.axes() {
-            // Such a way leads towards a neighbour, and so stays on the grid.
             let (back, forth) = (back[axis], forth[axis]);
             let (own, to) =
                 (back.min(forth), from.stepped(axis, if back < forth { -1 } else { 1 }));
-            if own < 0.0 && self.slab.contains(to) {
+            if own < 0.0 && self.slab.contains(to) && self.occupancy.block.contains(to) {
                 let rise = own + self.occupancy.occupant_rise(self.adjacency, points, site, to);
                 if rise < best.0 {
                     best = (rise, Some(to));
@@ -85,11 +109,10 @@ impl Search<'_> {
     }
 
     fn mark_dirty_around(&self, at: Point) {
-        let side = self.occupancy.grid.side() as i32;
         for (axis, step) in (0..self.occupancy.grid.axes()).flat_map(|axis| [(axis, -1), (axis, 1)])
         {
             let beside = at.stepped(axis, step);
-            if (0..side).contains(&beside.get(axis))
+            if self.occupancy.block.contains(beside)
                 && self.slab.contains(beside)
                 && let Some(flag) = self.dirty.get(self.occupancy.occupant(beside) as usize)
             {

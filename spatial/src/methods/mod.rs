@@ -7,7 +7,7 @@ pub(crate) mod local;
 pub(crate) mod midpoint;
 pub(crate) mod multilevel;
 pub(crate) mod nbody;
-mod relax;
+pub(crate) mod relax;
 mod rewire;
 pub(crate) mod settle;
 

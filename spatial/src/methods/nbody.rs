@@ -69,7 +69,8 @@ fn accelerate(
     *velocity = Point::new(std::array::from_fn(|axis| {
         velocity.get(axis) / 2 + (force[axis] / mass) as i32
     }));
-    let target = (at + *velocity).clamped(Point::default(), occupancy.corner());
+    let [low, high] = occupancy.block.corners();
+    let target = (at + *velocity).clamped(low, high);
     let force = force.iter().map(|force| force.unsigned_abs()).sum();
     Claim { cell: occupancy.grid.index(target.cell()), force, site: site as u32 }
 }

@@ -5,15 +5,16 @@ use rayon::prelude::*;
 use wide::f32x4;
 
 use crate::run::{Run, Stopped};
-use crate::work::{Adjacency, GRAIN, Occupancy, Packing, spread};
+use crate::work::{Adjacency, Block, GRAIN, Occupancy, Packing, spread};
 
 /// More steps than this gain nothing that annealing does not.
 const MOST_STEPS: u32 = 200;
 /// The share of its last move that a site repeats.
 const MOMENTUM: f32 = 0.6;
 
-/// Takes `steps` steps, from bold to timid. Their scale is the mean length of a link.
-pub(super) fn run(
+/// Takes `steps` steps, from bold to timid. Their scale is the mean length of a link. No site that must stay
+/// may lie in the occupancy's block.
+pub(crate) fn run(
     occupancy: &mut Occupancy,
     adjacency: &Adjacency,
     steps: u32,
@@ -23,7 +24,9 @@ pub(super) fn run(
     let weight = adjacency.weight().max(1.0);
     let length = (adjacency.cost(&occupancy.points) / weight / occupancy.grid.axes() as f64) as f32;
     let pull = (2.0 * weight / adjacency.sites() as f64) as f32;
-    let Occupancy { grid, mut points, .. } = std::mem::take(occupancy);
+    let Occupancy { grid, block, mut points, .. } = std::mem::take(occupancy);
+    let sites = adjacency.sites();
+    let filled = if block == Block::whole(grid) { Block::snug(grid, sites) } else { block };
     let mut last = points.clone();
     let relaxed = (0..steps).try_for_each(|step| {
         if step > 0 && run.is_late() {
@@ -38,11 +41,12 @@ pub(super) fn run(
             (10.0 * scale + 1.0) / pull,
             0.3 * scale + 1.0,
         );
-        last = std::mem::replace(&mut points, spread(grid, targets, Packing::Even));
+        last[..sites].copy_from_slice(&spread(filled, targets, Packing::Even));
+        std::mem::swap(&mut last, &mut points);
         let moving = points.par_iter().zip(&last).with_min_len(GRAIN);
         run.step(moving.filter(|(now, last)| now != last).count() as u64, None)
     });
-    *occupancy = Occupancy::new(grid, points);
+    *occupancy = Occupancy::within(grid, block, points);
     relaxed
 }
 
@@ -54,6 +58,9 @@ fn give_way(anchors: &[f32x4], adjacency: &Adjacency, stride: f32, slack: f32) -
     for _ in 0..3 {
         let before = if now.is_empty() { anchors } else { &now };
         let pulled = |(site, &at): (usize, &f32x4)| {
+            if site >= adjacency.sites() {
+                return at;
+            }
             // Weiszfeld's iteration: links weigh inversely to their length, so the average
             // tends to the median, which is where Manhattan distances are least.
             let (mut pull, mut grip) = ((anchors[site] - at) * inertia, inertia);
@@ -70,6 +77,7 @@ fn give_way(anchors: &[f32x4], adjacency: &Adjacency, stride: f32, slack: f32) -
         std::mem::swap(&mut now, &mut next);
     }
     drop(next);
+    now.truncate(adjacency.sites());
     now.into_par_iter()
         .with_min_len(GRAIN)
         .map(f32x4::to_array)

@@ -8,13 +8,19 @@ use super::{decompose, rewire};
 use crate::run::{Run, Stopped};
 use crate::work::{Adjacency, Occupancy, Placement, Point};
 
+/// The heat for changes that are everywhere, and the share of the usual sweeps that they get.
+pub(crate) const REHEAT: f32 = 0.25;
+pub(crate) const REHEAT_SHARE: f32 = 0.25;
+
 pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stopped> {
     let nodes = placement.nodes.len();
     let mut dirty = vec![false; nodes];
     let mut arrivals = Vec::new();
     let backlog = run.changes();
+    // Nodes that were settled one by one have left small strains behind, which add up.
+    let everywhere = backlog.everywhere || backlog.is_strained(nodes);
     for (site, node) in (0..).zip(&placement.nodes) {
-        dirty[site as usize] = backlog.touched.binary_search(node).is_ok();
+        dirty[site as usize] = everywhere || backlog.touched.binary_search(node).is_ok();
         if backlog.arrivals.binary_search(node).is_ok() {
             arrivals.push(site);
         }
@@ -46,7 +52,7 @@ pub(crate) fn run(placement: &mut Placement, run: &mut Run) -> Result<(), Stoppe
     if active.len() > adjacency.sites() / 4 {
         // The changes are everywhere, so the whole layout is annealed briefly at a low temperature.
         drop(adjacency);
-        return anneal::reheat(placement, 0.25, 0.25, run);
+        return anneal::reheat(placement, REHEAT, REHEAT_SHARE, run);
     }
     for index in 0..active.len() {
         // The many neighbours of a busy site hardly feel one change to it.

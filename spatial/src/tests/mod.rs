@@ -3,6 +3,7 @@
 mod examples;
 mod measures;
 mod properties;
+mod streamed;
 
 use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
@@ -30,7 +31,10 @@ fn check(graph: &Graph, layout: &Layout) -> usize {
     let cells: HashMap<Site, Cell> = layout.sites().collect();
     assert_eq!(cells.len(), graph.node_count() + layout.relays().len());
     assert!(graph.nodes().all(|node| cells.contains_key(&Site::Node(node))));
-    assert_eq!(cells.values().collect::<HashSet<_>>().len(), cells.len(), "a cell is shared");
+    let mut sharers: HashMap<Cell, u32> = HashMap::new();
+    let spare = (0..40).filter_map(|n| layout.spare_cell(n));
+    cells.values().copied().chain(spare).for_each(|cell| *sharers.entry(cell).or_default() += 1);
+    assert!(sharers.values().all(|&count| count <= layout.grid().capacity()), "a cell is too full");
     let (side, axes) = (layout.grid().side(), layout.grid().dimensions().get());
     for Cell(at) in cells.values() {
         assert!(at[..axes].iter().all(|&x| x < side) && at[axes..].iter().all(|&x| x == 0));
@@ -61,5 +65,7 @@ fn check(graph: &Graph, layout: &Layout) -> usize {
         lengths.get(lengths.len().saturating_sub(1) / 2).map_or(0, |l| *l)
     );
     assert_eq!((summary.nodes, summary.links), (graph.node_count(), graph.link_count()));
+    let counted = |(site, _)| loads.get(&site).copied().unwrap_or(0) as u32;
+    assert!(layout.loads(graph).eq(layout.sites().map(counted)));
     loads.into_values().max().unwrap_or(0)
 }

@@ -3,6 +3,7 @@
 
 use std::hint::black_box;
 
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use wide::{CmpGt, CmpLt, f32x4};
 
@@ -16,7 +17,8 @@ pub(crate) struct Link {
 }
 
 /// An entry of an adjacency list, which is a link as one of its ends sees it.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Arc {
     pub to: u32,
     pub weight: f32,
@@ -88,13 +90,28 @@ impl Adjacency {
         adjacency
     }
 
+    /// Lists that are to be added one by one, with room for so many sites and arcs.
+    pub(crate) fn with_capacity(sites: usize, arcs: usize) -> Self {
+        Self { ends: Vec::with_capacity(sites), arcs: Vec::with_capacity(arcs) }
+    }
+
+    /// Adds the next site.
+    pub(crate) fn push(&mut self, arcs: impl IntoIterator<Item = Arc>) {
+        self.arcs.extend(arcs);
+        self.ends.push(self.arcs.len());
+    }
+
     pub(crate) fn sites(&self) -> usize {
         self.ends.len()
     }
 
     /// Returns the work of one pass over every site and its arcs, counted in arcs.
     pub(crate) fn size(&self) -> usize {
-        self.arcs.len() + Self::SITE_SIZE * self.sites()
+        Self::size_of(self.sites(), self.arcs.len())
+    }
+
+    pub(crate) fn size_of(sites: usize, arcs: usize) -> usize {
+        arcs + Self::SITE_SIZE * sites
     }
 
     /// Visiting a site takes about as long as reading this many arcs.
@@ -152,7 +169,8 @@ impl Adjacency {
             })
             .sum()
         };
-        let chunks: Vec<f64> = points.par_chunks(CHUNK).enumerate().map(chunk_cost).collect();
+        let chunks: Vec<f64> =
+            points[..self.sites()].par_chunks(CHUNK).enumerate().map(chunk_cost).collect();
         chunks.into_iter().sum::<f64>() / 2.0
     }
 

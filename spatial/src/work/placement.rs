@@ -3,9 +3,10 @@
 use rayon::prelude::*;
 
 use super::{Adjacency, EMPTY, Link, Occupancy, Point};
-use crate::forest::{Forest, Port};
-use crate::layout::{ABSENT, Backlog};
+use crate::layout::Backlog;
 use crate::lengths::Lengths;
+use crate::paged::Assembler;
+use crate::space::on_heap;
 use crate::{Graph, Layout, NodeId, Relay, RelayId, Site, Weights, curve};
 
 /// A relay's place in its tree.
@@ -32,7 +33,7 @@ impl Placement {
     pub(crate) fn new(graph: &Graph, layout: &Layout, weights: &Weights) -> Self {
         // Neighbours on the grid become neighbours in memory.
         let nodes = layout.curve_order();
-        let mut sites = vec![EMPTY; layout.places.len()];
+        let mut sites = vec![EMPTY; layout.places.limit as usize];
         (0..).zip(&nodes).for_each(|(site, node)| sites[node.index()] = site);
         let site = |site| match site {
             Site::Node(node) => sites[node.index()],
@@ -152,8 +153,9 @@ impl Placement {
     /// Numbers the nodes along the curve again, after they have moved far.
     pub(crate) fn renumber(&mut self) {
         let (count, points) = (self.nodes.len(), &self.occupancy.points);
+        let cell = |site: u32| Some(points[site as usize].cell());
         let mut order =
-            curve::order(self.occupancy.grid, count, |s| Some(points[s as usize].cell()));
+            on_heap(|space| curve::order(self.occupancy.grid, count, cell, space)).to_vec();
         self.nodes = order.iter().map(|&old| self.nodes[old as usize]).collect();
         order.extend(count as u32..points.len() as u32);
         let mut moved = vec![0; points.len()];
@@ -172,10 +174,8 @@ impl Placement {
     /// The layout as it stands.
     pub(crate) fn layout(&self, backlog: Backlog) -> Layout {
         let (grid, points, first) = (self.occupancy.grid, &self.occupancy.points, self.nodes.len());
-        let mut places = vec![ABSENT; self.nodes.iter().max().map_or(0, |last| last.index() + 1)];
-        for (node, point) in self.nodes.iter().zip(points) {
-            places[node.index()] = grid.pack(point.cell());
-        }
+        let mut sites = vec![EMPTY; self.nodes.iter().max().map_or(0, |last| last.index() + 1)];
+        (0..).zip(&self.nodes).for_each(|(site, node)| sites[node.index()] = site);
 
         let node = |site: u32| self.nodes[self.owner(site) as usize];
         let mut order: Vec<u32> = (first as u32..points.len() as u32).collect();
@@ -190,12 +190,20 @@ impl Placement {
             Relay { hub, parent, cell: point.cell(), length: point.distance(above) }
         });
         let sides = self.links.iter().flat_map(|&Link { ends: [a, b], .. }| [(a, b), (b, a)]);
-        let ports = sides.filter_map(|(near, far)| {
-            id(near).map(|relay| Port { node: node(far), hub: node(near), relay })
-        });
+        let mut ports =
+            Vec::from_iter(sides.filter_map(|(near, far)| id(near).map(|id| (node(far), id))));
+        ports.par_sort_unstable();
 
-        let mut layout =
-            Layout::new(grid, places, Forest::new(relays.collect(), ports.collect()), backlog);
+        let mut layout = on_heap(|space| {
+            let mut assembler = Assembler::new(grid, relays.collect(), space);
+            let (mut ports, mut own) = (ports.into_iter().peekable(), Vec::new());
+            for (node, site) in (0..).map(NodeId).zip(sites) {
+                own.clear();
+                own.extend(std::iter::from_fn(|| Some(ports.next_if(|port| port.0 == node)?.1)));
+                assembler.push(points.get(site as usize).map(|point| point.cell()), &own)?;
+            }
+            assembler.finish(backlog)
+        });
         let length =
             |&Link { ends: [a, b], .. }: &Link| points[a as usize].distance(points[b as usize]);
         let trees = layout.relays().iter().map(|relay| relay.length);

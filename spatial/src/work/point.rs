@@ -6,7 +6,8 @@ use wide::{f32x4, i32x4};
 
 use crate::Cell;
 
-/// Signed coordinates, with 0 on unused axes.
+/// Signed coordinates, with 0 on unused axes. The fourth lane says which of the cell's slots is meant,
+/// and plays no part in distances.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Point(pub i32x4);
 
@@ -14,6 +15,18 @@ impl Point {
     #[inline]
     pub(crate) fn new([x, y, z]: [i32; 3]) -> Self {
         Self(i32x4::new([x, y, z, 0]))
+    }
+
+    /// The same cell's slot with this number.
+    #[inline]
+    pub(crate) fn in_slot(self, slot: i32) -> Self {
+        let [x, y, z, _] = self.0.to_array();
+        Self(i32x4::new([x, y, z, slot]))
+    }
+
+    #[inline]
+    pub(crate) fn slot(self) -> i32 {
+        self.get(3)
     }
 
     /// `value` on each of the first `axes` axes.

@@ -29,12 +29,12 @@ impl Slab {
     ) -> Vec<Self> {
         const SAMPLES: usize = 2048;
         // Thin slabs hinder long moves, small ones do not pay, and each has a copy of the points.
-        let most = (adjacency.sites() / 2048).min(occupancy.grid.side() as usize / 4);
-        let count = threads.min(most).min(((1 << 27) / adjacency.sites().max(1)).max(2));
+        let axis = rng.usize(..occupancy.grid.axes());
+        let most = (adjacency.sites() / 2048).min(occupancy.block.extent[axis] / 4);
+        let count = threads.min(most).min(((1 << 27) / occupancy.points.len().max(1)).max(2));
         if count < 2 {
             return vec![Self::WHOLE];
         }
-        let axis = rng.usize(..occupancy.grid.axes());
         let sample = |_| {
             occupancy.points[adjacency.site_at(rng.usize(..adjacency.size())) as usize].get(axis)
         };

@@ -1,65 +1,58 @@
-//! Turns target positions, which may coincide, into distinct cells by recursive median splits.
+//! Turns target positions, which may coincide, into distinct slots by recursive median splits.
 
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
-use super::Point;
-use crate::Grid;
+use super::{Block, Point};
 
 /// How the sites are shared out between the two halves of a box.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Packing {
-    /// The sites fill the smallest central box that holds them evenly. Only the order of their
-    /// targets matters.
+    /// The sites fill the box evenly. Only the order of their targets matters.
     Even,
     /// Each site stays in the half that holds its target, unless that half is full.
     Near,
 }
 
-#[derive(Clone, Copy)]
-struct Item {
+/// A site on its way to a cell.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Item {
     /// This starts as the target, in an integer form that keeps its order, and ends as the cell.
-    at: [i32; 3],
-    site: u32,
+    pub at: [i32; 3],
+    pub site: u32,
 }
 
-#[derive(Clone, Copy)]
-struct Block {
-    origin: [i32; 3],
-    extent: [usize; 3],
-}
-
-impl Block {
-    fn cells(self) -> usize {
-        self.extent.iter().product()
+impl Item {
+    pub(crate) fn new(site: u32, target: [f32; 3]) -> Self {
+        Self { at: target.map(ordered), site }
     }
 }
 
-/// Returns a cell for each target. The grid must have at least as many cells as there are targets.
-pub(crate) fn spread(grid: Grid, targets: Vec<[f32; 3]>, packing: Packing) -> Vec<Point> {
-    let side = grid.side() as usize;
-    let extent = std::array::from_fn(|axis| if axis < grid.axes() { side } else { 1 });
-    let mut block = Block { origin: [0; 3], extent };
-    if packing == Packing::Even {
-        let snug = Grid::smallest(grid.dimensions(), targets.len()).side() as usize;
-        block.extent[..grid.axes()].fill(snug);
-        for axis in 0..grid.axes() {
-            if snug > 1 && block.cells() / snug * (snug - 1) >= targets.len() {
-                block.extent[axis] -= 1;
-            }
-            block.origin[axis] = ((side - block.extent[axis]) / 2) as i32;
+/// Returns a point for each target. The block must have at least as many slots as there are targets.
+pub(crate) fn spread(block: Block, targets: Vec<[f32; 3]>, packing: Packing) -> Vec<Point> {
+    let mut items =
+        Vec::from_iter((0..).zip(targets).map(|(site, target)| Item::new(site, target)));
+    spread_items(&mut items, block, packing);
+    let mut points = vec![Point::default(); items.len()];
+    for sharers in items.chunk_by(|a, b| a.at == b.at) {
+        for (slot, item) in (0..).zip(sharers) {
+            points[item.site as usize] = Point::new(item.at).in_slot(slot);
         }
     }
-    let mut items: Vec<Item> =
-        (0..).zip(targets).map(|(site, target)| Item { at: target.map(ordered), site }).collect();
-    if grid.axes() == 1 && packing == Packing::Even {
-        items.par_sort_unstable_by_key(|item| (item.at[0], item.site));
-        (block.origin[0]..).zip(&mut items).for_each(|(x, item)| item.at = [x, 0, 0]);
-    } else {
-        split(&mut items, block, packing);
-    }
-    let mut points = vec![Point::default(); items.len()];
-    items.iter().for_each(|item| points[item.site as usize] = Point::new(item.at));
     points
+}
+
+/// Gives each item a cell. Those of one cell end up side by side. It reads the items in passes from
+/// end to end, so they may be on a disk.
+pub(crate) fn spread_items(items: &mut [Item], block: Block, packing: Packing) {
+    if packing == Packing::Even && block.extent[1..] == [1, 1] && items.len() == block.cells() {
+        items.par_sort_unstable_by_key(|item| (item.at[0], item.site));
+        let [first, y, z] = block.origin;
+        (first..).zip(items).for_each(|(x, item)| item.at = [x, y, z]);
+    } else {
+        split(items, block, packing);
+    }
 }
 
 fn ordered(x: f32) -> i32 {
@@ -68,28 +61,20 @@ fn ordered(x: f32) -> i32 {
 }
 
 fn split(items: &mut [Item], block: Block, packing: Packing) {
-    let cells = block.cells();
-    match items {
-        [] => return,
-        [item] if cells == 1 => return item.at = block.origin,
-        _ => {}
+    if items.is_empty() || block.cells() == 1 {
+        return items.iter_mut().for_each(|item| item.at = block.origin);
     }
-    let [x, y, z] = block.extent;
-    let axis = if x >= y.max(z) { 0 } else { 1 + usize::from(z > y) };
-    let (mut low, mut high) = (block, block);
-    low.extent[axis] /= 2;
-    high.extent[axis] -= low.extent[axis];
-    high.origin[axis] += low.extent[axis] as i32;
-
+    let (axis, slots) = (block.longest_axis(), block.slots());
+    let [low, high] = block.cut(axis, block.extent[axis] / 2);
     let wanted = match packing {
-        Packing::Even if items.len() == cells => low.cells(),
-        Packing::Even => (items.len() * low.cells() + cells / 2) / cells,
+        Packing::Even if items.len() == slots => low.slots(),
+        Packing::Even => (items.len() * low.cells() + block.cells() / 2) / block.cells(),
         Packing::Near => {
             let border = ordered(high.origin[axis] as f32 - 0.5);
             items.iter().filter(|item| item.at[axis] < border).count()
         }
     };
-    let count = wanted.clamp(items.len().saturating_sub(high.cells()), low.cells());
+    let count = wanted.clamp(items.len().saturating_sub(high.slots()), low.slots());
     if 0 < count && count < items.len() {
         items.select_nth_unstable_by_key(count, |item| item.at[axis]);
     }
