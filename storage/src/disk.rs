@@ -4,7 +4,11 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
+use fs2::FileExt;
+use hopgrid_spatial::Workspace;
+
 use crate::error::{During, Result, StorageError};
+use crate::mapping;
 
 /// Room that is left alone, so that a full disk is met before a write begins and not within it.
 const RESERVE: u64 = 4 << 20;
@@ -79,4 +83,17 @@ pub(crate) fn size_of(path: &Path) -> u64 {
 /// A file with no name, which the system removes when it is closed or the process dies.
 pub(crate) fn scratch_file(folder: &Path) -> Result<File> {
     tempfile::tempfile_in(folder).during("create a scratch file in", folder)
+}
+
+/// A budget of heap, beyond which arrays are mapped scratch files. The system writes those out and reads
+/// them back as it needs their memory.
+pub(crate) fn workspace(folder: &Path, memory: u64) -> Workspace {
+    let (place, folder) = (folder.display().to_string(), folder.to_owned());
+    Workspace::new(memory.try_into().unwrap_or(usize::MAX), place, move |bytes| {
+        ensure_room(&folder, bytes as u64).or(Err(io::ErrorKind::StorageFull))?;
+        let file = tempfile::tempfile_in(&folder)?;
+        // The room is taken now, since a write to a mapping that meets a full disk ends the process.
+        file.allocate(bytes as u64)?;
+        Ok(Box::new(mapping::map_scratch(file)?))
+    })
 }

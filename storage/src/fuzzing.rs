@@ -2,15 +2,17 @@
 
 use std::fs;
 use std::hint::black_box;
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
+use hopgrid_spatial::{Layout, Method, NodeId, Settings, Step, optimize};
 use oxrdf::{GraphNameRef, NamedNodeRef, QuadRef};
 use tempfile::TempDir;
 
 use crate::build::Builder;
 use crate::catalog::Catalog;
-use crate::generation::{audit, file};
+use crate::generation::{Generation, audit, file, layout_pages};
 use crate::input::Source;
 use crate::log::{Head, Record};
 use crate::store::open_layers;
@@ -19,12 +21,14 @@ use crate::{
     StoreOptions, TermId, format1, transaction,
 };
 
+/// Each file's path within a generation's folder, and its bytes.
+type Files = Vec<(PathBuf, Vec<u8>)>;
+
 /// A small store with every kind of term, group, set and table, in a generation and in a run.
 struct Sample {
     snapshot: Snapshot,
     catalog: Catalog,
-    /// Each file's path within the generation's folder, and its bytes.
-    files: Vec<(PathBuf, Vec<u8>)>,
+    files: Files,
 }
 
 static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
@@ -60,7 +64,7 @@ static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
 
 /// Writes files after changing them. Each four bytes of `patches` are a file, a position in it, and
 /// the byte to put there. `forge` then gives a file the right checksums again.
-fn patched(mut files: Vec<(PathBuf, Vec<u8>)>, patches: &[u8], forge: fn(&mut [u8])) -> TempDir {
+fn patched(mut files: Files, patches: &[u8], forge: fn(&mut [u8])) -> TempDir {
     let count = files.len();
     for &[file, low, high, byte] in patches.as_chunks().0 {
         let file = &mut files[usize::from(file) % count].1;
@@ -106,6 +110,53 @@ pub fn migration(old: &Path, input: &[u8]) {
     }
 }
 
+/// The head and the file of pages of a layout of the sample that has relays, and that file's stamp.
+static LAYOUT: LazyLock<(Files, u64)> = LazyLock::new(|| {
+    let (laid_out, mut settings) = (SAMPLE.snapshot.layout_graph(), Settings::default());
+    (settings.threshold, settings.effort) = (8, 0.01);
+    let (start, go_on) =
+        (Arc::new(laid_out.layout().clone()), |_: &mut Step| ControlFlow::Continue(()));
+    let layout = optimize(laid_out.graph(), &start, Method::SCHEDULE, &settings, go_on).layout;
+    let folder = TempDir::new().expect("a temporary folder");
+    let stamp = layout_pages::write(folder.path(), &layout).expect("room for the pages");
+    let pages = fs::read(layout_pages::path(folder.path(), stamp)).expect("the pages");
+    let source = layout_pages::open(&generation_in(folder.path()), stamp).expect("sound pages");
+    let mut head = Vec::new();
+    layout.backed_by(&source).write_head(&mut head).expect("a vector takes all bytes");
+    (vec![("head".into(), head), (layout_pages::path(Path::new(""), stamp), pages)], stamp)
+});
+
+/// The sample's generation, written into a folder.
+fn generation_in(folder: &Path) -> Generation {
+    for (name, bytes) in &SAMPLE.files[..4] {
+        fs::write(folder.join(name), bytes).expect("room for a small file");
+    }
+    Generation::open(folder, 1, SAMPLE.catalog.stamp).expect("a sound generation")
+}
+
+/// Changes a stored layout, and reads it as queries and commits do.
+pub fn layout(input: &[u8]) {
+    let forge = |bytes: &mut [u8]| {
+        if bytes.ends_with(b"HOPGRID2") {
+            file::forge_checksums(bytes);
+        }
+    };
+    let folder = patched(LAYOUT.0.clone(), input, forge);
+    let head = fs::read(folder.path().join("head")).expect("the head").into();
+    let Ok(pages) = layout_pages::open(&generation_in(folder.path()), LAYOUT.1) else { return };
+    let Ok(layout) = Layout::from_head(&head, Some(&pages)) else { return };
+    let nodes = Vec::from_iter((0..200).map(NodeId));
+    for (from, to) in
+        nodes.chunks(50).flat_map(|from| (1..5).map(move |to| (from, [NodeId(to); 50])))
+    {
+        black_box(
+            layout.measure(from, &to, |relay| _ = black_box(layout.relays()[relay.0 as usize])),
+        );
+        from.iter().for_each(|&node| _ = black_box(layout.link_length(node, to[0])));
+    }
+    black_box((layout.summary(), layout.due(), layout.spare_cell(0), layout.spare_cell(2000)));
+}
+
 /// Reads the input as the parts of an upload that another node has shipped. Each part is a byte for
 /// its length and then its bytes, and is given the right checksum.
 #[cfg(feature = "cluster")]
@@ -121,7 +172,7 @@ pub fn upload(mut input: &[u8]) {
     }
     let folder = std::env::temp_dir();
     black_box(
-        crate::store::Load::read(&stream[..], Path::new("upload"), &folder, Default::default())
+        crate::store::Load::read(&stream[..], Path::new("upload"), &folder, &Default::default())
             .is_ok(),
     );
 }
@@ -205,6 +256,12 @@ mod tests {
     fn forged_layers_are_read_without_a_panic() {
         let mut random = fastrand::Rng::with_seed(5);
         (0..500).for_each(|_| generation(&patches(&mut random)));
+    }
+
+    #[test]
+    fn forged_layouts_are_read_without_a_panic() {
+        let mut random = fastrand::Rng::with_seed(7);
+        (0..500).for_each(|_| layout(&patches(&mut random)));
     }
 
     #[test]

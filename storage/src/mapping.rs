@@ -2,10 +2,10 @@
 //!
 //! # Safety argument
 //!
-//! Only two kinds of file are mapped: those of a generation or a run, which are never written again once
-//! they are complete, in a folder that this process has locked; and scratch files, which have no
-//! name. So the mapped bytes do not change. (A stranger who edits a store's files in place while
-//! it is open breaks this, as for any database that maps its files.)
+//! Only two kinds of file are mapped: those of a generation, a run or a layout, which are never written
+//! again once they are complete, in a folder that this process has locked; and scratch files, which
+//! have no name and one mapping. So the mapped bytes change only through that mapping. (A stranger who
+//! edits a store's files in place while it is open breaks this, as for any database that maps its files.)
 //!
 //! A [`Piece`] points into a mapping and holds a count on it, so the address stays valid, and its
 //! type was checked once, when it was made. A [`LazyText`] checks its type block by block instead.
@@ -19,7 +19,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytemuck::Pod;
-use memmap2::Mmap;
+use memmap2::{Mmap, MmapMut};
 use rayon::prelude::*;
 
 #[cfg(target_endian = "big")]
@@ -37,6 +37,17 @@ impl Mapping {
 
     pub(crate) fn bytes(&self) -> &[u8] {
         &self.0
+    }
+
+    /// Tells the system whether a page fault should read the pages around it too.
+    pub(crate) fn set_read_ahead(&self, is_wanted: bool) {
+        // This is only advice, so a refusal changes nothing but speed.
+        #[cfg(unix)]
+        let _ = self.0.advise(if is_wanted {
+            memmap2::Advice::Normal
+        } else {
+            memmap2::Advice::Random
+        });
     }
 
     /// The range as an array, if it lies within the file and has the type's size and alignment.
@@ -63,6 +74,18 @@ impl Mapping {
             Piece { value: NonNull::from(text), _mapping: self.clone() }
         })
     }
+}
+
+impl AsRef<[u8]> for Mapping {
+    fn as_ref(&self) -> &[u8] {
+        self.bytes()
+    }
+}
+
+/// Maps a scratch file for writing. It takes the file, so that nothing else can reach its bytes.
+pub(crate) fn map_scratch(file: File) -> io::Result<MmapMut> {
+    // SAFETY: the file has no name, and this is its last handle; see the module's argument.
+    unsafe { MmapMut::map_mut(&file) }
 }
 
 /// A part of a mapping, which it keeps alive.

@@ -1,5 +1,7 @@
 //! What a generation is made from.
 
+use hopgrid_spatial::{Array, Workspace};
+
 use super::staging::{DEFAULT_GRAPH, Staging};
 use crate::error::{Result, StorageError};
 use crate::key::{Key, MAX_QUADS, MAX_TERMS};
@@ -48,7 +50,7 @@ pub(crate) struct Reloaded<'a> {
     omit: Omit,
     staging: Option<&'a Staging>,
     /// The id of each staged term: the snapshot's, if that has the term too.
-    staged_ids: Vec<u32>,
+    staged_ids: Array<u32>,
     /// A staged term that names a graph, even if no quad does.
     new_graph: Option<u32>,
 }
@@ -74,12 +76,13 @@ impl<'a> Reloaded<'a> {
         omit: Omit,
         staging: &'a Staging,
         new_graph: Option<u32>,
+        space: &Workspace,
     ) -> Result<Self> {
         ensure_room(base, staging)?;
         let first = base.id_limit();
         let known = |id| (first > 1).then(|| base.find(staging.key(id))).flatten();
-        let staged_ids =
-            (0..staging.term_count()).map(|id| known(id).unwrap_or(first + id)).collect();
+        let ids = (0..staging.term_count()).map(|id| known(id).unwrap_or(first + id));
+        let staged_ids = space.collect(ids.len(), ids)?;
         Ok(Self { base: Some(base), omit, staging: Some(staging), staged_ids, new_graph })
     }
 
@@ -125,9 +128,8 @@ impl Contents for Reloaded<'_> {
                 if self.omit == Omit::Graph(quad[3]) { Ok(()) } else { visit(quad) }
             })?;
         }
-        let id = |staged: u32| {
-            if staged == DEFAULT_GRAPH { 0 } else { self.staged_ids[staged as usize] }
-        };
+        let ids = &self.staged_ids[..];
+        let id = |staged: u32| if staged == DEFAULT_GRAPH { 0 } else { ids[staged as usize] };
         self.staging.map_or(Ok(()), |staging| staging.for_each_quad(|quad| visit(quad.map(id))))
     }
 

@@ -3,11 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use hopgrid_spatial::Array;
+
 use super::{Builder, RunDraft};
 use crate::delta::Change;
 use crate::error::Result;
-use crate::generation::Run;
 use crate::generation::segment::Origin;
+use crate::generation::{ReadAhead, Run};
 use crate::{Direction, GraphSet, Snapshot, TermId};
 
 /// Writes a run that does what some of a snapshot's consecutive runs do.
@@ -23,10 +25,12 @@ pub(crate) fn translated(
     builder: &Builder,
     (old, runs): (&Snapshot, &[Arc<Run>]),
     next: &Snapshot,
-    new_ids: &mut Vec<u32>,
+    new_ids: &mut Array<u32>,
 ) -> Result<Snapshot> {
     let (first, terms, mut old_ids) = (next.id_limit(), term_ids(runs), Vec::new());
-    new_ids.resize(terms.end as usize, 0);
+    new_ids.truncate(terms.end as usize);
+    new_ids.pad(terms.end as usize, 0, builder.space())?;
+    let new_ids = &mut new_ids[..];
     let mut number = |id: u32| {
         if id != 0 && new_ids[id as usize] == 0 {
             new_ids[id as usize] = first + old_ids.len() as u32;
@@ -57,6 +61,7 @@ fn gather(
     runs: &[Arc<Run>],
     mut number: impl FnMut(u32) -> u32,
 ) -> Result<()> {
+    let _read_ahead = ReadAhead::of(runs.iter().flat_map(|run| &run.layer.files).cloned());
     let segments = || runs.iter().flat_map(|run| run.layer.segments());
     let has_removals = segments().any(|(_, step)| step < 0);
     let net = |[s, predicate, o, graph]: [u32; 4]| {

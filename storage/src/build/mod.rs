@@ -19,48 +19,54 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use hopgrid_spatial::{Array, Claim, Workspace};
+
 pub(crate) use self::contents::{Contents, Omit, Reloaded, Visit};
 use self::numbering::Numbering;
 pub(crate) use self::run::RunDraft;
 use self::segment::SegmentPlan;
+use crate::disk;
 use crate::error::{Result, StorageError};
 use crate::generation::file::FileWriter;
 use crate::generation::{ADDED, TERMS, dictionary};
-use crate::{TermId, disk};
 
-/// The memory that a build may use, and its shares. Half is for what every term needs in memory;
-/// the rest is for what can go to disk.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Budget(pub(crate) Option<u64>);
+/// The memory that builds may use, and its shares. Up to half is for arrays with an entry for each
+/// term, and the rest for text and rows. What does not fit goes to scratch files.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Budget(pub(crate) Workspace);
 
 impl Budget {
-    /// The peak for a term: its place in staging, its two ids, and its entries in the dictionary
-    /// and the adjacency file while they are written.
-    const BYTES_PER_TERM: u64 = 56;
+    /// The budget if none is given.
+    pub(crate) const USUAL: u64 = 4 << 30;
+    /// The heap for a namespace, a language or a datatype, none of which can go to disk.
+    const BYTES_PER_TAG: u64 = 128;
 
-    fn bytes(self) -> u64 {
-        self.0.unwrap_or(4 << 30)
+    pub(crate) fn new(folder: &Path, memory: Option<u64>) -> Self {
+        Self(disk::workspace(folder, memory.unwrap_or(Self::USUAL)))
     }
 
-    fn text(self) -> u64 {
+    fn bytes(&self) -> u64 {
+        self.0.memory() as u64
+    }
+
+    fn text(&self) -> u64 {
         self.bytes() / 8
     }
 
-    fn spool(self) -> u64 {
+    fn spool(&self) -> u64 {
         self.bytes() / 16
     }
 
-    fn sorter(self) -> u64 {
-        self.bytes() / 4
+    /// The memory for sorting so many bytes. Builds that run together get less each.
+    fn sorter(&self, wanted: u64) -> (u64, Claim) {
+        let free = self.bytes().saturating_sub(self.0.held() as u64);
+        let bytes = (free / 2).clamp(self.bytes() / 32, self.bytes() / 4).min(wanted);
+        (bytes, self.0.claim(bytes as usize))
     }
 
-    fn admit_terms(self, count: u64) -> Result<()> {
-        match self.0.map(|budget| (budget, budget / 2 / Self::BYTES_PER_TERM)) {
-            Some((budget, terms)) if count >= terms => {
-                Err(StorageError::MemoryBudget { budget, terms })
-            }
-            _ => Ok(()),
-        }
+    fn admit_tags(&self, count: u64) -> Result<()> {
+        let (budget, terms) = (self.bytes(), self.bytes() / 2 / Self::BYTES_PER_TAG);
+        if count < terms { Ok(()) } else { Err(StorageError::MemoryBudget { budget, terms }) }
     }
 }
 
@@ -73,6 +79,14 @@ pub(crate) struct Builder {
 }
 
 impl Builder {
+    pub(crate) fn new(folder: &Path, memory: Option<u64>) -> Self {
+        Self { budget: Budget::new(folder, memory), closing: Arc::default() }
+    }
+
+    pub(crate) fn space(&self) -> &Workspace {
+        &self.budget.0
+    }
+
     #[inline]
     fn go_on(&self) -> Result<()> {
         if self.closing.load(Relaxed) { Err(StorageError::Closed) } else { Ok(()) }
@@ -84,10 +98,11 @@ impl Builder {
         &self,
         (folder, stamp): (&Path, u64),
         contents: &impl Contents,
-        order: &[TermId],
-    ) -> Result<Vec<u32>> {
+        order: &[u32],
+    ) -> Result<Array<u32>> {
         let Numbering { new_ids, old_ids, bounds, graphs, only_graph } =
-            Numbering::of(contents, order)?;
+            Numbering::of(contents, order, self.space())?;
+        let renumbered = &new_ids[..];
         let keys = old_ids[1..].iter().map(|&id| contents.key(id));
         let plan = SegmentPlan {
             folder,
@@ -104,12 +119,12 @@ impl Builder {
             repeats: &|_| false,
         };
         let quads = |visit: &mut Visit<'_>| {
-            contents.for_each_quad(&mut |quad| visit(quad.map(|id| new_ids[id as usize])))
+            contents.for_each_quad(&mut |quad| visit(quad.map(|id| renumbered[id as usize])))
         };
         let written = rayon::join(
             || {
                 dictionary::write(
-                    FileWriter::create(folder.join(TERMS), stamp)?,
+                    (FileWriter::create(folder.join(TERMS), stamp)?, self.space()),
                     stamp,
                     bounds,
                     keys,

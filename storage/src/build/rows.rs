@@ -9,6 +9,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use bytemuck::Pod;
+use hopgrid_spatial::{Claim, Workspace};
 use rayon::slice::ParallelSliceMut;
 
 use crate::disk;
@@ -22,6 +23,9 @@ pub(super) struct Spool<const N: usize> {
     folder: PathBuf,
     capacity: usize,
     rows: Vec<[u32; N]>,
+    /// The heap of the rows, and where to ask for more.
+    claim: Claim,
+    space: Workspace,
     file: Option<File>,
     /// The rows in the file, cut where each spill ended.
     spills: Vec<Range<u64>>,
@@ -31,9 +35,11 @@ impl<const N: usize> Spool<N>
 where
     [u32; N]: Pod,
 {
-    pub(super) fn new(folder: &Path, memory: u64) -> Self {
+    /// It takes up to `memory` bytes, and fewer if `space` has run short.
+    pub(super) fn new(folder: &Path, memory: u64, space: &Workspace) -> Self {
         let capacity = (memory as usize / size_of::<[u32; N]>()).max(1);
-        Self { folder: folder.into(), capacity, rows: Vec::new(), file: None, spills: Vec::new() }
+        let (rows, claim, file, spills) = Default::default();
+        Self { folder: folder.into(), capacity, rows, claim, space: space.clone(), file, spills }
     }
 
     pub(super) fn len(&self) -> u64 {
@@ -46,10 +52,22 @@ where
 
     #[inline]
     pub(super) fn push(&mut self, row: [u32; N]) -> Result<()> {
-        if self.rows.len() == self.capacity {
-            self.spill()?;
+        if self.rows.len() == self.rows.capacity() {
+            self.make_room()?;
         }
         self.rows.push(row);
+        Ok(())
+    }
+
+    #[cold]
+    fn make_room(&mut self) -> Result<()> {
+        let rows = (2 * self.rows.len()).max(256).min(self.capacity);
+        let larger = (rows > self.rows.len()).then_some(rows * size_of::<[u32; N]>());
+        let Some(claim) = larger.and_then(|bytes| self.space.claim_within(bytes, 2)) else {
+            return self.spill();
+        };
+        self.rows.reserve_exact(rows - self.rows.len());
+        self.claim = claim;
         Ok(())
     }
 
@@ -97,9 +115,10 @@ impl<const N: usize> Sorter<N>
 where
     [u32; N]: Pod,
 {
-    pub(super) fn new(folder: &Path, memory: u64, expected_rows: u64) -> Self {
-        let mut spool = Spool::new(folder, memory);
-        spool.rows.reserve_exact(spool.capacity.min(expected_rows as usize));
+    /// It takes `memory` bytes, which `claim` accounts for.
+    pub(super) fn new(folder: &Path, memory: u64, claim: Claim) -> Self {
+        let mut spool = Spool { claim, ..Spool::new(folder, memory, &Workspace::default()) };
+        spool.rows.reserve_exact(spool.capacity);
         Self(spool)
     }
 
@@ -179,8 +198,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(3);
         let rows: Vec<_> = (0..50_000).map(|_| [(); 3].map(|()| random.u32(..40))).collect();
         for memory in [1200, 300_000, 1 << 30] {
-            let mut spool = Spool::new(folder.path(), memory);
-            let mut sorter = Sorter::new(folder.path(), memory, 0);
+            let mut spool = Spool::new(folder.path(), memory, &Workspace::default());
+            let mut sorter = Sorter::new(folder.path(), memory.min(1 << 20), Claim::default());
             for &row in &rows {
                 spool.push(row).and_then(|()| sorter.push(row)).unwrap();
             }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use foldhash::HashSet;
+use hopgrid_spatial::Array;
 use rayon::prelude::*;
 
 use super::contents::ensure_room;
@@ -33,13 +34,13 @@ pub(crate) struct RunDraft<'a> {
     /// The predicates of triples that were added while another graph had them.
     pub(super) repeats: HashSet<u32>,
     /// The terms that follow the base's, as staged ids.
-    staged: Option<(&'a Staging, Vec<u32>)>,
+    staged: Option<(&'a Staging, Array<u32>)>,
 }
 
 impl<'a> RunDraft<'a> {
     pub(super) fn new(builder: &'a Builder, base: &'a Snapshot) -> Self {
-        let quads =
-            [(); 2].map(|()| Spool::new(&base.0.generation.folder, builder.budget.spool() / 2));
+        let (folder, memory) = (&base.0.generation.folder, builder.budget.spool() / 2);
+        let quads = [(); 2].map(|()| Spool::new(folder, memory, builder.space()));
         let (filled, exists, repeats) = Default::default();
         Self { builder, base, quads, filled, exists, repeats, staged: None }
     }
@@ -82,13 +83,18 @@ impl<'a> RunDraft<'a> {
     ) -> Result<()> {
         let base = self.base;
         ensure_room(base, staging)?;
-        let staged = (0..staging.term_count()).into_par_iter().with_min_len(1024);
-        let mut ids: Vec<u32> = staged.map(|id| base.find(staging.key(id)).unwrap_or(0)).collect();
+        let space = self.builder.space();
+        let mut all_ids = space.array::<u32>(staging.term_count() as usize)?;
+        let ids = &mut all_ids[..];
+        let staged = ids.par_iter_mut().enumerate().with_min_len(1024);
+        staged.for_each(|(staged, id)| *id = base.find(staging.key(staged as u32)).unwrap_or(0));
         // New literals are numbered in their order, so that a range of them is a few stretches of ids.
-        let new = (0..staging.term_count()).filter(|&id| ids[id as usize] == 0);
-        let (literals, mut new): (Vec<_>, Vec<_>) =
-            new.partition(|&id| staging.key(id).kind.is_literal());
-        new.extend(sort_literals(literals, |id| staging.key(id)).0);
+        let new = || (0..staging.term_count()).filter(|&id| ids[id as usize] == 0);
+        let is_literal = |&id: &u32| staging.key(id).kind.is_literal();
+        let (literals, _) = sort_literals(new().filter(is_literal), |id| staging.key(id), space)?;
+        let sorted = new().filter(|id| !is_literal(id)).chain(literals.iter().copied());
+        let new = space.collect(new().count(), sorted)?;
+        drop(literals);
         new.iter().zip(base.id_limit()..).for_each(|(&staged, id)| ids[staged as usize] = id);
         self.staged = Some((staging, new));
         self.exists.extend(new_graph.map(|graph| (ids[graph as usize], true)));
@@ -114,8 +120,10 @@ impl<'a> RunDraft<'a> {
     /// Writes the run, and returns the base with the run in place of its delta.
     pub(crate) fn finish(self) -> Result<Snapshot> {
         let (base, limit) = (self.base, self.base.id_limit());
-        let (staging, new) =
-            self.staged.as_ref().map_or((None, &[][..]), |(staging, new)| (Some(*staging), new));
+        let (staging, new) = self
+            .staged
+            .as_ref()
+            .map_or((None, &[][..]), |(staging, new)| (Some(*staging), &new[..]));
         let key = |id: u32| match id.checked_sub(limit).zip(staging) {
             Some((index, staging)) => staging.key(new[index as usize]),
             None => base.key(id),
@@ -136,11 +144,12 @@ impl<'a> RunDraft<'a> {
         let write = || {
             disk::fresh_folder(&folder)?;
             let terms = || {
-                let literals = ids.clone().filter(|&id| key(id).kind.is_literal()).collect();
+                let (literals, space) =
+                    (ids.clone().filter(|&id| key(id).kind.is_literal()), self.builder.space());
                 let ((order, kinds), Range { start: first, end }) =
-                    (sort_literals(literals, key), ids.clone());
+                    (sort_literals(literals, key, space)?, ids.clone());
                 let bounds = Bounds { first, nodes: first, resources: first, end, kinds };
-                let file = FileWriter::create(folder.join(TERMS), name.stamp)?;
+                let file = (FileWriter::create(folder.join(TERMS), name.stamp)?, space);
                 dictionary::write(file, generation.stamp, bounds, ids.clone().map(key), Some(order))
             };
             let written = rayon::join(terms, || self.write_segments(name, ids.clone(), key));

@@ -64,11 +64,11 @@ impl SegmentPlan<'_> {
         let mut sets = SetsWriter::new(self.graphs.clone());
         let set = self.only_graph.map_or(MIXED, |graph| sets.number(&[graph]));
         let adjacency = AdjacencyWriter::new(
-            edges?,
+            (edges?, builder.space().clone()),
             [self.first_predicate, self.subjects],
             self.dense.clone(),
             set,
-        );
+        )?;
         let mut writers = EdgeWriters {
             adjacency,
             scans: ScansWriter::new(scans?, set),
@@ -96,12 +96,21 @@ impl SegmentPlan<'_> {
         finished.0.and(finished.1)
     }
 
+    /// A sorter for two rows of each quad.
+    fn sorter<const N: usize>(&self, builder: &Builder) -> Sorter<N>
+    where
+        [u32; N]: Pod,
+    {
+        let (memory, claim) = builder.budget.sorter(2 * self.most_quads * 4 * N as u64);
+        Sorter::new(self.folder, memory, claim)
+    }
+
     /// Both edges of each quad, as term, label, other end and, if there is room, graph.
     fn sorted<const N: usize>(&self, builder: &Builder, quads: &Quads<'_>) -> Result<Sorter<N>>
     where
         [u32; N]: Pod,
     {
-        let mut edges = Sorter::new(self.folder, builder.budget.sorter(), 2 * self.most_quads);
+        let mut edges = self.sorter(builder);
         quads(&mut |[s, p, o, graph]| {
             for edge in
                 [[s, label(p, Direction::Out), o, graph], [o, label(p, Direction::In), s, graph]]
@@ -150,7 +159,7 @@ impl SegmentPlan<'_> {
         graphs: &mut GraphsWriter,
     ) -> Result<()> {
         let main_graphs = scans.main_graphs();
-        let mut rows = Sorter::new(self.folder, builder.budget.sorter(), 2 * self.most_quads);
+        let mut rows = self.sorter::<4>(builder);
         quads(&mut |[s, p, o, graph]| {
             if main_graphs.get(&p) != Some(&graph) {
                 rows.push([label(graph, Direction::Out), p, s, o])?;

@@ -5,7 +5,9 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use bytemuck::{Pod, Zeroable};
 use hashbrown::HashTable;
+use hopgrid_spatial::{Array, Claim, Workspace};
 
 use super::Budget;
 use super::rows::Spool;
@@ -24,24 +26,32 @@ pub(crate) struct Staging {
     text: Text,
     tags: Vec<(TermKind, Span)>,
     /// Each term's tag and text.
-    terms: Vec<(u32, Span)>,
+    terms: Array<Term>,
     /// Indexes into the two lists, each with half its hash, so that growing reads no text.
     tag_index: HashTable<(u32, u32)>,
-    term_index: HashTable<(u32, u32)>,
+    /// This is probed linearly, so that it can lie in a file. An entry has the index plus one.
+    term_index: Array<[u32; 2]>,
     quads: Spool<4>,
 }
 
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Term {
+    tag: u32,
+    text: Span,
+}
+
 impl Staging {
-    pub(crate) fn new(folder: &Path, budget: Budget) -> Self {
+    pub(crate) fn new(folder: &Path, budget: &Budget) -> Self {
         Self {
-            budget,
+            budget: budget.clone(),
             seed: fastrand::u64(..),
-            text: Text::new(folder, budget.text()),
+            text: Text::new(folder, budget),
             tags: Vec::new(),
-            terms: Vec::new(),
+            terms: Array::default(),
             tag_index: HashTable::new(),
-            term_index: HashTable::new(),
-            quads: Spool::new(folder, budget.spool()),
+            term_index: Array::default(),
+            quads: Spool::new(folder, budget.spool(), &budget.0),
         }
     }
 
@@ -66,19 +76,35 @@ impl Staging {
 
     pub(crate) fn intern(&mut self, key: Key<'_>) -> Result<u32> {
         let hash = key.hash(self.seed) as u32;
-        let same = |&(known, id): &(u32, u32)| known == hash && self.key(id) == key;
-        if let Some(&(_, id)) = self.term_index.find(spread(hash), same) {
+        if 4 * self.terms.len() >= 3 * self.term_index.len() {
+            self.grow_index()?;
+        }
+        let index = &self.term_index[..];
+        let ends = |[known, id]: [u32; 2]| id == 0 || known == hash && self.key(id - 1) == key;
+        let slot = probe(index, hash, ends);
+        if let Some(id) = index[slot][1].checked_sub(1) {
             return Ok(id);
         }
         let id = self.term_count();
         if id >= MAX_TERMS - 1 {
             return Err(StorageError::TooLarge { what: "terms", limit: MAX_TERMS.into() });
         }
-        self.budget.admit_terms(u64::from(id) + self.tags.len() as u64)?;
-        let tag = self.intern_tag(key)?;
-        self.terms.push((tag, self.text.push(key.text)?));
-        self.term_index.insert_unique(spread(hash), (hash, id), |entry| spread(entry.0));
+        let term = Term { tag: self.intern_tag(key)?, text: self.text.push(key.text)? };
+        self.terms.push(term, &self.budget.0)?;
+        self.term_index[slot] = [hash, id + 1];
         Ok(id)
+    }
+
+    /// Entries lie in the order of their hashes, so this reads and writes from end to end.
+    #[cold]
+    fn grow_index(&mut self) -> Result<()> {
+        let mut larger = self.budget.0.array::<[u32; 2]>((2 * self.term_index.len()).max(256))?;
+        let slots = &mut larger[..];
+        for &entry in self.term_index.iter().filter(|entry| entry[1] != 0) {
+            slots[probe(slots, entry[0], |[_, id]| id == 0)] = entry;
+        }
+        self.term_index = larger;
+        Ok(())
     }
 
     fn intern_tag(&mut self, key: Key<'_>) -> Result<u32> {
@@ -91,6 +117,7 @@ impl Staging {
             return Ok(tag);
         }
         let tag = self.tags.len() as u32;
+        self.budget.admit_tags(tag.into())?;
         self.tags.push((key.kind, self.text.push(key.tag)?));
         self.tag_index.insert_unique(spread(hash), (hash, tag), |entry| spread(entry.0));
         Ok(tag)
@@ -99,7 +126,6 @@ impl Staging {
     /// Frees what only adding needs. Nothing may be added afterwards.
     pub(crate) fn seal(&mut self) {
         (self.tag_index, self.term_index) = Default::default();
-        self.terms.shrink_to_fit();
     }
 
     /// The quads, repeats included.
@@ -113,7 +139,7 @@ impl Staging {
 
     #[inline]
     pub(crate) fn key(&self, id: u32) -> Key<'_> {
-        let (tag, text) = self.terms[id as usize];
+        let Term { tag, text } = self.terms[id as usize];
         let (kind, tag) = self.tags[tag as usize];
         Key { kind, tag: self.text.get(tag), text: self.text.get(text) }
     }
@@ -123,13 +149,24 @@ impl Staging {
     }
 }
 
+/// The first slot from a hash's own at which a search `ends`. The number of slots is a power of two.
+#[inline]
+fn probe(slots: &[[u32; 2]], hash: u32, ends: impl Fn([u32; 2]) -> bool) -> usize {
+    let mut slot = ((u64::from(hash) * slots.len() as u64) >> 32) as usize;
+    while !ends(slots[slot]) {
+        slot = (slot + 1) & (slots.len() - 1);
+    }
+    slot
+}
+
 /// hashbrown takes the bucket from a hash's low bits and a fingerprint from its top ones.
 #[inline]
 fn spread(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
 struct Span {
     segment: u32,
     start: u32,
@@ -142,6 +179,8 @@ struct Text {
     segment_size: usize,
     /// How many more segments may stay on the heap.
     heap_segments: u64,
+    space: Workspace,
+    claims: Vec<Claim>,
     full: Vec<Box<dyn AsText>>,
     open: String,
 }
@@ -151,12 +190,15 @@ impl AsText for String {}
 impl AsText for Piece<str> {}
 
 impl Text {
-    fn new(folder: &Path, memory: u64) -> Self {
-        let segment_size = (memory / 2).clamp(1 << 16, 64 << 20);
+    fn new(folder: &Path, budget: &Budget) -> Self {
+        let memory = budget.text();
+        let segment_size = (memory / 8).clamp(1 << 16, 64 << 20);
         Self {
             folder: folder.into(),
             segment_size: segment_size as usize,
             heap_segments: (memory / segment_size).saturating_sub(1),
+            space: budget.0.clone(),
+            claims: Vec::new(),
             full: Vec::new(),
             open: String::new(),
         }
@@ -173,7 +215,10 @@ impl Text {
 
     fn end_segment(&mut self) -> Result<()> {
         let segment = std::mem::replace(&mut self.open, String::with_capacity(self.segment_size));
-        if self.heap_segments > 0 {
+        if self.heap_segments > 0
+            && let Some(claim) = self.space.claim_within(segment.capacity(), 2)
+        {
+            self.claims.push(claim);
             self.heap_segments -= 1;
             self.full.push(Box::new(segment));
             return Ok(());

@@ -19,6 +19,11 @@ pub(crate) struct GroupChanges {
 }
 
 impl GroupChanges {
+    /// The number of changes.
+    pub(crate) fn len(&self) -> usize {
+        self.list.len() + self.tree.as_ref().map_or(0, |tree| tree.len())
+    }
+
     pub(super) fn is_large(&self) -> bool {
         self.tree.is_some()
     }

@@ -5,6 +5,8 @@ mod cluster;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use hopgrid_spatial::SpatialError;
+
 pub use self::cluster::ClusterError;
 pub(crate) use self::cluster::MEMBERSHIP_FILE;
 use crate::input::InputError;
@@ -105,16 +107,16 @@ pub enum StorageError {
         /// The most that fits.
         limit: u64,
     },
-    /// A load has more distinct terms than its memory budget can number.
+    /// A load has more distinct namespaces, languages and datatypes than its memory budget can hold.
     #[error(
-        "a memory budget of {} MiB is too small for more than {terms} distinct terms; raise it, \
-         or load the files in several steps",
+        "a memory budget of {} MiB is too small for more than {terms} distinct namespaces and \
+         datatypes; raise it, or load the files in several steps",
         budget >> 20
     )]
     MemoryBudget {
         /// The budget, in bytes.
         budget: u64,
-        /// The terms that it has room for.
+        /// How many it has room for.
         terms: u64,
     },
 }
@@ -132,6 +134,18 @@ impl StorageError {
                 Self::DiskFull { path: path.into() }
             }
             _ => Self::Io { action, path: path.into(), error },
+        }
+    }
+}
+
+impl From<SpatialError> for StorageError {
+    fn from(error: SpatialError) -> Self {
+        match error {
+            SpatialError::Scratch { place, kind } => {
+                Self::io("make a scratch file in", Path::new(&place), kind.into())
+            }
+            SpatialError::Stopped => Self::Closed,
+            _ => Self::damaged(Path::new("the layout"), error.to_string()),
         }
     }
 }

@@ -72,6 +72,8 @@ impl Store {
             memory,
             dimensions,
             threshold,
+            cell_capacity: layout.cell_capacity,
+            layout_memory: layout.memory,
         };
         let core = Arc::new(Core::open(folder, settings)?);
         let handle = StoreHandle::new(&core);

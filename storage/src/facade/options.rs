@@ -20,9 +20,8 @@ pub struct StoreOptions {
     /// The changes after which to compact. By default half the generation's size, but at least
     /// 20,000.
     pub compact_after: Option<u64>,
-    /// The bytes of memory that writing a generation or a run may use; more goes to scratch files. A load
-    /// whose terms are too many for it is refused. By default spilling starts as for 4 GiB, and no
-    /// load is refused.
+    /// The bytes of heap that loads, flushes, merges and compactions share; more goes to scratch files.
+    /// The default is 4 GiB.
     pub memory: Option<u64>,
     /// The grid and its optimizer.
     pub layout: LayoutOptions,

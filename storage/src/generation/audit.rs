@@ -5,12 +5,12 @@ use std::hash::BuildHasher;
 
 use foldhash::quality::FixedState;
 
-use super::Layer;
 use super::adjacency::label;
 use super::dictionary::Dictionary;
 use super::segment::{Segment, has_main_graph};
 use super::sets::MIXED;
 use super::table::Table;
+use super::{Layer, ReadAhead};
 use crate::error::StorageError;
 use crate::value::ordered_bits;
 use crate::{Direction, GraphSet, LiteralKind, TermId};
@@ -24,6 +24,7 @@ pub(crate) fn faults(
     seed: u64,
     is_literal: &(dyn Fn(u32) -> bool + Sync),
 ) -> Vec<StorageError> {
+    let _read_ahead = ReadAhead::of(layer.files.iter().cloned());
     let terms = Terms { end: layer.dictionary.bounds.end, is_literal };
     let segments = || {
         let segments = [Some(&layer.added), layer.removed.as_ref()].into_iter().flatten();

@@ -20,6 +20,7 @@ use std::sync::{Arc, OnceLock};
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
+use hopgrid_spatial::{Array, Workspace};
 
 use super::file::{FileWriter, MappedFile};
 use super::section::{Packed, Section, Text};
@@ -158,28 +159,30 @@ fn home(hash: u64, slots: usize) -> usize {
 
 /// Writes the terms that `bounds` numbers. A run also gives the ids of its literals in their `order`.
 pub(crate) fn write<'a>(
-    mut file: FileWriter,
+    (mut file, space): (FileWriter, &Workspace),
     seed: u64,
     bounds: Bounds,
     keys: impl Iterator<Item = Key<'a>>,
-    order: Option<Vec<u32>>,
+    order: Option<Array<u32>>,
 ) -> Result<()> {
     let terms = bounds.end - bounds.first;
     let count = terms as usize + 1;
-    let mut slots = vec![0u32; count + count * 3 / 10 + 1];
-    let (mut starts, mut tags) = (Vec::with_capacity(count + 1), Vec::with_capacity(count));
+    let mut slots = space.array::<u32>(count + count * 3 / 10 + 1)?;
+    let (slots, mut starts, mut tags) =
+        (&mut slots[..], space.list(count + 1)?, space.list(count)?);
     let mut tag_numbers = HashMap::default();
     let (mut tag_text, mut tag_starts) = (String::new(), Vec::new());
     let (mut text, mut hashes) = (Vec::new(), Vec::new());
     for (number, key) in (0..).zip([Key::EMPTY].into_iter().chain(keys)) {
-        starts.push(file.position() + text.len() as u64);
+        starts.push(file.position() + text.len() as u64, space)?;
         text.extend_from_slice(key.text.as_bytes());
         file.drain_if_full(&mut text)?;
-        tags.push(*tag_numbers.entry((key.kind, key.tag)).or_insert_with(|| {
+        let tag = *tag_numbers.entry((key.kind, key.tag)).or_insert_with(|| {
             tag_starts.push((tag_text.len() as u64) << 3 | key.kind as u64);
             tag_text.push_str(key.tag);
             tag_starts.len() as u32 - 1
-        }));
+        });
+        tags.push(tag, space)?;
         if number != 0 {
             hashes.push((key.hash(seed), number));
         }
@@ -194,14 +197,14 @@ pub(crate) fn write<'a>(
             }
         }
     }
-    starts.push(file.position() + text.len() as u64);
+    starts.push(file.position() + text.len() as u64, space)?;
     tag_starts.push((tag_text.len() as u64) << 3);
     file.section("text", &text)?;
     Packed::write(&mut file, "starts", &starts)?;
     Packed::write(&mut file, "tags", &tags)?;
     file.section("tagtext", tag_text.as_bytes())?;
     file.section("tagstart", &tag_starts)?;
-    file.section("slots", &slots)?;
+    file.section("slots", slots)?;
     if let Some(mut order) = order {
         order.iter_mut().for_each(|id| *id -= bounds.first - 1);
         Packed::write(&mut file, "order", &order)?;
@@ -231,7 +234,8 @@ mod tests {
             let end = first + count as u32;
             let bounds = Bounds { first, nodes: first, resources: first, end, ..Bounds::default() };
             let file = FileWriter::create(path.clone(), 0).unwrap();
-            write(file, count, bounds, keys.iter().copied(), None).unwrap();
+            write((file, &Workspace::default()), count, bounds, keys.iter().copied(), None)
+                .unwrap();
             let read =
                 Dictionary::open(&MappedFile::open(&path, 0, &Arc::default()).unwrap()).unwrap();
             let id = |key: Key<'_>| read.id(key, key.hash(count));

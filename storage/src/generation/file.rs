@@ -20,11 +20,12 @@ use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use bytemuck::Pod;
 use rayon::prelude::*;
 
+use super::ReadAhead;
 use crate::bits;
 use crate::error::{During, Result, StorageError};
 use crate::mapping::{BLOCK, BlockSet, Mapping};
@@ -127,16 +128,18 @@ impl FileWriter {
 pub(crate) struct Damage(OnceLock<(PathBuf, String)>);
 
 impl Damage {
+    pub(super) fn is_in(&self, file: &Path) -> bool {
+        self.0.get().is_some_and(|(path, _)| path == file)
+    }
+
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
-        self.0.get().map_or(Ok(()), |(path, reason)| Err(damaged(path, reason)))
+        self.0.get().map_or(Ok(()), |(path, reason)| Err(StorageError::damaged(path, reason)))
     }
 }
 
-#[cold]
-fn damaged(path: &Path, reason: &str) -> StorageError {
-    StorageError::damaged(path, format!("{reason}; restore a backup"))
-}
+/// What to do about a damaged file that holds data.
+const RESTORE: &str = "restore a backup";
 
 /// A mapped file whose table of sections has been verified.
 pub(crate) struct MappedFile {
@@ -146,15 +149,43 @@ pub(crate) struct MappedFile {
     sections: Vec<(u64, Range<usize>)>,
     pub(super) verified: BlockSet,
     damage: Arc<Damage>,
+    advice: &'static str,
+    /// The guards that want the system to read ahead.
+    bulk_readers: Mutex<isize>,
 }
 
 impl MappedFile {
     pub(crate) fn open(path: &Path, stamp: u64, damage: &Arc<Damage>) -> Result<Arc<Self>> {
+        Self::open_with_advice(path, stamp, damage, RESTORE)
+    }
+
+    /// Messages about damage to the file end with `advice`.
+    pub(crate) fn open_with_advice(
+        path: &Path,
+        stamp: u64,
+        damage: &Arc<Damage>,
+        advice: &'static str,
+    ) -> Result<Arc<Self>> {
         let file = File::open(path).during("open", path)?;
         let mapping = Mapping::new(&file).during("map", path)?;
-        let (body, sections) = footer(mapping.bytes(), stamp).map_err(|why| damaged(path, why))?;
+        mapping.set_read_ahead(false);
+        let damaged = |reason| StorageError::damaged(path, format!("{reason}; {advice}"));
+        let (body, sections) = footer(mapping.bytes(), stamp).map_err(damaged)?;
         let (verified, damage) = (BlockSet::new(body), Arc::clone(damage));
-        Ok(Arc::new(Self { path: path.into(), mapping, body, sections, verified, damage }))
+        let (path, bulk_readers) = (path.into(), Mutex::new(0));
+        Ok(Arc::new(Self { path, mapping, body, sections, verified, damage, advice, bulk_readers }))
+    }
+
+    pub(super) fn count_bulk_reader(&self, change: isize) {
+        let mut readers = self.bulk_readers.lock().unwrap_or_else(PoisonError::into_inner);
+        *readers += change;
+        if *readers == change.max(0) {
+            self.mapping.set_read_ahead(change > 0);
+        }
+    }
+
+    fn damaged(&self, reason: &str) -> StorageError {
+        StorageError::damaged(&self.path, format!("{reason}; {}", self.advice))
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -199,12 +230,13 @@ impl MappedFile {
     }
 
     /// Verifies every block afresh, and fails on this file's own damage alone.
-    pub(crate) fn verify_all(&self) -> Result<()> {
+    pub(crate) fn verify_all(self: &Arc<Self>) -> Result<()> {
+        let _read_ahead = ReadAhead::of([Arc::clone(self)]);
         let blocks = (0..self.body.div_ceil(BLOCK)).into_par_iter().with_min_len(256);
         match blocks.find_first(|&block| !self.passes(block)) {
             Some(block) => {
                 self.note(self.failure(block));
-                Err(damaged(&self.path, &self.failure(block)))
+                Err(self.damaged(&self.failure(block)))
             }
             None => {
                 self.verified.fill(0, self.body, |_| true);
@@ -217,15 +249,15 @@ impl MappedFile {
     #[cold]
     pub(super) fn note(&self, reason: String) -> bool {
         self.damage.0.get_or_init(|| {
-            tracing::error!("{}", damaged(&self.path, &reason));
-            (self.path.clone(), reason)
+            tracing::error!("{}", self.damaged(&reason));
+            (self.path.clone(), format!("{reason}; {}", self.advice))
         });
         false
     }
 
     /// The error for contents that make no sense, which a failed checksum may explain.
     pub(crate) fn malformed(&self) -> StorageError {
-        let unexplained = || damaged(&self.path, "its sections do not fit together");
+        let unexplained = || self.damaged("its sections do not fit together");
         self.damage.check().err().unwrap_or_else(unexplained)
     }
 }

@@ -10,8 +10,10 @@
 //! | `segment` | reading a set of quads, from the next three files |
 //! | `adjacency`, `scans`, `graphs` | the quads by term, by predicate and by graph |
 //! | `dictionary` | the terms |
+//! | `layout_pages` | the cells and relays of a large layout |
 //! | `sets`, `table` | the graphs of a triple; sorted rows |
 //! | `section`, `file` | the container, and its checksums |
+//! | `read_ahead` | whether a page fault reads the pages around it |
 //! | `audit` | whether the files agree with each other |
 
 pub(crate) mod adjacency;
@@ -19,6 +21,8 @@ pub(crate) mod audit;
 pub(crate) mod dictionary;
 pub(crate) mod file;
 pub(crate) mod graphs;
+pub(crate) mod layout_pages;
+mod read_ahead;
 pub(crate) mod scans;
 pub(crate) mod section;
 pub(crate) mod segment;
@@ -27,11 +31,12 @@ pub(crate) mod table;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 
 use dictionary::Dictionary;
 use file::{Damage, MappedFile};
 use hashbrown::HashMap;
+pub(crate) use read_ahead::ReadAhead;
 use segment::Segment;
 
 use crate::disk;
@@ -111,6 +116,8 @@ pub(crate) struct Generation {
     pub(crate) stamp: u64,
     pub(crate) folder: PathBuf,
     pub(crate) damage: Arc<Damage>,
+    /// The file of the layout's pages that was opened last.
+    pub(crate) layout_file: Mutex<Weak<MappedFile>>,
     /// The pairs and the distinct keys of the scans that have been counted, by their versions.
     pub(crate) counts: Mutex<HashMap<Arc<[u64]>, [u64; 2]>>,
 }
@@ -122,7 +129,8 @@ impl Generation {
         if layer.dictionary.bounds.first != 1 {
             return Err(layer.files[0].malformed());
         }
-        Ok(Self { layer, number, stamp, folder: folder.into(), damage, counts: Mutex::default() })
+        let (layout_file, counts) = Default::default();
+        Ok(Self { layer, number, stamp, folder: folder.into(), damage, layout_file, counts })
     }
 }
 

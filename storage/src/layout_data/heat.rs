@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
-use hopgrid_spatial::{Graph, NodeId, Weights};
+use hopgrid_spatial::{NodeId, Weights};
 
 use super::Trace;
 
@@ -83,11 +83,6 @@ impl Heat {
         });
         Self { links: links.collect(), ..*self }
     }
-}
-
-/// The weights of the links that `graph` still has.
-pub(crate) fn within(weights: &Weights, graph: &Graph) -> Weights {
-    weights.iter().filter(|&([a, b], _)| graph.has_link(a, b)).collect()
 }
 
 /// Whether a third of the weight has moved, which makes it worth optimizing again.

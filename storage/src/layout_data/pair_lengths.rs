@@ -20,7 +20,7 @@ pub(crate) const MOST_PAIRS: u64 = 1 << 22;
 /// What a move along one pair costs.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct PairLength {
-    /// The length is 0 if the pair is no link.
+    /// The length plus one, or 0 if the pair is no link.
     pub(crate) length: u16,
     /// The index in [`PairLengths::relay_ends`] of the relays at which the link ends.
     pub(crate) relay_end: u16,
@@ -49,7 +49,7 @@ impl PairLengths {
                 return Some(PairLength::default());
             }
             let (near, far) = base.layout.end(a, b).zip(base.layout.end(b, a))?;
-            let length = u16::try_from(near.1.distance(far.1)).ok()?;
+            let length = u16::try_from(near.1.distance(far.1) + 1).ok()?;
             let relay = |site| if matches!(site, Site::Relay(_)) { site } else { Self::NO_RELAY };
             let relay_end = match numbers.entry([near.0, far.0].map(relay)) {
                 Entry::Occupied(known) => *known.get(),

@@ -8,7 +8,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock, Weak};
 
 use hashbrown::HashMap;
-use hopgrid_spatial::{Cell, Changes, Graph, Layout, NodeId, Settings, Site, Summary, Weights};
+use hopgrid_spatial::{Cell, Changes, Layout, NodeId, Settings, Site, Summary, Weights, Workspace};
 use parking_lot::Mutex;
 
 use super::heat::Heat;
@@ -29,9 +29,7 @@ struct ViewData {
     arrivals: imbl::HashMap<NodeId, Cell>,
     /// How many more nodes there are than the base has.
     growth: isize,
-    /// The graph, for as long as anyone is using it. Versions with the same graph share this.
-    graph: Arc<Mutex<Weak<Graph>>>,
-    /// The layout with the edits folded in, which is shared in the same way.
+    /// The layout with the edits folded in, for as long as anyone is using it.
     folded: Arc<Mutex<Weak<Layout>>>,
     summary: OnceLock<Summary>,
 }
@@ -53,6 +51,8 @@ pub(crate) struct Base {
     pub(crate) surcharge: f64,
     pub(crate) heat: Arc<Mutex<Heat>>,
     pub(crate) lengths: LengthCache,
+    /// The memory for all work on the store's layout.
+    pub(crate) space: Workspace,
 }
 
 impl Default for Base {
@@ -68,6 +68,7 @@ impl Default for Base {
             surcharge: 0.0,
             heat: Arc::default(),
             lengths: LengthCache::default(),
+            space: Workspace::default(),
         }
     }
 }
@@ -102,11 +103,6 @@ impl LayoutView {
         self.0.base.layout.cell(node).or_else(|| self.0.arrivals.get(&node).copied())
     }
 
-    /// The graph of nodes and links, which `read` gives unless someone else is using it already.
-    pub(crate) fn graph(&self, read: impl FnOnce() -> Graph) -> Arc<Graph> {
-        share(&self.0.graph, read)
-    }
-
     /// Whether both views have the same published layout.
     pub(crate) fn has_base_of(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0.base, &other.0.base)
@@ -125,6 +121,14 @@ impl LayoutView {
     pub(crate) fn edit_count(&self) -> usize {
         self.0.edits.len()
     }
+
+    /// Whether so many edits would take too much of the layout's memory.
+    pub(crate) fn is_too_many(&self, edits: u64) -> bool {
+        edits * Self::BYTES_PER_EDIT > self.0.base.space.memory() as u64 / 2
+    }
+
+    /// The heap that an edit takes at most, which is while it is being folded in.
+    pub(crate) const BYTES_PER_EDIT: u64 = 128;
 
     pub(crate) fn node_count(&self) -> usize {
         self.0.base.layout.node_count().saturating_add_signed(self.0.growth)
@@ -145,7 +149,6 @@ impl LayoutView {
         }
         let mut state = ViewData {
             version: self.0.version + 1,
-            graph: Arc::default(),
             folded: Arc::default(),
             summary: OnceLock::new(),
             ..ViewData::clone(&self.0)
@@ -179,8 +182,7 @@ impl LayoutView {
 
     /// This view's graph on another base, which already has the first `folded` edits.
     pub(crate) fn rebased(&self, base: Base, folded: usize, version: u64) -> Self {
-        let graph = Arc::clone(&self.0.graph);
-        let mut state = ViewData { base: Arc::new(base), version, graph, ..ViewData::default() };
+        let mut state = ViewData { base: Arc::new(base), version, ..ViewData::default() };
         self.0.edits.iter().skip(folded).for_each(|&edit| state.apply(edit));
         Self(Arc::new(state))
     }

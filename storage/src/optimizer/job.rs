@@ -1,19 +1,23 @@
 //! One optimization of a store's layout: it keeps to its share of the processor, and publishes
 //! and saves its progress as it goes.
 
+use std::io;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use hopgrid_spatial::{Layout, Method, Phase, Settings, Step, Weights, optimize};
+use hopgrid_spatial::{
+    Layout, Links, Method, NodeId, Phase, Settings, Step, StreamedGraph, Weights,
+};
+use parking_lot::Mutex;
 use rustix::time::{ClockId, clock_gettime};
 
 use super::Schedule;
-use super::publish::{self, PendingLayout};
+use super::publish::PendingLayout;
 use super::status::Activity;
 use super::worker::OptimizerState;
-use crate::layout_data::heat;
-use crate::{Snapshot, threads};
+use crate::snapshot::SnapshotLinks;
+use crate::{Snapshot, StorageError, threads};
 
 /// Progress is published no more often than this, nor so often that it takes a tenth of the time.
 const PUBLISH_INTERVAL: Duration = Duration::from_millis(250);
@@ -42,6 +46,37 @@ struct Progress<'a> {
     earned: Instant,
     next_publication: Instant,
     next_checkpoint: Instant,
+    /// Why a layout could not be published.
+    failure: Option<StorageError>,
+}
+
+/// The graph of a job, whose passes keep to its budget.
+struct Paced<'a> {
+    links: SnapshotLinks,
+    progress: Mutex<Progress<'a>>,
+}
+
+impl Links for Paced<'_> {
+    fn limit(&self) -> u32 {
+        self.links.limit()
+    }
+
+    fn contains(&self, node: NodeId) -> bool {
+        self.links.contains(node)
+    }
+
+    fn neighbours(&self, node: NodeId, out: &mut Vec<NodeId>) {
+        self.links.neighbours(node, out);
+    }
+
+    fn most_neighbours(&self, node: NodeId) -> usize {
+        self.links.most_neighbours(node)
+    }
+
+    fn pace(&self) -> ControlFlow<()> {
+        self.links.pace()?;
+        self.progress.lock().rest()
+    }
 }
 
 impl<'a> Job<'a> {
@@ -61,9 +96,9 @@ impl<'a> Job<'a> {
     }
 
     /// Returns the methods that ran to their end. It must be called on a pool of its own.
-    pub(super) fn run(&self) -> Vec<Phase> {
+    pub(super) fn run(&self) -> io::Result<Vec<Phase>> {
         let (shared, cpu, now) = (self.shared, thread_time(), Instant::now());
-        let source = publish::fold(&shared.store);
+        let source = shared.store.fold_layout();
         let base = source.layout().base().clone();
         let mut methods = self.schedule.methods.clone();
         let mut weights = &*base.weights;
@@ -78,17 +113,21 @@ impl<'a> Job<'a> {
                 methods.extend([Method::Anneal, Method::Local]);
             }
         }
-        let Some(&first) = methods.first() else { return Vec::new() };
+        let Some(&first) = methods.first() else { return Ok(Vec::new()) };
+        *shared.done.lock() = 0.0;
         *shared.method.lock() = Some(first);
         shared.history.lock().record(Activity::Running(first), &base.layout.summary());
 
-        let graph = source.node_graph();
+        let exists = |&([a, b], _): &([NodeId; 2], f32)| {
+            source.linked(base.numbering.term(a), base.numbering.term(b))
+        };
         let mut settings = Settings::default();
         (settings.threshold, settings.seed) = (base.threshold, shared.options.seed);
         (settings.threads, settings.effort) = (self.threads(), self.schedule.effort);
         (settings.time_limit, settings.weights) =
-            (self.schedule.time_limit, heat::within(weights, &graph));
-        let mut progress = Progress {
+            (self.schedule.time_limit, weights.iter().filter(exists).collect());
+        let links = shared.store.links(&source);
+        let progress = Progress {
             job: self,
             source,
             weights: Arc::new(settings.weights.clone()),
@@ -96,16 +135,32 @@ impl<'a> Job<'a> {
             earned: now,
             next_publication: now + PUBLISH_INTERVAL,
             next_checkpoint: now + CHECKPOINT_INTERVAL,
+            failure: None,
         };
-        let outcome =
-            optimize(&graph, &base.layout, &methods, &settings, |step| progress.step(step));
+        let graph = Paced { links, progress: Mutex::new(progress) };
+        let observe = |step: &mut Step| graph.progress.lock().step(step);
+        let outcome = StreamedGraph::new(&graph, &base.space).optimize(
+            &base.layout,
+            &methods,
+            &settings,
+            observe,
+        );
 
-        if outcome.phases.len() == methods.len() {
+        let mut progress = graph.progress.into_inner();
+        if let Ok(outcome) = &outcome
+            && outcome.phases.len() == methods.len()
+        {
             let remade = self.budget.is_none() || methods.contains(&Method::Decompose);
-            progress.finish(&outcome.layout, remade && graph.node_count() >= NODES_WORTH_A_REWRITE);
+            progress.finish(
+                &outcome.layout,
+                remade && base.layout.node_count() >= NODES_WORTH_A_REWRITE,
+            );
         }
         *shared.method.lock() = None;
-        outcome.phases
+        match progress.source.ensure_intact().err().or(progress.failure) {
+            None | Some(StorageError::Closed) => Ok(outcome.map_err(io::Error::other)?.phases),
+            Some(error) => Err(io::Error::other(error)),
+        }
     }
 }
 
@@ -113,6 +168,7 @@ impl Progress<'_> {
     fn step(&mut self, step: &mut Step) -> ControlFlow<()> {
         let (shared, method) = (self.job.shared, step.method());
         let is_new = shared.method.lock().replace(method) != Some(method);
+        *shared.done.lock() = step.progress();
         {
             let mut stats = shared.stats.lock();
             let totals = stats.methods.entry(method).or_default();
@@ -121,13 +177,13 @@ impl Progress<'_> {
         }
 
         let began = Instant::now();
-        if step.has_layout() && (is_new || began >= self.next_publication) {
+        if step.has_layout() && (is_new || step.ends_round() || began >= self.next_publication) {
             if let Some(layout) = step.improvement() {
                 self.publish(&layout, false)?;
             }
             self.record(Activity::Running(method));
             self.next_publication = Instant::now() + PUBLISH_INTERVAL.max(10 * began.elapsed());
-            if began >= self.next_checkpoint {
+            if step.ends_round() || began >= self.next_checkpoint {
                 shared.save();
                 self.next_checkpoint =
                     Instant::now() + CHECKPOINT_INTERVAL.max(20 * began.elapsed());
@@ -157,12 +213,22 @@ impl Progress<'_> {
         loop {
             let (layout, weights) = (Arc::clone(layout), Arc::clone(&self.weights));
             let pending = PendingLayout { source: self.source.clone(), layout, weights };
-            if pending.publish(&shared.store, |base| {
-                base.rewrite_due |= rewrite;
-                base.lineage == lineage && !self.is_held()
-            }) {
-                shared.stats.lock().published += 1;
-                return ControlFlow::Continue(());
+            let published = self.source.ensure_intact().and_then(|()| {
+                pending.publish(&shared.store, |base| {
+                    base.rewrite_due |= rewrite;
+                    base.lineage == lineage && !self.is_held()
+                })
+            });
+            match published {
+                Ok(false) => {}
+                Ok(true) => {
+                    shared.stats.lock().published += 1;
+                    return ControlFlow::Continue(());
+                }
+                Err(error) => {
+                    self.failure = Some(error);
+                    return ControlFlow::Break(());
+                }
             }
             self.rest()?;
         }

@@ -19,7 +19,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 use std::{fmt, io};
 
-use hopgrid_spatial::{Dimensions, Layout, Method, Phase};
+use hopgrid_spatial::{Dimensions, Grid, Method, Phase};
 use parking_lot::Mutex;
 
 use self::job::Job;
@@ -27,9 +27,9 @@ use self::publish::PendingLayout;
 use self::status::History;
 pub use self::status::{Activity, HistoryPoint, LayoutStatus, MethodTotals, OptimizerStats};
 use self::worker::OptimizerState;
-use crate::layout_data::Trace;
+use crate::layout_data::{Base, Trace};
 use crate::store::StoreHandle;
-use crate::threads;
+use crate::{StorageError, threads};
 
 /// The grid and its optimizer.
 #[derive(Clone, Debug)]
@@ -40,6 +40,12 @@ pub struct LayoutOptions {
     /// The most links that a node or relay may keep; 0 turns Decomposition off, and 1 and 2 count
     /// as 3. By default, what the store had last, and at first 200.
     pub threshold: Option<u32>,
+    /// The nodes and relays that one cell may hold, from 1 to [`Grid::MOST_CAPACITY`]. By default, what
+    /// the store had last, and at first 1.
+    pub cell_capacity: Option<u32>,
+    /// The bytes of heap for all work on the layout. A graph that needs more is optimized a part at a
+    /// time. The default is 4 GiB.
+    pub memory: Option<u64>,
     /// Seeds every random choice.
     pub seed: u64,
     /// Whether the background optimizer waits for [`Optimizer::resume`].
@@ -57,6 +63,8 @@ impl Default for LayoutOptions {
         Self {
             dimensions: None,
             threshold: None,
+            cell_capacity: None,
+            memory: None,
             seed: 0,
             paused: false,
             cpu,
@@ -160,6 +168,7 @@ impl Optimizer {
             summary,
             version: view.version(),
             phase,
+            progress: self.shared.progress(phase),
             threshold: base.threshold,
         }
     }
@@ -191,18 +200,29 @@ impl Optimizer {
 
     /// Publishes a layout to start over from, and drops the weights that queries had earned. A
     /// paused optimizer stays paused.
+    ///
+    /// If the disk has no room for the work, that is logged and the layout stays as it was.
     pub fn restart(&self, how: &Restart) {
+        if let Err(error) = self.try_restart(how) {
+            tracing::error!("the layout was not restarted: {error}");
+        }
+    }
+
+    /// Does [`restart`](Self::restart).
+    ///
+    /// # Errors
+    /// If the disk has no room for the work, or the store is damaged or closed.
+    pub fn try_restart(&self, how: &Restart) -> Result<(), StorageError> {
         let OptimizerState { store, options, history, .. } = &*self.shared;
-        let source = publish::fold(store);
-        let old = Arc::clone(&source.layout().base().layout);
+        let source = store.fold_layout();
+        let Base { layout: old, space, .. } = source.layout().base();
         let dimensions = how.dimensions.unwrap_or(old.grid().dimensions());
-        let layout = if how.random {
-            Layout::random(&source.node_graph(), dimensions, options.seed)
-        } else if dimensions == old.grid().dimensions() {
-            old.reopened()
-        } else {
-            Layout::along_curve(&source.node_graph(), dimensions)
-        };
+        let like = Grid::new(dimensions, 0).with_capacity(old.grid().capacity());
+        let layout = store.links(&source).streamed(space, |graph| match how.random {
+            true => graph.at_random(like, options.seed),
+            false if dimensions == old.grid().dimensions() => Ok(old.reopened()),
+            false => graph.along_curve(like),
+        })?;
         let summary = layout.summary();
         PendingLayout { source, layout: Arc::new(layout), weights: Arc::default() }.publish(
             store,
@@ -211,12 +231,13 @@ impl Optimizer {
                 base.heat = Arc::default();
                 true
             },
-        );
+        )?;
         let mut fresh = History::default();
         fresh.record(self.shared.activity(), &summary);
         *history.lock() = fresh;
         self.shared.save();
         self.shared.wake();
+        Ok(())
     }
 
     /// Runs a schedule now, at full speed and whether or not the background work is paused, and
@@ -224,7 +245,8 @@ impl Optimizer {
     /// follows at the next compaction.
     ///
     /// # Errors
-    /// If its threads cannot be started.
+    /// If its threads cannot be started, the disk has no room for its work, or a method needs more
+    /// [`memory`](LayoutOptions::memory).
     pub fn run(&self, schedule: &Schedule) -> io::Result<Vec<Phase>> {
         let shared = &*self.shared;
         // Any optimization in progress is ended repeatedly, since the background thread may start
@@ -245,7 +267,7 @@ impl Optimizer {
         let phases =
             threads::pool(worker::THREAD_NAME, schedule.threads, || ())?.install(|| job.run());
         shared.wake();
-        Ok(phases)
+        phases
     }
 
     /// Takes note of the links that a query traversed, if query weighting is on. It never waits.

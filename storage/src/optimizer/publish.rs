@@ -5,37 +5,14 @@ use std::sync::Arc;
 
 use hopgrid_spatial::{Layout, NodeId, Weights};
 
+use crate::error::Result;
 use crate::layout_data::{Base, LayoutView};
 use crate::store::StoreHandle;
 use crate::{Snapshot, TermId};
 
-/// Folds the edits into the published layout, and returns a recent snapshot that has none.
-pub(super) fn fold(store: &StoreHandle) -> Snapshot {
-    loop {
-        let snapshot = store.snapshot();
-        let view = snapshot.layout().clone();
-        if view.edit_count() == 0 {
-            return snapshot;
-        }
-        let base =
-            Base { layout: view.folded(), sequence: snapshot.sequence(), ..view.base().clone() };
-        let mut done = false;
-        store.publish_layout(|current| {
-            let current = current.layout();
-            done = current.has_base_of(&view);
-            // Nodes that came later may get other spare cells.
-            let version = current.version() + u64::from(current.edit_count() > view.edit_count());
-            done.then(|| current.rebased(base.clone(), view.edit_count(), version))
-        });
-        if done {
-            return snapshot.with_layout(view.rebased(base, view.edit_count(), view.version()));
-        }
-    }
-}
-
 /// A layout that is ready to be published.
 pub(super) struct PendingLayout {
-    /// A snapshot from [`fold`], which has the graph that the layout and the weights were made for.
+    /// A snapshot from [`StoreHandle::fold_layout`], which has the graph that the layout and the weights were made for.
     pub source: Snapshot,
     pub layout: Arc<Layout>,
     pub weights: Arc<Weights>,
@@ -48,11 +25,9 @@ impl PendingLayout {
         mut self,
         store: &StoreHandle,
         amend: impl Fn(&mut Base) -> bool,
-    ) -> bool {
+    ) -> Result<bool> {
         loop {
             let surcharge = self.weights.surcharge(&self.layout);
-            // Finding the spare cells takes a pass over the grid, which no commit should wait for.
-            self.layout.spare_cell(0);
             let mut outcome = None;
             store.publish_layout(|current| {
                 let (view, source) = (current.layout(), self.source.layout().base());
@@ -67,22 +42,27 @@ impl PendingLayout {
                 None
             });
             match outcome {
-                Some(published) => return published,
-                None => self = self.moved_to(fold(store)),
+                Some(published) => return Ok(published),
+                None => self = self.moved_to(store, store.fold_layout())?,
             }
         }
     }
 
     /// The same layout for a later snapshot, which may be of another generation.
-    fn moved_to(self, target: Snapshot) -> Self {
+    fn moved_to(self, store: &StoreHandle, target: Snapshot) -> Result<Self> {
         let (from, to) = (self.source.layout().base().numbering, target.layout().base().numbering);
         let number = |node: NodeId| {
+            if from == to {
+                return Some(node);
+            }
             let key = self.source.key(from.term(node).get());
             to.node(TermId::new(target.find(key)?))
         };
-        let layout = self.layout.renumbered(number).adapted(&target.node_graph());
+        let space = &target.layout().base().space;
+        let layout = self.layout.renumbered_in(space, number)?;
+        let layout = store.links(&target).streamed(space, |graph| graph.adapted(&layout))?;
         let weights = self.weights.iter();
         let weights = weights.filter_map(|([a, b], extra)| Some(([number(a)?, number(b)?], extra)));
-        Self { layout: Arc::new(layout), weights: Arc::new(weights.collect()), source: target }
+        Ok(Self { layout: Arc::new(layout), weights: Arc::new(weights.collect()), source: target })
     }
 }

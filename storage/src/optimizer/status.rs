@@ -51,6 +51,8 @@ pub struct LayoutStatus {
     pub version: u64,
     /// What the optimizer is doing.
     pub phase: Activity,
+    /// About what share of its present schedule is done, from 0 to 1. It is 1 when there is none.
+    pub progress: f32,
     /// The most links that a node or relay may keep, or 0 if Decomposition is off.
     pub threshold: u32,
     /// The objective in force: the cost, with the links that queries traverse weighing more.

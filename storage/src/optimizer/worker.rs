@@ -38,6 +38,8 @@ pub(super) struct OptimizerState {
     pub turn: Mutex<()>,
     /// The method at work.
     pub method: Mutex<Option<Method>>,
+    /// The share of the running schedule that is done.
+    pub done: Mutex<f32>,
     pub stats: Mutex<OptimizerStats>,
     pub history: Mutex<History>,
     background: bool,
@@ -57,6 +59,7 @@ impl OptimizerState {
             options,
             turn: Mutex::default(),
             method: Mutex::default(),
+            done: Mutex::default(),
             stats: Mutex::default(),
             history: Mutex::default(),
             background,
@@ -99,6 +102,14 @@ impl OptimizerState {
             _ if self.background && self.is_paused() => Activity::Paused,
             Some(method) if self.background => Activity::Running(method),
             _ => method.map_or(Activity::Idle, Activity::Running),
+        }
+    }
+
+    pub(super) fn progress(&self, activity: Activity) -> f32 {
+        match activity {
+            _ if self.method.lock().is_some() => *self.done.lock(),
+            Activity::Idle => 1.0,
+            _ => due(self.store.snapshot().layout()).map_or(1.0, |_| 0.0),
         }
     }
 
@@ -205,7 +216,7 @@ impl Worker<'_> {
         Ok(())
     }
 
-    /// Each optimization reads the whole graph, so it should not be run for each small update.
+    /// Each optimization ends in a checkpoint, so it should not be run for each small update.
     fn let_writes_gather(&self) {
         let (shared, limit) = (self.shared, Instant::now() + self.patience);
         let edits = || shared.store.snapshot().layout().edit_count();
@@ -237,9 +248,13 @@ impl Worker<'_> {
         }
         let (job, began) = (Job::background(shared, weights), Instant::now());
         let pool = threads::pool(THREAD_NAME, job.threads(), lower_priority)?;
-        let phases = pool.install(|| job.run());
+        let phases = pool.install(|| job.run())?;
         if phases.iter().map(|phase| phase.method).eq([Method::Settle]) {
             self.patience = PATIENCE.max(began.elapsed() * PATIENCE_FACTOR).min(LONGEST_DELAY);
+            // Settling may leave work for a pass over the whole graph.
+            if !shared.store.snapshot().layout().base().layout.is_settled() {
+                shared.wake();
+            }
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use hopgrid_spatial::{Batch, Grid, Layout, NodeId, RelayId, Site};
+use hopgrid_spatial::{Batch, Layout, NodeId, RelayId, Site};
 
 use super::Scan;
 use crate::TermId;
@@ -155,10 +155,12 @@ impl HopCounter {
                 let length = |rank: u32| pairs.get(rank as usize).copied().unwrap_or_default();
                 reader.taken.extend(ranks.take(to.len()).map(length));
                 let (before, taken) = (self.traversals, reader.taken.iter());
-                self.traversals +=
+                let moves =
                     taken.clone().filter(|pair_length| pair_length.length != 0).count() as u64;
+                self.traversals += moves;
                 self.hops +=
-                    taken.clone().map(|pair_length| u64::from(pair_length.length)).sum::<u64>();
+                    taken.clone().map(|pair_length| u64::from(pair_length.length)).sum::<u64>()
+                        - moves;
                 let passed = &mut reader.passed[..];
                 for (index, pair_length) in taken.enumerate() {
                     let relay_end = usize::from(pair_length.relay_end);
@@ -206,7 +208,7 @@ impl HopCounter {
             let slot = &mut recent[hash as usize];
             if (slot.0, slot.1) == (near, far) {
                 links += u64::from(slot.2 != 0);
-                length += u64::from(slot.2);
+                length += u64::from(slot.2.saturating_sub(1));
             } else {
                 self.misses += 1;
                 *slot = (near, far, self.count_one(numbering.link(near, far)));
@@ -253,7 +255,7 @@ impl HopCounter {
         }
     }
 
-    /// Gives the link's own length, or 0 if it is no move.
+    /// Gives the link's own length plus one, or 0 if it is no move.
     #[inline(always)]
     fn count_one(&mut self, [a, b]: [NodeId; 2]) -> u32 {
         if a != b
@@ -263,7 +265,7 @@ impl HopCounter {
             self.hops += u64::from(here.distance(there));
             self.pay([near, far]);
             self.traversals += 1;
-            return here.distance(there);
+            return here.distance(there) + 1;
         }
         0
     }
@@ -300,8 +302,8 @@ impl HopCounter {
         if self.traversals == 0 {
             return HopTotals::default();
         }
-        let dimensions = self.view.base().layout.grid().dimensions();
-        let random_length = Grid::smallest(dimensions, self.view.node_count()).random_length();
+        let grid = self.view.base().layout.grid();
+        let random_length = grid.fitting(self.view.node_count()).random_length();
         let random_hops = self.traversals as f64 * random_length;
         HopTotals { traversals: self.traversals, hops: self.hops, random_hops }
     }

@@ -1,10 +1,11 @@
 //! A snapshot's graph together with its layout, for whatever needs every link.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use hopgrid_spatial::{Graph, Layout, NodeId, Partition};
+use hopgrid_spatial::{Graph, Layout, Links, NodeId, Partition, StreamedGraph};
 
+use super::SnapshotLinks;
 use crate::{GraphSet, Snapshot, TermId};
 
 /// The graph and the layout of a snapshot, in the terms of [`hopgrid_spatial`], whose statistics
@@ -26,16 +27,18 @@ use crate::{GraphSet, Snapshot, TermId};
 #[derive(Clone, Debug)]
 pub struct LayoutGraph {
     snapshot: Snapshot,
-    graph: Arc<Graph>,
+    links: SnapshotLinks,
+    graph: OnceLock<Arc<Graph>>,
     layout: Arc<Layout>,
 }
 
 impl Snapshot {
-    /// Reads every link, unless another caller or the optimizer already holds them.
+    /// The graph and its layout. No link is read until it is asked for.
     pub fn layout_graph(&self) -> LayoutGraph {
         LayoutGraph {
             snapshot: self.clone(),
-            graph: self.node_graph(),
+            links: self.links(&Arc::default()),
+            graph: OnceLock::new(),
             layout: self.layout().folded(),
         }
     }
@@ -53,9 +56,15 @@ impl LayoutGraph {
         &self.snapshot
     }
 
-    /// Its nodes and links.
+    /// Its nodes and links, which are read in place, within the memory for the store's layout.
+    pub fn streamed(&self) -> StreamedGraph<'_> {
+        _ = self.links.pace();
+        StreamedGraph::new(&self.links, &self.snapshot.layout().base().space)
+    }
+
+    /// A copy of its nodes and links in memory, however large that is. It is empty if they are damaged.
     pub fn graph(&self) -> &Graph {
-        &self.graph
+        self.graph.get_or_init(|| Arc::new(self.streamed().read().unwrap_or_default()))
     }
 
     /// Their layout.
@@ -86,6 +95,11 @@ impl LayoutGraph {
 
     /// The node that a term is, if it is one.
     pub fn node(&self, term: TermId) -> Option<NodeId> {
-        self.snapshot.layout().base().numbering.node(term).filter(|&node| self.graph.contains(node))
+        self.snapshot
+            .layout()
+            .base()
+            .numbering
+            .node(term)
+            .filter(|&node| self.layout.cell(node).is_some())
     }
 }

@@ -29,6 +29,7 @@ use std::sync::Arc;
 pub use counts::PredicateStats;
 pub use hops::{HopCounter, HopTotals};
 pub use layout_graph::LayoutGraph;
+pub(crate) use links::SnapshotLinks;
 pub use literals::LiteralRange;
 use oxrdf::TermRef;
 pub use scan::Scan;
@@ -38,7 +39,7 @@ use crate::delta::Delta;
 use crate::error::Result;
 use crate::generation::dictionary::Dictionary;
 use crate::generation::segment::Segment;
-use crate::generation::{Generation, Layer, Run};
+use crate::generation::{Generation, Layer, ReadAhead, Run};
 use crate::key::Key;
 use crate::layout_data::LayoutView;
 use crate::log::Head;
@@ -128,6 +129,12 @@ impl Snapshot {
     #[inline]
     pub fn ensure_intact(&self) -> Result<()> {
         self.0.generation.damage.check()
+    }
+
+    /// Has the system read ahead in all the snapshot's files, for work that passes over much of them.
+    pub(crate) fn read_ahead(&self) -> ReadAhead {
+        let layout = self.0.generation.layout_file.lock().ok().and_then(|file| file.upgrade());
+        ReadAhead::of(self.layers().flat_map(|layer| &layer.files).cloned().chain(layout))
     }
 
     /// Verifies every block of the snapshot's files.

@@ -10,8 +10,8 @@ use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 
 use super::journal::Journal;
-use super::parts::{PartReader, write_part};
-use super::{Core, checkpoint, journal, layout_transfer};
+use super::parts::{PartReader, write_part, write_streamed_part};
+use super::{Core, checkpoint, journal};
 use crate::build::Builder;
 use crate::catalog::{self, Catalog};
 use crate::error::{During, Result, StorageError};
@@ -71,7 +71,7 @@ impl BackupSource {
 
     pub(crate) fn write_to(&self, out: impl Write) -> io::Result<()> {
         let Self { snapshot, catalog, records, laid_out } = self;
-        let mut out = BufWriter::new(out);
+        let (mut out, _read_ahead) = (BufWriter::new(out), snapshot.read_ahead());
         out.write_all(MAGIC)?;
         let mut part = |pieces: &[&[u8]]| write_part(&mut out, pieces);
         part(&[&catalog.encode()])?;
@@ -79,7 +79,10 @@ impl BackupSource {
             file.verify_all().map_err(io::Error::other)?;
             part(&[file.bytes()])?;
         }
-        part(&[&if *laid_out { layout_transfer::encode(snapshot) } else { Vec::new() }])?;
+        write_streamed_part(&mut out, |out| {
+            if *laid_out { checkpoint::write_portable(snapshot, out) } else { Ok(()) }
+        })?;
+        let mut part = |pieces: &[&[u8]]| write_part(&mut out, pieces);
         part(&[&(records.len() as u64).to_le_bytes()])?;
         records.iter().try_for_each(|record| part(&[&record.head.hash, &record.operations]))?;
         out.flush()
@@ -99,8 +102,8 @@ fn ensure_empty(folder: &Path) -> Result<()> {
 
 fn unpack(mut parts: PartReader<'_, impl Read>, catalog: &Catalog, folder: &Path) -> Result<u64> {
     let files = catalog.generation_folder(folder);
-    let (layers, layout) = parts.unpack_layers(catalog, &files, &Builder::default())?;
-    checkpoint::write(&files, layout)?;
+    let layers = parts.unpack_layers(catalog, &files, &Builder::new(folder, None))?;
+    checkpoint::replace(&files, |write| parts.copy(write))?;
     let records = parts.records(catalog.base)?;
     let snapshot = journal::replay(parts.name, layers, &records, None)?;
     LocalLog::create(catalog.log_folder(folder), &records)?;
@@ -109,13 +112,13 @@ fn unpack(mut parts: PartReader<'_, impl Read>, catalog: &Catalog, folder: &Path
 
 impl<R: Read> PartReader<'_, R> {
     /// Writes the generation and its runs into a new folder, in today's format. It returns them,
-    /// verified, and the layout.
+    /// verified. The layout is the next part.
     pub(super) fn unpack_layers(
         &mut self,
         catalog: &Catalog,
         files: &Path,
         builder: &Builder,
-    ) -> Result<(Snapshot, Vec<u8>)> {
+    ) -> Result<Snapshot> {
         disk::fresh_folder(files)?;
         if catalog.format < catalog::FORMAT {
             let old = files.join("format-1");
@@ -132,8 +135,7 @@ impl<R: Read> PartReader<'_, R> {
         }
         disk::sync_folder(files)?;
         let layers = journal::open_layers(files, catalog)?;
-        layers.verify()?;
-        Ok((layers, self.next()?))
+        layers.verify().map(|()| layers)
     }
 
     fn unpack_files(

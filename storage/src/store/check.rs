@@ -36,13 +36,18 @@ pub(crate) fn check(folder: &Path) -> Result<CheckReport> {
     } else {
         report.read(&files, &catalog)
     };
+    match layers.as_ref().filter(|_| catalog.format == catalog::FORMAT) {
+        Some(layers) => {
+            _ = report.note(checkpoint::read(&layers.0.generation, true, &<_>::default()))
+        }
+        None => _ = report.note(checkpoint::contents(&files)),
+    }
     let records = report.note(local::inspect(&log, catalog.base));
     if let (Some(layers), Some(records)) = (layers, records) {
         let snapshot = journal::replay(&log, layers, &records, None);
         report.contents = report.note(snapshot).map(|all| (all.len(), all.sequence()));
     }
     report.note(local::read_acknowledged(&log));
-    report.note(checkpoint::read(&files));
     match report.faults.iter().position(is_obstacle) {
         Some(index) => Err(report.faults.swap_remove(index)),
         None => Ok(report),
@@ -94,8 +99,12 @@ impl CheckReport {
             path: std::env::temp_dir(),
             error,
         })?;
-        let converted =
-            self.note(format1::convert(files, copy.path(), catalog.stamp, &Builder::default()));
+        let converted = self.note(format1::convert(
+            files,
+            copy.path(),
+            catalog.stamp,
+            &Builder::new(copy.path(), None),
+        ));
         Ok(converted.and_then(|()| self.read(copy.path(), catalog)))
     }
 

@@ -9,7 +9,7 @@ use super::Core;
 use crate::error::Result;
 use crate::layout_data::LayoutView;
 use crate::log::Record;
-use crate::snapshot::Snapshot;
+use crate::snapshot::{Snapshot, SnapshotLinks};
 
 /// Something that follows the store's commits.
 pub(crate) trait CommitListener: Send + Sync {
@@ -55,6 +55,16 @@ impl StoreHandle {
     /// Gives the current snapshot the layout that `next` makes for it, with writers kept out.
     pub(crate) fn publish_layout(&self, next: impl FnOnce(&Snapshot) -> Option<LayoutView>) {
         self.0.publish_layout(next);
+    }
+
+    /// Folds the edits into the published layout, and returns a recent snapshot that has none.
+    pub(crate) fn fold_layout(&self) -> Snapshot {
+        self.0.fold_layout()
+    }
+
+    /// A snapshot's nodes and links. Long work on them ends when the store closes.
+    pub(crate) fn links(&self, snapshot: &Snapshot) -> SnapshotLinks {
+        snapshot.links(&self.0.builder().closing)
     }
 
     /// Writes the published layout to its checkpoint.

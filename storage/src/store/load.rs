@@ -1,9 +1,11 @@
 //! Loading documents: a small load is a transaction, a larger one writes a run, and one that at
 //! least doubles the store writes a generation. Each costs in proportion to its own size.
 
+use std::sync::atomic::Ordering::Relaxed;
+
+use hopgrid_spatial::Array;
 use oxrdf::GraphName;
 
-use super::layout_transfer::storage_order;
 use super::rewrite::NextGeneration;
 use super::{Committed, Core};
 use crate::build::staging::{DEFAULT_GRAPH, Staging};
@@ -88,7 +90,7 @@ impl Core {
         sources: impl IntoIterator<Item = Source<'a>>,
         options: &LoadOptions,
     ) -> Result<(Load, ReadReport)> {
-        let mut staging = Staging::new(&self.folder, self.builder().budget);
+        let mut staging = Staging::new(&self.folder, &self.builder().budget);
         let read = input::read(sources, &options.read, &mut |chunk| {
             if self.is_closing() { Err(StorageError::Closed) } else { staging.add(&chunk) }
         })?;
@@ -130,6 +132,11 @@ impl Core {
         if !is_generation {
             self.relieve_runs()?;
         }
+        // Edits are listed for the layout, unless they would not fit its memory.
+        let latest = self.snapshot();
+        let refits = latest.layout().is_too_many(load.staging.len() + load.replaced_quads(&latest));
+        drop(latest);
+        let _renumbering = (refits && !is_generation).then(|| self.renumbering.lock());
         let mut tip = self.exclusive()?;
         let old = tip.snapshot.clone();
         let head = decide(&old);
@@ -139,10 +146,11 @@ impl Core {
             let next = load.write_generation(self, &old, head)?;
             self.install_loaded(&mut tip, next)?;
         } else {
-            let new = load.write_run(self, &old)?.with_head(head);
+            let new = load.write_run(self, (&old, head), refits)?;
             self.switch_to(&new.0.generation, &new.0.runs, head)?;
             self.announce(&new, None);
             self.publish(&mut tip, new);
+            self.fold_wanted.store(true, Relaxed);
         }
         let committed = Committed { value: tip.snapshot.len() - kept, sequence: head.sequence };
         drop(tip);
@@ -189,25 +197,38 @@ impl Load {
 
     /// Writes the generation that `old` and the load make.
     fn write_generation(&self, core: &Core, old: &Snapshot, head: Head) -> Result<NextGeneration> {
-        let contents = Reloaded::with_upload(old, self.omit(old), &self.staging, self.new_graph())?;
-        let order = if self.replaces_all { Vec::new() } else { storage_order(old) };
+        let (omit, space) = (self.omit(old), core.builder().space());
+        let contents = Reloaded::with_upload(old, omit, &self.staging, self.new_graph(), space)?;
+        let order = if self.replaces_all { Array::default() } else { core.storage_order(old)? };
         core.write_next(old, &contents, &order, head, threads::cores())
     }
 
-    /// Writes a run of `old`'s delta and the load, and returns the snapshot that has it.
-    fn write_run(&self, core: &Core, old: &Snapshot) -> Result<Snapshot> {
+    /// Writes a run of `old`'s delta and the load, and returns the snapshot that has it. If it `refits`,
+    /// the layout is adapted by a pass over the graph.
+    fn write_run(
+        &self,
+        core: &Core,
+        (old, head): (&Snapshot, Head),
+        refits: bool,
+    ) -> Result<Snapshot> {
         let cleared = if let Omit::Graph(graph) = self.omit(old) { Some(graph) } else { None };
-        let gone =
-            cleared.map(|graph| old.within(&GraphSet::One(TermId::new(graph))).triples([None; 3]));
+        let gone = cleared
+            .filter(|_| !refits)
+            .map(|graph| old.within(&GraphSet::One(TermId::new(graph))).triples([None; 3]));
         let mut changed = Vec::from_iter(gone.into_iter().flatten().map(|[s, _, o]| [s, o]));
         let removes = !changed.is_empty();
         let new = core.on_threads(threads::cores(), || {
             let mut draft = RunDraft::of_delta(core.builder(), old, cleared)?;
-            let note = |[s, _, o, _]: [u32; 4]| changed.push([s, o].map(TermId::new));
+            let note =
+                |[s, _, o, _]: [u32; 4]| changed.extend((!refits).then(|| [s, o].map(TermId::new)));
             draft.upload(&self.staging, (cleared, self.new_graph()), note)?;
             draft.finish()
         })?;
-        let layout = old.layout_after(&new, changed, removes);
+        let new = new.with_head(head);
+        let layout = match refits {
+            true => core.refitted_layout(old.layout(), &new)?,
+            false => old.layout_after(&new, changed, removes),
+        };
         new.ensure_intact().map(|()| new.with_layout(layout))
     }
 

@@ -75,7 +75,10 @@ impl Core {
 
     /// Wakes the threads that a commit has made work for.
     pub(super) fn notify_maintenance(&self) {
-        if self.flush_due() || super::runs::due(&self.published.load().runs, 0).is_some() {
+        if self.flush_due()
+            || self.fold_due()
+            || super::runs::due(&self.published.load().runs, 0).is_some()
+        {
             self.merge.notify();
         }
         if self.compaction_due() {
@@ -97,6 +100,25 @@ impl Core {
             || self.stats.lock().log_bytes >= MOST_LOG_BYTES
     }
 
+    /// Whether the layout's edits should be folded in now, though the optimizer is paused or busy. Hops
+    /// are slow to count for the new nodes of an upload until then, and edits take memory.
+    fn fold_due(&self) -> bool {
+        let layout = &self.published.load().layout;
+        self.fold_wanted.load(Relaxed) || layout.is_too_many(2 * layout.edit_count() as u64)
+    }
+
+    /// Folds the edits in, and saves the layout if its new pages take too much memory.
+    fn fold(&self) -> Result<()> {
+        self.fold_wanted.store(false, Relaxed);
+        let folded = self.fold_layout();
+        let base = folded.layout().base();
+        if base.layout.unsaved_bytes() > base.space.memory() / 8 {
+            self.save_layout()
+        } else {
+            Ok(())
+        }
+    }
+
     /// Whether enough has changed to pay for a rewrite. The bound is a share of the generation's
     /// size, so the work per change stays constant as the store grows.
     fn compaction_due(&self) -> bool {
@@ -112,6 +134,8 @@ impl Core {
             self.merge_once().and(Ok(true))
         } else if super::runs::due(&self.published.load().runs, 0).is_some() {
             self.merge_once()
+        } else if self.fold_due() {
+            self.fold().and(Ok(true))
         } else {
             Ok(false)
         }

@@ -26,8 +26,9 @@ pub(super) fn open(folder: &Path, old: &Catalog, spill: &Spill) -> Result<(Journ
     let pending = PendingFolder::new(new_files.clone());
     disk::fresh_folder(&new_files)?;
     format1::convert(&old_files, &new_files, old.stamp, &spill.builder)?;
-    match checkpoint::read(&old_files) {
-        Ok(layout) => layout.map_or(Ok(()), |layout| checkpoint::write(&new_files, layout))?,
+    match checkpoint::contents(&old_files) {
+        Ok(Some(layout)) => checkpoint::replace(&new_files, |write| write(&layout))?,
+        Ok(None) => {}
         Err(error) => tracing::warn!("{error}"),
     }
     let layers = journal::open_layers(&new_files, &new)?;

@@ -16,7 +16,7 @@
 
 mod backup;
 mod check;
-mod checkpoint;
+pub(crate) mod checkpoint;
 mod commit;
 mod interface;
 mod journal;
@@ -77,6 +77,8 @@ pub(crate) struct CoreOptions {
     pub(crate) memory: Option<u64>,
     pub(crate) dimensions: Option<Dimensions>,
     pub(crate) threshold: Option<u32>,
+    pub(crate) cell_capacity: Option<u32>,
+    pub(crate) layout_memory: Option<u64>,
 }
 
 /// The state that readers, writers and the background threads share.
@@ -103,6 +105,7 @@ pub(crate) struct Core {
     synced: Condvar,
     compaction: Signal,
     compaction_wanted: AtomicBool,
+    fold_wanted: AtomicBool,
     merge: Signal,
     /// The counters; [`Core::stats`] fills in the rest.
     stats: Mutex<StoreStats>,
@@ -120,7 +123,7 @@ impl Core {
             return Err(Catalog::read(folder).err().unwrap_or_else(absent));
         }
         let lock = catalog::lock(folder)?;
-        let builder = Builder { budget: Budget(options.memory), ..Builder::default() };
+        let builder = Builder::new(folder, options.memory);
         let spill = Spill { builder, least_quads: options.flush_after.max(1) };
         let (journal, snapshot) = match Catalog::read(folder)? {
             Some(catalog) if catalog.format < catalog::FORMAT => {
@@ -138,9 +141,13 @@ impl Core {
             }
             None => Journal::create(folder)?,
         };
-        let saved = checkpoint::read(&journal.catalog.generation_folder(folder));
-        let saved = saved.inspect_err(|error| tracing::warn!("{error}")).ok().flatten();
-        let layout = layout_transfer::restore(&snapshot, saved.as_deref(), &options);
+        let space = disk::workspace(folder, options.layout_memory.unwrap_or(Budget::USUAL));
+        let saved = match checkpoint::read(&snapshot.0.generation, options.verify, &space) {
+            // Starting afresh would lose a layout that is whole.
+            Err(error @ StorageError::DiskFull { .. }) => return Err(error),
+            saved => saved.inspect_err(|error| tracing::warn!("{error}")).ok().flatten(),
+        };
+        let layout = layout_transfer::restore(&snapshot, saved, &options, space)?;
         snapshot.ensure_intact()?;
         let snapshot = snapshot.with_layout(layout);
         Ok(Self {
@@ -160,6 +167,7 @@ impl Core {
             synced: Condvar::new(),
             compaction: Signal::default(),
             compaction_wanted: AtomicBool::new(false),
+            fold_wanted: AtomicBool::new(false),
             merge: Signal::default(),
             lock: Mutex::new(Some(lock)),
         })
@@ -197,7 +205,10 @@ impl Core {
         stop_threads();
         let _locks = (self.rewriting.lock(), self.merging.lock());
         self.refuse_writes();
-        let saved = self.save_layout();
+        let saved = {
+            let _checkpointing = self.checkpointing.lock();
+            checkpoint::save(&self.snapshot()).map(drop)
+        };
         self.journal.lock().close();
         *lock = None;
         saved

@@ -4,7 +4,7 @@
 //! part    length: u64, bytes, their CRC-32: u32
 //! ```
 
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::path::Path;
 
 use crate::error::{Result, StorageError};
@@ -13,12 +13,59 @@ use crate::error::{Result, StorageError};
 pub(super) fn write_part(out: &mut impl Write, pieces: &[&[u8]]) -> io::Result<()> {
     let length: usize = pieces.iter().map(|piece| piece.len()).sum();
     out.write_all(&(length as u64).to_le_bytes())?;
-    let mut checksum = crc32fast::Hasher::new();
-    for block in pieces.iter().flat_map(|piece| piece.chunks(1 << 16)) {
-        checksum.update(block);
-        out.write_all(block)?;
+    let mut out = Checksummed::new(out);
+    pieces
+        .iter()
+        .flat_map(|piece| piece.chunks(1 << 16))
+        .try_for_each(|block| out.write_all(block))?;
+    out.finish().map(drop)
+}
+
+/// Writes a part that is too large to hold. `fill` is called twice, and must write the same each time.
+pub(super) fn write_streamed_part(
+    out: &mut impl Write,
+    fill: impl Fn(&mut BufWriter<&mut dyn Write>) -> io::Result<()>,
+) -> io::Result<()> {
+    let fill = |out: &mut dyn Write| {
+        let mut out = BufWriter::with_capacity(1 << 16, out);
+        fill(&mut out).and_then(|()| out.flush())
+    };
+    let mut counted = Checksummed::new(io::sink());
+    fill(&mut counted)?;
+    out.write_all(&counted.length.to_le_bytes())?;
+    let mut out = Checksummed::new(out);
+    fill(&mut out)?;
+    out.finish().map(drop)
+}
+
+/// Passes bytes on, and ends them with their CRC-32.
+pub(super) struct Checksummed<W> {
+    out: W,
+    checksum: crc32fast::Hasher,
+    length: u64,
+}
+
+impl<W: Write> Checksummed<W> {
+    pub(super) fn new(out: W) -> Self {
+        Self { out, checksum: crc32fast::Hasher::new(), length: 0 }
     }
-    out.write_all(&checksum.finalize().to_le_bytes())
+
+    pub(super) fn finish(mut self) -> io::Result<W> {
+        self.out.write_all(&self.checksum.finalize().to_le_bytes()).map(|()| self.out)
+    }
+}
+
+impl<W: Write> Write for Checksummed<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.out.write(bytes)?;
+        self.checksum.update(&bytes[..count]);
+        self.length += count as u64;
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
 }
 
 pub(super) struct PartReader<'a, R> {

@@ -72,7 +72,7 @@ impl StoreHandle {
         }
         let name = Path::new(name);
         upload.rewind().during("read", name)?;
-        let load = Load::read(upload, name, &self.0.folder, self.0.builder().budget)?;
+        let load = Load::read(upload, name, &self.0.folder, &self.0.builder().budget)?;
         self.0.commit_load(&load, |_| Ok(head)).map(|committed| Some(committed.value))
     }
 
@@ -101,13 +101,15 @@ impl StoreHandle {
         let folder = catalog.generation_folder(&self.0.folder);
         disk::ensure_room(&self.0.folder, backup.metadata().during("read", name)?.len())?;
         let pending = PendingFolder::new(folder.clone());
-        let (snapshot, _) = parts.unpack_layers(&catalog, &folder, self.0.builder())?;
+        let snapshot = parts.unpack_layers(&catalog, &folder, self.0.builder())?;
+        parts.copy(|_| Ok(()))?;
         let records = parts.records(catalog.base)?;
         // The node keeps its own layout, which needs to know what has become of each term.
         let new_ids = [0]
             .into_iter()
             .chain((1..old.id_limit()).map(|id| snapshot.find(old.key(id)).unwrap_or(0)));
-        let next = NextGeneration { new_ids: new_ids.collect(), pending, snapshot };
+        let new_ids = self.0.builder().space().collect(old.id_limit() as usize, new_ids)?;
+        let next = NextGeneration { new_ids, pending, snapshot };
         self.0.install_loaded(&mut *self.0.exclusive()?, next)?;
         self.0.retire(&old);
         drop(locks);

@@ -7,9 +7,10 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::Core;
+use hopgrid_spatial::Array;
+
 use super::commit::{Tip, may_have_switched};
-use super::layout_transfer::{renumbered, storage_order};
+use super::{Core, checkpoint};
 use crate::build::{Contents, Reloaded, merge};
 use crate::error::{During, Result};
 use crate::generation::Generation;
@@ -47,7 +48,7 @@ pub(super) struct NextGeneration {
     pub(super) pending: PendingFolder,
     pub(super) snapshot: Snapshot,
     /// The new id of each of the old snapshot's terms, or 0.
-    pub(super) new_ids: Vec<u32>,
+    pub(super) new_ids: Array<u32>,
 }
 
 /// Lets all runs be merged again when a compaction ends, in whatever way.
@@ -67,7 +68,12 @@ impl Core {
         let started = Instant::now();
         disk::ensure_room(&self.folder, self.snapshot().layers().map(|layer| layer.size()).sum())?;
         let mut seen = self.flush_and_fence()?;
-        let order = order.map_or_else(|| storage_order(&seen), <[_]>::to_vec);
+        let order = match order {
+            Some(order) => {
+                self.builder().space().collect(order.len(), order.iter().map(|id| id.get()))?
+            }
+            None => self.storage_order(&seen)?,
+        };
         // It takes half the cores, so that queries keep theirs.
         let mut next = self.write_next(
             &seen,
@@ -93,9 +99,7 @@ impl Core {
                 current.0.head,
             )?;
             if round == 0 {
-                let layout = renumbered(current.layout(), &next.snapshot, &next.new_ids, false);
-                next.snapshot = next.snapshot.with_layout(layout);
-                self.save_next_layout(&next.snapshot);
+                self.take_layout_over(&mut next, &current, false)?;
             } else {
                 next.follow_layout(&seen, &current);
             }
@@ -165,13 +169,13 @@ impl Core {
         &self,
         old: &Snapshot,
         contents: &impl Contents,
-        order: &[TermId],
+        order: &[u32],
         head: Head,
         threads: usize,
     ) -> Result<NextGeneration> {
         let (number, stamp) = (old.generation_number() + 1, fastrand::u64(..));
         let folder = catalog::generation_folder(&self.folder, number);
-        let pending = PendingFolder::new(folder.clone());
+        let (pending, _read_ahead) = (PendingFolder::new(folder.clone()), old.read_ahead());
         disk::fresh_folder(&folder)?;
         let mut new_ids = self.on_threads(threads, || {
             self.builder().write_generation((&folder, stamp), contents, order)
@@ -181,17 +185,27 @@ impl Core {
         Ok(NextGeneration { pending, snapshot, new_ids })
     }
 
-    fn save_next_layout(&self, next: &Snapshot) {
-        if let Err(error) = self.save_layout_of(next) {
-            tracing::warn!("the layout was not saved: {error}");
+    /// Gives the next generation the layout of `old`, and saves it there.
+    fn take_layout_over(
+        &self,
+        next: &mut NextGeneration,
+        old: &Snapshot,
+        loaded: bool,
+    ) -> Result<()> {
+        let layout = self.renumbered_layout(old.layout(), &next.snapshot, &next.new_ids, loaded)?;
+        old.ensure_intact()?;
+        next.snapshot = next.snapshot.clone().with_layout(layout);
+        match checkpoint::save(&next.snapshot) {
+            Ok(Some(pages)) => next.snapshot = checkpoint::backed_by(next.snapshot.clone(), &pages),
+            Ok(None) => {}
+            Err(error) => tracing::warn!("the layout was not saved: {error}"),
         }
+        Ok(())
     }
 
     /// Puts in force a generation whose data differs from the tip's in unknown ways.
     pub(super) fn install_loaded(&self, tip: &mut Tip, mut next: NextGeneration) -> Result<()> {
-        let layout = renumbered(tip.snapshot.layout(), &next.snapshot, &next.new_ids, true);
-        next.snapshot = next.snapshot.with_layout(layout);
-        self.save_next_layout(&next.snapshot);
+        self.take_layout_over(&mut next, &tip.snapshot, true)?;
         let listed = next.snapshot.clone();
         self.install(tip, next, &listed)
     }

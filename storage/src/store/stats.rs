@@ -2,8 +2,13 @@
 
 use std::time::Duration;
 
+use hopgrid_spatial::Workspace;
+
 use super::Core;
-use crate::disk;
+use crate::{LayoutView, disk};
+
+/// About the heap that a change takes in the delta, with its terms.
+const BYTES_PER_CHANGE: u64 = 400;
 
 /// A store's sizes now, and its work since it was opened.
 #[derive(Clone, Debug, Default)]
@@ -54,6 +59,12 @@ pub struct StoreStats {
     pub compaction_failures: u64,
     /// Those that ended in a panic.
     pub compaction_panics: u64,
+    /// The heap that loads, flushes, merges and compactions have claimed, and their budget.
+    pub build_memory: (u64, u64),
+    /// The same for the layout and its optimizer.
+    pub layout_memory: (u64, u64),
+    /// The heap of the delta and the log, by estimate.
+    pub delta_memory: u64,
     /// Why the store refuses writes until it is reopened, if it does.
     pub halted: Option<String>,
     /// The damage that a read has found in the store's files, after which all reads and writes fail.
@@ -65,7 +76,12 @@ impl Core {
         let snapshot = self.snapshot();
         let halted = self.queue.lock().halted();
         let counters = self.stats.lock().clone();
+        let usage = |space: &Workspace| (space.held() as u64, space.memory() as u64);
+        let (view, (held, most)) = (snapshot.layout(), usage(&snapshot.layout().base().space));
         StoreStats {
+            build_memory: usage(self.builder().space()),
+            layout_memory: (held + view.edit_count() as u64 * LayoutView::BYTES_PER_EDIT, most),
+            delta_memory: snapshot.0.delta.work * BYTES_PER_CHANGE + counters.log_bytes,
             quads: snapshot.len(),
             terms: u64::from(snapshot.id_limit() - 1),
             sequence: snapshot.sequence(),

@@ -64,7 +64,7 @@ impl Load {
         input: impl Read,
         name: &Path,
         folder: &Path,
-        budget: Budget,
+        budget: &Budget,
     ) -> Result<Self> {
         let (mut parts, mut staging, mut magic) =
             (PartReader::new(input, name), Staging::new(folder, budget), [0; 8]);
@@ -130,10 +130,11 @@ mod tests {
     #[test]
     fn an_upload_reads_back_across_parts_and_a_cut_or_changed_one_is_refused() {
         let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(9));
-        let read =
-            |bytes: &[u8]| Load::read(bytes, Path::new("upload"), folder.path(), Budget(None));
+        let read = |bytes: &[u8]| {
+            Load::read(bytes, Path::new("upload"), folder.path(), &Budget::default())
+        };
         for count in [0, 3, 70_000] {
-            let mut staging = Staging::new(folder.path(), Budget(None));
+            let mut staging = Staging::new(folder.path(), &Budget::default());
             for number in 0..count {
                 let (text, tag) = (format!("é{number:020}"), ["urn:a:", "urn:b:"][number / 2 % 2]);
                 let [node, literal] = [TermKind::Iri, TermKind::Tagged]

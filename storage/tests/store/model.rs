@@ -358,7 +358,8 @@ fn a_load_that_spills_to_disk_gives_the_same_store() {
     store.load([Source::reader("data.nq", text.as_bytes())], &LoadOptions::default()).unwrap();
     compare(&mut dice, &store.snapshot(), &model);
 
-    let many: String = (0..6000).map(|i| format!("<urn:{i}> <urn:p> <urn:o> .\n")).collect();
+    // Terms can go to disk, but their datatypes cannot.
+    let many: String = (0..6000).map(|i| format!("<urn:s> <urn:p> \"1\"^^<urn:{i}> .\n")).collect();
     let refused = store.load([Source::reader("many.nt", many.as_bytes())], &LoadOptions::default());
     assert!(matches!(refused, Err(StorageError::MemoryBudget { budget: 600_000, .. })));
     assert_eq!(store.snapshot().len(), model.quads.len() as u64);

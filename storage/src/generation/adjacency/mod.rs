@@ -280,8 +280,13 @@ mod tests {
             let edges = Vec::from_iter(edges.into_iter().map(|([a, b, c], set)| [a, b, c, set]));
             let path = folder.path().join(seed.to_string());
             let file = FileWriter::create(path.clone(), 0).unwrap();
-            let mut writer =
-                AdjacencyWriter::new(file, [30, 300], [0, 100, 300][seed as usize % 3]..300, set);
+            let mut writer = AdjacencyWriter::new(
+                (file, <_>::default()),
+                [30, 300],
+                [0, 100, 300][seed as usize % 3]..300,
+                set,
+            )
+            .unwrap();
             edges.chunks(7).for_each(|part| writer.extend(part).unwrap());
             writer.finish().unwrap();
 

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use hopgrid_spatial::{Array, Workspace};
+
 use super::{Bounds, unlabel};
 use crate::bits;
 use crate::error::Result;
@@ -24,8 +26,9 @@ struct Side {
 pub(crate) struct AdjacencyWriter {
     file: FileWriter,
     bounds: Bounds,
-    keys: Vec<u32>,
-    starts: Vec<u64>,
+    space: Workspace,
+    keys: Array<u32>,
+    starts: Array<u64>,
     records: Vec<u8>,
     /// The term and label of the group that `values` and `sets` are gathering.
     group: [u32; 2],
@@ -39,11 +42,11 @@ impl AdjacencyWriter {
     /// Each of the `dense` ids gets a record, and no id from `subjects` on has an outgoing edge. `set`
     /// is that of all edges, or [`MIXED`].
     pub(crate) fn new(
-        file: FileWriter,
+        (file, space): (FileWriter, Workspace),
         [first_predicate, subjects]: [u32; 2],
         dense: Range<u32>,
         set: u32,
-    ) -> Self {
+    ) -> Result<Self> {
         let bounds = Bounds {
             first_predicate,
             subjects,
@@ -53,8 +56,8 @@ impl AdjacencyWriter {
             set,
         };
         let (keys, records, group, values, sets, body, sides) = Default::default();
-        let starts = Vec::with_capacity(dense.len() + 1);
-        Self { file, bounds, keys, starts, records, group, values, sets, body, sides }
+        let starts = space.list(dense.len() + 1)?;
+        Ok(Self { file, bounds, space, keys, starts, records, group, values, sets, body, sides })
     }
 
     pub(crate) fn extend<const N: usize>(&mut self, edges: &[[u32; N]]) -> Result<()> {
@@ -109,10 +112,10 @@ impl AdjacencyWriter {
         }
         let (id, position) = (self.group[0], self.file.position() + self.records.len() as u64);
         if id < self.bounds.first_dense {
-            self.keys.push(id);
+            self.keys.push(id, &self.space)?;
         }
         let dense = (id + 1).saturating_sub(self.bounds.first_dense);
-        self.starts.resize(self.keys.len() + dense as usize, position);
+        self.starts.pad(self.keys.len() + dense as usize, position, &self.space)?;
         for (index, side) in self.sides.iter_mut().enumerate() {
             let mut groups = &side.plain;
             if self.bounds.set == MIXED && !groups.is_empty() {
@@ -135,16 +138,21 @@ impl AdjacencyWriter {
         self.end_record()?;
         let Bounds { first_dense, end, .. } = self.bounds;
         let position = self.file.position() + self.records.len() as u64;
-        self.starts.resize(self.keys.len() + (end - first_dense) as usize + 1, position);
+        self.starts.pad(
+            self.keys.len() + (end - first_dense) as usize + 1,
+            position,
+            &self.space,
+        )?;
         // There are about as many buckets as keys.
         let shift = bits::width_of(u64::from(first_dense) / (2 * self.keys.len() as u64 + 1));
-        let mut buckets = vec![0; (first_dense >> shift) as usize + 2];
+        let mut buckets = self.space.array::<u32>((first_dense >> shift) as usize + 2)?;
+        let buckets = &mut buckets[..];
         self.keys.iter().for_each(|key| buckets[(key >> shift) as usize + 1] += 1);
         (1..buckets.len()).for_each(|at| buckets[at] += buckets[at - 1]);
         self.file.section("records", &self.records)?;
         Packed::write(&mut self.file, "starts", &self.starts)?;
         self.file.section("keys", &self.keys)?;
-        self.file.section::<u32>("buckets", &buckets)?;
+        self.file.section::<u32>("buckets", buckets)?;
         self.file.section("bounds", &[Bounds { shift, ..self.bounds }])?;
         self.file.finish()
     }

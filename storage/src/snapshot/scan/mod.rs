@@ -11,6 +11,7 @@ mod source;
 use std::fmt;
 use std::ops::Range;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
@@ -20,11 +21,14 @@ use self::source::{List, Source};
 use super::{GraphView, Snapshot};
 use crate::bits::partition_point;
 use crate::delta::Change;
+use crate::generation::ReadAhead;
 use crate::layout_data::length_cache::ScanVersion;
 use crate::{Direction, GraphSet, LiteralKind, TermId};
 
 /// More parts than this are merged by one sort, and fewer one after another.
 const MOST_MERGED: usize = 12;
+/// So many rows fill about as much as the system reads ahead.
+const ROWS_OF_A_BULK_READ: u64 = 1 << 16;
 
 impl GraphView<'_, '_> {
     /// A predicate's triples, as (subject, object) going out and as (object, subject) coming in.
@@ -33,7 +37,16 @@ impl GraphView<'_, '_> {
         let overlaps = sources.len() > 1 && self.overlaps(predicate.get());
         let (snapshot, graphs) = (self.snapshot.clone(), self.graphs.clone());
         let all = 0..sources.len();
-        let index = Index { snapshot, graphs, predicate, direction, sources, overlaps };
+        let index = Index {
+            snapshot,
+            graphs,
+            predicate,
+            direction,
+            sources,
+            overlaps,
+            rows_read: AtomicU64::new(0),
+            read_ahead: OnceLock::new(),
+        };
         Scan { index: Arc::new(index), sources: all, version: OnceLock::new() }
     }
 }
@@ -63,9 +76,21 @@ struct Index {
     sources: SmallVec<[Source; 2]>,
     /// Whether a removed quad may leave its triple in another of the graphs.
     overlaps: bool,
+    rows_read: AtomicU64,
+    read_ahead: OnceLock<ReadAhead>,
 }
 
 impl Index {
+    /// Once a scan has read many rows, so will the rest of its query, in all files.
+    fn count_rows(&self, source: usize, positions: &Range<u64>) {
+        if self.read_ahead.get().is_none() {
+            let rows = positions.end.min(self.list(source).len()).saturating_sub(positions.start);
+            if self.rows_read.fetch_add(rows, Relaxed) + rows > ROWS_OF_A_BULK_READ {
+                self.read_ahead.get_or_init(|| self.snapshot.read_ahead());
+            }
+        }
+    }
+
     #[inline]
     fn list(&self, source: usize) -> List<'_> {
         self.sources[source].open(&self.snapshot, self.direction)
@@ -89,6 +114,7 @@ impl Index {
         keys: &mut Vec<TermId>,
         values: &mut Vec<TermId>,
     ) {
+        self.count_rows(source, &positions);
         self.list(source).read(
             positions,
             self.sources[source].is_filtered.then_some(&self.graphs),
@@ -137,6 +163,7 @@ impl Index {
 
     fn read_quads(&self, part: usize, positions: Range<u64>, mut out: [&mut Vec<TermId>; 3]) {
         let starts = out.each_ref().map(|column| column.len());
+        self.count_rows(part, &positions);
         self.list(part).read_quads(positions, &self.graphs, &mut out);
         for shadow in self.shadows(part).filter(|&at| self.sources[at].change == Change::Removed) {
             let mut theirs: [Vec<TermId>; 3] = Default::default();

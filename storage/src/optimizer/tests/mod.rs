@@ -1,5 +1,7 @@
 //! The layout as a store keeps it: through commits, compactions and restarts, and in the background.
 
+mod budget;
+
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
@@ -8,11 +10,11 @@ use std::time::{Duration, Instant};
 use hopgrid_spatial::{Dimensions, Layout, Method, NodeId, Site};
 use oxrdf::{GraphName, Literal, NamedNode, Quad, Term};
 
-use super::publish::{self, PendingLayout};
+use super::publish::PendingLayout;
 use crate::input::Source;
 use crate::layout::*;
 use crate::layout_data::heat::Heat;
-use crate::store::layout_transfer;
+use crate::store::{checkpoint, layout_transfer};
 use crate::{Direction, LoadOptions, Scan, Snapshot, StorageError, Store, StoreOptions, TermId};
 
 fn iri(number: u32) -> NamedNode {
@@ -160,7 +162,7 @@ fn the_figures_are_exact_after_any_history_and_only_optimizing_moves_a_node() {
 fn store_with_relays(folder: &Path) -> Store {
     let store = open(folder, false, LayoutOptions::default());
     load(&store, [(0, 1), (0, 2), (0, 3), (3, 4)]);
-    let source = publish::fold(&store.handle());
+    let source = store.handle().fold_layout();
     assert_eq!([0, 1, 2, 3, 4].map(|node| id(&source, node).get()), [1, 2, 3, 4, 5]);
     let none = u32::MAX;
     #[rustfmt::skip]
@@ -174,7 +176,7 @@ fn store_with_relays(folder: &Path) -> Store {
     ];
     let layout = Layout::decode(&words.map(u32::to_le_bytes).concat()).unwrap();
     let pending = PendingLayout { source, layout: Arc::new(layout), weights: Arc::default() };
-    assert!(pending.publish(&store.handle(), |_| true));
+    assert!(pending.publish(&store.handle(), |_| true).unwrap());
     store
 }
 
@@ -218,11 +220,11 @@ fn literals_loops_and_unknown_ids_are_no_moves_and_a_new_node_is_one() {
         let to = [literal, hub, TermId::new(snapshot.id_limit()), TermId::NONE, id(&snapshot, 5)];
         let mut counter = snapshot.hop_counter();
         counter.traverse_pairs(&[hub; 5], &to);
-        // The new node has the most central free cell, 4, and its link ends at the hub itself.
-        assert_eq!((counter.totals().traversals, counter.totals().hops), (1, 3));
+        // The new node has the first free cell, 1, and its link ends at the hub itself.
+        assert_eq!((counter.totals().traversals, counter.totals().hops), (1, 6));
         counter.traverse(hub, &to.repeat(30));
         counter.traverse(literal, &[hub; 30]);
-        assert_eq!((counter.totals().traversals, counter.totals().hops), (31, 93));
+        assert_eq!((counter.totals().traversals, counter.totals().hops), (31, 186));
         store.compact().unwrap();
     }
 }
@@ -255,7 +257,7 @@ fn links_cost_the_same_whatever_was_remembered_of_them() {
     for round in 0..16 {
         match round % 8 {
             0 | 5 => drop(store.optimizer().run(&quick()).unwrap()),
-            3 => drop(publish::fold(&store.handle())),
+            3 => drop(store.handle().fold_layout()),
             6 => store.compact().unwrap(),
             _ => {
                 let links = (0..60).map(|_| pair(150 + 5 * round)).map(|(a, b)| link(a, b));
@@ -317,8 +319,8 @@ fn a_layout_made_before_commits_and_a_compaction_is_published_after_them() {
     let folder = tempfile::tempdir().unwrap();
     let store = open(folder.path(), false, LayoutOptions::default());
     load(&store, ring(30));
-    let source = publish::fold(&store.handle());
-    let layout = Arc::new(Layout::random(&source.node_graph(), Dimensions::Two, 9));
+    let source = store.handle().fold_layout();
+    let layout = Arc::new(Layout::random(source.layout_graph().graph(), Dimensions::Two, 9));
     let wanted = layout.cell(NodeId(id(&source, 7).get())).unwrap();
 
     change(&store, [(link(0, 1), false), (link(29, 0), false), (link(5, 40), true)]);
@@ -328,6 +330,7 @@ fn a_layout_made_before_commits_and_a_compaction_is_published_after_them() {
     assert!(
         PendingLayout { source, layout, weights: Arc::default() }
             .publish(&store.handle(), |_| true)
+            .unwrap()
     );
 
     let kept = ring(30).filter(|&(a, b)| a != 0 && b != 0).chain([(5, 40), (41, 7)]);
@@ -340,11 +343,15 @@ fn a_checkpoint_that_is_behind_the_log_is_caught_up_and_a_bad_one_is_dropped() {
     let store = open(folder.path(), false, LayoutOptions::default());
     load(&store, ring(30));
     store.optimizer().run(&quick()).unwrap();
-    let checkpoint = layout_transfer::encode(&store.snapshot());
+    let mut checkpoint = Vec::new();
+    checkpoint::write_portable(&store.snapshot(), &mut checkpoint).unwrap();
     change(&store, [(link(3, 50), true), (link(8, 9), false)]);
 
     let now = store.snapshot();
-    let restore = |checkpoint| layout_transfer::restore(&now, Some(checkpoint), &<_>::default());
+    let restore = |bytes| {
+        let saved = checkpoint::decode(bytes, Layout::decode).ok();
+        layout_transfer::restore(&now, saved, &<_>::default(), <_>::default()).unwrap()
+    };
     let restored = restore(&checkpoint);
     assert_eq!(restored.summary(), now.layout().summary());
     assert!(restored.version() > now.layout().version());
