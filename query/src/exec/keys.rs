@@ -10,6 +10,9 @@ use crate::QueryError;
 use crate::control::Reservation;
 use crate::expr::Environment;
 
+/// The keys that are kept at hand. A batch with fewer rows is not worth it.
+const RECENT: usize = 512;
+
 /// Gives each distinct key the next number, from 0.
 pub(crate) struct KeyTable {
     /// The keys, by number.
@@ -19,6 +22,8 @@ pub(crate) struct KeyTable {
     hashed: HashTable<(u64, u32)>,
     /// Takes over from `hashed` once keys of one column are dense: number + 1, by term id.
     direct: Vec<u32>,
+    /// Until then, keys of one column are looked for here first: each with its number + 1.
+    recent: Vec<(TermId, u32)>,
     id_limit: usize,
     hasher: RandomState,
     memory: Reservation,
@@ -31,6 +36,7 @@ impl KeyTable {
             len: 0,
             hashed: HashTable::new(),
             direct: Vec::new(),
+            recent: Vec::new(),
             id_limit: env.terms.snapshot().id_limit() as usize,
             hasher: RandomState::default(),
             memory: env.control.reserve(),
@@ -60,7 +66,10 @@ impl KeyTable {
             return Ok(());
         }
         self.make_room(columns, rows)?;
-        if self.direct.is_empty() {
+        if self.direct.is_empty() && columns.len() == 1 && rows >= RECENT {
+            self.number_recent(columns[0], rows, numbers);
+            return Ok(());
+        } else if self.direct.is_empty() {
             numbers.extend((0..rows).map(|row| self.number_hashed(columns, row)));
             return Ok(());
         }
@@ -75,6 +84,21 @@ impl KeyTable {
         }));
         self.len = keys.len();
         Ok(())
+    }
+
+    /// Most rows repeat one of a few keys, or the last, and then need no search of the hash table.
+    fn number_recent(&mut self, column: &[TermId], rows: usize, numbers: &mut Vec<u32>) {
+        let mut recent = std::mem::take(&mut self.recent);
+        recent.resize(RECENT, (TermId::NONE, 0));
+        numbers.extend((0..rows).map(|row| {
+            let hash = column[row].get().wrapping_mul(0x9e37_79b9) >> (32 - RECENT.ilog2());
+            let entry = &mut recent[hash as usize];
+            if entry.0 != column[row] || entry.1 == 0 {
+                *entry = (column[row], self.number_hashed(&[column], row) + 1);
+            }
+            entry.1 - 1
+        }));
+        self.recent = recent;
     }
 
     /// Numbers the rows' keys, and sets `fresh` to the rows whose key is new.

@@ -52,7 +52,7 @@ impl Source {
         match self.name.and_then(|name| name.value(input, row)) {
             None => Some((Cow::Borrowed(&self.graphs), None)),
             Some(name) => {
-                self.graphs.contains(name).then(|| (Cow::Owned(GraphSet::One(name)), Some(name)))
+                self.graphs.contains(name).then_some((Cow::Owned(GraphSet::One(name)), Some(name)))
             }
         }
     }
