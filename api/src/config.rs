@@ -28,6 +28,9 @@ pub struct Config {
     pub query_memory: usize,
     /// The bytes that all queries and updates together may hold.
     pub total_query_memory: usize,
+    /// The budget for the whole heap, which the limits here and the store's are shares of. The metrics
+    /// report it.
+    pub memory: Option<usize>,
     /// The queries that run at once.
     pub max_queries: usize,
     /// The updates and uploads that run at once. They share syncs, so many are cheap.
@@ -79,6 +82,7 @@ impl Default for Config {
             query_timeout: Some(Duration::from_secs(60)),
             query_memory: 2 << 30,
             total_query_memory: usize::saturating_mul(4, 1 << 30),
+            memory: None,
             max_queries: (2 * cores).max(16),
             max_updates: 64,
             max_queued: 256,

@@ -31,6 +31,7 @@ pub(crate) fn router(services: &Services, dataset: &Dataset) -> Router {
         admission: Arc::clone(admission),
         lifecycle: lifecycle.clone(),
         query_memory: config.total_query_memory,
+        memory: config.memory,
     };
     let routes = dataset_routes(services, dataset)
         .merge(queries::routes(queries, access))

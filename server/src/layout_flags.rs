@@ -2,7 +2,7 @@
 
 use clap::ValueEnum;
 use clap::builder::BoolishValueParser;
-use hopgrid_spatial::{Dimensions, Settings};
+use hopgrid_spatial::{Dimensions, Grid, Settings};
 use hopgrid_storage::LayoutOptions;
 
 /// What kind of layout to make, for `serve` and `optimize`.
@@ -17,6 +17,11 @@ pub(crate) struct Shape {
     #[arg(long, env = "HOPGRID_DECOMPOSE_THRESHOLD", value_name = "N")]
     #[arg(value_parser = parse_threshold)]
     decompose_threshold: Option<u32>,
+    /// How many nodes may share a cell; hops are counted between cells [default: what the store had
+    /// last, at first 1]
+    #[arg(long, env = "HOPGRID_CELL_CAPACITY", value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(Grid::MOST_CAPACITY)))]
+    cell_capacity: Option<u32>,
     /// Seeds the optimizer's random choices
     #[arg(long, env = "HOPGRID_SEED", value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -49,12 +54,11 @@ enum Start {
 }
 
 impl Shape {
-    pub(crate) fn options(&self) -> LayoutOptions {
-        let mut options = LayoutOptions::default();
+    pub(crate) fn apply(&self, options: &mut LayoutOptions) {
         options.dimensions = self.dimensions;
         options.threshold = self.decompose_threshold;
+        options.cell_capacity = self.cell_capacity;
         options.seed = self.seed;
-        options
     }
 }
 
@@ -63,7 +67,8 @@ impl Background {
     const DEMO_CPU: f64 = 0.1;
 
     pub(crate) fn options(&self, is_demo: bool) -> LayoutOptions {
-        let mut options = self.shape.options();
+        let mut options = LayoutOptions::default();
+        self.shape.apply(&mut options);
         if is_demo && self.optimizer_cpu.is_none() {
             tracing::info!("the demo's optimizer is slowed to be watched; see --optimizer-cpu");
             options.cpu = Self::DEMO_CPU;

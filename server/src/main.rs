@@ -4,26 +4,25 @@
 //! - [`flags`] has the flags and value parsers that several commands share,
 //!   and [`layout_flags`] those for the grid and its optimizer.
 //! - [`logging`] sets up the log, which goes to standard error; results go to standard output.
+//! - [`memory`] finds the budget of heap, and shares it out; [`allocator`] keeps close to it.
 //! - [`download`] fetches what `load` and `backup` are given by URL.
 //! - [`new_store`] removes the store that a failed command made.
 //! - [`demo`] makes up the film and art graph behind `serve --demo` and `generate`.
 
+mod allocator;
 mod commands;
 mod demo;
 mod download;
 mod flags;
 mod layout_flags;
 mod logging;
+mod memory;
 mod new_store;
 
 use std::io;
 use std::process::ExitCode;
 
 use clap::{Arg, CommandFactory, FromArgMatches, Parser, Subcommand};
-
-/// The system's allocator hands large blocks back at once, so each query would fault them in anew.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -136,7 +136,9 @@ fn pin_store(folder: &Path) {
     first.update("CREATE GRAPH <urn:empty-first>");
     first.stop();
     let mut optimize = hopgrid_tests::hopgrid();
-    optimize.args(["optimize", "--decompose-threshold", "8", "--data"]).arg(first.data());
+    // With so little memory, even this layout gets a file of pages.
+    optimize.args(["optimize", "--decompose-threshold", "8", "--memory", "8KiB", "--data"]);
+    optimize.arg(first.data());
     hopgrid_tests::run(&mut optimize).ok();
 
     let paused = ["--optimizer", "paused"];

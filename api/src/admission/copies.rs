@@ -41,12 +41,11 @@ pub(crate) enum Sharing {
 }
 
 impl StoreCopy {
-    /// A snapshot's nodes, links and cells.
+    /// A snapshot's layout, which may be all on the heap once a newer one has been published.
     fn of_layout(snapshot: &Snapshot, sharing: Sharing) -> Self {
-        /// A link is listed at both of its ends. A node has its list, its cell and its place in
-        /// the grid, in the published layout and again with the latest commits applied.
-        const BYTES_PER_LINK: usize = 8;
-        const BYTES_PER_NODE: usize = 60;
+        /// A link may name a relay. A node has its cell, its list of relays and its place in the grid.
+        const BYTES_PER_LINK: usize = 4;
+        const BYTES_PER_NODE: usize = 16;
         let (view, summary) = (snapshot.layout(), snapshot.layout().summary());
         let bytes = summary.links * BYTES_PER_LINK + summary.nodes * BYTES_PER_NODE;
         Self { bytes, version: (sharing == Sharing::ByVersion).then(|| view.version()) }

@@ -14,6 +14,7 @@ import { Refusal, explain, json, poll } from "./server.js";
  * @property {number} random_cost
  * @property {number} ratio
  * @property {number} median_link
+ * @property {number} progress
  * @property {number} version
  * @property {string} phase a method's name, `paused` or `idle`
  */
@@ -35,7 +36,8 @@ function show(status) {
   const pill = part("status");
   pill.dataset.state = isWorking(status) ? "working" : status.phase;
   const state = { idle: "Converged", paused: "Paused" }[status.phase];
-  pill.replaceChildren(status.links ? state ?? `Optimizing: ${status.phase}` : "No links yet");
+  const work = `Optimizing: ${status.phase}, ${Math.floor(100 * status.progress)}%`;
+  pill.replaceChildren(status.links ? state ?? work : "No links yet");
   if (status.links) pill.append(html("b", {}, `ratio ${status.ratio.toFixed(3)}`));
 }
 

@@ -14,7 +14,7 @@ use hopgrid_storage::Snapshot;
 use hopgrid_storage::layout::LayoutGraph;
 
 use super::statistics::{self, Figure};
-use super::{LayoutRoutes, Shared, number};
+use super::{LayoutRoutes, Shared, failure, number};
 use crate::admission::Sharing;
 use crate::error::ApiError;
 use crate::reply;
@@ -47,7 +47,7 @@ async fn stream(
     let version = snapshot.layout().version();
     let admission = Arc::clone(&routes.admission);
     let write = move |out: &mut dyn Write| {
-        let laid_out = routes.layout_graph(&snapshot).map_err(io::Error::other)?;
+        let laid_out = routes.layout_graph(&snapshot);
         let mut out = Guarded(&snapshot, out);
         write(&laid_out, &mut out).and_then(|()| out.flush())
     };
@@ -85,7 +85,7 @@ fn cells(laid_out: &LayoutGraph, out: &mut dyn Write) -> io::Result<()> {
 }
 
 fn links(laid_out: &LayoutGraph, out: &mut dyn Write) -> io::Result<()> {
-    laid_out.layout().laid_links(laid_out.graph()).try_for_each(|[(a, _), (b, _)]| {
+    laid_out.streamed().laid_links(laid_out.layout()).try_for_each(|[(a, _), (b, _)]| {
         name(laid_out, a, out)?;
         out.write_all(b"\t")?;
         name(laid_out, b, out)?;
@@ -102,7 +102,9 @@ async fn partition(routes: Shared, headers: HeaderMap, uri: Uri) -> Result<Respo
         return statistics::serve(routes, headers, Figure::Partition(regions)).await;
     };
     stream(routes, headers, "application/n-quads", Sharing::None, move |laid_out, out| {
-        let partition = laid_out.layout().partition(laid_out.graph(), regions);
+        let partition = laid_out.streamed().partition(laid_out.layout(), regions);
+        out.flush()?;
+        let partition = partition.map_err(failure)?;
         let mut quads = laid_out.quads_by_region(&partition).filter(|quad| quad.0 == region);
         quads.try_for_each(|(_, quad)| writeln!(out, "{quad}"))
     })

@@ -16,7 +16,7 @@ use axum::{Json, Router};
 use bytes::Bytes;
 use hopgrid_spatial::SpatialError;
 use hopgrid_storage::layout::{HistoryPoint, LayoutGraph, LayoutStatus, Restart};
-use hopgrid_storage::{Optimizer, Snapshot, Store};
+use hopgrid_storage::{Optimizer, Snapshot, StorageError, Store};
 use parking_lot::Mutex;
 use serde::Serialize;
 
@@ -52,10 +52,9 @@ impl LayoutRoutes {
 
     /// Requests take turns at this, so that those for one version find the copy that the first has
     /// made. The budget counts it once for all of them.
-    fn layout_graph(&self, snapshot: &Snapshot) -> Result<LayoutGraph, ApiError> {
+    fn layout_graph(&self, snapshot: &Snapshot) -> LayoutGraph {
         let _turn = self.copying.lock();
-        let laid_out = snapshot.layout_graph();
-        Ok(snapshot.ensure_intact().map(|()| laid_out)?)
+        snapshot.layout_graph()
     }
 
     pub(crate) fn routes(self) -> Router {
@@ -98,7 +97,9 @@ async fn restart(routes: Shared, uri: Uri, form: Bytes) -> Result<Json<LayoutSta
         Some("random") => true,
         Some(_) => return Err(ApiError::bad_request("`from` must be `random` or `current`")),
     };
-    status_after(routes, move |optimizer| optimizer.restart(&how)).await
+    let store = routes.store.clone();
+    tokio::task::spawn_blocking(move || store.optimizer().try_restart(&how)).await??;
+    status_after(routes, |_| ()).await
 }
 
 #[derive(Serialize)]
@@ -108,6 +109,11 @@ struct History {
 
 async fn history(State(routes): Shared) -> Json<History> {
     Json(History { points: routes.store.optimizer().history() })
+}
+
+/// The error for a response whose work on the layout did not end.
+fn failure(error: SpatialError) -> std::io::Error {
+    std::io::Error::other(StorageError::from(error))
 }
 
 /// A whole number within `range`, if the parameter is given.

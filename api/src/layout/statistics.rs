@@ -1,6 +1,7 @@
 //! The statistics behind the papers' figures, as JSON of bounded size.
 
 use std::collections::VecDeque;
+use std::io;
 use std::num::NonZeroU16;
 use std::sync::Arc;
 
@@ -10,12 +11,12 @@ use axum::http::{HeaderMap, Uri};
 use axum::response::Response;
 use axum::routing::get;
 use bytes::Bytes;
-use hopgrid_spatial::Grid;
+use hopgrid_spatial::{Grid, SpatialError};
 use hopgrid_storage::layout::LayoutGraph;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use super::{LayoutRoutes, Shared, number};
+use super::{LayoutRoutes, Shared, failure, number};
 use crate::admission::Sharing;
 use crate::error::ApiError;
 use crate::reply;
@@ -48,21 +49,21 @@ pub(super) enum Figure {
 }
 
 impl Figure {
-    fn compute(self, laid_out: &LayoutGraph) -> Value {
+    fn compute(self, laid_out: &LayoutGraph) -> Result<Value, SpatialError> {
         let (graph, layout, view) =
-            (laid_out.graph(), laid_out.layout(), laid_out.snapshot().layout());
+            (laid_out.streamed(), laid_out.layout(), laid_out.snapshot().layout());
         let members = match self {
-            Self::Lengths => json!(layout.length_histogram(graph)),
+            Self::Lengths => json!(graph.length_histogram(layout)?),
             Self::Degrees => {
-                let degrees = layout.degree_histogram(graph, view.threshold());
+                let degrees = graph.degree_histogram(layout, view.threshold())?;
                 json!({ "threshold": view.threshold(), "before": degrees.before, "after": degrees.after })
             }
-            Self::Longest(size) => json!(layout.longest_links(graph, size)),
-            Self::Crossings(size) => json!({ "axes": layout.crossings(graph, size) }),
-            Self::Density(size) => json!({ "maps": layout.density(graph, size) }),
-            Self::Partition(regions) => json!(layout.partition(graph, regions)),
+            Self::Longest(size) => json!(graph.longest_links(layout, size)?),
+            Self::Crossings(size) => json!({ "axes": graph.crossings(layout, size)? }),
+            Self::Density(size) => json!({ "maps": graph.density(layout, size) }),
+            Self::Partition(regions) => json!(graph.partition(layout, regions)?),
         };
-        labelled(members, view.version(), layout.grid())
+        Ok(labelled(members, view.version(), layout.grid()))
     }
 }
 
@@ -105,8 +106,9 @@ pub(super) async fn serve(
     }
     let (claim, snapshot) = admission.copies.claim(&routes.store, Sharing::ByVersion).await?;
     reply::stream_holding(&admission, Some(claim), &headers, JSON, move |out| {
-        let laid_out = routes.layout_graph(&snapshot).map_err(std::io::Error::other)?;
-        let json = figure.compute(&laid_out).to_string().into();
+        let figures = figure.compute(&routes.layout_graph(&snapshot));
+        snapshot.ensure_intact().map_err(io::Error::other)?;
+        let json = figures.map_err(failure)?.to_string().into();
         out.write_all(&routes.figures.keep(figure, snapshot.layout().version(), json))
     })
     .await

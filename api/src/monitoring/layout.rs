@@ -15,6 +15,7 @@ pub(super) fn read(optimizer: &Optimizer, readings: &mut Readings) -> prometheus
     let gauges = [
         ("dimensions", "The grid's number of axes.", summary.dimensions.get() as f64),
         ("side", "The grid's side, in cells.", summary.side.into()),
+        ("cell_capacity", "The nodes and relays that a cell may hold.", summary.cell_capacity.into()),
         ("nodes", "Nodes on the grid.", summary.nodes as f64),
         ("relays", "Relays that carry the links of hubs.", summary.relays as f64),
         ("links", "Pairs of nodes that a triple joins.", summary.links as f64),
@@ -29,6 +30,8 @@ pub(super) fn read(optimizer: &Optimizer, readings: &mut Readings) -> prometheus
     for (name, help, value) in gauges {
         readings.gauge(&format!("hopgrid_layout_{name}"), help, value);
     }
+    let help = "About what share of the present schedule is done; 1 if there is none.";
+    readings.gauge("hopgrid_optimizer_progress_ratio", help, status.progress.into());
     #[rustfmt::skip]
     let counters = [
         ("publications", "Layouts that the optimizer published.", stats.published as f64),

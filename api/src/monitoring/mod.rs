@@ -4,6 +4,7 @@
 
 mod cluster;
 mod layout;
+mod memory;
 mod process;
 mod readings;
 mod store;
@@ -30,6 +31,7 @@ pub(crate) struct Monitor {
     pub(crate) lifecycle: Lifecycle,
     /// The limit on the memory of all queries.
     pub(crate) query_memory: usize,
+    pub(crate) memory: Option<usize>,
 }
 
 impl Monitor {
@@ -44,18 +46,9 @@ impl Monitor {
     fn scrape(&self) -> prometheus::Result<String> {
         let (admission, store) = (&self.admission, &self.dataset.store);
         let mut readings = Readings(admission.metrics.registry.gather());
-        let (copied, copy_limit) = admission.copies.usage();
-        #[rustfmt::skip]
-        let gauges = [
-            ("query_memory", "Memory that running queries hold.", admission.memory.used()),
-            ("query_memory_limit", "Memory that they may hold.", self.query_memory),
-            ("export_memory", "Memory that layout exports and backups hold, by estimate.", copied),
-            ("export_memory_limit", "Memory that they may hold.", copy_limit),
-        ];
-        for (name, help, bytes) in gauges {
-            readings.gauge(&format!("hopgrid_{name}_bytes"), help, bytes as f64);
-        }
-        store::read(store, &mut readings);
+        let stats = store.stats();
+        memory::read(self, &stats, &mut readings)?;
+        store::read(&stats, &mut readings);
         layout::read(store.optimizer(), &mut readings)?;
         cluster::read(store, &mut readings);
         process::read(&mut readings);

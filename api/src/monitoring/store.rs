@@ -1,11 +1,10 @@
 //! The store's metrics: its size, its commits, its delta and runs, compaction and the disk.
 
-use hopgrid_storage::Store;
+use hopgrid_storage::StoreStats;
 
 use super::Readings;
 
-pub(super) fn read(store: &Store, readings: &mut Readings) {
-    let stats = store.stats();
+pub(super) fn read(stats: &StoreStats, readings: &mut Readings) {
     #[rustfmt::skip]
     let gauges = [
         ("triples", "Triples in all graphs.", stats.quads),

@@ -24,12 +24,20 @@ pub(super) const SMALL: usize = 64 << 10;
 
 /// The memory for the large texts that are arriving, waiting or running, in units of [`SMALL`].
 /// Small ones need none of it, so large ones cannot keep them out.
-pub(crate) struct TextBudget(Arc<Semaphore>);
+pub(crate) struct TextBudget(Arc<Semaphore>, usize);
 
 impl TextBudget {
-    /// Room for four texts of the largest size.
+    /// Room for four texts of the largest size, or in a small budget for one.
     pub(crate) fn new(config: &Config) -> Self {
-        Self(Arc::new(Semaphore::new(4 * (config.max_query_size / SMALL).max(1024))))
+        let roomy = config.max_query_size.max(64 << 20).saturating_mul(4);
+        let bytes = config.memory.map_or(roomy, |memory| roomy.min(memory / 16));
+        let units = (bytes.max(config.max_query_size) / SMALL + 2).min(Semaphore::MAX_PERMITS);
+        Self(Arc::new(Semaphore::new(units)), units)
+    }
+
+    /// The bytes that texts have claimed, and the bytes that they may.
+    pub(crate) fn usage(&self) -> (usize, usize) {
+        ((self.1 - self.0.available_permits()) * SMALL, self.1.saturating_mul(SMALL))
     }
 }
 

@@ -19,11 +19,20 @@ use crate::error::ApiError;
 const BATCH: usize = 4 * SMALL;
 
 /// The memory for all spools, in bytes. Each has [`SMALL`] bytes beyond it.
-pub(crate) struct SpoolBudget(Arc<Semaphore>);
+pub(crate) struct SpoolBudget(Arc<Semaphore>, usize);
 
 impl SpoolBudget {
     pub(crate) fn new(config: &Config) -> Self {
-        Self(Arc::new(Semaphore::new((config.total_query_memory / 16).min(128 << 20))))
+        Self::of((config.total_query_memory / 16).min(128 << 20))
+    }
+
+    fn of(bytes: usize) -> Self {
+        Self(Arc::new(Semaphore::new(bytes)), bytes)
+    }
+
+    /// The bytes that spools have claimed, and the bytes that they may.
+    pub(crate) fn usage(&self) -> (usize, usize) {
+        (self.1 - self.0.available_permits(), self.1)
     }
 }
 
@@ -129,7 +138,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_body_moves_to_disk_only_when_the_budget_is_taken() {
-        let budget = SpoolBudget(Arc::new(Semaphore::new(3_000_000)));
+        let budget = SpoolBudget::of(3_000_000);
         let bytes = Vec::from_iter((0..1_000_000).map(|at| (at % 251) as u8));
         let first = spool_of(&bytes, &budget).await;
         let second = spool_of(&bytes, &budget).await;

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use hopgrid_storage::{StorageError, Store, StoreOptions};
+use hopgrid_storage::{StorageError, Store};
 
 use crate::download::DownloadFlags;
 use crate::flags::{Data, read_token_file};
@@ -61,9 +61,7 @@ fn copy(args: &Args, out: &mut dyn Write) -> Result<()> {
         io::copy(&mut backup, &mut out).context("the backup broke off")?;
         return Ok(out.flush()?);
     }
-    let mut options = StoreOptions::default();
-    (options.create, options.maintenance) = (false, false);
-    match Store::open(&args.data.dir, options) {
+    match Store::open(&args.data.dir, crate::memory::offline_options(None)) {
         Err(StorageError::Locked { path }) => bail!(
             "the store in {} is in use; to back up a running server, give its address with --server",
             path.display()

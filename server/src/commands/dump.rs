@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use hopgrid_api::results::{ResultFormat, ResultWriter};
 use hopgrid_storage::input::Format;
-use hopgrid_storage::{GraphScope, Snapshot, Store, StoreOptions};
+use hopgrid_storage::{GraphScope, Snapshot, Store};
 
 use super::load::parse_iri;
 use crate::flags::Data;
@@ -62,9 +62,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         _ => bail!("a dump is RDF; for a table, use `hopgrid query --format csv`"),
     };
 
-    let mut options = StoreOptions::default();
-    (options.create, options.maintenance) = (false, false);
-    let store = Store::open(&args.data.dir, options)?;
+    let store = Store::open(&args.data.dir, crate::memory::offline_options(None))?;
     let snapshot = store.snapshot();
     let scope = args.graph.as_deref().map(|graph| scope(&snapshot, graph)).transpose()?;
     let has_named_triples = || snapshot.graphs().into_iter().any(|g| snapshot.graph_len(g) > 0);

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::anyhow;
 use hopgrid_api::{HttpClient, LocalContext};
 use hopgrid_storage::input::{Format, InputError, Progress, ReadOptions, Source};
-use hopgrid_storage::{LoadOptions, LoadReport, StorageError, Store, StoreOptions};
+use hopgrid_storage::{LoadOptions, LoadReport, StorageError, Store};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 use oxrdf::NamedNode;
 
@@ -67,7 +67,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N", default_value_t = ReadOptions::default().max_depth as u16)]
     #[arg(value_parser = clap::value_parser!(u16).range(1..=4096))]
     max_depth: u16,
-    /// The memory that the load may use, such as 8GiB; beyond it, work spills to disk
+    /// The heap that the load may use, such as 8GiB; beyond it, work spills to disk [default: three
+    /// quarters of the container's or the machine's memory]
     #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
     memory: Option<u64>,
 }
@@ -80,9 +81,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     (read.lenient, read.max_depth) = (args.lenient, args.max_depth.into());
     read.context_loader = Some(client.context_loader(&args.context));
     read.temp_dir = Some(args.data.dir.clone());
-    let mut options = StoreOptions::default();
-    options.memory = args.memory;
-    (options.maintenance, options.verify) = (false, false);
+    let mut options = crate::memory::offline_options(args.memory);
+    (options.create, options.verify) = (true, false);
     let (report, seconds, total) = with_store(&args.data.dir, options, |store| {
         let start = Instant::now();
         let report = load(store, sources, read)?;

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use hopgrid_spatial::Partition;
+use hopgrid_storage::Store;
 use hopgrid_storage::layout::LayoutGraph;
-use hopgrid_storage::{Store, StoreOptions};
 use indicatif::HumanCount;
 
 use crate::flags::Data;
@@ -35,9 +35,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let mut options = StoreOptions::default();
-    (options.create, options.maintenance) = (false, false);
-    let store = Store::open(&args.data.dir, options)?;
+    let store = Store::open(&args.data.dir, crate::memory::offline_options(None))?;
     let laid_out = store.snapshot().layout_graph();
     store.close()?;
     if !laid_out.layout().is_optimized() {
@@ -45,7 +43,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             "note: the layout is not fully optimized; `hopgrid optimize` makes the cuts thinner"
         );
     }
-    let partition = laid_out.layout().partition(laid_out.graph(), args.regions);
+    let partition = laid_out.streamed().partition(laid_out.layout(), args.regions)?;
     if let Some(folder) = &args.output {
         export(&laid_out, &partition, folder)
             .with_context(|| format!("cannot write the regions into {}", folder.display()))?;

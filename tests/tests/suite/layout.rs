@@ -258,3 +258,36 @@ fn dbpedia_pulls_together_by_itself_and_its_queries_get_cheaper() {
     post(&server, "/layout/pause");
     assert!(2 * measure() < before);
 }
+
+#[test]
+fn hops_are_counted_between_cells_that_nodes_share() {
+    let data = loaded_ring();
+    command("optimize", &data, "--cell-capacity 4 --decompose-threshold 0").ok();
+    let server = Server::start_in(data.path(), &[]);
+    let layout = converged(&server);
+    let cell =
+        |row: Vec<String>| (row[0].clone(), [1, 2, 3].map(|x| row[x].parse::<u64>().unwrap()));
+    let cells: HashMap<_, _> = rows(&server, "/layout/cells").into_iter().map(cell).collect();
+    let sharers = |cell| cells.values().filter(|&other| other == cell).count();
+    assert_eq!((cells.values().map(sharers).max(), &layout["cell_capacity"]), (Some(4), &4.into()));
+
+    let query = "SELECT * { ?s <urn:next> ?o }";
+    let ends = server.select(query).into_iter().map(|row| (cells[&row[0]], cells[&row[1]]));
+    let lengths = ends.map(|(a, b)| (0..3).map(|axis| a[axis].abs_diff(b[axis])).sum::<u64>());
+    assert_eq!(hops(&server, query), lengths.sum::<u64>());
+    // 61 nodes need 16 cells, in a cube of side 3, where two cells are 3 × 8 / 9 apart on average.
+    assert_eq!(layout["random_cost"], 320.0);
+    assert!(command("optimize", &data, "--cell-capacity 0").refused().contains("--cell-capacity"));
+}
+
+#[test]
+fn a_graph_that_does_not_fit_the_memory_is_optimized_unless_a_method_needs_it_whole() {
+    let data = loaded_ring();
+    let reason = command("optimize", &data, "--memory 8KiB --methods nbody").refused();
+    assert!(reason.contains("nbody needs the whole graph in memory"), "{reason}");
+    command("optimize", &data, "--memory 8KiB --from-random --decompose-threshold 20").ok();
+    let server = Server::start_in(data.path(), &["--optimizer", "paused"]);
+    let layout = json(&server, "/layout");
+    assert_eq!(layout["cost"], distance(&server, &rows(&server, "/layout/links")));
+    assert!(layout["ratio"].as_f64() < Some(0.7) && layout["progress"] == 1.0, "{layout}");
+}

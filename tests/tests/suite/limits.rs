@@ -263,3 +263,17 @@ fn connections_beyond_the_limit_are_told_so() {
     drop(held);
     wait_until("there is room again", || server.get("/health").is_success().then_some(()));
 }
+
+#[test]
+fn one_budget_is_shared_out_and_older_flags_must_fit_it() {
+    let server = Server::start(&["--memory", "800MiB", "--load-memory", "400MiB"]);
+    let limit = |part| server.metric(&format!("hopgrid_memory_limit_bytes{{part=\"{part}\"}}"));
+    let mebibytes = |count: f64| Some(count * 1024.0 * 1024.0);
+    assert_eq!(server.metric("hopgrid_memory_budget_bytes"), mebibytes(800.0));
+    assert_eq!(["builds", "queries", "layout"].map(limit), [400.0, 100.0, 100.0].map(mebibytes));
+
+    let folder = tempfile::TempDir::new().unwrap();
+    let too_much = ["--memory", "1GiB", "--query-memory", "2GiB"];
+    let reason = Server::try_start_in(folder.path(), &too_much).err().unwrap().refused();
+    assert!(reason.contains("--query-memory") && reason.contains("--memory 1.00 GiB"), "{reason}");
+}

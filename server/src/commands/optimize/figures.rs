@@ -14,19 +14,19 @@ const SIZE: usize = 128;
 
 pub(super) fn write(folder: &Path, store: &Store, table: &str) -> anyhow::Result<()> {
     let laid_out = store.snapshot().layout_graph();
-    let (graph, layout) = (laid_out.graph(), laid_out.layout());
+    let (graph, layout) = (laid_out.streamed(), laid_out.layout());
     let (threshold, side) =
         (laid_out.snapshot().layout().threshold(), f64::from(layout.grid().side()));
     let mut figures = vec![
         ("cost".to_owned(), cost(&store.optimizer().history())),
-        ("lengths".to_owned(), lengths(&layout.length_histogram(graph))),
-        ("degrees".to_owned(), degrees(&layout.degree_histogram(graph, threshold), threshold)),
-        ("crossings".to_owned(), crossings(&layout.crossings(graph, 4 * SIZE), side)),
+        ("lengths".to_owned(), lengths(&graph.length_histogram(layout)?)),
+        ("degrees".to_owned(), degrees(&graph.degree_histogram(layout, threshold)?, threshold)),
+        ("crossings".to_owned(), crossings(&graph.crossings(layout, 4 * SIZE)?, side)),
     ];
-    for map in layout.density(graph, SIZE) {
+    for map in graph.density(layout, SIZE) {
         figures.push(match map.axes[..] {
             [across, up] => (format!("density-{across}{up}"), density(&map, [across, up], side)),
-            _ => ("longest".to_owned(), longest(&layout.longest_links(graph, SIZE))),
+            _ => ("longest".to_owned(), longest(&graph.longest_links(layout, SIZE)?)),
         });
     }
 

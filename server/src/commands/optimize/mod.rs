@@ -13,10 +13,10 @@ use std::time::Duration;
 use anyhow::Context;
 use hopgrid_spatial::Method;
 use hopgrid_storage::layout::{Restart, Schedule};
-use hopgrid_storage::{Optimizer, Store, StoreOptions};
+use hopgrid_storage::{Optimizer, Store};
 use indicatif::ProgressBar;
 
-use crate::flags::{Data, parse_duration};
+use crate::flags::{Data, parse_bytes, parse_duration};
 use crate::layout_flags::Shape;
 
 const EXAMPLES: &str = "\
@@ -47,6 +47,10 @@ pub(crate) struct Args {
     /// The threads to use; the same seed and threads give the same layout [default: all cores]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroU16>,
+    /// The heap to use; a graph that needs more is optimized a part at a time [default: three
+    /// quarters of the container's or the machine's memory]
+    #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
+    memory: Option<u64>,
     /// Print what GET /layout would, in place of the table
     #[arg(long)]
     json: bool,
@@ -58,8 +62,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let mut options = StoreOptions::default();
-    (options.create, options.maintenance, options.layout) = (false, false, args.shape.options());
+    let mut options = crate::memory::offline_options(args.memory);
+    args.shape.apply(&mut options.layout);
     let store = Store::open(&args.data.dir, options)?;
     if let Some(folder) = &args.report {
         std::fs::create_dir_all(folder)
@@ -67,7 +71,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     }
     let optimizer = store.optimizer();
     if args.from_random {
-        optimizer.restart(&Restart::from_random());
+        optimizer.try_restart(&Restart::from_random())?;
     }
     let mut schedule = Schedule::default();
     if !args.methods.is_empty() {
@@ -82,7 +86,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         if io::stderr().is_terminal() {
             scope.spawn(move || show(optimizer, &ended));
         }
-        optimizer.run(&schedule).context("cannot start the optimizer's threads")
+        optimizer.run(&schedule).context("cannot optimize")
     })?;
     let status = optimizer.status();
     let table = table::render(&start, &phases, &status.summary);
@@ -101,7 +105,8 @@ fn show(optimizer: &Optimizer, ended: &mpsc::Receiver<()>) {
     while ended.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
         let (status, seconds) = (optimizer.status(), spinner.elapsed().as_secs());
         let (phase, ratio) = (status.phase.name(), status.summary.ratio);
-        spinner.set_message(format!("{phase}  best ratio {ratio:.4}  {seconds} s"));
+        let percent = 100.0 * status.progress;
+        spinner.set_message(format!("{phase}  {percent:.0}%  best ratio {ratio:.4}  {seconds} s"));
         spinner.tick();
     }
     spinner.finish_and_clear();

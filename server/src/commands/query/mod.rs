@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use hopgrid_api::results::{ResultFormat, ResultWriter};
 use hopgrid_query::{Control, Limits, Options, Query, QueryForm, Report, Sink, StepReport, Update};
-use hopgrid_storage::{GraphScope, Snapshot, Store, StoreOptions};
+use hopgrid_storage::{GraphScope, Snapshot, Store};
 use indicatif::HumanCount;
 
 use self::table::Table;
@@ -66,9 +66,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     }
     let query = query?;
     let format = args.format(query.form())?;
-    let mut as_it_is = StoreOptions::default();
-    (as_it_is.create, as_it_is.verify) = (false, false);
-    as_it_is.maintenance = false;
+    let mut as_it_is = crate::memory::offline_options(None);
+    as_it_is.verify = false;
     let store = Store::open(&args.data.dir, as_it_is)?;
 
     let mut options = Options::default();

@@ -18,7 +18,7 @@ use tracing::info;
 
 use self::signals::Signals;
 use crate::demo::Demo;
-use crate::flags::{Data, parse_bytes, parse_count};
+use crate::flags::{Data, parse_count};
 use crate::new_store::with_store;
 
 const EXAMPLES: &str = "\
@@ -59,9 +59,6 @@ pub(crate) struct Args {
     /// Compact after this many changes [default: half the store, and at least 20k]
     #[arg(long, env = "HOPGRID_COMPACT_AFTER", value_name = "N", value_parser = parse_count)]
     compact_after: Option<u64>,
-    /// The memory that a load or a compaction may use; beyond it, work spills to disk
-    #[arg(long, env = "HOPGRID_LOAD_MEMORY", value_name = "SIZE", value_parser = parse_bytes)]
-    load_memory: Option<u64>,
     #[command(flatten)]
     settings: settings::Settings,
     #[command(flatten)]
@@ -74,10 +71,13 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let listener = TcpListener::bind(&args.bind).with_context(|| {
         format!("cannot listen on {}; give another HOST:PORT with --bind", args.bind)
     })?;
-    let config = args.settings.config(&args.data.dir)?;
+    let memory = args.settings.memory()?;
+    crate::allocator::fit_to(memory.total);
+    let config = args.settings.config(&args.data.dir, memory)?;
     let mut options = StoreOptions::default();
     options.layout = args.layout.options(args.demo && args.files().is_empty());
-    (options.compact_after, options.memory) = (args.compact_after, args.load_memory);
+    (options.compact_after, options.memory) = (args.compact_after, Some(memory.builds));
+    options.layout.memory = Some(memory.layout);
     (options.flush_after, options.verify) = (args.flush_after, false);
     options.cluster = args.cluster.options()?;
     with_store(&args.data.dir.clone(), options, |store| serve(listener, store, config, args))?;

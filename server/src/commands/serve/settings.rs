@@ -9,6 +9,7 @@ use hopgrid_api::Config;
 
 use super::token;
 use crate::flags::{parse_bytes, parse_context, parse_duration};
+use crate::memory::{Shares, parse_budget};
 
 /// Reads a switch, which in the environment may be `1`, `true`, `yes`, `on` or their opposites.
 pub(super) fn switch() -> impl TypedValueParser<Value = bool> {
@@ -61,15 +62,23 @@ struct Limits {
     #[arg(long, env = "HOPGRID_QUERY_TIMEOUT", value_name = "TIME", default_value = "60s")]
     #[arg(value_parser = parse_duration)]
     query_timeout: Duration,
-    /// The memory that a query or an update may hold
-    #[arg(long, env = "HOPGRID_QUERY_MEMORY", value_name = "SIZE", default_value = "2GiB")]
-    #[arg(value_parser = parse_bytes)]
-    query_memory: u64,
-    /// The memory that all of them together may hold [default: twice --query-memory, and at least
-    /// 4GiB]
+    /// The budget for the whole heap: queries, loads, merges and the optimizer [default: three
+    /// quarters of the container's or the machine's memory]
+    #[arg(long, env = "HOPGRID_MEMORY", value_name = "SIZE", value_parser = parse_budget)]
+    memory: Option<u64>,
+    /// The memory that a query or an update may hold [default: 2GiB, or a quarter of --memory if
+    /// that is less]
+    #[arg(long, env = "HOPGRID_QUERY_MEMORY", value_name = "SIZE", value_parser = parse_bytes)]
+    query_memory: Option<u64>,
+    /// The memory that all of them together may hold [default: a quarter of --memory, and at least
+    /// --query-memory]
     #[arg(long, env = "HOPGRID_TOTAL_QUERY_MEMORY", value_name = "SIZE")]
     #[arg(value_parser = parse_bytes)]
     total_query_memory: Option<u64>,
+    /// The memory that loads, merges and compactions share; beyond it, work spills to disk [default: a
+    /// quarter of --memory]
+    #[arg(long, env = "HOPGRID_LOAD_MEMORY", value_name = "SIZE", value_parser = parse_bytes)]
+    load_memory: Option<u64>,
     /// The queries that run at once [default: two for each core, and at least 16]
     #[arg(long, env = "HOPGRID_MAX_QUERIES", value_name = "N")]
     max_queries: Option<NonZeroUsize>,
@@ -115,7 +124,16 @@ struct Limits {
 }
 
 impl Settings {
-    pub(super) fn config(&self, data: &Path) -> anyhow::Result<Config> {
+    pub(super) fn memory(&self) -> anyhow::Result<Shares> {
+        let Limits { memory, query_memory, total_query_memory, load_memory, .. } = self.limits;
+        let shares = Shares::new(memory, total_query_memory, load_memory)?;
+        match query_memory.filter(|&one| total_query_memory.is_none() && one > shares.queries) {
+            Some(one) => Shares::new(memory, Some(one), load_memory),
+            None => Ok(shares),
+        }
+    }
+
+    pub(super) fn config(&self, data: &Path, memory: Shares) -> anyhow::Result<Config> {
         let Self { union_default_graph, access, limits } = self;
         anyhow::ensure!(!limits.client_timeout.is_zero(), "--client-timeout must be above 0");
         let bytes = |bytes: u64| usize::try_from(bytes).unwrap_or(usize::MAX);
@@ -132,9 +150,13 @@ impl Settings {
         config.contexts = access.context.clone();
 
         config.query_timeout = Some(limits.query_timeout).filter(|time| !time.is_zero());
-        config.query_memory = bytes(limits.query_memory);
-        let enough = config.query_memory.saturating_mul(2).max(config.total_query_memory);
-        config.total_query_memory = limits.total_query_memory.map_or(enough, bytes);
+        (config.memory, config.total_query_memory) =
+            (Some(bytes(memory.total)), bytes(memory.queries));
+        let usual = match limits.total_query_memory {
+            Some(_) => config.query_memory,
+            None => config.query_memory.min(config.total_query_memory),
+        };
+        config.query_memory = limits.query_memory.map_or(usual, bytes);
         config.max_queries = limits.max_queries.map_or(config.max_queries, usize::from);
         config.max_updates = limits.max_updates.get();
         config.max_queued = limits.max_queued;

@@ -129,7 +129,9 @@ fn a_full_disk_at_any_write_of_a_migration_is_reported_and_leaves_a_whole_store(
     for (call, path, nth) in calls().into_iter().filter(|call| !call.0.starts_with("unlink")) {
         let (data, outcome) = open_with_fault(&call, &path, &format!("error=ENOSPC:when={nth}+"));
         if outcome.code == Some(0) {
-            assert!(!path.starts_with("generation-4"), "the failure went unnoticed");
+            // The layout is saved again at closing, and a failure then is only a warning.
+            let is_reported = path.ends_with("layout.new") && outcome.stderr.contains("is full");
+            assert!(!path.starts_with("generation-4") || is_reported, "it went unnoticed");
             assert_eq!(sorted(&outcome.stdout), pinned("quads.nq"));
         } else {
             let reason = outcome.refused();
