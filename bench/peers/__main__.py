@@ -12,6 +12,8 @@ under target/ or --directory.
   python3 bench/peers --upload 40M
   python3 bench/peers --opening 2M 40M
   python3 bench/peers --growth 20M
+  python3 bench/peers --continuous 4M 40M --memory 1GiB
+  python3 bench/peers --cold 40M --container 256m
 """
 
 import argparse
@@ -25,7 +27,9 @@ from pathlib import Path
 import programs
 from baseline import against_baseline
 from client import BenchmarkError
+from cold import cold
 from compare import Comparison
+from continuous import continuous
 from graphs import named_graphs
 from opening import opening
 from pairs import read_queries
@@ -67,7 +71,7 @@ def parse_options() -> argparse.Namespace:
     add(
         "--load-memory",
         metavar="SIZE",
-        help="with --scale, --upload or --opening: the memory budget for loading",
+        help="for generated data: the memory budget for loading",
     )
     add(
         "--settle",
@@ -77,6 +81,11 @@ def parse_options() -> argparse.Namespace:
         help="with --growth: the longest wait for background work to end (600)",
     )
     add("--no-layout", action="store_true", help="leave out Hopgrid's optimizing")
+    add("--memory", metavar="SIZE", help="with --continuous: the server's budget")
+    add("--optimizer-cpu", metavar="CORES", help="with --continuous: the optimizer's budget")
+    add("--no-queries", action="store_true", help="with --continuous: leave out the queries")
+    add("--container", metavar="LIMIT", help="with --continuous or --cold: Docker's, such as 512m")
+    add("--capacities", nargs="+", type=int, default=[1], metavar="N", help="with --cold (1)")
     case = parser.add_mutually_exclusive_group().add_argument
     case("--places", action="store_true", help="compare on geonames, as a union of its graphs")
     case("--named-graphs", action="store_true", help="compare a union with the default graph")
@@ -85,7 +94,11 @@ def parse_options() -> argparse.Namespace:
     case("--upload", metavar="TRIPLES", help="time one upload into a store of this size")
     case("--opening", nargs=2, metavar=("SMALL", "LARGE"), help="time opening at these sizes")
     case("--growth", metavar="TRIPLES", help="grow a store to this size by small uploads")
+    case("--continuous", nargs="+", metavar="TRIPLES", help="watch a server optimize these sizes")
+    case("--cold", metavar="TRIPLES", help="read from disk at this size, or on `real` data")
     options = parser.parse_args()
+    if options.cold and not options.container:
+        parser.error("--cold needs --container")
     options.sections = options.sections or (["queries"] if options.places else SECTIONS)
     if options.peer_limit is None:
         options.peer_limit = 5 if options.places else 60
@@ -115,7 +128,8 @@ def read_test_data(options: argparse.Namespace) -> tuple[list[Path], dict[str, s
 
 def main(options: argparse.Namespace) -> bool:
     is_generated = options.scale or options.upload or options.opening or options.growth
-    files, texts = ([], {}) if is_generated else read_test_data(options)
+    needs_no_queries = is_generated or options.continuous or options.cold
+    files, texts = ([], {}) if needs_no_queries else read_test_data(options)
     with ExitStack() as stack:
         temporary = tempfile.TemporaryDirectory(prefix="hopgrid-peers-", dir=options.directory)
         directory = Path(stack.enter_context(temporary)).resolve()
@@ -132,6 +146,12 @@ def main(options: argparse.Namespace) -> bool:
             return True
         if options.growth:
             return growth(hopgrid, options.growth, options)
+        if options.continuous:
+            continuous(hopgrid, options)
+            return True
+        if options.cold:
+            real = data_files(THREE_GRAPHS[0][:2]) if options.cold == "real" else []
+            return cold(hopgrid, real, options)
         if options.baseline:
             return against_baseline(hopgrid, files, data_files(PLACES[0]), texts, options)
         if options.named_graphs:

@@ -1,6 +1,7 @@
 """Finding or installing the programs that the benchmark runs, and running them."""
 
 import os
+import select
 import shutil
 import subprocess
 import sys
@@ -20,11 +21,18 @@ OXIGRAPH = "oxigraph==0.5.13"
 class Run:
     seconds: float
     peak_bytes: int
+    peak_heap_bytes: int
     output: str
 
 
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def heap_bytes(pid: int) -> int:
+    """A process's resident memory without the files that it maps, or 0 once it has ended."""
+    found = Path(f"/proc/{pid}/status").read_text().partition("RssAnon:")[2].split()
+    return 1024 * int(found[0]) if found else 0
 
 
 def run(*command: str | Path, stdin: IO[bytes] | None = None) -> Run:
@@ -34,13 +42,17 @@ def run(*command: str | Path, stdin: IO[bytes] | None = None) -> Run:
         with subprocess.Popen(
             command, stdin=stdin or subprocess.DEVNULL, stdout=log, stderr=log
         ) as child:
+            heap, ended = 0, os.pidfd_open(child.pid)
+            while not select.select([ended], [], [], 0.02)[0]:
+                heap = max(heap, heap_bytes(child.pid))
+            os.close(ended)
             _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - started
         log.seek(0)
         output = log.read()
     if status != 0:
         raise BenchmarkError(f"{' '.join(map(str, command))} failed:\n{output[-2000:]}")
-    return Run(seconds, usage.ru_maxrss * 1024, output)
+    return Run(seconds, usage.ru_maxrss * 1024, heap, output)
 
 
 def hopgrid() -> str:

@@ -116,10 +116,13 @@ class Server(ABC):
             raise BenchmarkError(f"{self.name} is not running")
         return self.process.pid
 
-    def written_bytes(self) -> int:
-        """The bytes that its process has written to files, by the kernel's count."""
+    def io_counter(self, name: str) -> int:
+        """One of the kernel's counts for its process, such as `read_bytes` from disk."""
         counters = Path(f"/proc/{self.pid()}/io").read_text()
-        return int(counters.partition("\nwrite_bytes:")[2].split()[0])
+        return int(counters.partition(f"\n{name}:")[2].split()[0])
+
+    def written_bytes(self) -> int:
+        return self.io_counter("write_bytes")
 
     def processor_seconds(self) -> float:
         fields = Path(f"/proc/{self.pid()}/stat").read_text().rpartition(")")[2].split()
@@ -217,14 +220,12 @@ class Hopgrid(Server):
     def metric(self, name: str) -> float:
         request = f"GET /metrics HTTP/1.1\r\nHost: 127.0.0.1:{self.port}\r\n\r\n".encode()
         text = self.connection.send(request)[1].decode()
-        if found := re.search(rf"^{name} (\S+)$", text, re.MULTILINE):
+        if found := re.search(rf"^{re.escape(name)} (\S+)$", text, re.MULTILINE):
             return float(found[1])
         raise BenchmarkError(f"Hopgrid has no metric {name}")
 
     def heap_bytes(self) -> int:
-        """Its resident memory, without the files that it maps."""
-        status = Path(f"/proc/{self.pid()}/status").read_text()
-        return 1024 * int(status.partition("RssAnon:")[2].split()[0])
+        return programs.heap_bytes(self.pid())
 
 
 class Oxigraph(Server):
