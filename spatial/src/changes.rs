@@ -51,10 +51,8 @@ impl Layout {
         for (hub, node) in changes.unlinked.iter().flat_map(|&[a, b]| [(a, b), (b, a)]) {
             draft.attach(hub, node, None);
         }
-        for &node in &changes.departures {
-            draft.fell(node);
-            draft.lift(node);
-        }
+        draft.fell(&changes.departures);
+        changes.departures.iter().for_each(|&node| draft.lift(node));
         let mut next = on_heap(|space| draft.finish(space));
         (next.links, next.lengths) = self.lengths_after(changes);
 

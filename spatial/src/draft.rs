@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use crate::forest::{Forest, Keyed};
 use crate::layout::{ABSENT, HUB};
@@ -131,21 +131,25 @@ impl<'a> Draft<'a> {
         self.entry(node).ports = ports;
     }
 
-    /// Removes the relays of a hub, none of which may carry a link.
-    pub(crate) fn fell(&mut self, hub: NodeId) {
-        if self.is_hub(hub) {
+    /// Removes the relays of those of some nodes that are hubs. None of the relays may carry a link.
+    pub(crate) fn fell(&mut self, nodes: &[NodeId]) {
+        let hubs: HashSet<NodeId> =
+            nodes.iter().copied().filter(|&node| self.is_hub(node)).collect();
+        for &hub in &hubs {
             for relay in self.forest.tree(hub) {
                 self.vacate(self.forest.relays[relay].cell, Occupant::RELAY);
             }
-            self.plant(hub, &[]);
+            self.entry(hub).place &= !HUB;
+        }
+        if !hubs.is_empty() {
+            self.forest = Cow::Owned(self.forest.without(self.grid, |hub| hubs.contains(&hub)));
         }
     }
 
-    /// Gives a node relays whose slots are taken for them already.
+    /// Makes a node a hub, with relays whose slots are taken for them already.
     pub(crate) fn plant(&mut self, hub: NodeId, tree: &[Relay]) {
-        self.forest = Cow::Owned(self.forest.replanted(self.grid, hub, tree));
-        let place = &mut self.entry(hub).place;
-        *place = if tree.is_empty() { *place & !HUB } else { *place | HUB };
+        self.forest = Cow::Owned(self.forest.with(self.grid, hub, tree));
+        self.entry(hub).place |= HUB;
     }
 
     /// The layout with these changes, and with the base's lengths and backlog.

@@ -103,28 +103,30 @@ impl Forest {
         start..start + self.relays[start..].partition_point(|relay| relay.hub == hub)
     }
 
-    /// The forest with another `tree` for `hub`, or none. Its parents count from its own first relay.
-    /// No port may be left with a key of the old tree, since unused keys are given out again.
-    pub(crate) fn replanted(&self, grid: Grid, hub: NodeId, tree: &[Relay]) -> Self {
-        let old = self.tree(hub);
+    /// The forest with a `tree` for a node that has none. Its parents count from its own first relay.
+    pub(crate) fn with(&self, grid: Grid, hub: NodeId, tree: &[Relay]) -> Self {
+        let at = self.tree(hub).start;
         let shifted = |relay: &Relay, by: usize| match relay.parent {
             Site::Node(_) => *relay,
-            Site::Relay(id) => {
-                Relay { parent: Site::Relay(RelayId(id.0.wrapping_add(by as u32))), ..*relay }
-            }
+            Site::Relay(id) => Relay { parent: Site::Relay(RelayId(id.0 + by as u32)), ..*relay },
         };
-        let relays = (self.relays[..old.start].iter().copied())
-            .chain(tree.iter().map(|relay| shifted(relay, old.start)))
-            .chain(
-                self.relays[old.end..]
-                    .iter()
-                    .map(|r| shifted(r, tree.len().wrapping_sub(old.len()))),
-            );
-        let unused = (0..).filter(|&key| self.keyed(key).is_none_or(|keyed| keyed.hub == hub));
+        let relays = (self.relays[..at].iter().copied())
+            .chain(tree.iter().map(|relay| shifted(relay, at)))
+            .chain(self.relays[at..].iter().map(|relay| shifted(relay, tree.len())));
         let (mut keys, mut loads) = (self.keys.clone(), self.loads.clone());
-        keys.splice(old.clone(), unused.take(tree.len()));
-        loads.splice(old.clone(), tree_loads(tree));
+        keys.splice(at..at, (0..).filter(|&key| self.keyed(key).is_none()).take(tree.len()));
+        loads.splice(at..at, tree_loads(tree));
         Self::with_keys(grid, relays.collect(), keys, loads)
+    }
+
+    /// The forest without the trees of some hubs. No port may be left with a key of theirs, since unused
+    /// keys are given out again.
+    pub(crate) fn without(&self, grid: Grid, is_felled: impl Fn(NodeId) -> bool) -> Self {
+        let (relays, moved) = self.renumbered(|hub| (!is_felled(hub)).then_some(hub));
+        let kept = |values: &[u32]| {
+            values.iter().zip(&moved).filter_map(|(&v, id)| id.and(Some(v))).collect()
+        };
+        Self::with_keys(grid, relays, kept(&self.keys), kept(&self.loads))
     }
 
     /// The same trees under new node numbers, less the hubs that have none, and the new number of each

@@ -92,13 +92,11 @@ impl Occupants {
         let page = free.partition_point(|&sum| sum <= n);
         let (first, skipped) = (page * SLOTS, n - page.checked_sub(1).map_or(0, |at| free[at]));
         let bytes = self.pages.get(page);
+        if bytes.is_empty() {
+            return first + skipped;
+        }
         let is_free = |at: &usize| word(bytes, *at).is_none_or(|word| word == 0);
-        first
-            + (0..SLOTS)
-                .filter(is_free)
-                .nth(skipped)
-                .filter(|_| !bytes.is_empty())
-                .unwrap_or(skipped)
+        first + (0..SLOTS).filter(is_free).nth(skipped).unwrap_or(SLOTS)
     }
 
     /// The table with new occupants in some slots, each of which must come once.

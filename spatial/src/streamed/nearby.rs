@@ -312,7 +312,7 @@ impl Nearby<'_> {
         for relay in self.draft.forest.tree(hub) {
             self.lengths.add(self.draft.forest.relays[relay].length, -1);
         }
-        self.draft.fell(hub);
+        self.draft.fell(&[hub]);
         self.count_links(hub, &neighbours, 1);
         if neighbours.len() <= self.threshold as usize {
             return;

@@ -20,7 +20,7 @@ use crate::error::Result;
 
 pub(crate) const PREFIX: &str = "layout-";
 const ADVICE: &str =
-    "the data is whole, and the layout starts afresh when the store is next opened";
+    "the data is whole: restart the server or repeat the command, and the layout starts afresh";
 
 struct LayoutPages {
     /// All pages, verified or not.

@@ -26,6 +26,7 @@ impl PendingLayout {
         store: &StoreHandle,
         amend: impl Fn(&mut Base) -> bool,
     ) -> Result<bool> {
+        let _held = store.hold_folds();
         loop {
             let surcharge = self.weights.surcharge(&self.layout);
             let mut outcome = None;

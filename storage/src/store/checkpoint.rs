@@ -55,7 +55,9 @@ pub(super) fn contents(generation: &Path) -> Result<Option<Bytes>> {
 fn unusable(path: &Path, reason: impl std::fmt::Display) -> StorageError {
     StorageError::damaged(
         path,
-        format!("{reason}; the data is whole, and the layout starts afresh"),
+        format!(
+            "{reason}; the data is whole, and the layout starts afresh, with the settings that the flags give or else the first ones"
+        ),
     )
 }
 
@@ -75,7 +77,9 @@ pub(super) fn read(
         None => decode(&bytes, |rest| Layout::decode_in(space, rest)),
         Some((stamp, rest)) => {
             let stamp = Some(u64::from_le_bytes(*stamp)).filter(|&stamp| stamp != 0);
-            if let Some(stamp) = stamp.filter(|_| verify) {
+            if stamp.is_some_and(|stamp| !layout_pages::path(folder, stamp).exists()) {
+                return Err(unusable(&folder.join(NAME), "its file of pages is gone"));
+            } else if let Some(stamp) = stamp.filter(|_| verify) {
                 layout_pages::verify(folder, stamp)?;
             }
             let pages = stamp.map(|stamp| layout_pages::open(generation, stamp)).transpose()?;

@@ -5,6 +5,8 @@
 
 use std::sync::{Arc, Weak};
 
+use parking_lot::MutexGuard;
+
 use super::Core;
 use crate::error::Result;
 use crate::layout_data::LayoutView;
@@ -60,6 +62,12 @@ impl StoreHandle {
     /// Folds the edits into the published layout, and returns a recent snapshot that has none.
     pub(crate) fn fold_layout(&self) -> Snapshot {
         self.0.fold_layout()
+    }
+
+    /// Keeps the store from folding edits in by itself, which would outdate a layout that is being
+    /// adapted to them.
+    pub(crate) fn hold_folds(&self) -> MutexGuard<'_, ()> {
+        self.0.folding.lock()
     }
 
     /// A snapshot's nodes and links. Long work on them ends when the store closes.

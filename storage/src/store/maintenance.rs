@@ -107,16 +107,17 @@ impl Core {
         self.fold_wanted.load(Relaxed) || layout.is_too_many(2 * layout.edit_count() as u64)
     }
 
-    /// Folds the edits in, and saves the layout if its new pages take too much memory.
-    fn fold(&self) -> Result<()> {
+    /// Folds the edits in, and saves the layout if its new pages take too much memory. It does nothing
+    /// while the optimizer publishes, which folds them in too.
+    fn fold(&self) -> Result<bool> {
+        let Some(_folding) = self.folding.try_lock() else { return Ok(false) };
         self.fold_wanted.store(false, Relaxed);
         let folded = self.fold_layout();
         let base = folded.layout().base();
         if base.layout.unsaved_bytes() > base.space.memory() / 8 {
-            self.save_layout()
-        } else {
-            Ok(())
+            self.save_layout()?;
         }
+        Ok(true)
     }
 
     /// Whether enough has changed to pay for a rewrite. The bound is a share of the generation's
@@ -135,7 +136,7 @@ impl Core {
         } else if super::runs::due(&self.published.load().runs, 0).is_some() {
             self.merge_once()
         } else if self.fold_due() {
-            self.fold().and(Ok(true))
+            self.fold()
         } else {
             Ok(false)
         }

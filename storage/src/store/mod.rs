@@ -11,8 +11,8 @@
 //! | `upload`, `parts` | a load as bytes for other nodes; the framing that it shares with backups |
 //! | `interface`, `replica` | what the optimizer and the cluster may ask of it |
 //!
-//! Locks are taken in this order: `rewriting`, `renumbering`, `merging`, `tip`, `checkpointing`,
-//! `journal`, `queue`.
+//! Locks are taken in this order: `folding`, `rewriting`, `renumbering`, `merging`, `tip`,
+//! `checkpointing`, `journal`, `queue`.
 
 mod backup;
 mod check;
@@ -91,6 +91,8 @@ pub(crate) struct Core {
     listeners: RwLock<Vec<Weak<dyn CommitListener>>>,
     /// Held for as long as a new generation is being made.
     rewriting: Mutex<()>,
+    /// Held while the optimizer publishes, so that no edits are folded in behind its back.
+    folding: Mutex<()>,
     /// Held while a compaction takes the layout over, so that no other layout is published.
     renumbering: Mutex<()>,
     /// Held for the whole of a flush or a merge. It guards the number of leading runs that a
@@ -157,6 +159,7 @@ impl Core {
             published: ArcSwap::new(Arc::clone(&snapshot.0)),
             listeners: RwLock::default(),
             rewriting: Mutex::default(),
+            folding: Mutex::default(),
             renumbering: Mutex::default(),
             merging: Mutex::default(),
             tip: Mutex::new(Tip::at(snapshot)),
