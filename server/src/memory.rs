@@ -19,8 +19,11 @@ pub(crate) fn parse_budget(text: &str) -> Result<u64, String> {
 
 /// The budget if no flag gives one. It leaves a quarter of the memory to the page cache.
 fn usual_budget() -> u64 {
-    let read = |path: &Path| fs::read_to_string(path).ok();
-    available(&read).map_or(16 << 30, |bytes| bytes / 4 * 3).max(LEAST)
+    available(&read_text).map_or(16 << 30, |bytes| bytes / 4 * 3).max(LEAST)
+}
+
+fn read_text(path: &Path) -> Option<String> {
+    fs::read_to_string(path).ok()
 }
 
 /// The least of the machine's memory and the limits of this process's control groups, on Linux.
@@ -78,15 +81,22 @@ impl Shares {
         let budget = total.unwrap_or_else(usual_budget);
         let others = 1 + u64::from(queries.is_none()) + u64::from(builds.is_none());
         let (room, least) = (budget / 4 * 3, budget / 16);
-        if asked > room - others * least {
-            let (asked, budget) = (HumanBytes(asked), HumanBytes(budget));
-            let flags = "--query-memory, --total-query-memory and --load-memory ask for";
-            anyhow::ensure!(
-                total.is_none(),
-                "{flags} {asked}, which leaves too little of --memory {budget}"
-            );
+        let most = room - others * least;
+        if asked > most {
+            let given = [
+                queries.and(Some("queries (--query-memory, --total-query-memory)")),
+                builds.and(Some("loads (--load-memory)")),
+            ];
+            let parts = Vec::from_iter(given.into_iter().flatten()).join(" and ");
+            let [asked, most, budget] = [asked, most, budget].map(HumanBytes);
+            let fault =
+                format!("{parts} may take {asked}, but only {most} fit in --memory {budget}");
+            anyhow::ensure!(total.is_none(), fault);
+            tracing::warn!("{fault}, so the server may run out of memory");
+        } else if let Some(there) = available(&read_text).filter(|&there| there < budget) {
             tracing::warn!(
-                "{flags} {asked}, so the server may outgrow the {budget} that it can count on"
+                "--memory is more than the {} that the server can have",
+                HumanBytes(there)
             );
         }
         let share = (room.saturating_sub(asked) / others).clamp(least, budget / 4);
@@ -136,10 +146,7 @@ mod tests {
         assert_eq!(shares(Some(800), None).unwrap(), [800, 200, 200]);
         assert_eq!(shares(Some(10), Some(20)).unwrap(), [10, 20, 400]);
         assert!(
-            shares(Some(800), Some(400))
-                .unwrap_err()
-                .to_string()
-                .contains("too little of --memory")
+            shares(Some(800), Some(400)).unwrap_err().to_string().contains("only 1.07 KiB fit")
         );
     }
 }

@@ -30,7 +30,7 @@ impl TextBudget {
     /// Room for four texts of the largest size, or in a small budget for one.
     pub(crate) fn new(config: &Config) -> Self {
         let roomy = config.max_query_size.max(64 << 20).saturating_mul(4);
-        let bytes = config.memory.map_or(roomy, |memory| roomy.min(memory / 16));
+        let bytes = config.memory.map_or(roomy, |memory| roomy.min(memory / 32));
         let units = (bytes.max(config.max_query_size) / SMALL + 2).min(Semaphore::MAX_PERMITS);
         Self(Arc::new(Semaphore::new(units)), units)
     }

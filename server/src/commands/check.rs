@@ -31,6 +31,6 @@ pub(crate) fn run(args: Args) -> Result<()> {
             Ok(())
         }
         (Some(_), false) => bail!("the store in {folder} has faults, but still opens"),
-        (None, _) => bail!("the store in {folder} is damaged, and does not open"),
+        (None, _) => bail!("the store in {folder} is damaged, and cannot be read whole"),
     }
 }

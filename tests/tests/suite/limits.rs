@@ -277,3 +277,11 @@ fn one_budget_is_shared_out_and_older_flags_must_fit_it() {
     let reason = Server::try_start_in(folder.path(), &too_much).err().unwrap().refused();
     assert!(reason.contains("--query-memory") && reason.contains("--memory 1.00 GiB"), "{reason}");
 }
+
+#[test]
+fn a_small_budget_refuses_a_text_that_it_could_not_parse() {
+    let server = Server::start(&["--memory", "64MiB"]);
+    let update = format!("INSERT DATA {{ {} }}", "<urn:a> <urn:b> <urn:c> . ".repeat(100_000));
+    let response = server.request("POST", "/update").body("application/sparql-update", update);
+    assert_over(&server, &response.send(), 413, "max-query-size");
+}

@@ -92,10 +92,10 @@ struct Limits {
     #[arg(long, env = "HOPGRID_QUEUE_TIMEOUT", value_name = "TIME", default_value = "30s")]
     #[arg(value_parser = parse_duration)]
     queue_timeout: Duration,
-    /// The size of a query, an update or a form, after decompression
-    #[arg(long, env = "HOPGRID_MAX_QUERY_SIZE", value_name = "SIZE", default_value = "64MiB")]
-    #[arg(value_parser = parse_bytes)]
-    max_query_size: u64,
+    /// The size of a query, an update or a form, after decompression [default: 64MiB, or a 32nd of
+    /// --memory if that is less]
+    #[arg(long, env = "HOPGRID_MAX_QUERY_SIZE", value_name = "SIZE", value_parser = parse_bytes)]
+    max_query_size: Option<u64>,
     /// How deep a query or an update may nest its brackets
     #[arg(long, env = "HOPGRID_MAX_QUERY_DEPTH", value_name = "N", default_value = "500")]
     #[arg(value_parser = clap::value_parser!(u16).range(1..=2000))]
@@ -161,7 +161,9 @@ impl Settings {
         config.max_updates = limits.max_updates.get();
         config.max_queued = limits.max_queued;
         config.queue_timeout = limits.queue_timeout;
-        config.max_query_size = bytes(limits.max_query_size);
+        // Parsing a text takes about ten times its size, before any limit on a query's memory applies.
+        let usual = config.max_query_size.min(bytes(memory.total / 32));
+        config.max_query_size = limits.max_query_size.map_or(usual, bytes);
         config.max_query_depth = limits.max_query_depth.into();
         config.max_upload_size = limits.max_upload_size;
         config.max_upload_depth = limits.max_upload_depth;
