@@ -130,7 +130,7 @@ fn a_full_disk_at_any_write_of_a_migration_is_reported_and_leaves_a_whole_store(
         let (data, outcome) = open_with_fault(&call, &path, &format!("error=ENOSPC:when={nth}+"));
         if outcome.code == Some(0) {
             // The layout is saved again at closing, and a failure then is only a warning.
-            let is_reported = path.ends_with("layout.new") && outcome.stderr.contains("is full");
+            let is_reported = outcome.stderr.contains("the layout was not saved");
             assert!(!path.starts_with("generation-4") || is_reported, "it went unnoticed");
             assert_eq!(sorted(&outcome.stdout), pinned("quads.nq"));
         } else {
