@@ -171,7 +171,7 @@ impl StreamedGraph<'_> {
             ports.extend(kept.filter_map(|port| moved[port.relay.0 as usize]));
             assembler.push(cell.or_else(|| spare.next()), &ports)
         })?;
-        let mut next = self.measured(assembler.finish(Default::default())?)?;
+        let mut next = self.measured(assembler.finish(backlog.cleared())?)?;
         if next.lengths != layout.lengths {
             backlog.everywhere = true;
             backlog.drift += new_links.max(next.links.abs_diff(layout.links)) as u64;

@@ -89,7 +89,9 @@ impl<'a> Draft<'a> {
     }
 
     fn vacate(&mut self, cell: Cell, occupant: Occupant) {
-        if let Some(slot) = self.slot_with(cell, occupant) {
+        // A layout that has no shape yet does not name all occupants.
+        let slot = self.slot_with(cell, occupant).or_else(|| self.slot_with(cell, Occupant::RELAY));
+        if let Some(slot) = slot {
             self.slots.insert(slot, Occupant::NONE);
         }
     }

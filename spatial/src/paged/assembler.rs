@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::places::PlacesWriter;
 use super::{Occupant, Occupants, Pages};
 use crate::forest::Forest;
-use crate::layout::{ABSENT, Backlog, HUB};
+use crate::layout::{ABSENT, Backlog, HUB, Stage};
 use crate::{Cell, Grid, Layout, Relay, RelayId, Site, SpatialError, Workspace};
 
 pub(crate) struct Assembler<'a> {
@@ -70,7 +70,8 @@ impl<'a> Assembler<'a> {
             Site::Node(node) => (Occupant::of(node), cell),
             Site::Relay(_) => (Occupant::RELAY, cell),
         };
-        layout.occupants = Occupants::of(used, layout.sites().map(occupant), space)?;
+        let has_shape = layout.backlog.stage != Stage::Raw;
+        layout.occupants = Occupants::of(used, layout.sites().map(occupant), has_shape, space)?;
         Ok(layout)
     }
 }

@@ -4,6 +4,9 @@
 //! ```text
 //! page   for up to 1,024 slots, u32: 0 if it is free, 0xffffffff for a relay, or else the node + 1
 //! ```
+//!
+//! No node is moved singly until a layout has its shape. Before then it is enough to know which slots
+//! are free, so a full page is left empty, and reads as if relays filled it.
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -43,10 +46,11 @@ impl Occupants {
         Self { pages, taken, free: OnceLock::new() }
     }
 
-    /// The table of some sites, which must all be on `grid`.
+    /// The table of some sites, which must all be on `grid`. Unless `names_all`, full pages are left out.
     pub(super) fn of(
         grid: Grid,
         sites: impl Iterator<Item = (Occupant, Cell)>,
+        names_all: bool,
         space: &Workspace,
     ) -> Result<Self, SpatialError> {
         let mut array = space.array::<u32>(grid.room().next_multiple_of(SLOTS))?;
@@ -59,7 +63,8 @@ impl Occupants {
         }
         let (bytes, mut pages) = (array.freeze(), Pages::default());
         for (page, &count) in taken.iter().enumerate() {
-            let used = if count == 0 { 0 } else { SLOTS.min(grid.room() - page * SLOTS) };
+            let is_left_out = count == 0 || count as usize == SLOTS && !names_all;
+            let used = if is_left_out { 0 } else { SLOTS.min(grid.room() - page * SLOTS) };
             pages.set(page, bytes.slice(4 * page * SLOTS..4 * (page * SLOTS + used)));
         }
         Ok(Self::stored(pages, taken))
@@ -77,7 +82,9 @@ impl Occupants {
     }
 
     pub(crate) fn get(&self, slot: usize) -> Occupant {
-        Occupant(word(self.pages.get(slot / SLOTS), slot % SLOTS).unwrap_or(0))
+        let is_full = || self.taken.get(slot / SLOTS) == Some(&(SLOTS as u32));
+        let left_out = || if is_full() { Occupant::RELAY } else { Occupant::NONE };
+        word(self.pages.get(slot / SLOTS), slot % SLOTS).map_or_else(left_out, Occupant)
     }
 
     /// The `n`th free slot.
@@ -111,8 +118,7 @@ impl Occupants {
             (PageWriter::new(self.pages.clone(), space), self.taken.clone());
         for changes in changes.chunk_by(|a, b| a.0 / SLOTS == b.0 / SLOTS) {
             let page = changes[0].0 / SLOTS;
-            let old = self.pages.get(page);
-            let mut slots: [u32; SLOTS] = std::array::from_fn(|at| word(old, at).unwrap_or(0));
+            let mut slots: [u32; SLOTS] = std::array::from_fn(|at| self.get(page * SLOTS + at).0);
             changes.iter().for_each(|(slot, occupant)| slots[slot % SLOTS] = occupant.0);
             taken.resize(taken.len().max(page + 1), 0);
             taken[page] = slots.iter().filter(|&&slot| slot != 0).count() as u32;

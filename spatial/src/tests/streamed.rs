@@ -214,6 +214,18 @@ fn any_history_of_small_and_large_changes_keeps_a_layout_sound() {
     }
 }
 
+#[test]
+fn a_layout_with_no_shape_stores_little_but_its_cells_and_still_reuses_a_freed_one() {
+    // 4,096 nodes fill their grid.
+    let (before, after) =
+        [0, 1].map(|first| Graph::from_links((first..4095).map(|n| (n, n + 1)))).into();
+    let layout = Layout::along_curve(&before, Dimensions::Three);
+    assert_eq!(layout.unsaved_bytes(), 4 * 4096);
+    let amended = layout.amended(&difference(&before, &after));
+    check(&after, &amended);
+    assert_eq!(amended.spare_cell(0), layout.cell(NodeId(0)));
+}
+
 /// Stored pages, which count how many of them are read.
 struct Stored(Vec<Bytes>, AtomicUsize);
 
