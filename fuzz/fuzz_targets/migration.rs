@@ -3,6 +3,10 @@
 
 #![no_main]
 
-const OLD: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/release-1/store/generation-3");
+const OLD: &str =
+    concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/release-1/store/generation-3");
 
-libfuzzer_sys::fuzz_target!(|changes: &[u8]| hopgrid_storage::fuzzing::migration(OLD.as_ref(), changes));
+libfuzzer_sys::fuzz_target!(|changes: &[u8]| hopgrid_storage::fuzzing::migration(
+    OLD.as_ref(),
+    changes
+));
