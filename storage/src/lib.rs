@@ -23,7 +23,7 @@
 //! | `log`, `catalog`, `membership` | the commits since the last run, and what a folder holds |
 //! | `generation` | the memory-mapped files |
 //! | `term`, `key`, `value` | the ids of terms, their stored form, and the order of literals |
-//! | `bits`, `mapping`, `disk`, `threads`, `error` | packed numbers, files, pools and failures |
+//! | `bits`, `mapping`, `disk`, `scratch`, `threads`, `error` | packed numbers, files, pools and failures |
 
 mod bits;
 mod build;
@@ -44,6 +44,7 @@ mod log;
 mod mapping;
 mod membership;
 mod optimizer;
+mod scratch;
 mod snapshot;
 mod store;
 mod term;
@@ -57,6 +58,7 @@ pub use facade::{Store, StoreOptions};
 pub use hopgrid_formats::{TermView, input};
 pub use layout_data::{LayoutView, Trace};
 pub use optimizer::{LayoutOptions, Optimizer};
+pub use scratch::{Scratch, ScratchIds};
 pub use snapshot::{
     GraphView, HopCounter, HopTotals, LiteralRange, PredicateStats, Scan, Snapshot,
 };

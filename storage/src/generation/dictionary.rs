@@ -49,6 +49,13 @@ const KNOWN_TAGS: usize = 512;
 /// A tag's number, kind and text.
 type KnownTag = (usize, TermKind, Box<str>);
 
+/// What the tags tell of all terms.
+struct Census {
+    has_blank_nodes: bool,
+    /// The numbers of the tags that are datatypes.
+    datatypes: Vec<usize>,
+}
+
 pub(crate) struct Dictionary {
     text: Text,
     starts: Packed,
@@ -57,6 +64,7 @@ pub(crate) struct Dictionary {
     tag_starts: Section<u64>,
     /// The first tag to be read of those with each remainder. Few tags serve most terms.
     known_tags: Box<[OnceLock<KnownTag>; KNOWN_TAGS]>,
+    census: OnceLock<Census>,
     slots: Section<u32>,
     order: Option<Packed>,
     pub(crate) bounds: Bounds,
@@ -81,6 +89,7 @@ impl Dictionary {
             tag_text: Text::open(file, "tagtext")?,
             tag_starts: Section::open(file, "tagstart")?,
             known_tags: Box::new([const { OnceLock::new() }; KNOWN_TAGS]),
+            census: OnceLock::new(),
             slots,
             order: file.section_range("order").map(|_| Packed::open(file, "order")).transpose()?,
             bounds,
@@ -90,13 +99,54 @@ impl Dictionary {
     /// The term with an id that is below the file's end, and at most one below its first.
     #[inline]
     pub(crate) fn key(&self, id: u32) -> Key<'_> {
-        let number = id.wrapping_sub(self.bounds.first - 1) as usize;
-        let tag = self.tags.get(number) as usize;
+        let tag = self.tag_number(id) as usize;
         let (kind, tag) = match self.known_tags[tag % KNOWN_TAGS].get() {
             Some((known, kind, text)) if *known == tag => (*kind, &**text),
             _ => self.read_tag(tag),
         };
-        Key { kind, tag, text: self.text.get(self.starts.span(number)) }
+        Key { kind, tag, text: self.text(self.text_span(id)) }
+    }
+
+    #[inline(always)]
+    fn number(&self, id: u32) -> usize {
+        id.wrapping_sub(self.bounds.first - 1) as usize
+    }
+
+    #[inline(always)]
+    pub(crate) fn tag_number(&self, id: u32) -> u32 {
+        self.tags.get(self.number(id)) as u32
+    }
+
+    /// Where a term's own text is. The texts follow each other in the order of their ids.
+    #[inline(always)]
+    pub(crate) fn text_span(&self, id: u32) -> Range<usize> {
+        self.starts.span(self.number(id))
+    }
+
+    #[inline(always)]
+    pub(crate) fn text(&self, span: Range<usize>) -> &str {
+        self.text.get(span)
+    }
+
+    fn census(&self) -> &Census {
+        self.census.get_or_init(|| {
+            let tags = self.tag_starts.all().split_last().map_or(&[][..], |(_, tags)| tags);
+            let of_kind = |kind: TermKind| {
+                (0..tags.len()).filter(move |&tag| tags[tag] as u8 & 7 == kind as u8)
+            };
+            Census {
+                has_blank_nodes: of_kind(TermKind::Blank).next().is_some(),
+                datatypes: of_kind(TermKind::Typed).collect(),
+            }
+        })
+    }
+
+    pub(crate) fn has_blank_nodes(&self) -> bool {
+        self.census().has_blank_nodes
+    }
+
+    pub(crate) fn datatypes(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.census().datatypes.iter().map(|&tag| self.read_tag(tag).1)
     }
 
     #[inline(never)]

@@ -4,6 +4,7 @@
 //! ```text
 //! blocks, index  the tables
 //! entries        a `Predicate` for each predicate, ascending
+//! ends           u32: the distinct subjects and objects of all predicates together; it may be absent
 //! ```
 
 use std::sync::Arc;
@@ -45,6 +46,7 @@ pub(crate) struct Predicate {
 pub(crate) struct Scans {
     blocks: Blocks,
     entries: Section<Predicate>,
+    ends: Option<Section<u32>>,
     columns: usize,
 }
 
@@ -56,7 +58,13 @@ impl Scans {
     /// `set` is that of all the segment's triples, or [`MIXED`].
     pub(super) fn open(file: &Arc<MappedFile>, set: u32) -> Result<Self> {
         let entries = Section::open(file, "entries")?;
-        Ok(Self { blocks: Blocks::open(file)?, entries, columns: columns(set) })
+        let ends = file.section_range("ends").map(|_| Section::open(file, "ends")).transpose()?;
+        Ok(Self { blocks: Blocks::open(file)?, entries, ends, columns: columns(set) })
+    }
+
+    /// The distinct subjects of all triples going `Out`, or their objects going `In`.
+    pub(crate) fn ends(&self, direction: Direction) -> Option<u32> {
+        self.ends.as_ref()?.get(direction as usize)
     }
 
     pub(crate) fn predicates(&self) -> &[Predicate] {
@@ -95,11 +103,15 @@ pub(crate) struct ScansWriter {
     set: u32,
     drafts: HashMap<u32, Draft>,
     last_group: [u32; 2],
+    /// For each direction, the distinct terms so far and the last of them.
+    ends: [u32; 2],
+    last_ends: [u32; 2],
 }
 
 impl ScansWriter {
     pub(crate) fn new(file: FileWriter, set: u32) -> Self {
-        Self { file, set, drafts: HashMap::default(), last_group: [0; 2] }
+        let (drafts, last_group, ends, last_ends) = Default::default();
+        Self { file, set, drafts, last_group, ends, last_ends }
     }
 
     /// `kind_of` gives an object's bit in [`Predicate::new_objects`].
@@ -120,6 +132,8 @@ impl ScansWriter {
             });
             draft.entry.keys[direction as usize] += u32::from(self.last_group != [key, label]);
             self.last_group = [key, label];
+            let last = std::mem::replace(&mut self.last_ends[direction as usize], key);
+            self.ends[direction as usize] += u32::from(last != key);
             for edge in group {
                 draft.tables[direction as usize]
                     .push([key, edge[2], set_of(edge)], &mut self.file)?;
@@ -162,6 +176,7 @@ impl ScansWriter {
         }
         table::end_blocks(&mut self.file, &index)?;
         self.file.section("entries", &entries)?;
+        self.file.section("ends", &self.ends)?;
         self.file.finish().map(|()| entries)
     }
 }

@@ -41,7 +41,7 @@ pub(crate) struct Segment {
     pub(crate) scans: Scans,
     pub(crate) graphs: Graphs,
     /// The graph that all quads are in, if there is one such.
-    only_graph: Option<TermId>,
+    pub(crate) only_graph: Option<TermId>,
     /// The digests of the large graphs that have been asked for.
     pub(crate) digests: Mutex<HashMap<TermId, u64>>,
 }

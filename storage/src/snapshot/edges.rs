@@ -243,17 +243,6 @@ impl GraphView<'_, '_> {
         found.retain(|&predicate| self.has_edge(subject, predicate, object));
         found
     }
-
-    /// Whether a term is the subject or the object of some triple.
-    pub fn has_node(&self, id: TermId) -> bool {
-        [Direction::Out, Direction::In].into_iter().any(|direction| {
-            let has = |predicate| self.has_neighbour(id, TermId::new(predicate), direction);
-            let groups =
-                self.snapshot.0.generation.layer.added.adjacency.groups(id.get(), direction);
-            groups.map(|group| group.predicate).any(has)
-                || self.changed_predicates(id, direction).into_iter().any(has)
-        })
-    }
 }
 
 /// Merges the ascending ends from `middle` on into those before them, and drops repeats.

@@ -2,8 +2,8 @@
 //!
 //! | module | what it reads |
 //! | --- | --- |
-//! | this one, `literals` | the terms, and literals by their text or value |
-//! | `view`, `edges`, `scan`, `counts` | any set of graphs: from a node, by predicate, and in numbers |
+//! | this one, `literals`, `texts` | the terms, literals by their text or value, and many texts at once |
+//! | `view`, `edges`, `scan`, `counts`, `ends` | any set of graphs: from a node, by predicate, and in numbers |
 //! | `quads`, `default_graph` | patterns of any shape, and the default graph by shorter calls |
 //! | `graphs`, `digest` | the graphs themselves, and a number that stands for each |
 //! | `links`, `layout_graph` | the data as the layout sees it, without and with the cells |
@@ -13,6 +13,7 @@ mod counts;
 mod default_graph;
 mod digest;
 mod edges;
+mod ends;
 mod graphs;
 mod hops;
 mod layout_graph;
@@ -20,6 +21,7 @@ mod links;
 mod literals;
 mod quads;
 mod scan;
+mod texts;
 mod view;
 
 use std::fmt;

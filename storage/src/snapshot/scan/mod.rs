@@ -6,6 +6,7 @@
 
 mod columns;
 mod count;
+mod keys;
 mod source;
 
 use std::fmt;
@@ -96,7 +97,7 @@ impl Index {
         self.sources[source].open(&self.snapshot, self.direction)
     }
 
-    fn shadows(&self, part: usize) -> impl Iterator<Item = usize> {
+    fn shadows(&self, part: usize) -> impl Iterator<Item = usize> + Clone {
         // Where graphs overlap, a removed pair stays if the merge has it. The merge may have it only
         // because a later source has added it again, so then all later sources are compared.
         let mut may_have_stayed = false;
@@ -141,19 +142,22 @@ impl Index {
         let starts = (keys.len(), values.len());
         self.read_source(part, positions, keys, values);
         for shadow in self.shadows(part) {
-            let (mut their_keys, mut their_values) = (Vec::new(), Vec::new());
             let positions = self.covering(shadow, &keys[starts.0..], &values[starts.1..]);
-            self.read_source(shadow, positions, &mut their_keys, &mut their_values);
-            let may_stay = self.overlaps && self.sources[shadow].change == Change::Removed;
-            let gone = their_keys
-                .into_iter()
-                .zip(their_values)
-                .filter(|&(key, value)| !may_stay || !self.has(key, value));
             let mut columns = Columns(&mut keys[starts.0..], &mut values[starts.1..]);
-            let kept = columns.remove(gone.map(|(key, value)| order(key, value)));
+            let kept = columns.remove(self.hidden(shadow, positions));
             keys.truncate(starts.0 + kept);
             values.truncate(starts.1 + kept);
         }
+    }
+
+    /// The pairs at some positions of a shadow that no earlier part may give, by their [`order`].
+    fn hidden(&self, shadow: usize, positions: Range<u64>) -> impl Iterator<Item = u64> {
+        let (mut keys, mut values) = (Vec::new(), Vec::new());
+        self.read_source(shadow, positions, &mut keys, &mut values);
+        let may_stay = self.overlaps && self.sources[shadow].change == Change::Removed;
+        let pairs = keys.into_iter().zip(values);
+        let gone = pairs.filter(move |&(key, value)| !may_stay || !self.has(key, value));
+        gone.map(|(key, value)| order(key, value))
     }
 
     fn has(&self, key: TermId, value: TermId) -> bool {

@@ -119,6 +119,10 @@ impl Source {
         }
     }
 
+    pub(super) fn is_of_generation(&self) -> bool {
+        matches!(self.rows, Rows::Predicate(0, _) | Rows::Graph(0, ..))
+    }
+
     /// The numbers of its pairs and of their distinct keys, if its segment has them.
     pub(super) fn stored_count(&self, direction: Direction) -> Option<[u64; 2]> {
         let Rows::Predicate(_, entry) = &self.rows else { return None };
