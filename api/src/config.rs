@@ -28,6 +28,9 @@ pub struct Config {
     pub query_memory: usize,
     /// The bytes that all queries and updates together may hold.
     pub total_query_memory: usize,
+    /// The bytes that all queries and updates together may write to `upload_dir` when they outgrow
+    /// their memory. With 0, they fail instead.
+    pub query_disk: usize,
     /// The budget for the whole heap, which the limits here and the store's are shares of. The metrics
     /// report it.
     pub memory: Option<usize>,
@@ -71,7 +74,7 @@ pub struct Config {
     pub contexts: Vec<LocalContext>,
     /// Makes the default graph the merge of all graphs, for queries that name no dataset.
     pub union_default_graph: bool,
-    /// Where large uploads wait, as nameless files, until they have arrived whole.
+    /// Where large uploads wait, as nameless files, until they have arrived whole. Queries spill there too.
     pub upload_dir: PathBuf,
 }
 
@@ -82,6 +85,7 @@ impl Default for Config {
             query_timeout: Some(Duration::from_secs(60)),
             query_memory: 2 << 30,
             total_query_memory: usize::saturating_mul(4, 1 << 30),
+            query_disk: usize::saturating_mul(8, 1 << 30),
             memory: None,
             max_queries: (2 * cores).max(16),
             max_updates: 64,
@@ -164,6 +168,7 @@ pub(crate) enum Limit {
     QueryTimeout,
     QueryMemory,
     TotalQueryMemory,
+    QueryDisk,
     Queued,
     QueueTimeout,
     QuerySize,
@@ -176,10 +181,11 @@ pub(crate) enum Limit {
 }
 
 impl Limit {
-    pub(crate) const ALL: [Self; 12] = [
+    pub(crate) const ALL: [Self; 13] = [
         Self::QueryTimeout,
         Self::QueryMemory,
         Self::TotalQueryMemory,
+        Self::QueryDisk,
         Self::Queued,
         Self::QueueTimeout,
         Self::QuerySize,
@@ -197,6 +203,7 @@ impl Limit {
             Self::QueryTimeout => "query-timeout",
             Self::QueryMemory => "query-memory",
             Self::TotalQueryMemory => "total-query-memory",
+            Self::QueryDisk => "query-disk",
             Self::Queued => "max-queued",
             Self::QueueTimeout => "queue-timeout",
             Self::QuerySize => "max-query-size",

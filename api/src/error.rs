@@ -71,7 +71,9 @@ impl ApiError {
     pub(crate) fn over(limit: Limit, what: impl Into<String>) -> Self {
         let (status, advice) = match limit {
             Limit::QueryTimeout => (StatusCode::GATEWAY_TIMEOUT, "narrow it"),
-            Limit::QueryMemory => (StatusCode::UNPROCESSABLE_ENTITY, "narrow it"),
+            Limit::QueryMemory | Limit::QueryDisk => {
+                (StatusCode::UNPROCESSABLE_ENTITY, "narrow it")
+            }
             Limit::QuerySize | Limit::UploadSize => (StatusCode::PAYLOAD_TOO_LARGE, "split it"),
             Limit::QueryDepth | Limit::UploadDepth => (StatusCode::BAD_REQUEST, "flatten it"),
             Limit::ClientTimeout => (StatusCode::REQUEST_TIMEOUT, "send it without a pause"),
@@ -140,6 +142,17 @@ impl From<QueryError> for ApiError {
                 let limit = size(limit as u64);
                 let what = format!("the running queries together need more memory than {limit}");
                 Self::over(Limit::TotalQueryMemory, what)
+            }
+            QueryError::SpillLimit { limit } => {
+                let limit = size(limit as u64);
+                let what = format!(
+                    "the query outgrew its memory (--query-memory), and the running queries together \
+                     need more room on disk than {limit}"
+                );
+                Self::over(Limit::QueryDisk, what)
+            }
+            error @ QueryError::Spill(_) => {
+                Self::new(StatusCode::INSUFFICIENT_STORAGE, error.to_string())
             }
             QueryError::Remote(RemoteError::Refused(why)) => Self::new(StatusCode::FORBIDDEN, why),
             QueryError::Remote(error) => Self::new(StatusCode::BAD_GATEWAY, error.to_string()),

@@ -30,7 +30,7 @@ pub(crate) fn outcome(error: Option<&ApiError>) -> &'static str {
     let Some(error) = error else { return "ok" };
     match error.cause {
         Cause::Limit(Limit::QueryTimeout) => "timeout",
-        Cause::Limit(Limit::QueryMemory | Limit::TotalQueryMemory) => "memory",
+        Cause::Limit(Limit::QueryMemory | Limit::TotalQueryMemory | Limit::QueryDisk) => "memory",
         Cause::Cancelled => "cancelled",
         _ if error.status == StatusCode::SERVICE_UNAVAILABLE => "rejected",
         _ if error.status.is_client_error() => "invalid",

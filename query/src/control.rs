@@ -1,9 +1,12 @@
-//! The limits on one query: its deadline, its memory and its cancellation.
+//! The limits on one query: its deadline, its memory, its room on disk and its cancellation.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
+
+use hopgrid_storage::Scratch;
 
 use crate::QueryError;
 
@@ -20,6 +23,50 @@ impl MemoryPool {
     /// The bytes that running queries hold now.
     pub fn used(&self) -> usize {
         self.0.used.load(Relaxed)
+    }
+}
+
+/// Room on disk for the sorts, groups, DISTINCTs and hash joins that outgrow their memory. Clones
+/// share it.
+#[derive(Clone, Debug)]
+pub struct SpillSpace(Arc<(Scratch, Budget)>);
+
+impl SpillSpace {
+    /// Room for `limit` bytes, in nameless files in `folder`.
+    pub fn new(folder: impl Into<PathBuf>, limit: usize) -> Self {
+        Self(Arc::new((Scratch::new(folder), Budget::new(limit))))
+    }
+
+    /// The bytes that running queries hold now.
+    pub fn used(&self) -> usize {
+        self.0.1.used.load(Relaxed)
+    }
+}
+
+/// The room on disk that one file holds. Dropping it gives the room back.
+pub(crate) struct DiskReservation {
+    control: Control,
+    space: SpillSpace,
+    held: AtomicUsize,
+}
+
+impl DiskReservation {
+    pub(crate) fn scratch(&self) -> &Scratch {
+        &self.space.0.0
+    }
+
+    /// Claims `bytes` more, and returns how many were held before.
+    pub(crate) fn grow(&self, bytes: usize) -> Result<usize, QueryError> {
+        let budget = &self.space.0.1;
+        budget.take(bytes).ok_or(QueryError::SpillLimit { limit: budget.limit })?;
+        self.control.0.spilled.fetch_add(bytes, Relaxed);
+        Ok(self.held.fetch_add(bytes, Relaxed))
+    }
+}
+
+impl Drop for DiskReservation {
+    fn drop(&mut self) {
+        self.space.0.1.give_back(*self.held.get_mut());
     }
 }
 
@@ -42,6 +89,11 @@ impl Budget {
 
     fn give_back(&self, bytes: usize) {
         self.used.fetch_sub(bytes, Relaxed);
+    }
+
+    /// Whether half is taken, and a holder of `own` bytes would free a good part of it.
+    fn is_tight(&self, own: usize) -> bool {
+        own >= (self.limit / 16).min(64 << 20) && self.used.load(Relaxed) > self.limit / 2
     }
 }
 
@@ -67,6 +119,9 @@ pub struct Limits {
     pub memory: Option<usize>,
     /// The pool that those bytes also count against.
     pub pool: Option<MemoryPool>,
+    /// Where work goes on once half of the memory or of the pool is taken. Without it, a query fails
+    /// when all is taken.
+    pub spill: Option<SpillSpace>,
     /// The rows that the planner may expect all its steps to handle. A costlier query, or one with
     /// SERVICE, fails with [`QueryError::TooCostly`] before it starts, so a caller can pick out
     /// the lookups.
@@ -94,7 +149,9 @@ struct ControlState {
     cancelled: AtomicBool,
     memory: Budget,
     peak: AtomicUsize,
+    spilled: AtomicUsize,
     pool: Option<MemoryPool>,
+    spill: Option<SpillSpace>,
 }
 
 impl Default for Control {
@@ -114,7 +171,9 @@ impl Control {
             cancelled: AtomicBool::new(false),
             memory: Budget::new(limits.memory.unwrap_or(usize::MAX)),
             peak: AtomicUsize::new(0),
+            spilled: AtomicUsize::new(0),
             pool: limits.pool,
+            spill: limits.spill,
         }))
     }
 
@@ -162,6 +221,33 @@ impl Control {
         self.0.peak.load(Relaxed)
     }
 
+    /// The bytes that the query has written to disk.
+    pub(crate) fn spilled(&self) -> usize {
+        self.0.spilled.load(Relaxed)
+    }
+
+    /// Whether a step that holds `own` bytes should free them if it can.
+    pub(crate) fn is_tight(&self, own: usize) -> bool {
+        self.0.memory.is_tight(own) || self.0.pool.as_ref().is_some_and(|pool| pool.0.is_tight(own))
+    }
+
+    /// Whether a step that holds `own` bytes should go on on disk.
+    pub(crate) fn should_spill(&self, own: usize) -> bool {
+        self.0.spill.is_some() && self.is_tight(own)
+    }
+
+    /// Whether so many bytes are little enough to spend on mere speed.
+    pub(crate) fn can_spare(&self, bytes: usize) -> bool {
+        let pool = self.0.pool.as_ref().map_or(usize::MAX, |pool| pool.0.limit);
+        bytes <= self.0.memory.limit.min(pool) / 8
+    }
+
+    /// An empty claim on the room on disk.
+    pub(crate) fn reserve_disk(&self) -> Result<DiskReservation, QueryError> {
+        let space = self.0.spill.clone().ok_or(QueryError::SpillLimit { limit: 0 })?;
+        Ok(DiskReservation { control: self.clone(), space, held: AtomicUsize::new(0) })
+    }
+
     /// An empty claim on the query's memory.
     pub(crate) fn reserve(&self) -> Reservation {
         Reservation { control: self.clone(), wanted: 0, held: 0 }
@@ -179,6 +265,10 @@ pub(crate) struct Reservation {
 impl Reservation {
     /// Claims move in steps, so that most calls touch no shared counter.
     const STEP: usize = 4096;
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.wanted
+    }
 
     /// Claims `bytes` more.
     pub(crate) fn grow(&mut self, bytes: usize) -> Result<(), QueryError> {

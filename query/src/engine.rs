@@ -89,6 +89,7 @@ impl<'a> Engine<'a> {
         report.plan.extend(steps);
         report.elapsed_ms += started.elapsed().as_secs_f64() * 1e3;
         report.peak_memory_bytes = self.control.peak_memory() as u64;
+        report.spilled_bytes = self.control.spilled() as u64;
         snapshot.ensure_intact()?;
         catch_enough(flow)
     }

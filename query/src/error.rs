@@ -32,6 +32,15 @@ pub enum QueryError {
         /// The size of the pool in bytes.
         limit: usize,
     },
+    /// The running queries together needed more disk than their [`SpillSpace`](crate::SpillSpace).
+    #[error("the running queries together need more than their limit of {limit} bytes on disk")]
+    SpillLimit {
+        /// The size of the space in bytes.
+        limit: usize,
+    },
+    /// The file that a query spills to could not be written or read.
+    #[error("the query outgrew its memory, and its scratch file failed: {0}")]
+    Spill(#[source] io::Error),
     /// The planner expects more work than [`Limits`](crate::Limits) allows. Nothing was run.
     #[error("the query is expected to take more work than is allowed")]
     TooCostly,
@@ -48,4 +57,12 @@ pub enum QueryError {
     /// The [`Sink`](crate::Sink) failed.
     #[error("the results could not be written: {0}")]
     Output(#[source] io::Error),
+}
+
+impl QueryError {
+    pub(crate) fn too_many_to_count() -> Self {
+        Self::Invalid(
+            "a group has 2^64 solutions or more, which is more than can be counted".into(),
+        )
+    }
 }

@@ -62,7 +62,7 @@ mod syntax;
 mod terms;
 mod update;
 
-pub use control::{Control, Limits, MemoryPool};
+pub use control::{Control, Limits, MemoryPool, SpillSpace};
 pub use error::QueryError;
 pub use options::Options;
 pub use query::{Query, QueryForm};

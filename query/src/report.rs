@@ -52,6 +52,8 @@ pub struct Report {
     pub planning_ms: f64,
     /// The most memory that the query held at once.
     pub peak_memory_bytes: u64,
+    /// The bytes that it wrote to disk, having outgrown its memory.
+    pub spilled_bytes: u64,
     /// The steps, in the order that rows pass through them.
     pub plan: Vec<StepReport>,
     /// A sample of the links that the agents traversed.

@@ -10,7 +10,7 @@ mod slow_clients;
 
 use std::sync::Arc;
 
-use hopgrid_query::{Control, MemoryPool};
+use hopgrid_query::{Control, MemoryPool, SpillSpace};
 
 use self::copies::Copies;
 pub(crate) use self::copies::{Claim, Sharing};
@@ -32,6 +32,8 @@ pub(crate) struct Admission {
     pub(crate) spools: SpoolBudget,
     /// The memory of all running queries and updates.
     pub(crate) memory: MemoryPool,
+    /// Their room on disk, if they may spill.
+    pub(crate) spill: Option<SpillSpace>,
     pub(crate) metrics: Arc<Metrics>,
 }
 
@@ -45,6 +47,8 @@ impl Admission {
             texts: TextBudget::new(config),
             spools: SpoolBudget::new(config),
             memory: MemoryPool::new(config.total_query_memory),
+            spill: (config.query_disk > 0)
+                .then(|| SpillSpace::new(&config.upload_dir, config.query_disk)),
             metrics: Arc::clone(metrics),
         }
     }

@@ -1,5 +1,6 @@
 //! The heap that each part of the server holds, and the share of the budget that it may hold.
 
+use hopgrid_query::SpillSpace;
 use hopgrid_storage::StoreStats;
 use prometheus::core::Collector;
 use prometheus::{IntGaugeVec, Opts};
@@ -14,10 +15,12 @@ pub(super) fn read(
     let admission = &monitor.admission;
     let (queries, exports) =
         ((admission.memory.used(), monitor.query_memory), admission.copies.usage());
+    let spilled = admission.spill.as_ref().map_or(0, SpillSpace::used);
     #[rustfmt::skip]
     let gauges = [
         ("query_memory", "Memory that running queries hold.", queries.0),
         ("query_memory_limit", "Memory that they may hold.", queries.1),
+        ("query_disk", "Room on disk that running queries have spilled to.", spilled),
         ("export_memory", "Memory that layout exports and backups hold, by estimate.", exports.0),
         ("export_memory_limit", "Memory that they may hold.", exports.1),
     ];

@@ -195,6 +195,7 @@ fn limits(endpoint: &Endpoint, parameters: &Parameters) -> Result<Limits, ApiErr
     limits.time = endpoint.config.query_timeout;
     limits.memory = Some(endpoint.config.query_memory);
     limits.pool = Some(endpoint.admission.memory.clone());
+    limits.spill = endpoint.admission.spill.clone();
     if let Some(text) = parameters.one("timeout")?.filter(|text| !text.is_empty()) {
         let seconds =
             text.parse().ok().and_then(|s| std::time::Duration::try_from_secs_f64(s).ok());

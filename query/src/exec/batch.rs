@@ -1,5 +1,7 @@
 //! Rows as columns of term ids.
 
+use std::ops::Range;
+
 use hopgrid_storage::TermId;
 
 use crate::slots::{Place, Slot};
@@ -92,4 +94,9 @@ impl Batch {
 pub(crate) fn gather(column: &[TermId], rows: &[u32], out: &mut Vec<TermId>) {
     out.clear();
     out.extend(rows.iter().map(|&row| column[row as usize]));
+}
+
+/// Cuts `0..len` into batches.
+pub(crate) fn batches(len: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..len).step_by(BATCH_ROWS).map(move |start| start..len.min(start + BATCH_ROWS))
 }

@@ -25,19 +25,23 @@ pub(crate) struct KeyTable {
     /// Until then, keys of one column are looked for here first: each with its number + 1.
     recent: Vec<(TermId, u32)>,
     id_limit: usize,
+    /// Whether the query can spare the memory for `direct`.
+    may_be_direct: bool,
     hasher: RandomState,
     memory: Reservation,
 }
 
 impl KeyTable {
     pub(crate) fn new(env: &Environment<'_>, width: usize) -> Self {
+        let id_limit = env.terms.snapshot().id_limit() as usize;
         Self {
             columns: vec![Vec::new(); width],
             len: 0,
             hashed: HashTable::new(),
             direct: Vec::new(),
             recent: Vec::new(),
-            id_limit: env.terms.snapshot().id_limit() as usize,
+            id_limit,
+            may_be_direct: width == 1 && env.control.can_spare(id_limit * size_of::<u32>()),
             hasher: RandomState::default(),
             memory: env.control.reserve(),
         }
@@ -45,6 +49,16 @@ impl KeyTable {
 
     pub(crate) fn len(&self) -> usize {
         self.len
+    }
+
+    /// The memory that it is charged for.
+    pub(crate) fn bytes(&self) -> usize {
+        self.memory.bytes()
+    }
+
+    /// One column of all the keys, by number.
+    pub(crate) fn column(&self, index: usize) -> &[TermId] {
+        &self.columns[index]
     }
 
     /// The keys with the given numbers, as columns.
@@ -140,7 +154,7 @@ impl KeyTable {
             return Err(QueryError::Invalid("the query has more distinct rows than fit".into()));
         }
         let keys = 2 * most * columns.len() * size_of::<TermId>();
-        let dense = columns.len() == 1 && self.len >= 1024 && self.len * 256 >= self.id_limit;
+        let dense = self.may_be_direct && self.len >= 1024 && self.len * 256 >= self.id_limit;
         if !dense {
             return self.memory.resize(keys + 2 * most * size_of::<(u64, u32)>());
         }

@@ -5,19 +5,26 @@
 //! the deadline, and charging the batches' memory.
 
 mod batch;
+mod ids;
 mod keys;
 mod output;
 mod parallel;
 mod pipeline;
+mod spill;
+pub(crate) mod weight;
 
 use std::ops::Range;
 
 use hopgrid_storage::Snapshot;
 
-pub(crate) use self::batch::{BATCH_ROWS, Batch};
+pub(crate) use self::batch::{BATCH_ROWS, Batch, batches, gather};
+pub(crate) use self::ids::IdSet;
 pub(crate) use self::keys::KeyTable;
 pub(crate) use self::output::{Fanout, Output};
 pub(crate) use self::pipeline::{Pipeline, Runner, Step};
+pub(crate) use self::spill::{
+    DiskIds, FirstRows, Partitions, SpillFile, SpilledReader, SpilledRows,
+};
 use crate::expr::Environment;
 use crate::{Control, Options, QueryError};
 
@@ -37,6 +44,13 @@ pub(crate) trait Operator: Send + Sync {
     /// For a step whose work on one row can be split between threads: the number of positions
     /// that [`Task::push_part`] takes ranges of.
     fn positions(&self) -> Option<u64> {
+        None
+    }
+
+    /// For a step that makes rows from one seed row: leaves out up to so many of its first rows
+    /// without making them, and tells how many. Only a step whose work is that of the rows
+    /// which it then makes gives an answer.
+    fn skip(&mut self, _snapshot: &Snapshot, _rows: u64) -> Option<u64> {
         None
     }
 }

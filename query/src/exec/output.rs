@@ -66,6 +66,11 @@ impl<'a> Output<'a> {
         (self.next)(batch)
     }
 
+    /// Checks the deadline, for a step that has worked without emitting.
+    pub(crate) fn check(&self) -> Flow {
+        Ok(self.cx.check()?)
+    }
+
     /// Passes on the given rows of the step's own input.
     pub(crate) fn emit_rows(&mut self, input: &mut Batch, rows: &[u32]) -> Flow {
         input.retain(self.live(), rows);

@@ -82,12 +82,13 @@ impl Pipeline {
         sink: &mut dyn FnMut(&mut Batch) -> Flow,
     ) -> Flow {
         let mut runner = Runner::new(cx, self);
-        let Some(scan) = ParallelScan::claim(self) else {
-            return runner.push(&mut seed.clone(), sink);
+        let bytes = |scan: &ParallelScan| {
+            scan.size * BACKLOG * BATCH_ROWS * self.live.len() * size_of::<u32>()
         };
-        let scan = &scan;
+        let scan = ParallelScan::claim(self).filter(|scan| cx.control().can_spare(bytes(scan)));
+        let Some(scan) = &scan else { return runner.push(&mut seed.clone(), sink) };
         let mut backlog = cx.control().reserve();
-        backlog.resize(scan.size * BACKLOG * BATCH_ROWS * self.live.len() * size_of::<u32>())?;
+        backlog.resize(bytes(scan))?;
         // The morsels go round the threads in turn, this one first.
         scan.helpers.pool.in_place_scope(|scope| {
             let inboxes: Vec<Receiver<Message>> = (1..=scan.size as u64)

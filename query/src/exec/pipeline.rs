@@ -14,7 +14,7 @@ use crate::{Report, StepReport};
 
 /// An operator in its place in a plan.
 pub(crate) struct Step {
-    pub(super) operator: Box<dyn Operator>,
+    pub(crate) operator: Box<dyn Operator>,
     detail: String,
     pub(crate) estimated_rows: f64,
     /// The columns that are filled in its input.

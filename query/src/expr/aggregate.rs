@@ -10,16 +10,18 @@ use hopgrid_storage::TermId;
 use spargebra::algebra::AggregateFunction;
 
 use super::compare::is_sorted_string;
+use super::interner::Interner;
 use super::memo::Memo;
 use super::meter::Meter;
 use super::number::{Number, Operator};
 use super::value::Value;
-use super::{Environment, SortKey};
+use super::{Environment, Evaluator, SortKey};
 use crate::QueryError;
 use crate::control::Reservation;
+use crate::exec::weight;
 use crate::terms::Terms;
 
-/// One aggregate over many groups. It charges its own memory. `DISTINCT` and `COUNT(*)` are the
+/// One aggregate over many groups. It charges its own memory. `DISTINCT` and `COUNT` are the
 /// engine's job.
 pub(crate) struct Accumulators {
     state: AggregateState,
@@ -31,7 +33,6 @@ pub(crate) struct Accumulators {
 
 /// A `None` in place of a group's state records an error.
 enum AggregateState {
-    Count(Vec<u64>),
     Sum(Vec<Option<Number>>),
     Average(Vec<Option<Number>>, Vec<u64>),
     /// `MIN` or `MAX`, by how a better value compares with the best so far.
@@ -97,7 +98,6 @@ fn add_to(sum: &mut Option<Number>, addend: Option<Number>, heap_bytes: &mut usi
 impl Accumulators {
     pub(crate) fn new(function: &AggregateFunction) -> Result<Self, QueryError> {
         let state = match function {
-            AggregateFunction::Count => AggregateState::Count(Vec::new()),
             AggregateFunction::Sum => AggregateState::Sum(Vec::new()),
             AggregateFunction::Avg => AggregateState::Average(Vec::new(), Vec::new()),
             AggregateFunction::Min => AggregateState::Extreme(Ordering::Less, Vec::new()),
@@ -108,8 +108,8 @@ impl Accumulators {
                 groups: 0,
                 values: Vec::new(),
             },
-            AggregateFunction::Custom(iri) => {
-                return Err(QueryError::Invalid(format!("the aggregate {iri} is not known")));
+            other => {
+                return Err(QueryError::Invalid(format!("the aggregate {other} is not known")));
             }
         };
         Ok(Self { state, numbers: Numbers::default(), heap_bytes: 0, memory: None })
@@ -119,7 +119,6 @@ impl Accumulators {
     pub(crate) fn resize(&mut self, count: usize) {
         let zero = Some(Number::integer(0));
         match &mut self.state {
-            AggregateState::Count(counts) => counts.resize(count, 0),
             AggregateState::Sum(sums) => sums.resize(count, zero),
             AggregateState::Average(sums, counts) => {
                 sums.resize(count, zero);
@@ -147,9 +146,6 @@ impl Accumulators {
             numbers.0.expect(values.len());
         }
         match &mut self.state {
-            AggregateState::Count(counts) => {
-                rows.for_each(|(group, id)| counts[group] += u64::from(!id.is_none()))
-            }
             AggregateState::Sum(sums) => rows.for_each(|(group, id)| {
                 add_to(&mut sums[group], numbers.get(id, terms), heap_bytes)
             }),
@@ -172,6 +168,40 @@ impl Accumulators {
         self.charge(env)
     }
 
+    /// Adds the value of an expression in each row to a sum or an average, as often as the row's
+    /// weight says.
+    pub(crate) fn add_computed(
+        &mut self,
+        env: &Environment<'_>,
+        (addend, columns): (&mut Evaluator<'_>, &[Vec<TermId>]),
+        groups: &[u32],
+        weights: Option<&[TermId]>,
+    ) -> Result<(), QueryError> {
+        let (sums, counts) = match &mut self.state {
+            AggregateState::Sum(sums) => (sums, &mut [][..]),
+            AggregateState::Average(sums, counts) => (sums, &mut counts[..]),
+            _ => return Err(QueryError::Invalid("the plan adds to no sum".into())),
+        };
+        addend.numbers(env, columns, groups.len(), |row, mut number| {
+            let (group, times) =
+                (groups[row] as usize, weights.map_or(1, |all| weight::of(all[row])));
+            if times > 1 {
+                number = number.and_then(|n| n.apply(Operator::Multiply, &Number::integer(times)));
+            }
+            add_to(&mut sums[group], number, &mut self.heap_bytes);
+            counts
+                .get_mut(group)
+                .into_iter()
+                .for_each(|count| *count = count.saturating_add(times));
+        })?;
+        self.charge(env)
+    }
+
+    /// The memory that it is charged for.
+    pub(crate) fn bytes(&self) -> usize {
+        self.memory.as_ref().map_or(0, Reservation::bytes)
+    }
+
     /// Takes over the work of another thread, whose group `i` is the group `into_group[i]` here.
     pub(crate) fn merge(
         &mut self,
@@ -192,9 +222,6 @@ impl Accumulators {
         }
         let add = |sum: &mut _, addend| add_to(sum, addend, &mut self.heap_bytes);
         match (&mut self.state, other.state) {
-            (AggregateState::Count(ours), AggregateState::Count(theirs)) => {
-                each(ours, theirs, into_group, |a, b| *a += b)
-            }
             (AggregateState::Sum(ours), AggregateState::Sum(theirs)) => {
                 each(ours, theirs, into_group, add)
             }
@@ -203,7 +230,7 @@ impl Accumulators {
                 AggregateState::Average(their_sums, their_counts),
             ) => {
                 each(sums, their_sums, into_group, add);
-                each(counts, their_counts, into_group, |a, b| *a += b);
+                each(counts, their_counts, into_group, |a, b| *a = a.saturating_add(b));
             }
             (AggregateState::Extreme(wanted, ours), AggregateState::Extreme(_, theirs)) => {
                 each(ours, theirs, into_group, |a, b| {
@@ -233,7 +260,6 @@ impl Accumulators {
             vector.capacity() * size_of::<T>()
         }
         let bytes = match &self.state {
-            AggregateState::Count(counts) => size(counts),
             AggregateState::Sum(sums) => size(sums),
             AggregateState::Average(sums, counts) => size(sums) + size(counts),
             AggregateState::Extreme(_, best) => size(best),
@@ -246,23 +272,16 @@ impl Accumulators {
 
     /// Each group's result.
     pub(crate) fn finish(self, env: &Environment<'_>) -> Result<Vec<TermId>, QueryError> {
-        let mut meter = Meter::new(env.control);
-        let mut intern = |number: Option<Number>| {
+        let (mut meter, mut interner) = (Meter::new(env.control), Interner::default());
+        let intern = |number: Option<Number>| {
             meter.finish_row(256)?;
-            number.map_or(Ok(TermId::NONE), |number| Value::Number(number).intern(env.terms))
+            number.map_or(Ok(TermId::NONE), |n| interner.intern(Value::Number(n), env.terms))
         };
         match self.state {
-            AggregateState::Count(counts) => {
-                // Most groups have one of a few small counts.
-                let mut small = [TermId::NONE; 256];
-                let id = |count: u64| match small.get_mut(count as usize) {
-                    Some(id) if !id.is_none() => Ok(*id),
-                    slot => intern(Some(Number::integer(count)))
-                        .inspect(|id| slot.into_iter().for_each(|slot| *slot = *id)),
-                };
-                counts.into_iter().map(id).collect()
-            }
             AggregateState::Sum(sums) => sums.into_iter().map(intern).collect(),
+            AggregateState::Average(_, counts) if counts.contains(&u64::MAX) => {
+                Err(QueryError::too_many_to_count())
+            }
             AggregateState::Average(sums, counts) => {
                 let mean = |(sum, count): (Option<Number>, u64)| match count {
                     0 => sum,

@@ -1,6 +1,7 @@
 //! From the algebra's expressions to trees that are quick to evaluate.
 
 use std::cmp::Ordering;
+use std::sync::OnceLock;
 
 use hopgrid_storage::{TermId, TermView};
 use memchr::memmem::Finder;
@@ -11,6 +12,7 @@ use super::cast::Cast;
 use super::meter::Meter;
 use super::node::{Class, Membership, Node, Row, with_stack};
 use super::number::Operator;
+use super::prefilter::Prefilter;
 use super::regex::{Pattern, PatternCache};
 use super::value::Value;
 use super::{Environment, Evaluator};
@@ -24,6 +26,10 @@ pub(crate) struct Expr {
     pub(super) root: Node,
     /// The column that alone decides the result, if there is one.
     pub(super) sole_column: Option<usize>,
+    /// Whether it reads no more of that column's terms than their kind, language and datatype.
+    pub(super) reads_only_tags: bool,
+    /// It is made when a filter first has enough rows to repay it.
+    pub(super) prefilter: OnceLock<Option<Prefilter>>,
     /// Roughly what one row costs, in a [`Meter`]'s units.
     pub(super) work: usize,
 }
@@ -36,13 +42,31 @@ impl Expr {
         column: &dyn Fn(&Variable) -> Option<usize>,
         env: &Environment<'_>,
     ) -> Result<Self, QueryError> {
-        let mut compiler = Compiler { column, env, inputs: Vec::new(), nodes: 0, depth: 0 };
+        let mut compiler =
+            Compiler { column, env, inputs: Vec::new(), tag_inputs: 0, nodes: 0, depth: 0 };
         let root = compiler.node(expression)?;
         let sole_column = match compiler.inputs.split_first() {
             Some((first, rest)) if rest.iter().all(|input| input == first) => *first,
             _ => None,
         };
-        Ok(Self { root, sole_column, work: 32 * compiler.nodes })
+        let reads_only_tags = compiler.tag_inputs == compiler.inputs.len();
+        let (prefilter, work) = (OnceLock::new(), 32 * compiler.nodes);
+        Ok(Self { root, sole_column, reads_only_tags, prefilter, work })
+    }
+
+    /// The column that alone decides the result, if there is one.
+    pub(crate) fn sole_column(&self) -> Option<usize> {
+        self.sole_column
+    }
+
+    /// Whether it has come to rule rows out by a search of the dictionary's bytes.
+    pub(crate) fn has_prefilter(&self) -> bool {
+        self.prefilter.get().is_some_and(Option::is_some)
+    }
+
+    /// Whether it is just a variable.
+    pub(crate) fn is_column(&self) -> bool {
+        matches!(self.root, Node::Column(_))
     }
 
     /// Whether the same row always gives the same result. It does not look inside `EXISTS`.
@@ -89,6 +113,8 @@ struct Compiler<'c, 't> {
     env: &'c Environment<'t>,
     /// Each use of a column so far, and a `None` for each use of chance.
     inputs: Vec<Option<usize>>,
+    /// How many of those uses read only a term's kind, language or datatype.
+    tag_inputs: usize,
     nodes: usize,
     depth: usize,
 }
@@ -262,6 +288,15 @@ impl<'t> Compiler<'_, 't> {
             self.inputs.push(None);
         }
         let mut arguments = self.list(arguments)?;
+        let reads_tag = matches!(
+            function,
+            Function::IsIri
+                | Function::IsBlank
+                | Function::IsLiteral
+                | Function::Lang
+                | Function::Datatype
+        );
+        self.tag_inputs += usize::from(reads_tag && matches!(arguments[..], [Node::Column(_)]));
         match (function, &arguments[..]) {
             (Function::IsIri, &[Node::Column(column)]) => return Ok(Node::Is(Class::Iri, column)),
             (Function::IsBlank, &[Node::Column(column)]) => {

@@ -1,15 +1,22 @@
 //! One expression over batches of rows.
 
+use std::borrow::Cow;
+
 use hopgrid_storage::TermId;
 
+use super::interner::Interner;
 use super::join_key::{self, JoinKey};
 use super::memo::Memo;
 use super::meter::Meter;
 use super::node::{Node, Row};
+use super::number::Number;
+use super::prefilter::Prefilter;
 use super::regex::PatternCache;
-use super::value::Value;
 use super::{Environment, Expr, SortKey};
 use crate::QueryError;
+
+/// A batch with fewer rows is not worth a search of the dictionary's bytes.
+const LEAST_TO_SEARCH: usize = 64;
 
 /// An expression and one thread's caches for it. A batch is `columns[column][row]`; a variable is
 /// unbound where the id is [`TermId::NONE`] or the column is empty. Results are appended.
@@ -18,8 +25,8 @@ pub(crate) struct Evaluator<'e> {
     verdicts: Memo<bool>,
     results: Memo<TermId>,
     join_keys: Memo<Option<JoinKey>>,
-    /// The ids of `false` and `true`, once they are needed.
-    booleans: [TermId; 2],
+    numbers: Memo<Option<Number>>,
+    interner: Interner,
     patterns: PatternCache,
 }
 
@@ -30,7 +37,8 @@ impl<'e> Evaluator<'e> {
             verdicts: Memo::default(),
             results: Memo::default(),
             join_keys: Memo::default(),
-            booleans: [TermId::NONE; 2],
+            numbers: Memo::default(),
+            interner: Interner::default(),
             patterns: PatternCache::default(),
         }
     }
@@ -45,16 +53,26 @@ impl<'e> Evaluator<'e> {
     ) -> Result<(), QueryError> {
         let expr = self.expr;
         let mut row = first_row(env, columns, &mut self.patterns);
-        let test = |index| {
+        let mut test = |index| {
             row.index = index;
             let verdict = row.test(&expr.root) == Some(true);
             row.meter.finish_row(expr.work).map(|()| verdict)
         };
+        if let Some(candidates) = expr.candidates(env, columns, rows) {
+            let ids = expr.sole_column.map_or(&[][..], |column| &columns[column]);
+            self.verdicts.expect(candidates.len());
+            for index in candidates {
+                if self.verdicts.get(ids[index as usize], || test(index as usize))? {
+                    keep.push(index);
+                }
+            }
+            return Ok(());
+        }
         // Writing every position and counting only the kept ones leaves no branch to mispredict.
         let mut kept = keep.len();
         keep.resize(kept + rows, 0);
         let outcome = for_each(
-            expr.deciding_ids(columns, rows),
+            expr.deciding_ids(env, columns, rows).as_deref(),
             rows,
             &mut self.verdicts,
             test,
@@ -75,8 +93,9 @@ impl<'e> Evaluator<'e> {
         rows: usize,
         out: &mut Vec<TermId>,
     ) -> Result<(), QueryError> {
-        let (expr, booleans) = (self.expr, &mut self.booleans);
-        let ids = expr.deciding_ids(columns, rows);
+        let (expr, interner) = (self.expr, &mut self.interner);
+        let ids = expr.deciding_ids(env, columns, rows);
+        let ids = ids.as_deref();
         match (&expr.root, ids) {
             (Node::Constant(id, _), _) => out.resize(out.len() + rows, *id),
             (Node::Column(_), Some(ids)) => out.extend_from_slice(ids),
@@ -86,17 +105,7 @@ impl<'e> Evaluator<'e> {
                     row.index = index;
                     let value = row.value(&expr.root);
                     row.meter.finish_row(expr.work)?;
-                    match value {
-                        Some(value @ Value::Boolean(truth)) => {
-                            let id = &mut booleans[usize::from(truth)];
-                            if id.is_none() {
-                                *id = value.intern(env.terms)?;
-                            }
-                            Ok(*id)
-                        }
-                        Some(value) => value.intern(env.terms),
-                        None => Ok(TermId::NONE),
-                    }
+                    value.map_or(Ok(TermId::NONE), |value| interner.intern(value, env.terms))
                 };
                 out.reserve(rows);
                 for_each(ids, rows, &mut self.results, evaluate, |_, id| out.push(id))?;
@@ -121,7 +130,27 @@ impl<'e> Evaluator<'e> {
             row.meter.finish_row(expr.work).map(|()| key)
         };
         let take = |index, key: Option<JoinKey>| key.into_iter().for_each(|key| take(index, key));
-        for_each(expr.deciding_ids(columns, rows), rows, &mut self.join_keys, evaluate, take)
+        let ids = expr.deciding_ids(env, columns, rows);
+        for_each(ids.as_deref(), rows, &mut self.join_keys, evaluate, take)
+    }
+
+    /// Hands `take` the position of each row, and its value if that is a number.
+    pub(super) fn numbers(
+        &mut self,
+        env: &Environment<'_>,
+        columns: &[Vec<TermId>],
+        rows: usize,
+        take: impl FnMut(usize, Option<Number>),
+    ) -> Result<(), QueryError> {
+        let expr = self.expr;
+        let mut row = first_row(env, columns, &mut self.patterns);
+        let evaluate = |index| {
+            row.index = index;
+            let number = row.number(&expr.root);
+            row.meter.finish_row(expr.work).map(|()| number)
+        };
+        let ids = expr.deciding_ids(env, columns, rows);
+        for_each(ids.as_deref(), rows, &mut self.numbers, evaluate, take)
     }
 
     /// Each row's sort key. Nothing is interned, and the caller charges the keys that it keeps.
@@ -151,9 +180,33 @@ impl<'e> Evaluator<'e> {
 }
 
 impl Expr {
-    /// For each row, the one id that decides its result.
-    fn deciding_ids<'c>(&self, columns: &'c [Vec<TermId>], rows: usize) -> Option<&'c [TermId]> {
-        columns.get(self.sole_column?)?.get(..rows)
+    /// For each row, the one id that decides its result. Where only a term's tag does, the tags
+    /// count down from the greatest id.
+    fn deciding_ids<'c>(
+        &self,
+        env: &Environment<'_>,
+        columns: &'c [Vec<TermId>],
+        rows: usize,
+    ) -> Option<Cow<'c, [TermId]>> {
+        let ids = columns.get(self.sole_column?)?.get(..rows)?;
+        let by_tag = |&id: &TermId| match env.terms.snapshot().tag_number(id) {
+            Some(tag) if !id.is_none() => TermId::new(u32::MAX - tag),
+            _ => id,
+        };
+        Some(if self.reads_only_tags { ids.iter().map(by_tag).collect() } else { ids.into() })
+    }
+
+    /// The rows for which it may be true, if a search of the dictionary can tell.
+    fn candidates(
+        &self,
+        env: &Environment<'_>,
+        columns: &[Vec<TermId>],
+        rows: usize,
+    ) -> Option<Vec<u32>> {
+        let ids =
+            columns.get(self.sole_column?)?.get(..rows).filter(|_| rows >= LEAST_TO_SEARCH)?;
+        let prefilter = self.prefilter.get_or_init(|| Prefilter::of(&self.root, env.terms));
+        prefilter.as_ref()?.candidates(env.terms, ids)
     }
 }
 
@@ -167,14 +220,15 @@ fn first_row<'r, 't>(
 
 /// Hands each row's result to `take`, computing it once per id where `ids` decide it.
 #[inline]
-fn for_each<T: Copy>(
+fn for_each<T: Clone>(
     ids: Option<&[TermId]>,
     rows: usize,
     memo: &mut Memo<T>,
     mut compute: impl FnMut(usize) -> Result<T, QueryError>,
     mut take: impl FnMut(usize, T),
 ) -> Result<(), QueryError> {
-    if let Some(ids) = ids {
+    // Ids that ascend come from a scan of keys, and do not come again.
+    if let Some(ids) = ids.filter(|ids| ids.len() < 2 || !ids.is_sorted_by(|a, b| a < b)) {
         memo.expect(rows);
         for (index, &id) in ids.iter().enumerate() {
             take(index, memo.get(id, || compute(index))?);

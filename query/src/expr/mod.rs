@@ -7,7 +7,8 @@
 //! | module | job |
 //! | --- | --- |
 //! | `compile`, `node` | the algebra to a tree, and the tree's evaluation on one row |
-//! | `evaluator`, `memo`, `meter` | batches of rows; results per term; time and memory limits |
+//! | `evaluator`, `memo`, `interner`, `meter` | batches of rows; results per term; ids of results; time and memory limits |
+//! | `prefilter` | finding the literals that may pass a filter, in the dictionary's bytes |
 //! | `value`, `number`, `temporal` | the values |
 //! | `compare`, `sort_key`, `join_key` | comparisons; the order of `ORDER BY`; hashes for joins by value |
 //! | `functions`, `cast` | the built-in functions, a file per family; XSD casts |
@@ -20,11 +21,13 @@ mod compare;
 mod compile;
 mod evaluator;
 mod functions;
+mod interner;
 mod join_key;
 mod memo;
 mod meter;
 mod node;
 mod number;
+mod prefilter;
 mod regex;
 mod sort_key;
 mod temporal;

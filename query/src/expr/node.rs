@@ -1,5 +1,6 @@
 //! The compiled tree of an expression, and its evaluation on one row.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use foldhash::HashSet;
@@ -133,8 +134,21 @@ impl<'t> Row<'_, 't> {
         Some(text)
     }
 
+    /// The characters of a string, for an operator that does not care about its language.
+    #[inline]
+    pub(super) fn characters(&mut self, node: &Node) -> Option<Cow<'t, str>> {
+        if let Node::Column(column) = node
+            && let Some(id) =
+                self.id(*column).filter(|&id| compare::is_sorted_string(id, self.env.terms))
+        {
+            let text = self.env.terms.snapshot().lexical_form(id)?;
+            return self.meter.spend(text.len()).map(|()| text.into());
+        }
+        self.text(node).map(|text| text.value)
+    }
+
     /// A string without a language.
-    pub(super) fn string(&mut self, node: &Node) -> Option<std::borrow::Cow<'t, str>> {
+    pub(super) fn string(&mut self, node: &Node) -> Option<Cow<'t, str>> {
         self.text(node).filter(|text| text.language.is_none()).map(|text| text.value)
     }
 
@@ -199,22 +213,37 @@ impl<'t> Row<'_, 't> {
                 compare::holds(*relation, self.operand(&pair[0])?, self.operand(&pair[1])?, terms)
             }
             Node::In(membership) => self.is_member(membership),
-            Node::Prefix { text, prefix, ids } => match self.value(text)? {
-                Value::Stored(id) if compare::is_sorted_string(id, terms) => {
-                    Some(ids.contains(&id.get()))
-                }
-                value => match value.decoded(terms) {
-                    Value::Text(text) => Some(text.value.starts_with(&**prefix)),
-                    _ => None,
-                },
-            },
+            Node::Prefix { text, prefix, ids } => self.starts_with(text, prefix, ids),
             Node::Contains(text, needle) => {
-                Some(needle.find(self.text(text)?.value.as_bytes()).is_some())
+                Some(needle.find(self.characters(text)?.as_bytes()).is_some())
             }
             Node::Matches(text, pattern) => {
-                pattern.is_match(&self.text(text)?.value, &mut self.meter)
+                pattern.is_match(&self.characters(text)?, &mut self.meter)
             }
             _ => self.operand(node)?.truth(terms),
+        }
+    }
+
+    fn starts_with(&mut self, text: &Node, prefix: &str, ids: &Range<u32>) -> Option<bool> {
+        let terms = self.env.terms;
+        // An IRI is tested in its two pieces, which spares joining them.
+        if let Node::Call(Function::Str, arguments) = text
+            && let [Node::Column(column)] = arguments[..]
+            && let TermView::Iri { namespace, local } = terms.view(self.id(column)?)
+        {
+            let rest = prefix.strip_prefix(namespace);
+            return Some(
+                rest.map_or_else(|| namespace.starts_with(prefix), |rest| local.starts_with(rest)),
+            );
+        }
+        match self.value(text)? {
+            Value::Stored(id) if compare::is_sorted_string(id, terms) => {
+                Some(ids.contains(&id.get()))
+            }
+            value => match value.decoded(terms) {
+                Value::Text(text) => Some(text.value.starts_with(prefix)),
+                _ => None,
+            },
         }
     }
 

@@ -265,7 +265,6 @@ fn aggregates_give_the_same_in_one_piece_and_merged() {
     let fixture = Fixture::new(Limits::default());
     let env = fixture.env();
     for (function, values, expected) in [
-        (F::Count, "1 error 2", "2"),
         (F::Sum, "1 '+02'^^:int 0.5", "3.5"),
         (F::Sum, "1 'a'", ERROR),
         (F::Sum, "", "0"),

@@ -2,16 +2,17 @@
 
 use hopgrid_storage::TermId;
 
-use super::link::{Link, Start};
+use super::link::Start;
+use super::window::{Links, Viewer, Windowed};
 use crate::QueryError;
 use crate::control::Reservation;
 use crate::exec::{Batch, Context, Flow, Operator, Output, Task};
 use crate::slots::Place;
 
-/// Keeps the rows in which a [`Link`] leads to `to`.
+/// Keeps the rows in which a link leads to `to`.
 pub(crate) struct Check {
     /// If either end is a constant, the link leads from it.
-    pub(crate) link: Link,
+    pub(crate) along: Windowed<Links>,
     pub(crate) to: Place,
 }
 
@@ -25,6 +26,7 @@ impl Operator for Check {
         Box::new(CheckTask {
             check: self,
             cx,
+            viewer: Viewer::new(&self.along, cx),
             seen: 0,
             members: Vec::new(),
             keep: Vec::new(),
@@ -36,6 +38,7 @@ impl Operator for Check {
 struct CheckTask<'q> {
     check: &'q Check,
     cx: &'q Context<'q>,
+    viewer: Viewer<'q, Links>,
     seen: u64,
     /// A bit for each neighbour of the constant end, once enough rows have come to repay it.
     members: Vec<u64>,
@@ -45,12 +48,13 @@ struct CheckTask<'q> {
 
 impl CheckTask<'_> {
     fn mark_members(&mut self, constant: Start) -> Result<(), QueryError> {
-        let (link, snapshot) = (&self.check.link, self.cx.snapshot());
+        let (link, snapshot) = (&self.check.along.link, self.cx.snapshot());
         let words = snapshot.id_limit() as usize / 64 + 1;
         // One search for a link costs as much as marking some 16 members or clearing 64 words.
         let repaid = |degree: u64| self.seen >= degree / 16 + words as u64 / 64 + 64;
-        let Some(degree) =
-            repaid(0).then(|| link.degree(snapshot, constant)).filter(|&degree| repaid(degree))
+        let Some(degree) = repaid(0)
+            .then(|| link.estimate_degree(snapshot, constant))
+            .filter(|&degree| repaid(degree))
         else {
             return Ok(());
         };
@@ -67,14 +71,18 @@ impl CheckTask<'_> {
 
 impl Task for CheckTask<'_> {
     fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
-        let Check { link, to } = self.check;
+        let Check { along: Windowed { link, .. }, to } = self.check;
         self.seen += input.len as u64;
         if link.from.term().is_some() && link.graph.slot().is_none() && self.members.is_empty() {
             self.mark_members(link.start(input, 0))?;
         }
         self.keep.clear();
         let rows = 0..input.len as u32;
-        if self.members.is_empty() {
+        if let Some(window) = self.viewer.window(input) {
+            let ends = |row: u32| window.ends(input.at(link.from, row as usize));
+            let linked = |&row: &u32| ends(row).binary_search(&input.at(*to, row as usize)).is_ok();
+            self.keep.extend(rows.filter(linked));
+        } else if self.members.is_empty() {
             let ends = |row: u32| (link.start(input, row as usize), input.at(*to, row as usize));
             let linked = |(node, far)| link.joins(self.cx.snapshot(), node, far);
             self.keep.extend(rows.filter(|&row| linked(ends(row))));

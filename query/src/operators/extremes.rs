@@ -28,7 +28,8 @@ pub(crate) struct OrderedObjects {
 }
 
 impl OrderedObjects {
-    /// `pairs` go from object to subject. There is nothing if their usual object has no key.
+    /// `pairs` go from object to subject. There is nothing if their usual object has no key. A
+    /// string of the generation has its id as its key.
     pub(crate) fn of(
         snapshot: &Snapshot,
         predicate: TermId,
@@ -39,13 +40,9 @@ impl OrderedObjects {
         let (kind, _) = object_at(snapshot, largest, largest.len() / 2)?;
         let parts = parts
             .into_iter()
-            .map(|part| (part.has_only_new(kind), part))
+            .map(|part| (kind != LiteralKind::String && part.has_only_new(kind), part))
             .map(|(found, part)| (part, found));
-        (!matches!(kind, LiteralKind::String | LiteralKind::Other)).then(|| Self {
-            predicate,
-            kind,
-            parts: parts.collect(),
-        })
+        (kind != LiteralKind::Other).then(|| Self { predicate, kind, parts: parts.collect() })
     }
 
     /// The pairs that no band of values has.
@@ -59,10 +56,19 @@ impl OrderedObjects {
         ranges.collect()
     }
 
+    /// The generation's ids with some keys.
+    fn stored(&self, snapshot: &Snapshot, keys: &RangeInclusive<f64>) -> Range<u32> {
+        if self.kind != LiteralKind::String {
+            return snapshot.literals(&LiteralRange::Keys(self.kind, keys.clone()));
+        }
+        let all = snapshot.strings();
+        let [start, end] = [keys.start().ceil(), keys.end().floor() + 1.0];
+        (start as u32).clamp(all.start, all.end)..(end as u32).clamp(all.start, all.end)
+    }
+
     fn band(&self, snapshot: &Snapshot, keys: RangeInclusive<f64>) -> Vec<IndexRange> {
-        let (band, mut ranges, mut in_runs) =
-            (LiteralRange::Keys(self.kind, keys), Vec::new(), None);
-        let stored = snapshot.literals(&band);
+        let (stored, mut ranges, mut in_runs) = (self.stored(snapshot, &keys), Vec::new(), None);
+        let band = LiteralRange::Keys(self.kind, keys);
         for (part, is_found) in &self.parts {
             ranges.extend(IndexRange::of_keys(self.predicate, part, stored.clone()));
             let own = part.key_bounds(snapshot.sorted_limit()..u32::MAX);
@@ -96,8 +102,9 @@ impl OrderedObjects {
                 .filter_map(|(part, _)| IndexRange::of_keys(self.predicate, part, ids.clone()));
             ranges.max_by_key(IndexRange::len)
         };
-        let stored = largest(snapshot.literals(&LiteralRange::Keys(self.kind, keys.clone())));
-        let in_runs = largest(snapshot.sorted_limit()..u32::MAX);
+        let stored = largest(self.stored(snapshot, keys));
+        let in_runs =
+            largest(snapshot.sorted_limit()..u32::MAX).filter(|_| self.kind != LiteralKind::String);
         let key_at = |range: &IndexRange, at: u64| {
             let found = object_at(snapshot, &range.pairs, range.positions.start + at);
             found
@@ -137,7 +144,9 @@ fn object_at(
     part: &hopgrid_storage::Scan,
     position: u64,
 ) -> Option<(LiteralKind, f64)> {
-    LiteralKind::of(snapshot.view(part.key_at(position)?))
+    let id = part.key_at(position)?;
+    let (kind, key) = LiteralKind::of(snapshot.view(id))?;
+    Some((kind, if kind == LiteralKind::String { id.get().into() } else { key }))
 }
 
 pub(crate) struct Extremes {

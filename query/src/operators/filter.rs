@@ -8,7 +8,7 @@ pub(crate) struct Filter(pub(crate) Expr);
 
 impl Operator for Filter {
     fn name(&self) -> &'static str {
-        "filter"
+        if self.0.has_prefilter() { "filter by search" } else { "filter" }
     }
 
     fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {

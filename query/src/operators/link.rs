@@ -18,6 +18,25 @@ pub(crate) struct Link {
     pub(crate) graph: Active,
 }
 
+/// What is wanted of the nodes that a step leads to.
+#[derive(Clone, Copy)]
+pub(crate) enum FarEnd {
+    /// The agents go to each, and this column takes it.
+    Listed(Slot),
+    /// The agents stay. A row is kept if there are any, and this column takes their number as a weight.
+    Counted(Option<Slot>),
+}
+
+impl FarEnd {
+    pub(super) fn listed(self) -> Option<Slot> {
+        if let Self::Listed(slot) = self { Some(slot) } else { None }
+    }
+
+    pub(super) fn count(self) -> Option<Slot> {
+        if let Self::Counted(slot) = self { slot } else { None }
+    }
+}
+
 /// Where an agent stands: on a node, and in a graph if the link's graph is a variable.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Start {
@@ -34,7 +53,7 @@ impl Link {
 
     /// Reads the graphs that an agent stands in. There are none if its graph is not in the dataset.
     #[inline(always)]
-    fn read<T: Default>(
+    pub(super) fn read<T: Default>(
         &self,
         snapshot: &Snapshot,
         start: Start,
@@ -68,7 +87,7 @@ impl Link {
 
     /// At least as many as there are links from `start`, and mostly just that many.
     #[inline]
-    pub(super) fn degree(&self, snapshot: &Snapshot, start: Start) -> u64 {
+    pub(super) fn estimate_degree(&self, snapshot: &Snapshot, start: Start) -> u64 {
         self.read(snapshot, start, |view| {
             view.estimate_degree(start.node, self.predicate, self.direction)
         })

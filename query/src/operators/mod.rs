@@ -1,15 +1,16 @@
 //! The operators, one to a file.
 //!
-//! Agents start in [`Scan`] or [`Extremes`], move in [`Expand`], [`Intersect`], [`Match`], [`Path`] and [`Describe`],
-//! and look at their own links in [`Check`]. Only those that move count hops. The rest combine,
-//! test and arrange rows.
+//! Agents start in [`Scan`] or [`Extremes`], move in [`Expand`], [`Intersect`], [`Match`], [`Path`],
+//! [`Closure`] and [`Describe`], and look at their own links in [`Check`], [`KeyScan`], [`Degree`] and
+//! [`Predicates`]. Only those that move count hops. The rest combine, test and arrange rows.
 //!
-//! [`Group`], [`Sort`], [`Distinct`] and [`Slice`] need all of their input, so each owns the pipeline
+//! [`Group`], [`Sort`], [`Distinct`], [`Merge`] and [`Slice`] need all of their input, so each owns the pipeline
 //! that makes it. They, [`Values`] and [`Service`] are pushed a single seed row; where a plan has
 //! more rows at hand, it puts them inside a [`Join`].
 
 mod bind;
 mod check;
+mod degree;
 mod describe;
 mod distinct;
 mod exists;
@@ -21,6 +22,7 @@ mod group;
 mod hash;
 mod intersect;
 mod join;
+mod key_scan;
 mod link;
 mod matching;
 mod optional;
@@ -31,9 +33,12 @@ mod slice;
 mod sort;
 mod union;
 mod values;
+mod weights;
+mod window;
 
 pub(crate) use self::bind::{Bind, Unify};
 pub(crate) use self::check::Check;
+pub(crate) use self::degree::{Degree, Predicates};
 pub(crate) use self::describe::Describe;
 pub(crate) use self::distinct::Distinct;
 pub(crate) use self::exists::{Exists, Verdict};
@@ -45,13 +50,16 @@ pub(crate) use self::group::{Group, Measure};
 pub(crate) use self::hash::HashValues;
 pub(crate) use self::intersect::Intersect;
 pub(crate) use self::join::{Join, JoinKind};
-pub(crate) use self::link::Link;
+pub(crate) use self::key_scan::KeyScan;
+pub(crate) use self::link::{FarEnd, Link};
 pub(crate) use self::matching::{Match, Position, Source};
 pub(crate) use self::optional::Optional;
-pub(crate) use self::path::Path;
-pub(crate) use self::scan::{IndexRange, Scan, ScanColumns};
+pub(crate) use self::path::{Closure, Destination, Path};
+pub(crate) use self::scan::{IndexRange, Scan, ScanColumns, WholePredicates};
 pub(crate) use self::service::Service;
 pub(crate) use self::slice::Slice;
 pub(crate) use self::sort::{Criterion, Sort};
 pub(crate) use self::union::Union;
 pub(crate) use self::values::Values;
+pub(crate) use self::weights::{Merge, Multiply};
+pub(crate) use self::window::Windowed;

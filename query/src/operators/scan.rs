@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use hopgrid_storage::{Direction, GraphView, HopCounter, TermId};
+use hopgrid_storage::{Direction, GraphSet, GraphView, HopCounter, Snapshot, TermId};
 
 use crate::exec::{BATCH_ROWS, Batch, Context, Flow, Operator, Output, Task};
 use crate::slots::Slot;
@@ -47,12 +47,39 @@ impl IndexRange {
         ranges.iter().map(Self::len).sum()
     }
 
+    /// Each of some ranges that has a share of a `part` of all their positions, with that share.
+    pub(super) fn cut(
+        ranges: &[Self],
+        part: Range<u64>,
+    ) -> impl Iterator<Item = (&Self, Range<u64>)> {
+        let mut passed = 0;
+        ranges.iter().filter_map(move |range| {
+            let [start, end] =
+                [part.start, part.end].map(|at| at.saturating_sub(passed).min(range.len()));
+            passed += range.len();
+            (start < end).then_some((range, start..end))
+        })
+    }
+
+    /// Drops up to so many of its first pairs without reading them, and tells how many.
+    fn skip(&mut self, pairs: u64) -> u64 {
+        let mut left = pairs;
+        while let next = self.positions_of(0..self.len().min(left))
+            && !next.is_empty()
+            && let Some(dropped) = self.pairs.known_len(next.clone())
+        {
+            self.positions.start = next.end;
+            left -= dropped;
+        }
+        pairs - left
+    }
+
     /// Appends the pairs in a part of `0..len()`.
     pub(crate) fn read(&self, part: Range<u64>, keys: &mut Vec<TermId>, values: &mut Vec<TermId>) {
         self.pairs.read(self.positions_of(part), keys, values);
     }
 
-    fn positions_of(&self, part: Range<u64>) -> Range<u64> {
+    pub(super) fn positions_of(&self, part: Range<u64>) -> Range<u64> {
         self.positions.start + part.start..self.positions.start + part.end
     }
 }
@@ -112,7 +139,22 @@ impl RangeReader {
 /// Reads ranges of the predicate-major index, each in key order.
 pub(crate) struct Scan {
     pub(crate) index_ranges: Vec<IndexRange>,
+    /// These are read after the ranges.
+    pub(crate) later: Option<WholePredicates>,
     pub(crate) columns: ScanColumns,
+}
+
+/// Predicates whose ranges are found only when their turn comes, since a LIMIT may stop the scan first.
+pub(crate) struct WholePredicates {
+    pub(crate) predicates: Vec<TermId>,
+    pub(crate) graphs: GraphSet,
+    pub(crate) direction: Direction,
+}
+
+impl WholePredicates {
+    fn ranges(&self, snapshot: &Snapshot, predicate: TermId) -> Vec<IndexRange> {
+        IndexRange::all(snapshot.within(&self.graphs), predicate, self.direction, None)
+    }
 }
 
 impl Operator for Scan {
@@ -121,16 +163,43 @@ impl Operator for Scan {
     }
 
     fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
-        Box::new(ScanTask { scan: self, reader: RangeReader::new(cx, self.columns) })
+        Box::new(ScanTask { scan: self, cx, reader: RangeReader::new(cx, self.columns) })
     }
 
     fn positions(&self) -> Option<u64> {
-        Some(IndexRange::total(&self.index_ranges))
+        self.later.is_none().then(|| IndexRange::total(&self.index_ranges))
+    }
+
+    fn skip(&mut self, snapshot: &Snapshot, rows: u64) -> Option<u64> {
+        if self.columns.graph.is_some() {
+            return None;
+        }
+        let mut left = rows;
+        if let Some(later) = self.later.as_mut().filter(|_| self.index_ranges.is_empty()) {
+            let view = snapshot.within(&later.graphs);
+            let mut is_passed = |&&predicate: &&TermId| {
+                let triples = view.triple_count(predicate).filter(|&triples| triples <= left);
+                triples.inspect(|triples| left -= triples).is_some()
+            };
+            let passed = later.predicates.iter().take_while(&mut is_passed).count();
+            if let Some(&next) = later.predicates.get(passed) {
+                self.index_ranges = later.ranges(snapshot, next);
+            }
+            later.predicates.drain(..later.predicates.len().min(passed + 1));
+        }
+        for range in &mut self.index_ranges {
+            left -= range.skip(left);
+            if range.len() > 0 {
+                break;
+            }
+        }
+        Some(rows - left)
     }
 }
 
 struct ScanTask<'q> {
     scan: &'q Scan,
+    cx: &'q Context<'q>,
     reader: RangeReader,
 }
 
@@ -163,11 +232,13 @@ impl Task for ScanTask<'_> {
 
     fn push_part(&mut self, input: &mut Batch, part: Range<u64>, out: &mut Output<'_>) -> Flow {
         for row in 0..input.len {
-            let mut passed = 0;
-            for range in &self.scan.index_ranges {
-                let within = |position: u64| position.saturating_sub(passed).min(range.len());
-                self.read((input, row), range, within(part.start)..within(part.end), out)?;
-                passed += range.len();
+            for (range, own) in IndexRange::cut(&self.scan.index_ranges, part.clone()) {
+                self.read((input, row), range, own, out)?;
+            }
+            let Some(later) = &self.scan.later else { continue };
+            let snapshot = self.cx.snapshot();
+            for range in later.predicates.iter().flat_map(|&one| later.ranges(snapshot, one)) {
+                self.read((input, row), &range, 0..range.len(), out)?;
             }
         }
         Ok(())

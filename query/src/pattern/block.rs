@@ -12,6 +12,8 @@ pub(crate) struct Block {
     /// other slots, and evaluating the block on that input then gives the same rows as a join
     /// would.
     pub(crate) exposed: Slots,
+    /// Whether chance has no part in it, so that equal rows may go through it as one.
+    pub(crate) is_pure: bool,
     pub(super) binds_its_graph: bool,
 }
 
@@ -48,6 +50,13 @@ impl Builder {
     pub(super) fn new(graph: &Active) -> Self {
         let (closed, filters) = (Vec::new(), Vec::new());
         Self { graph: graph.clone(), closed, open: Segment::default(), filters, movable: 0 }
+    }
+
+    /// A block of one item.
+    pub(super) fn around(graph: &Active, kind: ItemKind) -> Block {
+        let mut builder = Self::new(graph);
+        builder.push(kind);
+        builder.finish()
     }
 
     pub(super) fn push(&mut self, kind: ItemKind) {
@@ -147,6 +156,8 @@ impl Builder {
         let binds_its_graph = !items.is_empty()
             && items.iter().all(Item::binds_its_graph)
             && self.filters.iter().all(|filter| filter.exists.is_empty());
-        Block { items, filters: self.filters, scope, exposed, binds_its_graph }
+        let is_pure =
+            items.iter().all(Item::is_pure) && self.filters.iter().all(Formula::is_wholly_pure);
+        Block { items, filters: self.filters, scope, exposed, is_pure, binds_its_graph }
     }
 }

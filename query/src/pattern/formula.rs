@@ -1,8 +1,7 @@
-//! An expression with its variables resolved, and what the planner can read from its shape.
+//! An expression with its variables resolved.
 
 use hashbrown::HashMap;
-use oxrdf::vocab::xsd;
-use oxrdf::{Literal, TermRef, Variable};
+use oxrdf::{TermRef, Variable};
 use spargebra::algebra::{Expression, Function};
 
 use super::Block;
@@ -24,7 +23,12 @@ impl Formula {
         self.is_pure && self.mentions.is_subset(certain)
     }
 
-    fn slot_of(&self, expression: &Expression) -> Option<Slot> {
+    /// Whether it is pure, and so are the patterns of its EXISTS.
+    pub(crate) fn is_wholly_pure(&self) -> bool {
+        self.is_pure && self.exists.iter().all(|(_, block)| block.is_pure)
+    }
+
+    pub(super) fn slot_of(&self, expression: &Expression) -> Option<Slot> {
         match expression {
             Expression::Variable(variable) => self.slots.get(variable).copied(),
             _ => None,
@@ -41,7 +45,7 @@ impl Formula {
         self.text_of(&self.expression)
     }
 
-    fn text_of(&self, expression: &Expression) -> Option<Slot> {
+    pub(super) fn text_of(&self, expression: &Expression) -> Option<Slot> {
         match expression {
             Expression::FunctionCall(Function::Str, arguments) => self.slot_of(arguments.first()?),
             other => self.slot_of(other),
@@ -56,32 +60,6 @@ impl Formula {
             other => (other, true),
         };
         (self.slot_of(inner) == Some(*slot)).then_some((block, wanted))
-    }
-
-    /// A slot and the only terms in it for which this is true, if it just compares with constants.
-    pub(super) fn as_choice(&self) -> Option<(Slot, Vec<TermRef<'_>>)> {
-        let (mut waiting, mut slots, mut terms) = (vec![&self.expression], Vec::new(), Vec::new());
-        while let Some(expression) = waiting.pop() {
-            match expression {
-                Expression::Or(a, b) => waiting.extend([&**b, &**a]),
-                Expression::Equal(a, b) | Expression::SameTerm(a, b) => {
-                    let (variable, other) = if self.slot_of(a).is_some() { (a, b) } else { (b, a) };
-                    slots.push(self.slot_of(variable)?);
-                    terms.push(match expression {
-                        Expression::Equal(..) => only_equal_to_itself(other)?,
-                        _ => constant(other)?,
-                    });
-                }
-                Expression::In(variable, list) => {
-                    slots.push(self.slot_of(variable)?);
-                    terms
-                        .extend(list.iter().map(only_equal_to_itself).collect::<Option<Vec<_>>>()?);
-                }
-                _ => return None,
-            }
-        }
-        slots.dedup();
-        (slots.len() == 1).then(|| (slots[0], terms))
     }
 
     /// The slots of `?x = ?y` or `sameTerm(?x, ?y)`, and whether it is the latter.
@@ -111,7 +89,7 @@ impl Formula {
     }
 
     /// One of its own subexpressions as a formula. It must be pure and have no EXISTS.
-    fn part(&self, part: &Expression) -> Self {
+    pub(super) fn part(&self, part: &Expression) -> Self {
         let (mut expression, mut slots) = (part.clone(), HashMap::new());
         let mut waiting = vec![&mut expression];
         while let Some(part) = waiting.pop() {
@@ -132,71 +110,6 @@ impl Formula {
         }
         Self { mentions: Slots::from_iter([slot]), ..self }
     }
-
-    /// What it asks, if it compares a variable with an expression that has none.
-    pub(crate) fn as_comparison(&self) -> Option<Comparison<'_>> {
-        use Expression as E;
-        let (lesser, greater) = match &self.expression {
-            E::Less(a, b) | E::LessOrEqual(a, b) | E::Equal(a, b) => (&**a, &**b),
-            E::Greater(a, b) | E::GreaterOrEqual(a, b) => (&**b, &**a),
-            _ => return None,
-        };
-        let is_lesser = self.slot_of(lesser).is_some();
-        let (variable, other) = if is_lesser { (lesser, greater) } else { (greater, lesser) };
-        let slot = self
-            .slot_of(variable)
-            .filter(|_| self.is_pure && self.slots.len() == 1 && self.exists.is_empty())?;
-        let is_equal = matches!(self.expression, E::Equal(..));
-        let (is_lower_bound, is_upper_bound) = (is_equal || !is_lesser, is_equal || is_lesser);
-        (constant(other).is_some() || self.part(other).mentions.is_empty()).then_some(Comparison {
-            slot,
-            constant: other,
-            is_lower_bound,
-            is_upper_bound,
-        })
-    }
-
-    /// What it asks, if it is only true where a variable's text starts with a constant.
-    pub(crate) fn as_prefix_test(&self) -> Option<PrefixTest<'_>> {
-        let (tested, prefix) = match &self.expression {
-            Expression::FunctionCall(function, arguments) => match (function, &arguments[..]) {
-                (Function::StrStarts, [tested, Expression::Literal(text)]) => {
-                    (tested, text.value())
-                }
-                (Function::Regex, [tested, Expression::Literal(pattern)]) => {
-                    (tested, anchored_prefix(pattern.value())?)
-                }
-                _ => return None,
-            },
-            Expression::Equal(a, b) => match (&**a, &**b) {
-                (tested @ Expression::FunctionCall(..), Expression::Literal(text))
-                | (Expression::Literal(text), tested @ Expression::FunctionCall(..)) => {
-                    (tested, text.value())
-                }
-                _ => return None,
-            },
-            _ => return None,
-        };
-        let of_any_term = self.slot_of(tested).is_none();
-        Some(PrefixTest { slot: self.text_of(tested)?, prefix, of_any_term })
-    }
-}
-
-/// A filter that is only true where the value in `slot` is no less than `constant`, or no greater,
-/// or both.
-pub(crate) struct Comparison<'a> {
-    pub(crate) slot: Slot,
-    pub(crate) constant: &'a Expression,
-    pub(crate) is_lower_bound: bool,
-    pub(crate) is_upper_bound: bool,
-}
-
-/// A filter that is only true where the text in `slot` starts with `prefix`.
-pub(crate) struct PrefixTest<'a> {
-    pub(crate) slot: Slot,
-    pub(crate) prefix: &'a str,
-    /// Whether it reads the text with STR, and so can be true of other terms than strings.
-    pub(crate) of_any_term: bool,
 }
 
 pub(super) fn constant(expression: &Expression) -> Option<TermRef<'_>> {
@@ -205,21 +118,6 @@ pub(super) fn constant(expression: &Expression) -> Option<TermRef<'_>> {
         Expression::Literal(literal) => Some(literal.into()),
         _ => None,
     }
-}
-
-/// An IRI or a string. Other literals have several spellings of one value.
-fn only_equal_to_itself(expression: &Expression) -> Option<TermRef<'_>> {
-    let is_string = |text: &Literal| text.language().is_some() || text.datatype() == xsd::STRING;
-    constant(expression)
-        .filter(|_| !matches!(expression, Expression::Literal(text) if !is_string(text)))
-}
-
-/// The plain characters that every match of a regular expression with `^` starts with.
-fn anchored_prefix(pattern: &str) -> Option<&str> {
-    let rest = pattern.strip_prefix('^').filter(|rest| !rest.contains('|'))?;
-    let plain = rest.find(|c: char| !c.is_ascii_alphanumeric() && c != ' ').unwrap_or(rest.len());
-    let last_is_optional = rest[plain..].starts_with(['?', '*', '{']);
-    Some(&rest[..plain.checked_sub(usize::from(last_is_optional))?])
 }
 
 /// The expressions directly inside one. EXISTS has none.
@@ -243,22 +141,5 @@ pub(super) fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
         E::If(a, b, c) => vec![a, b, c],
         E::In(a, list) => std::iter::once(&mut **a).chain(list).collect(),
         E::Coalesce(list) | E::FunctionCall(_, list) => list.iter_mut().collect(),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::anchored_prefix;
-
-    #[test]
-    fn a_regex_prefix_holds_only_characters_that_every_match_has() {
-        assert_eq!(anchored_prefix("^graph"), Some("graph"));
-        assert_eq!(anchored_prefix("^graphs?$"), Some("graph"));
-        assert_eq!(anchored_prefix("^ab{0,2}c"), Some("a"));
-        assert_eq!(anchored_prefix("^ab+"), Some("ab"));
-        assert_eq!(anchored_prefix("^é"), Some(""));
-        assert_eq!(anchored_prefix("^*"), None);
-        assert_eq!(anchored_prefix("^a|b"), None);
-        assert_eq!(anchored_prefix("graph"), None);
     }
 }

@@ -5,7 +5,9 @@ mod block;
 mod formula;
 mod lower;
 mod route;
+mod shapes;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use hopgrid_storage::{GraphSet, GraphView, Snapshot, TermId};
@@ -16,6 +18,7 @@ pub(crate) use self::block::Block;
 pub(crate) use self::formula::Formula;
 pub(crate) use self::lower::Lowering;
 pub(crate) use self::route::Route;
+pub(crate) use self::shapes::Likeness;
 use crate::slots::{Place, Slot, Slots};
 
 /// The slots that a part of a pattern deals with.
@@ -132,10 +135,10 @@ pub(crate) enum Modifier {
         aggregates: Vec<Aggregate>,
         visible: Slots,
     },
-    /// Each criterion with whether it descends, and how many of the first rows are wanted.
+    /// Each criterion with whether it descends, and the places in the order of the wanted rows.
     Order {
         criteria: Vec<(Formula, bool)>,
-        limit: Option<usize>,
+        wanted: Range<usize>,
     },
     Distinct(Slots),
     Slice {
@@ -188,6 +191,19 @@ impl Item {
     /// Whether it is joined with what comes before it, so that the two may change places.
     pub(crate) fn commutes(&self) -> bool {
         !matches!(self.kind, ItemKind::Optional(_) | ItemKind::Minus(_) | ItemKind::Bind(..))
+    }
+
+    /// Whether equal rows that reach it fare alike. A subquery runs once for all of them.
+    fn is_pure(&self) -> bool {
+        match &self.kind {
+            ItemKind::Bind(_, formula) => formula.is_wholly_pure(),
+            ItemKind::Union(blocks) => blocks.iter().all(|block| block.is_pure),
+            ItemKind::Graph { block, .. }
+            | ItemKind::Nested(block)
+            | ItemKind::Optional(block)
+            | ItemKind::Minus(block) => block.is_pure,
+            _ => true,
+        }
     }
 
     /// Whether it gives the right solutions for all graphs at once, each with its graph bound.

@@ -31,8 +31,13 @@ pub(super) struct Worklist<'a> {
 impl<'a> Worklist<'a> {
     /// Returns the slots that the remaining items, the filters or the steps after the block read.
     pub(super) fn needed(&self) -> Slots {
+        self.needed_after(0)
+    }
+
+    /// Like `needed`, once so many more items have run.
+    pub(super) fn needed_after(&self, items: usize) -> Slots {
         let mut needed = self.outer.clone();
-        self.entries.iter().for_each(|entry| needed |= &entry.item.scope.mentions);
+        self.entries.iter().skip(items).for_each(|entry| needed |= &entry.item.scope.mentions);
         self.filters.iter().for_each(|filter| needed |= &filter.mentions);
         needed
     }
@@ -102,7 +107,7 @@ impl Planner<'_> {
                 .is_some_and(|entry| entry.fanout.is_none() && entry.item.commutes())
             {
                 let items: Vec<&Item> = worklist.commuting().collect();
-                let chosen = order::choose(self.env, &items, &worklist.filters, builder)?;
+                let chosen = order::choose(self.env, &items, &worklist, builder)?;
                 for (entry, (index, fanout)) in worklist.entries.iter_mut().zip(chosen) {
                     *entry = Entry { item: items[index], fanout: Some(fanout) };
                 }
@@ -114,6 +119,9 @@ impl Planner<'_> {
                 own |= &component.binds;
                 self.join_component(builder, component, &worklist.needed())?;
             } else if let Some(Entry { item, fanout }) = worklist.entries.pop_front() {
+                if item.commutes() && fanout > Some(1.0) {
+                    self.merge_rows(builder);
+                }
                 self.item(builder, item, fanout.unwrap_or(1.0), &own, &mut worklist)?;
                 own |= &item.scope.maybe;
             } else {

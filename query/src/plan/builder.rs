@@ -1,13 +1,39 @@
 //! Builds a pipeline step by step, and tracks what is known of the rows that leave its last step.
 
+use hopgrid_storage::Snapshot;
+
 use crate::exec::{BATCH_ROWS, Operator, Pipeline, Step};
 use crate::operators::Position;
+use crate::pattern::Block;
 use crate::slots::{Place, Slot, Slots};
 
 /// Estimates are capped here, so that their products stay finite.
 pub(super) const MOST_ROWS: f64 = 1e18;
 /// A step's description is cut after this many characters.
 const MOST_DETAIL: usize = 400;
+
+/// What the reader of a pipeline makes of rows that are equal in all that it reads.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Duplicates {
+    /// It needs each of them.
+    #[default]
+    Listed,
+    /// It needs their number, which one row may give as its [weight](crate::exec::weight) in this slot.
+    Counted(Slot),
+    /// One is as good as many, as in DISTINCT, ASK and EXISTS.
+    Ignored,
+}
+
+impl Duplicates {
+    /// Where chance has a part, each duplicate must take its own.
+    pub(super) fn ignored_in(block: &Block) -> Self {
+        if block.is_pure { Self::Ignored } else { Self::Listed }
+    }
+
+    pub(super) fn weight(self) -> Option<Slot> {
+        if let Self::Counted(slot) = self { Some(slot) } else { None }
+    }
+}
 
 /// A pipeline that is being planned.
 #[derive(Default)]
@@ -31,8 +57,11 @@ pub(super) struct PipelineBuilder {
     pub(super) is_seed: bool,
     /// A LIMIT will stop the pipeline after this many rows.
     pub(super) limit: Option<usize>,
-    /// This is true if duplicates do not matter, as in ASK and EXISTS.
-    pub(super) existence: bool,
+    pub(super) duplicates: Duplicates,
+    /// This is true if the steps began at a seed with no columns, so that they could run by themselves.
+    is_rooted: bool,
+    /// These slots are expected to have at most so many distinct values.
+    pub(super) variety: Vec<(Slot, f64)>,
     /// This is true if OFFSET or LIMIT takes the rows as they come. Their order must then be the
     /// same in each run.
     pub(super) is_sliced: bool,
@@ -54,6 +83,8 @@ impl PipelineBuilder {
             certain: self.certain.clone(),
             fixed: self.fixed.clone(),
             work: 0.0,
+            is_rooted: false,
+            variety: Vec::new(),
             is_sequential: false,
             ..*self
         }
@@ -93,6 +124,11 @@ impl PipelineBuilder {
         }
     }
 
+    /// How many rows the next step can count on. A LIMIT may stop them long before the estimate.
+    pub(super) fn expected_agents(&self) -> u64 {
+        if self.limit.is_some() { 0 } else { self.rows as u64 }
+    }
+
     /// Returns the fanout that the next step must have to emit `rows` rows in all.
     pub(super) fn fanout_to(&self, rows: f64) -> f64 {
         if self.rows > 0.0 { rows / self.rows } else { 1.0 }
@@ -119,7 +155,7 @@ impl PipelineBuilder {
         self.work += self.rows;
         self.rows = (self.rows * fanout).min(MOST_ROWS);
         self.work += self.rows;
-        self.is_seed = false;
+        self.is_rooted |= std::mem::take(&mut self.is_seed) && self.live.is_empty();
         let mut step = Step::new(Box::new(operator), detail);
         step.estimated_rows = self.rows;
         step.inputs = self.live.to_vec();
@@ -127,6 +163,39 @@ impl PipelineBuilder {
         step.live = self.live.to_vec();
         step.first_batch = self.limit.map_or(BATCH_ROWS, |limit| limit.max(1));
         self.steps.push(step);
+    }
+
+    /// Whether the steps so far may become the input of another step, which gives their rows in
+    /// another order and only once it has them all.
+    pub(super) fn may_be_enclosed(&self) -> bool {
+        self.is_rooted && self.limit.is_none() && !self.is_sliced
+    }
+
+    /// Takes the steps out as a pipeline of their own. The next step is pushed one seed row again.
+    pub(super) fn enclose(&mut self) -> Pipeline {
+        let (steps, live) = (std::mem::take(&mut self.steps), std::mem::take(&mut self.live));
+        self.rows = 1.0;
+        Pipeline::new(steps, live.to_vec(), if self.is_sequential { 0.0 } else { self.work })
+    }
+
+    /// Exchanges the steps, and what is known of their rows, with those of another builder.
+    pub(super) fn swap_steps(&mut self, other: &mut Self) {
+        std::mem::swap(self, other);
+        std::mem::swap(&mut self.duplicates, &mut other.duplicates);
+        std::mem::swap(&mut self.fixed, &mut other.fixed);
+        self.is_sequential |= other.is_sequential;
+    }
+
+    /// Has a pipeline that is one scan pass over its first rows. Returns how many of the `offset` are
+    /// still to be dropped.
+    pub(super) fn skip(&mut self, snapshot: &Snapshot, offset: usize) -> usize {
+        let [step] = &mut self.steps[..] else { return offset };
+        let Some(skipped) = step.operator.skip(snapshot, offset as u64) else { return offset };
+        if let Some(limit) = &mut self.limit {
+            *limit -= skipped as usize;
+            (step.first_batch, self.work) = ((*limit).max(1), self.work.min(*limit as f64));
+        }
+        offset - skipped as usize
     }
 
     /// Finishes an inner pipeline, and adds its estimated work to this one's.

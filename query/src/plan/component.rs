@@ -6,7 +6,7 @@
 
 use super::Planner;
 use super::block::Worklist;
-use super::builder::PipelineBuilder;
+use super::builder::{Duplicates, PipelineBuilder};
 use crate::QueryError;
 use crate::operators::HashValues;
 use crate::pattern::{Formula, ItemKind, Scope};
@@ -50,8 +50,7 @@ impl<'a> Worklist<'a> {
         }
         let is_own =
             |filter: &&Formula| filter.is_pure && filter.mentions.is_subset(&scope.certain);
-        let streams = matches!(first.kind, ItemKind::Triple(_))
-            && (builder.limit.is_some() || builder.existence);
+        let streams = matches!(first.kind, ItemKind::Triple(_)) && builder.limit.is_some();
         let is_lone = members.len() == 1 && !self.filters.iter().any(is_own);
         let is_table = matches!(
             first.kind,
@@ -145,11 +144,18 @@ impl Planner<'_> {
     pub(super) fn join_component(
         &mut self,
         builder: &mut PipelineBuilder,
-        Component { worklist, conditions, .. }: Component<'_>,
+        Component { mut worklist, conditions, .. }: Component<'_>,
         needed: &Slots,
     ) -> Result<(), QueryError> {
         let mut table = builder.isolated(&Slots::default());
+        table.duplicates = match builder.duplicates {
+            Duplicates::Counted(_) => Duplicates::Counted(self.hidden_slot()),
+            other => other,
+        };
+        worklist.outer.extend(table.duplicates.weight());
         self.plan_worklist(&mut table, worklist)?;
+        self.merge_rows(&mut table);
+        let factor = table.duplicates.weight().filter(|&slot| table.live.contains(slot));
         for Condition { of_rows, of_component, .. } in &conditions {
             let key = [(); 2].map(|()| self.hidden_slot());
             self.join_keys.extend(key);
@@ -159,7 +165,14 @@ impl Planner<'_> {
         let needed_by = |left: &[Condition<'_>]| {
             left.iter().fold(needed.clone(), |needed, next| &needed | &next.filter.mentions)
         };
-        self.join(builder, table, Slots::default(), &needed_by(&conditions));
+        // The lesser side makes the better table.
+        if builder.may_be_enclosed() && table.may_be_enclosed() && builder.rows * 2.0 < table.rows {
+            builder.swap_steps(&mut table);
+        }
+        let after = needed_by(&conditions);
+        let with_factor = factor.map_or_else(|| after.clone(), |slot| after.with(slot));
+        self.join(builder, table, Slots::default(), &with_factor);
+        self.weigh(builder, factor, &after);
         // Equal keys only make equal values likely, so the filters still have the last word.
         for (index, Condition { filter, .. }) in conditions.iter().enumerate() {
             let rows = builder.rows;

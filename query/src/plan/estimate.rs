@@ -120,6 +120,16 @@ impl Shape {
         }
     }
 
+    /// Estimates the distinct values of a slot in a triple pattern.
+    pub(super) fn variety(&self, slot: Slot) -> f64 {
+        match self {
+            Self::Table { values, .. } => {
+                values.iter().find(|(own, _)| *own == slot).map_or(f64::MAX, |(_, count)| *count)
+            }
+            _ => f64::MAX,
+        }
+    }
+
     /// Estimates how many nodes have their links looked up for `rows` rows, beyond one node for
     /// each row.
     pub(super) fn visits(&self, rows: f64, bound: &Slots) -> f64 {

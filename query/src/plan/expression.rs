@@ -3,7 +3,7 @@
 use oxrdf::Literal;
 
 use super::Planner;
-use super::builder::PipelineBuilder;
+use super::builder::{Duplicates, PipelineBuilder};
 use super::estimate::FILTER_SHARE;
 use crate::QueryError;
 use crate::exec::BATCH_ROWS;
@@ -122,8 +122,8 @@ impl Planner<'_> {
         if substituted {
             inner.fixed |= &correlated;
         }
-        (inner.rows, inner.is_seed, inner.existence, inner.limit) =
-            (builder.rows, false, true, Some(1));
+        (inner.rows, inner.is_seed, inner.duplicates, inner.limit) =
+            (builder.rows, false, Duplicates::ignored_in(block), Some(1));
         inner.declare_input(row_number);
         self.nested(&mut inner, block, &Slots::from_iter([row_number]))?;
         let work_per_probe = builder.fanout_to(inner.work);

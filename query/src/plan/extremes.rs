@@ -5,7 +5,7 @@ use hopgrid_storage::Direction;
 
 use super::block::{Entry, Worklist};
 use super::builder::PipelineBuilder;
-use super::{Planner, pushdown};
+use super::{Planner, pushdown, restriction};
 use crate::QueryError;
 use crate::exec::with_stack;
 use crate::operators::{Extremes, IndexRange, OrderedObjects, ROUND_GROWTH, ScanColumns};
@@ -79,7 +79,7 @@ impl Planner<'_> {
         });
         let Some((first, triple, subject, pairs, objects)) = found else { return Ok(false) };
         let filters: Vec<&Formula> = block.filters.iter().collect();
-        let bounds = pushdown::value_bounds(self.env, &filters, slot)
+        let bounds = restriction::value_bounds(self.env, &filters, slot)
             .filter(|(kind, _)| *kind == objects.kind);
         let candidates = pushdown::candidates(self.env, triple, &filters)
             .map_or(pairs, |ranges| IndexRange::total(&ranges) as f64);

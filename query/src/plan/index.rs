@@ -18,6 +18,8 @@ enum Counted {
     Ends(Direction),
     Predicates,
     Graphs,
+    /// Something whose number is known already.
+    Known(u64),
 }
 
 /// The result of grouping a block by `keys`, if the indexes have all of its numbers.
@@ -43,17 +45,19 @@ pub(super) fn count(
         return Ok(None);
     }
     let has_one_predicate = by_predicate.is_some() || triple.spo[1].term().is_some();
+    let direction_from =
+        |place| if place == triple.spo[0] { Direction::Out } else { Direction::In };
     let counted = |aggregate| match distinct_slot(aggregate).map(Place::Slot) {
         None => counts_rows(aggregate, &block.scope.certain).then_some(Counted::Rows),
         Some(place) if place == triple.spo[1] => Some(Counted::Predicates),
         Some(place) if place.slot() == triple.graph.slot() => Some(Counted::Graphs),
-        // Distinct nodes do not add up across predicates, and are not stored for each graph.
-        Some(_) if !has_one_predicate || by_graph.is_some() => None,
-        Some(place) if !triple.spo.contains(&place) => None,
-        Some(_) if triple.spo[0].term().or(triple.spo[2].term()).is_some() => Some(Counted::Rows),
-        Some(place) => {
-            Some(Counted::Ends(if place == triple.spo[0] { Direction::Out } else { Direction::In }))
+        // Distinct nodes are not stored for each graph.
+        Some(place) if by_graph.is_some() || !triple.spo.contains(&place) => None,
+        Some(place) if !has_one_predicate => {
+            triple.view(env.terms.snapshot()).count_ends(direction_from(place)).map(Counted::Known)
         }
+        Some(_) if triple.spo[0].term().or(triple.spo[2].term()).is_some() => Some(Counted::Rows),
+        Some(place) => Some(Counted::Ends(direction_from(place))),
     };
     let Some(counted) = aggregates.iter().map(counted).collect::<Option<Vec<_>>>() else {
         return Ok(None);
@@ -99,7 +103,7 @@ pub(super) fn count(
 }
 
 /// The variable of `COUNT(DISTINCT ?v)`.
-fn distinct_slot(aggregate: &Aggregate) -> Option<Slot> {
+pub(super) fn distinct_slot(aggregate: &Aggregate) -> Option<Slot> {
     match &aggregate.call {
         Some((AggregateFunction::Count, argument)) if aggregate.distinct => argument.as_variable(),
         _ => None,
@@ -129,6 +133,7 @@ impl Counter<'_> {
         let view = snapshot.within(graphs);
         let is_per_quad = self.triple.graph.slot().is_some() || matches!(graphs, GraphSet::One(_));
         Ok(match (counted, self.triple.spo.map(Place::term), predicate) {
+            (Counted::Known(count), ..) => count,
             (Counted::Rows, [Some(subject), ..], Some(p)) => {
                 view.degree(subject, p, Direction::Out)
             }

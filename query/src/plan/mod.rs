@@ -10,7 +10,9 @@
 //! | `block`, `order` | the items and filters of one block, and the search for their order |
 //! | `component` | the parts of a block that only a filter joins, or nothing does |
 //! | `estimate`, `sample` | how many rows an item gives, by statistics and by sampling |
-//! | `pushdown`, `index` | filters that narrow a scan, and counts that need no scan |
+//! | `restriction`, `pushdown` | filters that narrow a scan |
+//! | `index` | counts that need no scan |
+//! | `counting`, `uniform` | patterns whose matches need not be listed, and filters that need not see each |
 //! | `extremes` | blocks of which only the greatest or least values are wanted |
 //! | `triple`, `path`, `nesting`, `expression`, `select`, `group` | the operators for each kind of item |
 //! | `label` | the descriptions of steps in reports |
@@ -18,6 +20,7 @@
 mod block;
 mod builder;
 mod component;
+mod counting;
 mod estimate;
 mod expression;
 mod extremes;
@@ -28,13 +31,15 @@ mod nesting;
 mod order;
 mod path;
 mod pushdown;
+mod restriction;
 mod sample;
 mod select;
 mod triple;
+mod uniform;
 
 use hopgrid_storage::GraphSet;
 
-use self::builder::PipelineBuilder;
+use self::builder::{Duplicates, PipelineBuilder};
 use crate::QueryError;
 use crate::control::Reservation;
 use crate::exec::Pipeline;
@@ -81,7 +86,7 @@ pub(crate) fn plan(
     };
     let mut builder = PipelineBuilder::seeded();
     if goal == Goal::Existence {
-        (builder.limit, builder.existence) = (Some(1), true);
+        (builder.limit, builder.duplicates) = (Some(1), Duplicates::ignored_in(block));
     }
     planner.block(&mut builder, block, &columns.iter().copied().collect())?;
     if goal == Goal::Description {

@@ -100,7 +100,9 @@ impl Planner<'_> {
         inner.declare_input(row_number);
         self.block(&mut inner, block, &needed.with(row_number))?;
         let fanout = builder.fanout_to(inner.rows).max(1.0);
-        builder.bind(&(&inner.maybe & &block.scope.maybe), false);
+        let mut bound = block.scope.maybe.clone();
+        bound.extend(builder.duplicates.weight());
+        builder.bind(&(&inner.maybe & &bound), false);
         let optional = Optional { inner: builder.finish_inner(inner), row_number };
         builder.push(optional, String::new(), fanout, needed);
         Ok(())

@@ -3,17 +3,22 @@
 //! Only the cheapest way to each set is kept, and only the best few sets of each size, so the search
 //! is exact for small queries and falls back by degrees to a greedy one for huge ones.
 
-use super::builder::{MOST_ROWS, PipelineBuilder};
+use super::block::Worklist;
+use super::builder::{Duplicates, MOST_ROWS, PipelineBuilder};
 use super::estimate::{FILTER_SHARE, Shape};
-use super::pushdown;
+use super::restriction;
 use super::sample::Sampler;
 use crate::QueryError;
 use crate::expr::Environment;
-use crate::pattern::{Formula, Item, ItemKind};
-use crate::slots::Slots;
+use crate::pattern::{Item, ItemKind};
+use crate::slots::{Place, Slots};
 
 /// Finding a node's links costs as much as passing on this many rows.
 const PROBE_COST: f64 = 3.0;
+/// Counting a node's links costs as much as passing on this many rows.
+const COUNT_COST: f64 = 1.0;
+/// Reading so many pairs of an index for their keys alone costs as much as passing on one row.
+pub(super) const PAIRS_PER_ROW: f64 = 4.0;
 /// A plan that is expected to cost less is not worth the time that sampling takes.
 const WORTH_SAMPLING: f64 = 8192.0;
 /// The fanouts that one search may estimate, roughly.
@@ -47,6 +52,8 @@ struct Search<'a> {
     filters: Vec<Slots>,
     /// The slots of the two sides of each filter that can be the condition of a join.
     conditions: Vec<[Slots; 2]>,
+    /// For each triple pattern of which one end is only counted, the other end.
+    counted_from: Vec<Option<Place>>,
     sampler: Option<Sampler<'a>>,
 }
 
@@ -54,10 +61,10 @@ struct Search<'a> {
 pub(super) fn choose(
     env: &Environment<'_>,
     items: &[&Item],
-    filters: &[&Formula],
+    worklist: &Worklist<'_>,
     builder: &PipelineBuilder,
 ) -> Result<Vec<(usize, f64)>, QueryError> {
-    let snapshot = env.terms.snapshot();
+    let (snapshot, filters) = (env.terms.snapshot(), &worklist.filters[..]);
     let shapes: Vec<Shape> = items.iter().map(|item| Shape::of(env, item, filters)).collect();
     if let [only] = shapes.as_slice() {
         return Ok(vec![(0, only.fanout(&builder.maybe))]);
@@ -70,15 +77,23 @@ pub(super) fn choose(
         filter.as_prefix_test().is_none_or(|test| test.of_any_term)
             && filter
                 .as_comparison()
-                .is_none_or(|test| pushdown::key_of(env, test.constant).is_none())
+                .is_none_or(|test| restriction::key_of(env, test.constant).is_none())
     });
     let awaited = guessed.map(|filter| {
         if filter.exists.is_empty() { filter.mentions.clone() } else { &filter.mentions & &all }
     });
     let conditions = filters.iter().filter_map(|filter| filter.as_join_condition());
     let conditions = conditions.map(|sides| sides.map(|side| side.mentions)).collect();
-    let mut search =
-        Search { env, items, shapes, filters: awaited.collect(), conditions, sampler: None };
+    let counted_from = counted_from(items, worklist, builder);
+    let mut search = Search {
+        env,
+        items,
+        shapes,
+        filters: awaited.collect(),
+        conditions,
+        counted_from,
+        sampler: None,
+    };
     let mut best = search.run(builder)?;
     // The nodes that VALUES names may be nothing like the average.
     if best.cost > WORTH_SAMPLING
@@ -93,6 +108,29 @@ pub(super) fn choose(
         best = search.run(builder)?;
     }
     Ok(best.order.into_iter().zip(best.fanouts).collect())
+}
+
+fn counted_from(
+    items: &[&Item],
+    worklist: &Worklist<'_>,
+    builder: &PipelineBuilder,
+) -> Vec<Option<Place>> {
+    if builder.duplicates == Duplicates::Listed {
+        return vec![None; items.len()];
+    }
+    let (mut wanted, mut seen) =
+        (&worklist.needed_after(items.len()) | &builder.maybe, Slots::default());
+    for item in items {
+        wanted |= &(&seen & &item.scope.mentions);
+        seen |= &item.scope.mentions;
+    }
+    let is_loose = |place: Place| !place.is_known(&wanted);
+    let other_end = |item: &&Item| match &item.kind {
+        ItemKind::Triple(triple) if is_loose(triple.spo[2]) => Some(triple.spo[0]),
+        ItemKind::Triple(triple) if is_loose(triple.spo[0]) => Some(triple.spo[2]),
+        _ => None,
+    };
+    items.iter().map(other_end).collect()
 }
 
 impl Search<'_> {
@@ -188,7 +226,14 @@ impl Search<'_> {
             .sampler
             .as_mut()
             .and_then(|sampler| sampler.fanout(&partial.order, &partial.bound, item, average));
-        let fanout = sampled.unwrap_or(average);
+        let links = sampled.unwrap_or(average);
+        let (fanout, probe_cost) = match self.counted_from[item] {
+            Some(Place::Slot(end)) if !partial.bound.contains(end) => {
+                (links.min(self.shapes[item].variety(end)), PROBE_COST + links / PAIRS_PER_ROW)
+            }
+            Some(_) => (links.min(1.0), COUNT_COST),
+            None => (links, PROBE_COST),
+        };
         let made = (partial.rows * fanout).min(MOST_ROWS);
         let bound = &partial.bound | &self.items[item].scope.maybe;
         let filters = self
@@ -197,7 +242,7 @@ impl Search<'_> {
             .filter(|slots| slots.is_subset(&bound) && !slots.is_subset(&partial.bound));
         let rows = filters.fold(made, |rows, _| rows * FILTER_SHARE);
         let probes = partial.rows + self.shapes[item].visits(partial.rows, &partial.bound);
-        let cost = partial.cost + probes * PROBE_COST + made;
+        let cost = partial.cost + probes * probe_cost + made;
         Extension { partial: index, item, fanout, rows, cost }
     }
 }

@@ -8,11 +8,12 @@ use hashbrown::HashSet;
 use hopgrid_storage::{Direction, Snapshot, TermId};
 
 use super::Planner;
-use super::builder::PipelineBuilder;
+use super::block::Worklist;
+use super::builder::{Duplicates, PipelineBuilder};
 use super::estimate::matches;
 use super::triple::source;
-use crate::operators::Path;
-use crate::pattern::{Active, PathPattern, Route, Scope};
+use crate::operators::{Closure, Destination, FarEnd, Path, Position};
+use crate::pattern::{Active, PathPattern, Route, Scope, Triple};
 use crate::slots::{Place, Slots};
 
 /// A path is assumed to reach this many nodes from one node when nothing better is known.
@@ -144,9 +145,13 @@ impl Planner<'_> {
                 reach.nodes <= reach.visits(builder.rows)
             }
         };
+        // Walks start where the rows are, or else at the end that is wanted.
+        let standing =
+            |place: Place| (place.is_known(&builder.certain), !builder.may_count(place, needed));
         let is_backward = match (start.term(), end.term()) {
             (Some(constant), _) => !serves_best(constant, &route, end),
             (None, Some(constant)) => serves_best(constant, &back, start),
+            (None, None) if standing(start) != standing(end) => standing(start) < standing(end),
             (None, None) => {
                 branching(snapshot, &pattern.graph, &back)
                     < branching(snapshot, &pattern.graph, &route)
@@ -155,6 +160,9 @@ impl Planner<'_> {
         if is_backward {
             (start, end, route, back) = (end, start, back, route);
         }
+        let is_settled =
+            |place: Place| place.is_known(&builder.certain) || !place.is_known(&builder.maybe);
+        let is_shared = start.slot().is_some() && is_settled(start) && is_settled(end);
         let path = Path {
             start: builder.position(start),
             end: builder.position(end),
@@ -163,7 +171,68 @@ impl Planner<'_> {
             source: source(builder, &pattern.graph),
             within_graph: !start.is_known(&builder.fixed) && !end.is_known(&builder.fixed),
         };
-        builder.bind(&scope.certain, true);
-        builder.push(path, self.label_path(pattern), fanout, needed);
+        let is_counted = start != end && builder.may_count(end, needed);
+        match path.route {
+            Route::Closure { route, zero, many: true } if is_shared => {
+                // A node has a walk of some links if it has one link.
+                if let Route::Link(predicate, direction) = *route
+                    && is_counted
+                    && !zero
+                    && builder.duplicates == Duplicates::Ignored
+                {
+                    let [s, o] =
+                        if direction == Direction::Out { [start, end] } else { [end, start] };
+                    let link = Triple {
+                        spo: [s, Place::Term(predicate), o],
+                        graph: pattern.graph.clone(),
+                    };
+                    let rest =
+                        Worklist { entries: [].into(), filters: Vec::new(), outer: needed.clone() };
+                    if self.count_links(builder, (&link, scope), fanout, &rest) {
+                        return;
+                    }
+                }
+                let Path { start: from, source, within_graph, .. } = path;
+                let end = match path.end {
+                    _ if start == end => Destination::Start,
+                    Position::Given(place) => Destination::Known(place),
+                    Position::Free(slot) => Destination::Free(FarEnd::Listed(slot)),
+                };
+                let closure =
+                    Closure { start: from, end, route: *route, zero, source, within_graph };
+                builder.bind(&scope.certain, true);
+                self.closure(
+                    builder,
+                    closure,
+                    is_counted,
+                    (self.label_path(pattern), fanout),
+                    needed,
+                );
+            }
+            _ => {
+                builder.bind(&scope.certain, true);
+                builder.push(path, self.label_path(pattern), fanout, needed);
+            }
+        }
+    }
+
+    fn closure(
+        &mut self,
+        builder: &mut PipelineBuilder,
+        closure: Closure,
+        is_counted: bool,
+        (detail, fanout): (String, f64),
+        needed: &Slots,
+    ) {
+        // Threads would each walk the links that one can share among all its rows.
+        builder.is_sequential = true;
+        if !is_counted {
+            return builder.push(closure, detail, fanout, needed);
+        }
+        builder.work += builder.rows * fanout;
+        let rows = if let Position::Free(_) = closure.start { fanout / USUAL_REACH } else { 1.0 };
+        let counting =
+            |count| Closure { end: Destination::Free(FarEnd::Counted(count)), ..closure };
+        self.push_counting(builder, counting, (detail, rows), needed);
     }
 }

@@ -1,8 +1,9 @@
 //! Planning the steps that make rows from a seed: subqueries, VALUES and SERVICE.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use super::builder::PipelineBuilder;
+use super::builder::{Duplicates, PipelineBuilder};
 use super::estimate::SERVICE_ROWS;
 use super::extremes::Wanted;
 use super::{Planner, index};
@@ -55,8 +56,8 @@ impl Planner<'_> {
             Modifier::Group { keys, aggregates, visible } => {
                 self.group(builder, block, keys, (aggregates, visible), needed)
             }
-            Modifier::Order { criteria, limit } => {
-                self.sort(builder, block, criteria, *limit, needed)
+            Modifier::Order { criteria, wanted } => {
+                self.sort(builder, block, criteria, wanted.clone(), needed)
             }
             Modifier::Distinct(slots) => self.distinct(builder, block, slots, needed),
             Modifier::Slice { offset, limit } => {
@@ -81,6 +82,7 @@ impl Planner<'_> {
             return Ok(());
         }
         let mut input = builder.branch();
+        input.duplicates = Duplicates::ignored_in(block);
         self.block(&mut input, block, &(needed | slots))?;
         builder.bind_like(&input);
         let (slots, rows) = (slots & &input.live, input.rows);
@@ -98,7 +100,7 @@ impl Planner<'_> {
         needed: &Slots,
     ) -> Result<(), QueryError> {
         let mut input = builder.branch();
-        (input.existence, input.is_sliced) = (false, true);
+        (input.duplicates, input.is_sliced) = (Duplicates::Listed, true);
         input.limit = limit.or(builder.limit).map(|limit| limit.saturating_add(offset));
         self.block(&mut input, block, needed)?;
         builder.bind_like(&input);
@@ -109,6 +111,7 @@ impl Planner<'_> {
             limit.map(|limit| format!("LIMIT {limit}")),
         ];
         let detail = words.into_iter().flatten().collect::<Vec<_>>().join(" ");
+        let offset = input.skip(self.env.terms.snapshot(), offset);
         let slice = Slice { input: builder.finish_inner(input), offset, limit };
         builder.push(slice, detail, rows, needed);
         Ok(())
@@ -119,9 +122,10 @@ impl Planner<'_> {
         builder: &mut PipelineBuilder,
         block: &Block,
         order: &[(Formula, bool)],
-        limit: Option<usize>,
+        places: Range<usize>,
         needed: &Slots,
     ) -> Result<(), QueryError> {
+        let limit = Some(places.end).filter(|&end| end < usize::MAX);
         let mut read = needed.clone();
         order.iter().for_each(|(formula, _)| read |= &formula.mentions);
         let mut input = builder.isolated(&builder.live);
@@ -142,8 +146,9 @@ impl Planner<'_> {
             ));
         }
         builder.bind_like(&input);
-        let rows = limit.map_or(input.rows, |limit| input.rows.min(limit as f64));
-        let sort = Sort { input: builder.finish_inner(input), criteria, limit };
+        labels.extend((places.start > 0).then(|| format!("OFFSET {}", places.start)));
+        let rows = input.rows.min(places.len() as f64);
+        let sort = Sort { input: builder.finish_inner(input), criteria, wanted: places };
         builder.push(sort, labels.join(" "), rows, needed);
         Ok(())
     }

@@ -3,10 +3,12 @@
 use hopgrid_storage::Direction;
 
 use super::block::Worklist;
-use super::builder::PipelineBuilder;
+use super::builder::{Duplicates, PipelineBuilder};
+use super::restriction::{Restriction, reads_only};
 use super::{Planner, pushdown};
 use crate::operators::{
-    Check, Expand, IndexRange, Intersect, Link, Match, Scan, ScanColumns, Source,
+    Check, Expand, FarEnd, IndexRange, Intersect, Link, Match, Scan, ScanColumns, Source,
+    WholePredicates, Windowed,
 };
 use crate::pattern::{Active, ItemKind, Scope, Triple};
 use crate::slots::{Place, Slot, Slots};
@@ -32,8 +34,16 @@ fn as_link(triple: &Triple, builder: &PipelineBuilder) -> Option<(Link, Place)> 
     (known(to) || !to.is_known(&builder.maybe)).then_some((link, to))
 }
 
-/// The order in which a scan serves best: by the end that is read next.
+/// The order in which a scan serves best: by the end that is read next. A filter on the objects then
+/// meets each once, and in the dictionary's order.
 fn scan_direction(worklist: &Worklist<'_>, s: Slot, o: Slot) -> Direction {
+    if worklist
+        .filters
+        .iter()
+        .any(|filter| reads_only(filter, o) && filter.as_class_test().is_none())
+    {
+        return Direction::In;
+    }
     let of_items = worklist.entries.iter().map(|entry| &entry.item.scope.mentions);
     let of_filters = worklist.filters.iter().map(|filter| &filter.mentions);
     let needed = worklist.needed();
@@ -53,6 +63,12 @@ impl Planner<'_> {
         fanout: f64,
         worklist: &mut Worklist<'_>,
     ) {
+        if builder.duplicates != Duplicates::Listed {
+            if self.count_links(builder, (triple, scope), fanout, worklist) {
+                return;
+            }
+            self.note_variety(builder, triple);
+        }
         let (detail, needed) = (self.label_triple(triple), worklist.needed());
         let link = as_link(triple, builder);
         if let Some((link, Place::Slot(to))) = link.filter(|(_, to)| !to.is_known(&builder.certain))
@@ -60,7 +76,8 @@ impl Planner<'_> {
             return self.follow(builder, (link, to), detail, fanout, worklist);
         }
         if let Some((link, to)) = as_link(triple, builder) {
-            return builder.push(Check { link, to }, detail, fanout, &needed);
+            let along = Windowed::new(link, builder.expected_agents());
+            return builder.push(Check { along, to }, detail, fanout, &needed);
         }
         let scan = self.scan(builder, triple, worklist);
         let general = Match {
@@ -72,6 +89,15 @@ impl Planner<'_> {
             Some(scan) => builder.push(scan, detail, fanout, &needed),
             None => builder.push(general, detail, fanout, &needed),
         }
+    }
+
+    fn note_variety(&self, builder: &mut PipelineBuilder, triple: &Triple) {
+        let Some(predicate) = triple.spo[1].term() else { return };
+        let stats = triple.view(self.env.terms.snapshot()).estimate_predicate(predicate);
+        let ends = [(triple.spo[0], stats.subjects), (triple.spo[2], stats.objects)];
+        builder
+            .variety
+            .extend(ends.into_iter().filter_map(|(end, count)| Some((end.slot()?, count as f64))));
     }
 
     /// Binds `to` by a link, together with the later patterns that lead there from bound nodes.
@@ -98,14 +124,20 @@ impl Planner<'_> {
             }
         }
         let (snapshot, needed) = (self.env.terms.snapshot(), worklist.needed());
-        let first_only = builder.existence && !needed.contains(to);
+        let (is_counted, agents) =
+            (builder.may_count(Place::Slot(to), &needed), builder.expected_agents());
         builder.bind(&Slots::from_iter([to]), true);
         if !others.is_empty() {
             builder.work += builder.rows * fanout.max(1.0) * others.len() as f64;
-            others.insert(0, link);
-            builder.push(Intersect { links: others, to }, detail, fanout, &needed);
-        } else if let Some(hub) =
-            link.from.term().filter(|_| link.graph.slot().is_none() && !first_only)
+            let links =
+                [link].into_iter().chain(others).map(|one| Windowed::new(one, agents)).collect();
+            if is_counted {
+                let intersect = |count| Intersect { links, to: FarEnd::Counted(count) };
+                self.push_counting(builder, intersect, (detail, fanout.min(1.0)), &needed);
+            } else {
+                builder.push(Intersect { links, to: FarEnd::Listed(to) }, detail, fanout, &needed);
+            }
+        } else if let Some(hub) = link.from.term().filter(|_| link.graph.slot().is_none())
             && snapshot.within(link.graph.graphs()).estimate_degree(
                 hub,
                 link.predicate,
@@ -115,11 +147,14 @@ impl Planner<'_> {
             let view = snapshot.within(link.graph.graphs());
             let index_ranges = IndexRange::all(view, link.predicate, link.direction, Some(hub));
             let columns = ScanColumns { key: None, predicate: None, value: to, graph: None };
-            builder.push(Scan { index_ranges, columns }, detail, fanout, &needed);
+            builder.push(Scan { index_ranges, later: None, columns }, detail, fanout, &needed);
         } else {
-            // A LIMIT may stop the agents long before the estimate is reached.
-            let agents = if builder.limit.is_some() { 0 } else { builder.rows as u64 };
-            builder.push(Expand::new(link, to, first_only, agents), detail, fanout, &needed);
+            builder.push(
+                Expand { along: Windowed::new(link, agents), to },
+                detail,
+                fanout,
+                &needed,
+            );
         }
     }
 
@@ -137,10 +172,11 @@ impl Planner<'_> {
         }
         let view = triple.view(self.env.terms.snapshot());
         let predicates = || p.term().map_or_else(|| view.predicates(), |one| vec![one]).into_iter();
+        let mut later = None;
         let (direction, index_ranges) = match (s, o) {
             (Place::Slot(s), Place::Slot(o)) => {
                 let restricted =
-                    pushdown::Restriction::of(self.env, &worklist.filters, o).map(|restriction| {
+                    Restriction::of(self.env, &worklist.filters, o).map(|restriction| {
                         let ranges =
                             |one| restriction.ranges(self.env, one, view.scan(one, Direction::In));
                         predicates().flat_map(ranges).collect()
@@ -155,6 +191,12 @@ impl Planner<'_> {
                 };
                 if let Some(ranges) = ranges {
                     (Direction::In, ranges)
+                } else if builder.limit.is_some() && p.slot().is_some() {
+                    let (direction, graphs) =
+                        (scan_direction(worklist, s, o), triple.graph.graphs().clone());
+                    later =
+                        Some(WholePredicates { predicates: view.predicates(), graphs, direction });
+                    (direction, Vec::new())
                 } else {
                     let direction = scan_direction(worklist, s, o);
                     (
@@ -177,7 +219,7 @@ impl Planner<'_> {
         let (key, value) = if direction == Direction::Out { (s, o) } else { (o, s) };
         let columns =
             ScanColumns { key: key.slot(), predicate: p.slot(), value: value.slot()?, graph };
-        Some(Scan { index_ranges, columns })
+        Some(Scan { index_ranges, later, columns })
     }
 }
 

@@ -89,8 +89,8 @@ impl Generator {
         let union = if self.one_in(4) { format!("«{UNION_MARK}»") } else { String::new() };
         let dataset = union + &self.dataset("FROM");
         let mut scope = Scope::new();
-        match self.rng.usize(..if self.world.is_large() { 18 } else { 13 }) {
-            12.. => self.query_for_an_index(&dataset),
+        match self.rng.usize(..if self.world.is_large() { 36 } else { 18 }) {
+            12.. => self.query_for_a_rewrite(&dataset),
             0 => (format!("ASK {dataset} {}", self.group(&mut scope, &[], 2)), false),
             1 => {
                 let pattern = self.group(&mut scope, &[], 2);
@@ -98,57 +98,6 @@ impl Generator {
                 (format!("CONSTRUCT {{ {template} }} {dataset} WHERE {pattern}"), false)
             }
             _ => self.select(&mut scope, &dataset, 2),
-        }
-    }
-
-    /// A query of a kind that the indexes can answer from their counts or their order.
-    fn query_for_an_index(&mut self, dataset: &str) -> (String, bool) {
-        let (graph, link) = (self.world.graph(&mut self.rng), self.world.link(&mut self.rng));
-        let within = self.pick(&["", "", "GRAPH ?g0", &format!("GRAPH {graph}")]).to_owned();
-        let has_graph = within.contains('?');
-        if self.one_in(if self.world.is_large() { 4 } else { 2 }) {
-            let predicate = self.pick(&["?p0", &link.to_string()]).to_owned();
-            let known =
-                [("?a0", true), ("?x0", true), ("?p0", predicate == "?p0"), ("?g0", has_graph)];
-            let known = Vec::from_iter(known.into_iter().filter(|one| one.1).map(|one| one.0));
-            let keys =
-                Vec::from_iter(known[2..].iter().copied().filter(|_| self.rng.bool())).join(" ");
-            let count = if self.rng.bool() {
-                "*".into()
-            } else {
-                format!("DISTINCT {}", self.pick(&known))
-            };
-            let grouping = if keys.is_empty() { String::new() } else { format!("GROUP BY {keys}") };
-            let pattern = format!("{{ {within} {{ ?a0 {predicate} ?x0 }} }}");
-            return (
-                format!("SELECT {keys} (COUNT({count}) AS ?n9) {dataset} {pattern} {grouping}"),
-                false,
-            );
-        }
-        let (relation, number) =
-            (self.pick(&["<", "<=", "=", ">=", ">"]), self.world.number(&mut self.rng));
-        let more = [
-            format!("?a0 {link} ?a1 ."),
-            format!("FILTER(?n0 {relation} {number})"),
-            "OPTIONAL { ?a0 :str ?s0 }".into(),
-        ];
-        let more = String::from_iter(
-            more.iter().filter(|_| self.one_in(3)).map(|part| format!("«{part} »")),
-        );
-        let (pattern, (order, limit)) = (
-            format!("{{ {within} {{ ?a0 :num ?n0 . {more} }} }}"),
-            (self.pick(&["ASC", "DESC"]), self.pick(&[1, 3, 40])),
-        );
-        match self.rng.usize(..3) {
-            0 => {
-                (format!("SELECT (MIN(?n0) AS ?n1) «(MAX(?n0) AS ?n2)» {dataset} {pattern}"), false)
-            }
-            _ => (
-                format!(
-                    "SELECT ?n0 ?a0 {dataset} {pattern} ORDER BY {order}(?n0) ?a0 LIMIT {limit}"
-                ),
-                true,
-            ),
         }
     }
 

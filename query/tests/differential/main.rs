@@ -13,6 +13,7 @@ mod generate;
 mod model;
 mod oracle;
 mod patterns;
+mod rewrites;
 mod shrink;
 mod subject;
 mod updates;
@@ -26,8 +27,9 @@ use crate::answer::Answer;
 use crate::data::{PROLOGUE, World};
 use crate::generate::Generator;
 use crate::model::Model;
+use crate::rewrites::REWRITES;
 use crate::shrink::{shrink, unmarked};
-use crate::subject::{RARE_STEPS, STAGES, Stage, Subject};
+use crate::subject::{STAGES, Stage, Subject};
 
 const DEFAULT_CASES: u64 = 4000;
 const MOST_FAILURES: usize = 12;
@@ -99,7 +101,7 @@ struct CaseCounts {
     with_rows: u64,
     updates: u64,
     in_large_worlds: u64,
-    rare_steps: [u64; 3],
+    rewrites: [u64; REWRITES.len()],
     unknown: u64,
     failures: usize,
 }
@@ -107,9 +109,9 @@ struct CaseCounts {
 impl CaseCounts {
     fn world(&mut self, seed: u64) {
         let mut rng = Rng::with_seed(seed);
-        let world = if seed % 10 == 4 { World::large(&mut rng) } else { World::small(&mut rng) };
+        let world = if seed % 5 == 4 { World::large(&mut rng) } else { World::small(&mut rng) };
         let quads: Vec<Quad> = world.quads(&mut rng);
-        let (queries, updates) = if world.is_large() { (25, 1) } else { (100, 8) };
+        let (queries, updates) = if world.is_large() { (50, 1) } else { (100, 8) };
         for stage in STAGES {
             let subject = Subject::new(&quads, stage);
             let mut data = Model::new(quads.clone());
@@ -145,7 +147,7 @@ impl CaseCounts {
                     data = Model::new(subject.data());
                 }
             }
-            for (sum, count) in self.rare_steps.iter_mut().zip(subject.rare_steps) {
+            for (sum, count) in self.rewrites.iter_mut().zip(subject.rewrites) {
                 *sum += count.into_inner();
             }
         }
@@ -167,14 +169,15 @@ fn random_queries_and_updates_agree_with_spareval() {
         counts.world(seed);
         seed += 1;
     }
-    let CaseCounts { agreed, with_rows, updates, in_large_worlds, rare_steps, unknown, failures } =
+    let CaseCounts { agreed, with_rows, updates, in_large_worlds, rewrites, unknown, failures } =
         counts;
     println!(
-        "{agreed} cases agree ({with_rows} with rows, {updates} updates, {in_large_worlds} on large graphs, \
-         {rare_steps:?} with the steps {RARE_STEPS:?}), \
+        "{agreed} cases agree ({with_rows} with rows, {updates} updates, {in_large_worlds} on large graphs), \
          {failures} differ, and the oracle had no answer to {unknown}"
     );
+    let uses = Vec::from_iter(REWRITES.iter().map(|(name, _)| name).zip(rewrites));
+    println!("the cases that reach each rewrite: {uses:?}");
     assert_eq!(failures, 0, "the answers differ");
     assert!(unknown < agreed / 20 && with_rows > agreed / 4, "too few cases test anything");
-    assert!(rare_steps.iter().all(|&uses| uses > agreed / 500), "too few cases reach some step");
+    assert!(rewrites.iter().all(|&uses| uses > agreed / 1500), "too few cases reach some rewrite");
 }

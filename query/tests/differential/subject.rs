@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use hopgrid_query::{Collected, Control, Limits, Options, Query, Update};
+use hopgrid_query::{Collected, Control, Limits, Options, Query, QueryError, SpillSpace, Update};
 use hopgrid_storage::layout::Schedule;
 use hopgrid_storage::{GraphScope, StorageError, Store, StoreOptions, TermId};
 use oxrdf::{GraphName, NamedNode, NamedOrBlankNode, Quad};
@@ -12,6 +12,7 @@ use tempfile::TempDir;
 
 use crate::answer::Answer;
 use crate::data::UNION_MARK;
+use crate::rewrites::REWRITES;
 
 /// Where a store's data is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,19 +30,14 @@ pub(crate) enum Stage {
 pub(crate) const STAGES: [Stage; 4] =
     [Stage::Delta, Stage::Compacted, Stage::Reopened, Stage::InRuns];
 
-/// The steps that only some queries reach, whose uses are counted.
-pub(crate) const RARE_STEPS: [&str; 3] = ["hash", "count from index", "scan by value"];
+/// A query that fits in so little memory only by spilling is made to.
+const LITTLE_MEMORY: usize = 640 << 10;
 
 pub(crate) struct Subject {
     store: Store,
-    /// The queries that used each of [`RARE_STEPS`].
-    pub(crate) rare_steps: [AtomicU64; 3],
-    _directory: TempDir,
-}
-
-fn has_step(plan: &[hopgrid_query::StepReport], operator: &str) -> bool {
-    let within = |branches: &[Vec<_>]| branches.iter().any(|plan| has_step(plan, operator));
-    plan.iter().any(|step| step.operator == operator || within(&step.branches))
+    /// The queries that used each of [`REWRITES`].
+    pub(crate) rewrites: [AtomicU64; REWRITES.len()],
+    directory: TempDir,
 }
 
 fn open(directory: &TempDir) -> Store {
@@ -117,7 +113,7 @@ impl Subject {
             }
             assert!(late.len() < 8 || store.stats().runs > 0);
         }
-        Self { store, rare_steps: Default::default(), _directory: directory }
+        Self { store, rewrites: Default::default(), directory }
     }
 
     pub(crate) fn data(&self) -> Vec<Quad> {
@@ -148,18 +144,27 @@ impl Subject {
         // The oracle has answered, so a plan that runs away is a failure.
         let mut limits = Limits::default();
         (limits.time, limits.memory) = (Some(Duration::from_secs(60)), Some(1 << 30));
-        let (mut options, control) = (Options::default(), Control::new(limits));
+        let (mut options, control) = (Options::default(), Control::new(limits.clone()));
         options.union_default_graph = text.contains(UNION_MARK);
         if is_update {
             Update::parse(text, None)?.run(&self.store, &options, &control).result?;
             return Ok(Answer::of_data(self.data()));
         }
-        let mut collected = Collected::default();
         let query = Query::parse(text, None)?;
-        let outcome = query.run(&self.store.snapshot(), &options, &control, &mut collected);
-        outcome.result?;
-        for (count, step) in self.rare_steps.iter().zip(RARE_STEPS) {
-            count.fetch_add(has_step(&outcome.report.plan, step).into(), Relaxed);
+        let run = |control: &Control| {
+            let mut collected = Collected::default();
+            let outcome = query.run(&self.store.snapshot(), &options, control, &mut collected);
+            outcome.result.map(|()| (collected, outcome.report))
+        };
+        limits.memory = Some(LITTLE_MEMORY);
+        limits.spill = Some(SpillSpace::new(self.directory.path(), 1 << 30));
+        let (collected, report) = match run(&Control::new(limits)) {
+            Ok(answer) if answer.1.spilled_bytes > 0 => answer,
+            Ok(_) | Err(QueryError::MemoryLimit { .. }) => run(&control)?,
+            Err(error) => return Err(error.into()),
+        };
+        for (count, (_, is_used)) in self.rewrites.iter().zip(REWRITES) {
+            count.fetch_add(is_used(&report).into(), Relaxed);
         }
         Ok(collected.into())
     }

@@ -56,7 +56,11 @@ impl Fixture {
 
     /// Each row as its local names and values with spaces between, and `-` for unbound.
     pub(crate) fn rows(&self, text: &str) -> Vec<String> {
-        let (answer, outcome) = self.run(text, &Control::default());
+        self.rows_under(text, &Control::default()).0
+    }
+
+    pub(crate) fn rows_under(&self, text: &str, control: &Control) -> (Vec<String>, Report) {
+        let (answer, outcome) = self.run(text, control);
         outcome.result.unwrap();
         let word = |term: &Option<Term>| match term {
             Some(Term::NamedNode(iri)) => iri.as_str().trim_start_matches("x:").to_owned(),
@@ -64,7 +68,8 @@ impl Fixture {
             Some(_) => "_".to_owned(),
             None => "-".to_owned(),
         };
-        answer.rows.iter().map(|row| row.iter().map(word).collect::<Vec<_>>().join(" ")).collect()
+        let line = |row: &Vec<_>| row.iter().map(word).collect::<Vec<_>>().join(" ");
+        (answer.rows.iter().map(line).collect(), outcome.report)
     }
 
     pub(crate) fn sorted(&self, text: &str) -> Vec<String> {

@@ -25,7 +25,7 @@ fn failure(store: &Fixture, query: &str, set: impl FnOnce(&mut Limits)) -> Query
 fn work_that_emits_nothing_stops_at_the_deadline() {
     let ring = ring();
     for query in [
-        format!("SELECT (COUNT(*) AS ?n) {{ {ENDLESS} }}"),
+        format!("SELECT (SUM(RAND()) AS ?n) {{ {ENDLESS} }}"),
         format!("ASK {{ {ENDLESS} FILTER(CONCAT(STR(?a), STR(?c), STR(?e), STR(?g)) = '') }}"),
         format!("SELECT * {{ {ENDLESS} }} ORDER BY ?a ?h LIMIT 1"),
         format!("SELECT * {{ {ENDLESS} }} OFFSET 999999999999"),

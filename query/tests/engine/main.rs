@@ -3,6 +3,8 @@
 #![allow(clippy::unwrap_used, reason = "a failed step fails the test")]
 
 mod by_value;
+mod closures;
+mod counting;
 mod filter_joins;
 mod fixture;
 mod graphs;
@@ -10,4 +12,6 @@ mod large;
 mod limits;
 mod plans;
 mod scoping;
+mod spilling;
+mod strings;
 mod traversals;

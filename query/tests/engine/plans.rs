@@ -72,7 +72,7 @@ fn minus_on_bound_variables_is_walked() {
 fn unconnected_parts_are_each_walked_once() {
     let people = people();
     let query = "SELECT * { ?a :job :painter . ?b :town :t3 }";
-    assert_eq!(people.plan(query), ["expand ?a :job :painter", "join", "  expand ?b :town :t3"]);
+    assert_eq!(people.plan(query), ["expand ?b :town :t3", "join", "  expand ?a :job :painter"]);
     let report = people.report(query);
     assert_eq!((report.rows, report.traversals), (2 * 40, 2 + 40));
 }
@@ -99,8 +99,8 @@ fn a_prefix_of_any_terms_text_skips_only_the_other_strings() {
     let query = |filter| format!("SELECT ?o {{ ?s :p ?o FILTER({filter}) }}");
     assert_eq!(store.sorted(&query("STRSTARTS(STR(?o), '12')")), ["12", "12", "12 a"]);
     assert_eq!(store.sorted(&query("'x:12' = STR(?o)")), ["12", "x:12"]);
-    // The IRI, the number, the new string and the string that matches.
-    assert_eq!(store.report(&query("STR(?o) = 'word 99'")).plan[0].rows, 4);
+    // The new string and the string that matches.
+    assert_eq!(store.report(&query("STR(?o) = 'word 99'")).plan[0].rows, 2);
 }
 
 /// A tree of 4,000 nodes in which each has four children, and the last has a name.

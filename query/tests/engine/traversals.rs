@@ -29,9 +29,10 @@ fn every_copy_of_an_agent_pays_for_its_own_move() {
 }
 
 #[test]
-fn the_insides_of_optional_and_exists_are_walked() {
+fn the_insides_of_optional_and_exists_are_walked_as_far_as_the_answer_needs() {
     assert_eq!(traversals("SELECT * { :a :p ?x OPTIONAL { ?x :q ?y } }"), 2 + 1);
-    assert_eq!(traversals("SELECT * { :a :p ?x FILTER EXISTS { ?x :p ?y } }"), 2 + 2);
+    assert_eq!(traversals("SELECT * { :a :p ?x FILTER EXISTS { ?x :p ?y } }"), 2);
+    assert_eq!(traversals("SELECT * { :a :p ?x FILTER EXISTS { ?x :p ?y . ?y :p ?z } }"), 2 + 2);
 }
 
 #[test]

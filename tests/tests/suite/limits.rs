@@ -58,13 +58,27 @@ fn a_query_past_its_memory_gets_422_and_past_the_shared_memory_503() {
         (0..40).map(|n| format!("BIND(CONCAT(?v{n}, ?v{n}) AS ?v{})", n + 1)).collect();
     let doubling = format!("SELECT (STRLEN(?v40) AS ?n) {{ BIND('x' AS ?v0) {binds} }}");
     for (flag, status) in [("query-memory", 422), ("total-query-memory", 503)] {
-        let server = demo(&[&format!("--{flag}"), "16MiB"]);
+        let server = demo(&[&format!("--{flag}"), "16MiB", "--query-disk", "0"]);
         for query in [&sort, &doubling] {
             assert_over(&server, &server.query(query, "*/*"), status, flag);
         }
         assert_eq!(server.metric("hopgrid_query_memory_bytes"), Some(0.0));
         server.query("SELECT * { ?s ?p ?o } ORDER BY ?o", "*/*").ok();
     }
+}
+
+#[test]
+fn a_sort_past_its_memory_goes_to_disk_until_that_room_is_taken_too() {
+    let server = demo(&["--query-memory", "2MiB", "--query-disk", "4MiB"]);
+    let sort = |copies: usize| {
+        let numbers: String = (0..copies).map(|n| format!("{n} ")).collect();
+        format!("SELECT ?n {{ ?a ?b ?c VALUES ?n {{ {numbers} }} }} ORDER BY DESC(?n) ?c")
+    };
+    let triples = server.metric("hopgrid_triples").unwrap() as usize;
+    let expected = (0..20).rev().flat_map(|n| std::iter::repeat_n(n.to_string(), triples));
+    assert!(server.query(&sort(20), "text/csv").ok().text().lines().skip(1).eq(expected));
+    assert_over(&server, &server.query(&sort(400), "*/*"), 422, "query-disk");
+    assert_eq!(server.metric("hopgrid_query_disk_bytes"), Some(0.0));
 }
 
 #[test]

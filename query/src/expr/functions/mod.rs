@@ -39,12 +39,12 @@ pub(super) fn call<'t>(
         (F::Uuid, []) => Some(Value::iri(format!("urn:uuid:{}", terms::uuid()))),
         (F::StrUuid, []) => Some(Value::string(terms::uuid())),
 
-        (F::StrLen, [text]) => Some(Value::integer(row.text(text)?.value.chars().count() as u64)),
+        (F::StrLen, [text]) => Some(Value::integer(row.characters(text)?.chars().count() as u64)),
         (F::SubStr, [text, start, length @ ..]) => {
             strings::substr(row, text, start, length.first())
         }
-        (F::UCase, [text]) => strings::recase(row, text, str::to_uppercase),
-        (F::LCase, [text]) => strings::recase(row, text, str::to_lowercase),
+        (F::UCase, [text]) => strings::recase(row, text, str::to_uppercase, u8::is_ascii_lowercase),
+        (F::LCase, [text]) => strings::recase(row, text, str::to_lowercase, u8::is_ascii_uppercase),
         (F::StrStarts, [a, b]) => strings::test(row, a, b, |a, b| a.starts_with(b)),
         (F::StrEnds, [a, b]) => strings::test(row, a, b, |a, b| a.ends_with(b)),
         (F::Contains, [a, b]) => strings::test(row, a, b, |a, b| a.contains(b)),

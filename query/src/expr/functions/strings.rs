@@ -79,12 +79,17 @@ pub(super) fn substr<'t>(
     Some(slice(text, from..to))
 }
 
+/// `changes` tells which ASCII characters `convert` changes.
 pub(super) fn recase<'t>(
     row: &mut Row<'_, 't>,
     text: &Node,
     convert: fn(&str) -> String,
+    changes: impl Fn(&u8) -> bool,
 ) -> Option<Value<'t>> {
     let text = row.text(text)?;
+    if !text.value.as_bytes().iter().any(|byte| !byte.is_ascii() || changes(byte)) {
+        return Some(Value::Text(text));
+    }
     let (first, mut rest) = split_piece(&text.value);
     let mut value = convert(first);
     row.meter.allocate(value.len())?;

@@ -24,6 +24,7 @@ use std::sync::OnceLock;
 
 use foldhash::HashMap;
 use regex_automata::meta::Regex;
+use regex_syntax::hir::Hir;
 
 use self::backtrack::Program;
 use self::parser::Rejection;
@@ -105,6 +106,11 @@ impl Pattern {
             control: control.clone(),
             _memory: memory,
         }))
+    }
+
+    /// Hands `read` an expression that matches all that the pattern does.
+    pub(super) fn with_syntax<T>(&self, read: impl FnOnce(&Hir) -> T) -> T {
+        self.tree.with_stack(|| read(&self.tree.root.to_hir()))
     }
 
     fn work(&self, bytes: usize) -> usize {

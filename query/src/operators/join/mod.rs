@@ -1,18 +1,16 @@
 //! The hash join. It serves subqueries, VALUES, SERVICE, MINUS, patterns with no variable in
 //! common, and groups that must not see the variables bound outside them.
 
-use std::ops::Range;
+mod table;
+
 use std::sync::Arc;
 
 use hopgrid_storage::TermId;
 use parking_lot::Mutex;
 
+use self::table::Table;
 use crate::QueryError;
-use crate::control::Reservation;
-use crate::exec::{
-    BATCH_ROWS, Batch, Context, Fanout, Flow, KeyTable, Operator, Output, Pipeline, Task, Ticker,
-    catch_enough,
-};
+use crate::exec::{Batch, Context, Fanout, Flow, Operator, Output, Pipeline, Task, Ticker, gather};
 use crate::slots::Slot;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,70 +62,6 @@ impl Operator for Join {
     }
 }
 
-struct Table {
-    rows: Batch,
-    /// The shared columns that every row binds, which are hashed, and the others.
-    keys: Vec<Slot>,
-    loose: Vec<Slot>,
-    numbers: KeyTable,
-    /// The rows ordered by the number of their key, and where each number starts.
-    order: Vec<u32>,
-    starts: Vec<u32>,
-    _memory: Reservation,
-}
-
-impl Table {
-    fn build<'q>(join: &'q Join, cx: &'q Context<'q>, seed: &Batch) -> Result<Self, QueryError> {
-        let (mut rows, mut memory) = (Batch::new(cx.width), cx.control().reserve());
-        let row_bytes = (2 * join.table.live.len() + 3) * size_of::<u32>();
-        catch_enough(join.table.stream(cx, seed, &mut |batch| {
-            memory.grow(batch.len * row_bytes)?;
-            rows.append(batch, &join.table.live);
-            Ok(())
-        }))?;
-        if u32::try_from(rows.len).is_err() {
-            return Err(QueryError::Invalid("one side of a join has more rows than fit".into()));
-        }
-        let (loose, keys): (Vec<Slot>, Vec<Slot>) =
-            join.shared.iter().partition(|&&slot| rows.columns[slot].contains(&TermId::NONE));
-        let mut numbers = KeyTable::new(&cx.env, keys.len());
-        let (mut of_row, mut some) = (Vec::with_capacity(rows.len), Vec::new());
-        for start in (0..rows.len).step_by(BATCH_ROWS) {
-            cx.control().check()?;
-            let columns: Vec<_> = keys.iter().map(|&slot| &rows.columns[slot][start..]).collect();
-            numbers.number(&columns, BATCH_ROWS.min(rows.len - start), &mut some)?;
-            of_row.extend_from_slice(&some);
-        }
-        // This is a counting sort. It fills each key's range from the end, which leaves `starts` at
-        // the starts.
-        let mut starts = vec![0; numbers.len() + 1];
-        of_row.iter().for_each(|&number| starts[number as usize] += 1);
-        (1..starts.len()).for_each(|number| starts[number] += starts[number - 1]);
-        let (mut order, mut ticker) = (vec![0; rows.len], Ticker::new(cx));
-        for (row, &number) in of_row.iter().enumerate().rev() {
-            ticker.tick(1)?;
-            starts[number as usize] -= 1;
-            order[starts[number as usize] as usize] = row as u32;
-        }
-        Ok(Self { rows, keys, loose, numbers, order, starts, _memory: memory })
-    }
-
-    /// Returns the range of `order` that may match a row, and the columns that must still be
-    /// compared there.
-    fn candidates<'a>(
-        &'a self,
-        join: &'a Join,
-        keys: &[&[TermId]],
-        row: usize,
-    ) -> (Range<usize>, &'a [Slot]) {
-        if keys.iter().any(|column| column[row].is_none()) {
-            return (0..self.order.len(), &join.shared);
-        }
-        let range = |number: usize| self.starts[number] as usize..self.starts[number + 1] as usize;
-        (self.numbers.find(keys, row).map_or(0..0, |number| range(number as usize)), &self.loose)
-    }
-}
-
 struct JoinTask<'q> {
     join: &'q Join,
     cx: &'q Context<'q>,
@@ -165,12 +99,12 @@ impl JoinTask<'_> {
     fn probe(&mut self, table: &Table, input: &Batch, rows: &[u32], out: &mut Output<'_>) -> Flow {
         let (join, keys, mut ticker) = (self.join, input.select(&table.keys), Ticker::new(self.cx));
         for &row in rows {
-            let (range, unchecked) = table.candidates(join, &keys, row as usize);
+            let (partners, unchecked) = table.candidates(join, &keys, row as usize);
             let pair = |slot: Slot, partner: u32| {
-                (input.columns[slot][row as usize], table.rows.columns[slot][partner as usize])
+                (input.columns[slot][row as usize], table.columns[slot][partner as usize])
             };
             let mut excluded = false;
-            for &partner in &table.order[range] {
+            for partner in partners.iter().map(|partner| partner.get()) {
                 ticker.tick(1)?;
                 let mut pairs = unchecked.iter().map(|&slot| pair(slot, partner));
                 if !pairs.all(|(a, b)| a == b || a.is_none() || b.is_none()) {
@@ -202,7 +136,9 @@ impl JoinTask<'_> {
     fn flush(&mut self, table: &Table, input: &Batch, out: &mut Output<'_>) -> Flow {
         if self.join.kind == JoinKind::Inner {
             let Fanout { batch, parents, .. } = &mut self.fanout;
-            batch.gather(&table.rows, &self.join.table.live, &self.partners);
+            for &slot in &self.join.table.live {
+                gather(&table.columns[slot], &self.partners, &mut batch.columns[slot]);
+            }
             self.partners.clear();
             for &slot in &table.loose {
                 let unbound = batch.columns[slot]

@@ -1,9 +1,12 @@
 //! Property paths that are more than a fixed chain of links: closures and negated sets.
 
+mod closure;
+mod condensation;
 mod walk;
 
 use hopgrid_storage::TermId;
 
+pub(crate) use self::closure::{Closure, Destination};
 use self::walk::Walker;
 use super::{Position, Source};
 use crate::exec::{Batch, Context, Fanout, Flow, Operator, Output, Task};

@@ -5,7 +5,7 @@ use hopgrid_storage::{Direction, GraphSet, GraphView, HopCounter, TermId};
 
 use crate::QueryError;
 use crate::control::Reservation;
-use crate::exec::{BATCH_ROWS, Context, Ticker, with_stack};
+use crate::exec::{BATCH_ROWS, Context, IdSet, Ticker, with_stack};
 use crate::pattern::Route;
 
 /// What a visited node takes in a hash set, a frontier, its origins and a result.
@@ -177,17 +177,51 @@ impl<'q> Walker<'q> {
         if route.first_links(&mut firsts) {
             firsts = vec![(None, Direction::Out), (None, Direction::In)];
         }
-        let mut starts = HashSet::new();
+        let (view, mut starts) = (self.view(), IdSet::new(&self.cx.env));
+        let (mut keys, mut sizes) = (Vec::new(), Vec::new());
         for (predicate, direction) in firsts {
-            let near = if direction == Direction::Out { 0 } else { 2 };
-            for triple in self.view().triples([None, predicate, None]) {
-                starts.insert(triple[near]);
-                self.ticker.tick(1)?;
-                self.hold(starts.len())?;
+            let predicates = predicate.map_or_else(|| view.predicates(), |one| vec![one]);
+            for part in
+                predicates.into_iter().flat_map(|one| view.scan(one, direction).into_parts())
+            {
+                let mut left = 0..part.len();
+                while !left.is_empty() {
+                    self.cx.check()?;
+                    left.start =
+                        part.read_groups((left.clone(), BATCH_ROWS as u64), &mut keys, &mut sizes);
+                    starts.extend(&keys)?;
+                }
             }
         }
-        let mut starts: Vec<TermId> = starts.into_iter().collect();
-        starts.sort_unstable();
-        Ok(starts)
+        self.hold(starts.len() / 4)?;
+        Ok(starts.into_sorted())
+    }
+
+    /// Appends where `route` leads from each of a batch of distinct `nodes`, and after each node the
+    /// length of `reached`. Only which nodes are reached matters, and not how often.
+    pub(super) fn fan_out(
+        &mut self,
+        (route, nodes): (&Route, &[TermId]),
+        reached: &mut Vec<TermId>,
+        bounds: &mut Vec<usize>,
+        hops: &mut HopCounter,
+    ) -> Result<(), QueryError> {
+        if matches!(route, Route::Link(..) | Route::Except(..)) {
+            let start = reached.len();
+            self.walk(route, nodes, reached, hops)?;
+            let mut passed = 0;
+            bounds.extend(nodes.iter().map(|node| {
+                passed +=
+                    self.origins[passed..].iter().take_while(|&origin| origin == node).count();
+                start + passed
+            }));
+            return Ok(());
+        }
+        self.closures += 1;
+        let walked = nodes.iter().try_for_each(|&node| {
+            self.walk(route, &[node], reached, hops).map(|()| bounds.push(reached.len()))
+        });
+        self.closures -= 1;
+        walked
     }
 }

@@ -1,22 +1,33 @@
-//! ORDER BY. Rows are sorted in short runs, so that the deadline is checked between them, and the
-//! runs are merged as they are emitted. Under a LIMIT, only the best rows so far are kept.
+//! ORDER BY, with the OFFSET and LIMIT that follow it.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `best`, `prune` | keeping only the best rows so far, under a small LIMIT |
+//! | `pile` | keeping all the rows that may be wanted, and writing runs when they outgrow their memory |
+//! | `ranks` | ordering the rows that are in memory |
+//! | `merge` | merging the runs |
+//! | `keyed` | rows that are compared one with another |
 //!
 //! Rows that tie are ordered by their ids, so pages of one snapshot never overlap.
 
+mod best;
+mod keyed;
+mod merge;
+mod pile;
 mod prune;
-mod sorter;
+mod ranks;
 
-use std::cmp::Ordering;
-use std::collections::BinaryHeap;
-use std::collections::binary_heap::PeekMut;
+use std::ops::Range;
 
-use self::sorter::Sorter;
+use self::best::Best;
+use self::pile::Pile;
+use crate::QueryError;
 use crate::exec::{Batch, Context, Flow, Operator, Output, Pipeline, Task};
 use crate::expr::Expr;
 use crate::slots::Slot;
 
-/// The rows that are sorted between two checks of the deadline.
-const RUN_ROWS: usize = 1 << 16;
+/// Up to this many of the first rows are picked as they come.
+const MOST_TO_PICK: usize = 1 << 11;
 
 /// One expression to sort by.
 pub(crate) struct Criterion {
@@ -30,13 +41,13 @@ pub(crate) struct Sort {
     pub(crate) input: Pipeline,
     /// At least one.
     pub(crate) criteria: Vec<Criterion>,
-    /// How many of the first rows are wanted.
-    pub(crate) limit: Option<usize>,
+    /// The places in the order of the rows that are wanted.
+    pub(crate) wanted: Range<usize>,
 }
 
 impl Operator for Sort {
     fn name(&self) -> &'static str {
-        if self.limit.is_some() { "top" } else { "sort" }
+        if self.wanted.end < usize::MAX { "top" } else { "sort" }
     }
 
     fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
@@ -48,78 +59,40 @@ impl Operator for Sort {
     }
 }
 
-/// The rows of one sorter that are still to be emitted from a run: at least one, with the next last.
-struct Run<'a, 'q> {
-    sorter: &'a Sorter<'q>,
-    rows: Vec<u32>,
-}
-
-impl Run<'_, '_> {
-    fn next(&self) -> usize {
-        self.rows[self.rows.len() - 1] as usize
-    }
-}
-
-impl Ord for Run<'_, '_> {
-    /// The run whose next row sorts first is the greatest, which puts it on top of a heap.
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.sorter.compare(other.next(), self.sorter, self.next())
-    }
-}
-
-impl PartialOrd for Run<'_, '_> {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Run<'_, '_> {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Run<'_, '_> {}
-
 struct SortTask<'q> {
     sort: &'q Sort,
     cx: &'q Context<'q>,
 }
 
+impl<'q> SortTask<'q> {
+    /// The rows that may be wanted, from all threads.
+    fn gather(&self, seed: &Batch) -> Result<Pile<'q>, QueryError> {
+        let Self { sort, cx } = *self;
+        let mut all = Pile::new(sort, cx);
+        if (1..=MOST_TO_PICK).contains(&sort.wanted.end) {
+            let shares = sort.input.fold(cx, seed, || Ok(Best::new(sort, cx)), Best::add)?;
+            shares.into_iter().try_for_each(|share| all.add(&mut share.into_rows()))?;
+        } else {
+            let shares = sort.input.fold(cx, seed, || Ok(Pile::new(sort, cx)), Pile::add)?;
+            shares.into_iter().try_for_each(|share| all.absorb(share))?;
+        }
+        Ok(all)
+    }
+}
+
 impl Task for SortTask<'_> {
     fn push(&mut self, seed: &mut Batch, out: &mut Output<'_>) -> Flow {
-        let (sort, cx, live) = (self.sort, self.cx, out.live());
-        let mut sorters =
-            sort.input.fold(cx, seed, || Ok(Sorter::new(sort, cx, live)), Sorter::add)?;
-        sorters.iter_mut().for_each(Sorter::trim);
-        let mut runs = BinaryHeap::new();
-        for sorter in &sorters {
-            for start in (0..sorter.rows.len).step_by(RUN_ROWS) {
-                cx.control().check()?;
-                let mut rows: Vec<u32> =
-                    (start as u32..sorter.rows.len.min(start + RUN_ROWS) as u32).collect();
-                rows.sort_unstable_by(|&a, &b| sorter.compare(b as usize, sorter, a as usize));
-                runs.push(Run { sorter, rows });
-            }
+        let (sort, cx, mut pile) = (self.sort, self.cx, self.gather(seed)?);
+        if let Some(runs) = pile.take_runs()? {
+            return merge::emit(sort, cx, runs, out);
         }
-        let mut batch = Batch::new(cx.width);
-        while !runs.is_empty() {
-            batch.len = 0;
-            live.iter().for_each(|&slot| batch.columns[slot].clear());
-            while batch.len < out.room()
-                && let Some(mut run) = runs.peek_mut()
-            {
-                batch.len += 1;
-                for &slot in live {
-                    batch.columns[slot].push(run.sorter.rows.columns[slot][run.next()]);
-                }
-                if run.rows.len() == 1 {
-                    PeekMut::pop(run);
-                } else {
-                    run.rows.pop();
-                }
-            }
+        let (order, mut batch) = (pile.order(sort.wanted.clone())?, Batch::new(cx.width));
+        let mut left = &order[..];
+        while !left.is_empty() {
+            let (now, later) = left.split_at(left.len().min(out.room()));
+            batch.gather(&pile.rows, out.live(), now);
             out.emit(&mut batch)?;
+            left = later;
         }
         Ok(())
     }

@@ -1,69 +1,13 @@
-//! A range of a predicate's index, decoded so that a node's links are found by its id.
-
-use std::ops::Range;
+//! A window that has each node's links.
 
 use hopgrid_storage::{Scan, TermId};
 
+use super::{Span, Window};
 use crate::QueryError;
 use crate::control::Reservation;
 use crate::exec::Context;
 
-/// Reading a node's own record costs as much as decoding this many pairs, or clearing this many ids.
-const PAIRS_PER_PROBE: u64 = 10;
-const IDS_PER_PROBE: u64 = 128;
-/// A larger window would miss the processor's caches as often as the records do.
-const MOST_PROBES: u64 = 1 << 19;
-
-/// A range of the generation's ids and a range of later ones, treated as if no id lay between
-/// them. With a single range, one new node would widen a window over all the literals.
-#[derive(Clone, Default)]
-pub(super) struct Span([Range<u32>; 2]);
-
-impl Span {
-    /// The least span that has all of `ids`, of which those from `limit` on are the later ones.
-    pub(super) fn of(ids: impl Iterator<Item = TermId> + Clone, limit: u32) -> Self {
-        let ids = ids.map(TermId::get);
-        let all = hull(ids.clone());
-        if all.end <= limit {
-            return Self([all, u32::MAX..u32::MAX]);
-        }
-        Self([hull(ids.clone().filter(|&id| id < limit)), hull(ids.filter(|&id| id >= limit))])
-    }
-
-    /// The span of an index's keys.
-    pub(super) fn of_index(index: &Scan, limit: u32) -> Self {
-        Self([0..limit, limit..u32::MAX].map(|ids| index.key_bounds(ids)))
-    }
-
-    pub(super) fn len(&self) -> usize {
-        self.0[0].len() + self.0[1].len()
-    }
-
-    /// The positions that its ids have in an index.
-    pub(super) fn pairs(&self, index: &Scan) -> u64 {
-        let positions =
-            self.0.iter().filter(|ids| !ids.is_empty()).map(|ids| index.positions(ids.clone()));
-        positions.map(|positions| positions.end - positions.start).sum()
-    }
-
-    /// Where an id is in the span. For an id outside it, this is past the end.
-    #[inline]
-    fn place(&self, id: TermId) -> usize {
-        let ([stored, new], id) = (&self.0, id.get());
-        if stored.contains(&id) {
-            (id - stored.start) as usize
-        } else {
-            id.checked_sub(new.start).map_or(usize::MAX, |past| stored.len() + past as usize)
-        }
-    }
-}
-
-fn hull(ids: impl Iterator<Item = u32>) -> Range<u32> {
-    let (least, most) = ids.fold((u32::MAX, 0), |(a, b), id| (a.min(id), b.max(id)));
-    least..most.saturating_add(1)
-}
-
-pub(super) struct Window {
+pub(crate) struct Links {
     span: Span,
     /// The first id that is not the generation's.
     limit: u32,
@@ -80,12 +24,14 @@ pub(super) struct Window {
     /// before `border`, and the second from it on.
     offsets: [u32; 2],
     /// Whether the offsets are known.
-    pub(super) is_ranked: bool,
+    pub(crate) is_ranked: bool,
     memory: Reservation,
 }
 
-impl Window {
-    pub(super) fn new(cx: &Context<'_>) -> Self {
+impl Window for Links {
+    const PAIRS_PER_PROBE: u64 = 10;
+
+    fn new(cx: &Context<'_>) -> Self {
         let (span, numbers, starts, keys, ends) = Default::default();
         let (limit, memory) = (cx.snapshot().sorted_limit(), cx.control().reserve());
         Self {
@@ -102,13 +48,7 @@ impl Window {
         }
     }
 
-    /// Whether a window of so many pairs, over so many ids, is cheaper than a probe for each agent.
-    pub(super) fn repays(pairs: u64, ids: usize, agents: u64) -> bool {
-        pairs / PAIRS_PER_PROBE + ids as u64 / IDS_PER_PROBE <= agents.min(MOST_PROBES)
-    }
-
-    /// Decodes the pairs of a span, or else all of them, of which there are at most `pairs`.
-    pub(super) fn fill(
+    fn fill(
         &mut self,
         cx: &Context<'_>,
         index: &Scan,
@@ -150,11 +90,20 @@ impl Window {
         }
         Ok(())
     }
+}
+
+impl Links {
+    /// The far ends of `node`'s links, ascending.
+    #[inline]
+    pub(crate) fn ends(&self, node: TermId) -> &[TermId] {
+        let (ends, len, _) = self.links(node);
+        &ends[..len]
+    }
 
     /// A list that begins with the far ends of `node`'s links, how many those are, and the rank of
     /// the first in the index.
     #[inline]
-    pub(super) fn links(&self, node: TermId) -> (&[TermId], usize, u32) {
+    pub(crate) fn links(&self, node: TermId) -> (&[TermId], usize, u32) {
         let number = self.numbers.get(self.span.place(node)).map_or(0, |&number| number as usize);
         let (start, end) = (self.starts[number], self.starts[number + 1]);
         let offset = self.offsets[usize::from(start >= self.border)];

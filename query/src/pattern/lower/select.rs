@@ -1,12 +1,29 @@
 //! Lowering the parts of a SELECT: projection, grouping, order, DISTINCT and slices.
 
+use std::ops::Range;
+
 use oxrdf::Variable;
-use spargebra::algebra::{AggregateExpression, GraphPattern as Algebra, OrderExpression};
+use spargebra::algebra::{
+    AggregateExpression, AggregateFunction, GraphPattern as Algebra, OrderExpression,
+};
 
 use super::Lowering;
 use crate::QueryError;
+use crate::pattern::block::Builder;
 use crate::pattern::{Aggregate, Block, Item, ItemKind, Modifier};
 use crate::slots::Slots;
+
+const EVERY_PLACE: Range<usize> = 0..usize::MAX;
+
+/// The modifier of a block that is nothing but a subquery.
+fn sole_modifier(block: &mut Block) -> Option<&mut Modifier> {
+    match &mut block.items[..] {
+        [Item { kind: ItemKind::Subquery(_, modifier), .. }] if block.filters.is_empty() => {
+            Some(modifier)
+        }
+        _ => None,
+    }
+}
 
 impl Lowering<'_> {
     /// Projecting takes no step: the other variables get slots that nothing outside can name.
@@ -29,8 +46,19 @@ impl Lowering<'_> {
     }
 
     pub(super) fn distinct(&mut self, inner: &Algebra) -> Result<ItemKind, QueryError> {
-        let block = self.block(inner)?;
-        let visible = self.visible(&block);
+        let mut block = self.block(inner)?;
+        let (visible, hidden) = (self.visible(&block), &block.scope.maybe - &self.visible(&block));
+        let keeps_order = |order: &mut Modifier| {
+            matches!(order, Modifier::Order { criteria, wanted } if *wanted == EVERY_PLACE
+                && criteria.iter().all(|(by, _)| by.is_wholly_pure() && !by.mentions.intersects(&hidden)))
+        };
+        // If equal rows have one place in the order, only the distinct ones need sorting.
+        if sole_modifier(&mut block).is_some_and(keeps_order)
+            && let Some(Item { kind: ItemKind::Subquery(sorted, order), .. }) = block.items.pop()
+        {
+            let distinct = ItemKind::Subquery(sorted, Modifier::Distinct(visible));
+            return Ok(ItemKind::Subquery(Builder::around(&self.graph, distinct), order));
+        }
         Ok(ItemKind::Subquery(block, Modifier::Distinct(visible)))
     }
 
@@ -45,7 +73,7 @@ impl Lowering<'_> {
             OrderExpression::Desc(expression) => Ok((self.formula(expression)?, true)),
         };
         let criteria = order.iter().map(criterion).collect::<Result<_, QueryError>>()?;
-        Ok(ItemKind::Subquery(block, Modifier::Order { criteria, limit: None }))
+        Ok(ItemKind::Subquery(block, Modifier::Order { criteria, wanted: EVERY_PLACE }))
     }
 
     pub(super) fn slice(
@@ -55,11 +83,9 @@ impl Lowering<'_> {
         limit: Option<usize>,
     ) -> Result<ItemKind, QueryError> {
         let mut block = self.block(inner)?;
-        if let [Item { kind: ItemKind::Subquery(_, Modifier::Order { limit: wanted, .. }), .. }] =
-            block.items.as_mut_slice()
-            && block.filters.is_empty()
-        {
-            *wanted = limit.and_then(|limit| limit.checked_add(offset));
+        if let Some(Modifier::Order { wanted, .. }) = sole_modifier(&mut block) {
+            *wanted = offset..offset.saturating_add(limit.unwrap_or(usize::MAX));
+            return Ok(ItemKind::Subquery(block, Modifier::Slice { offset: 0, limit }));
         }
         Ok(ItemKind::Subquery(block, Modifier::Slice { offset, limit }))
     }
@@ -72,7 +98,7 @@ impl Lowering<'_> {
     ) -> Result<ItemKind, QueryError> {
         let block = self.block(inner)?;
         let visible = self.visible(&block);
-        let keys = keys.iter().map(|key| self.slot(key)).collect();
+        let keys: Vec<_> = keys.iter().map(|key| self.slot(key)).collect();
         let aggregate = |(result, expression): &(Variable, AggregateExpression)| {
             let (call, distinct) = match expression {
                 AggregateExpression::CountSolutions { distinct } => (None, *distinct),
@@ -82,7 +108,18 @@ impl Lowering<'_> {
             };
             Ok(Aggregate { call, distinct, result: self.slot(result) })
         };
-        let aggregates = aggregates.iter().map(aggregate).collect::<Result<_, QueryError>>()?;
+        let aggregates =
+            aggregates.iter().map(aggregate).collect::<Result<Vec<_>, QueryError>>()?;
+        let takes_any_row = |aggregate: &Aggregate| {
+            matches!(&aggregate.call, Some((AggregateFunction::Sample, argument))
+                if argument.as_variable().is_some_and(|slot| block.scope.certain.contains(slot)))
+        };
+        let block = if keys.is_empty() && aggregates.iter().all(takes_any_row) {
+            let first = Modifier::Slice { offset: 0, limit: Some(1) };
+            Builder::around(&self.graph, ItemKind::Subquery(block, first))
+        } else {
+            block
+        };
         Ok(ItemKind::Subquery(block, Modifier::Group { keys, aggregates, visible }))
     }
 }

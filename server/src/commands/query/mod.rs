@@ -8,7 +8,9 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use hopgrid_api::results::{ResultFormat, ResultWriter};
-use hopgrid_query::{Control, Limits, Options, Query, QueryForm, Report, Sink, StepReport, Update};
+use hopgrid_query::{
+    Control, Limits, Options, Query, QueryForm, Report, Sink, SpillSpace, StepReport, Update,
+};
 use hopgrid_storage::{GraphScope, Snapshot, Store};
 use indicatif::HumanCount;
 
@@ -50,9 +52,13 @@ pub(crate) struct Args {
     /// Give up after this long [default: never]
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     query_timeout: Option<Duration>,
-    /// Give up when the query needs more memory than this
+    /// The memory that the query may hold
     #[arg(long, value_name = "SIZE", default_value = "2GiB", value_parser = parse_bytes)]
     query_memory: u64,
+    /// The room in the store's folder for sorts, groups, DISTINCTs and joins that outgrow that memory;
+    /// with 0 they fail instead
+    #[arg(long, value_name = "SIZE", default_value = "8GiB", value_parser = parse_bytes)]
+    query_disk: u64,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
@@ -75,6 +81,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let mut limits = Limits::default();
     limits.time = args.query_timeout.filter(|time| !time.is_zero());
     limits.memory = usize::try_from(args.query_memory).ok();
+    let room = usize::try_from(args.query_disk).unwrap_or(usize::MAX);
+    limits.spill = (room > 0).then(|| SpillSpace::new(&args.data.dir, room));
     let answer = |sink: &mut dyn Sink| {
         let outcome = query.run(&store.snapshot(), &options, &Control::new(limits), sink);
         outcome.result.map(|()| outcome.report)

@@ -75,6 +75,11 @@ struct Limits {
     #[arg(long, env = "HOPGRID_TOTAL_QUERY_MEMORY", value_name = "SIZE")]
     #[arg(value_parser = parse_bytes)]
     total_query_memory: Option<u64>,
+    /// The room in the store's folder for all the sorts, groups, DISTINCTs and joins that outgrow their
+    /// memory; with 0 they fail instead
+    #[arg(long, env = "HOPGRID_QUERY_DISK", value_name = "SIZE", default_value = "8GiB")]
+    #[arg(value_parser = parse_bytes)]
+    query_disk: u64,
     /// The memory that loads, merges and compactions share; beyond it, work spills to disk [default: a
     /// quarter of --memory]
     #[arg(long, env = "HOPGRID_LOAD_MEMORY", value_name = "SIZE", value_parser = parse_bytes)]
@@ -157,6 +162,7 @@ impl Settings {
             None => config.query_memory.min(config.total_query_memory),
         };
         config.query_memory = limits.query_memory.map_or(usual, bytes);
+        config.query_disk = bytes(limits.query_disk);
         config.max_queries = limits.max_queries.map_or(config.max_queries, usize::from);
         config.max_updates = limits.max_updates.get();
         config.max_queued = limits.max_queued;
