@@ -1,13 +1,16 @@
-"""Measures Hopgrid beside Oxigraph and Virtuoso, beside another build of itself, or alone.
+"""Measures Hopgrid beside Oxigraph, Virtuoso and Fluree, beside another build of itself, or alone.
 
 Tables go to standard output as Markdown. The exit status is 1 if Hopgrid's answers differ.
-Unless its loads are timed, --places keeps the peers' stores for its next run, in peer-stores/
+A run without the sections load and updates keeps the peers' stores for the next, in peer-stores/
 under target/ or --directory.
 
   HOPGRID_TEST_DATA=DIR python3 bench/peers
   HOPGRID_TEST_DATA=DIR python3 bench/peers --peers oxigraph --sections queries --only 'join-*'
   HOPGRID_TEST_DATA=DIR python3 bench/peers --baseline path/to/older/hopgrid
   HOPGRID_TEST_DATA=DIR python3 bench/peers --places
+  HOPGRID_TEST_DATA=DIR python3 bench/peers --broad [--places]
+  python3 bench/peers --broad --generated 2M
+  python3 bench/peers --broad --scale 2M 20M
   python3 bench/peers --scale 2M 20M
   python3 bench/peers --upload 40M
   python3 bench/peers --opening 2M 40M
@@ -30,10 +33,11 @@ from client import BenchmarkError
 from cold import cold
 from compare import Comparison
 from continuous import continuous
+from fluree_peer import Fluree
 from graphs import named_graphs
 from opening import opening
 from pairs import read_queries
-from scale import scale
+from scale import generated_file, query_growth, scale
 from servers import Hopgrid, Oxigraph, Virtuoso
 from writes import growth, one_upload
 
@@ -41,7 +45,11 @@ from writes import growth, one_upload
 THREE_GRAPHS = (["wordnet.nt.gz", "dbpedia.nt.gz", "wikidata.nt.gz"], "queries")
 PLACES = (["geonames.nq.gz"], "queries-places")
 SECTIONS = ["load", "queries", "lookups", "updates", "hops", "delta"]
-PEERS: dict[str, type[Oxigraph] | type[Virtuoso]] = {"oxigraph": Oxigraph, "virtuoso": Virtuoso}
+PEERS: dict[str, type[Oxigraph | Virtuoso | Fluree]] = {
+    "oxigraph": Oxigraph,
+    "virtuoso": Virtuoso,
+    "fluree": Fluree,
+}
 
 
 def parse_options() -> argparse.Namespace:
@@ -51,8 +59,14 @@ def parse_options() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("--sections", nargs="+", choices=SECTIONS, help="default: all; with --places, queries")
-    add("--peers", nargs="*", choices=list(PEERS), default=list(PEERS), help="default: both")
+    add(
+        "--sections",
+        nargs="+",
+        choices=SECTIONS,
+        help="default: all; with --places or --broad, queries",
+    )
+    add("--peers", nargs="*", choices=list(PEERS), default=list(PEERS), help="default: all")
+    add("--broad", action="store_true", help="make the queries from the statistics of the data")
     add("--queries", type=Path, metavar="DIR", help="default: $HOPGRID_TEST_DATA/queries")
     add("--only", default="*", metavar="GLOB", help="the names of the queries to run")
     add(
@@ -62,7 +76,7 @@ def parse_options() -> argparse.Namespace:
         "--peer-limit",
         type=float,
         metavar="S",
-        help="time after which a peer's query is cut off (60; with --places, 5)",
+        help="time after which a peer's query is cut off (60; with --places or --broad, 5)",
     )
     add("--seconds", type=int, default=4, metavar="S", help="time of each run of a rate (4)")
     add("--layout-time", default="30s", metavar="TIME", help="limit on Hopgrid's optimizing (30s)")
@@ -88,6 +102,7 @@ def parse_options() -> argparse.Namespace:
     add("--capacities", nargs="+", type=int, default=[1], metavar="N", help="with --cold (1)")
     case = parser.add_mutually_exclusive_group().add_argument
     case("--places", action="store_true", help="compare on geonames, as a union of its graphs")
+    case("--generated", metavar="TRIPLES", help="with --broad: compare on generated data")
     case("--named-graphs", action="store_true", help="compare a union with the default graph")
     case("--baseline", metavar="BINARY", help="compare with another build of Hopgrid")
     case("--scale", nargs="+", metavar="TRIPLES", help="measure Hopgrid alone at these sizes")
@@ -99,9 +114,12 @@ def parse_options() -> argparse.Namespace:
     options = parser.parse_args()
     if options.cold and not options.container:
         parser.error("--cold needs --container")
-    options.sections = options.sections or (["queries"] if options.places else SECTIONS)
+    if options.generated and not options.broad:
+        parser.error("--generated needs --broad")
+    is_brief = options.places or options.broad
+    options.sections = options.sections or (["queries"] if is_brief else SECTIONS)
     if options.peer_limit is None:
-        options.peer_limit = 5 if options.places else 60
+        options.peer_limit = 5 if is_brief else 60
     if options.peer_limit <= 0:
         parser.error("--peer-limit must be more than 0")
     return options
@@ -123,12 +141,14 @@ def data_files(names: list[str]) -> list[Path]:
 def read_test_data(options: argparse.Namespace) -> tuple[list[Path], dict[str, str]]:
     """The files to load and the queries to time."""
     names, queries = PLACES if options.places else THREE_GRAPHS
+    if options.broad:
+        return data_files(names), {}
     return data_files(names), read_queries(options.queries or test_data() / queries, options.only)
 
 
 def main(options: argparse.Namespace) -> bool:
     is_generated = options.scale or options.upload or options.opening or options.growth
-    needs_no_queries = is_generated or options.continuous or options.cold
+    needs_no_queries = is_generated or options.continuous or options.cold or options.generated
     files, texts = ([], {}) if needs_no_queries else read_test_data(options)
     with ExitStack() as stack:
         temporary = tempfile.TemporaryDirectory(prefix="hopgrid-peers-", dir=options.directory)
@@ -136,7 +156,7 @@ def main(options: argparse.Namespace) -> bool:
         hopgrid = Hopgrid(directory, options.hopgrid or programs.hopgrid(), options.places)
         stack.callback(hopgrid.stop)
         if options.scale:
-            scale(hopgrid, options)
+            (query_growth if options.broad else scale)(hopgrid, options)
             return True
         if options.upload:
             one_upload(hopgrid, options.upload, options)
@@ -156,6 +176,8 @@ def main(options: argparse.Namespace) -> bool:
             return against_baseline(hopgrid, files, data_files(PLACES[0]), texts, options)
         if options.named_graphs:
             return named_graphs(hopgrid, files, texts, options)
+        if options.generated:
+            files = [generated_file(hopgrid, options.generated, options)]
         if options.places:
             # The other sections write or look up triples of the default graph.
             options.sections = [one for one in options.sections if one in ("load", "queries")]

@@ -13,11 +13,14 @@ from urllib.parse import urlencode
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 INTEGERS = {XSD + name for name in ("integer", "int", "long")}
+FRACTIONS = {XSD + name for name in ("decimal", "double", "float")}
 RESULTS = "application/sparql-results+json"
 # Oxigraph answers a long silence with an error, which would pass for the next request's answer.
 MOST_IDLE_SECONDS = 10
 # A query that takes longer than this is timed only once after it has warmed the server.
 SLOW_SECONDS = 1
+# This comment marks a query whose rows the standard leaves open, so that only their number counts.
+ANY_ROWS = "# any rows"
 
 Rows = Counter[tuple[tuple[str, ...], ...]]
 
@@ -121,14 +124,15 @@ def unchunk(body: bytes) -> bytes:
 
 
 def rows(body: bytes) -> Rows:
-    """The rows of JSON results, in no order. Integers go by value, as the peers respell them."""
+    """The rows of JSON results, in no order. Numbers go by value, as the peers respell them."""
 
     def cell(name: str, term: dict[str, str]) -> tuple[str, ...]:
         datatype = term.get("datatype", XSD + "string")
         if term["type"] in ("uri", "bnode"):
             return name, term["type"], term["value"] if term["type"] == "uri" else ""
-        if datatype in INTEGERS:
-            return name, "integer", str(int(term["value"]))
+        if datatype in INTEGERS | FRACTIONS:
+            # A sum in floating point depends on its order.
+            return name, "number", f"{float(term['value']):.{15 if datatype in INTEGERS else 11}g}"
         return name, term.get("xml:lang") or datatype, term["value"]
 
     bindings = json.loads(body)["results"]["bindings"]

@@ -120,6 +120,7 @@ class Reading:
 
 
 def read_cold(store: Hopgrid, limit: str, texts: list[str]) -> Reading:
+    store.flags = ["--optimizer", "paused"]
     server = Contained(store, limit)
     try:
         server.start()

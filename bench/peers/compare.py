@@ -10,8 +10,10 @@ from statistics import geometric_mean, median
 import hops
 import programs
 import workloads
+from broad import broad_queries
 from client import BenchmarkError, Timing
-from pairs import ROUNDS, compare_queries
+from fluree_peer import Fluree
+from pairs import ROUNDS, compare_queries, matching
 from programs import note
 from servers import Hopgrid, Server
 from tables import figure, megabytes, milliseconds, table, times
@@ -26,6 +28,8 @@ class Result:
     layout_seconds: float = 0
     disk_bytes: float = 0
     queries: dict[str, Timing] = field(default_factory=dict)
+    # The queries that were not put to it.
+    left_out: set[str] = field(default_factory=set)
     lookups: float = 0
     updates: float = 0
 
@@ -43,20 +47,27 @@ class Comparison:
 
     def run(self, hopgrid: Hopgrid, peers: list[Server]) -> bool:
         """Prints the tables, and tells whether Hopgrid gave every answer right."""
-        if self.options.places and "load" not in self.sections:
+        if not self.sections & {"load", "updates"}:
             results = self.load_untimed(hopgrid, peers)
         else:
             results = [self.load(server) for server in (hopgrid, *peers)]
+        hopgrid.start()
+        if self.options.broad:
+            self.texts = matching(broad_queries(hopgrid), self.options.only)
         for result in results:
-            self.measure(result)
+            if isinstance(result.server, Fluree):
+                result.server.round_trip = hopgrid.round_trip()
+                note(f"adding {milliseconds(result.server.round_trip)} ms to Fluree's times")
+            self.measure(result, results[0])
         self.retime_close_queries(results)
-        self.measure_rates(results)
+        served = [result for result in results if not isinstance(result.server, Fluree)]
+        self.measure_rates(served)
         print(", ".join(f"{result.server.name} {result.server.version()}" for result in results))
         if "load" in self.sections:
             print_loading(results)
         agrees = "queries" not in self.sections or print_queries(results, list(self.texts))
         if self.sections & {"lookups", "updates"}:
-            print_rates(results)
+            print_rates(served)
         if "hops" in self.sections:
             hopgrid.start()
             hops.print_shares(hopgrid, self.texts, self.options.budget)
@@ -64,7 +75,8 @@ class Comparison:
 
     def load_untimed(self, hopgrid: Hopgrid, peers: list[Server]) -> list[Result]:
         """The peers' loads take longer than all queries, so they overlap and are kept."""
-        folder = (self.options.directory or programs.ROOT / "target").resolve() / "peer-stores"
+        folder = programs.kept_folder(self.options.directory)
+        folder /= "+".join(file.name.partition(".")[0] for file in self.files)
         with ThreadPoolExecutor() as pool:
             loads = [pool.submit(peer.load_or_reuse, self.files, folder) for peer in peers]
             ours = self.load(hopgrid)
@@ -82,19 +94,23 @@ class Comparison:
         result.disk_bytes = server.disk_bytes()
         return result
 
-    def measure(self, result: Result) -> None:
+    def measure(self, result: Result, ours: Result) -> None:
         server = result.server
         server.start()
         note(f"{server.name}: measuring")
-        if server.union_flags:
+        if server.union_flags and not isinstance(server, Fluree):
             workloads.check_union(server)
         if not isinstance(server, Hopgrid):
             server.connection.set_limit(self.options.peer_limit)
         if "queries" in self.sections:
-            result.queries = workloads.queries(server, self.texts, self.options.budget)
+            most = server.most_rows
+            sizes = ((name, timing.rows.total()) for name, timing in ours.queries.items())
+            result.left_out = {name for name, rows in sizes if most and rows > most}
+            texts = {name: text for name, text in self.texts.items() if name not in result.left_out}
+            result.queries = workloads.queries(server, texts, self.options.budget)
 
     def retime_close_queries(self, results: list[Result]) -> None:
-        """Hopgrid and the better peer take turns at each query where neither is far ahead."""
+        """Hopgrid and the best peer take turns at each query where neither is far ahead."""
         ours, *peers = results
         for name, timing in ours.queries.items():
             rivals = [peer for peer in peers if name in peer.queries]
@@ -149,14 +165,14 @@ class Comparison:
 def ratio_row(
     label: str, values: list[float], show: Callable[[float], str], is_rate: bool = False
 ) -> list[str]:
-    """Hopgrid's value, the peers', and how many times better it is than the better of them."""
+    """Hopgrid's value, the peers', and how many times better it is than the best of them."""
     ours, *theirs = values
     ratio = (ours / max(theirs) if is_rate else min(theirs) / ours) if theirs else None
     return [label, *map(show, values), times(ratio) if ratio else ""]
 
 
 def header(first: str, results: list[Result]) -> list[str]:
-    return [first, *(result.server.name for result in results), "against the better peer"]
+    return [first, *(result.server.name for result in results), "against the best peer"]
 
 
 def print_loading(results: list[Result]) -> None:
@@ -199,20 +215,27 @@ def query_cell(timing: Timing | None, reference: Timing | None) -> str:
 
 
 def print_queries(results: list[Result], names: list[str]) -> bool:
-    """The first peer to answer gives the reference rows. A time counts even if its rows differ."""
+    """The reference is the first peer with Hopgrid's rows, or else the first that answers.
+
+    A time counts even if its rows differ.
+    """
     rows, ratios, agrees = [], [], True
     references: dict[str, list[str]] = {}
     for name in names:
         timings = [result.queries.get(name) for result in results]
         ours, theirs = timings[0], [timing for timing in timings[1:] if timing]
-        answers = (
+        answers = [
             (peer.server.name, timing)
             for peer, timing in zip(results[1:], timings[1:], strict=True)
             if timing and not timing.is_cut_off
-        )
-        source, reference = next(answers, ("no peer", ours))
+        ]
+        alike = [answer for answer in answers if ours and answer[1].rows == ours.rows]
+        source, reference = [*alike, *answers, ("no peer", ours)][0]
         references.setdefault(source, []).append(name)
-        cells = [query_cell(timing, reference) for timing in timings]
+        cells = [
+            "" if name in result.left_out else query_cell(timing, reference)
+            for result, timing in zip(results, timings, strict=True)
+        ]
         agrees &= bool(ours and reference and ours.rows == reference.rows)
         ratio = min(timing.seconds for timing in theirs) / ours.seconds if ours and theirs else None
         ratios += [ratio] if ratio else []

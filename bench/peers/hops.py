@@ -9,7 +9,7 @@ from servers import Hopgrid
 from tables import milliseconds, table
 
 # Counting, sampling links for the map and for query weighting, and all reading of the layout.
-COUNTING = re.compile(r"hopgrid_storage::layout::|hopgrid_spatial::")
+COUNTING = re.compile(r"hopgrid_storage::(layout_data|snapshot::hops)::|hopgrid_spatial::")
 
 
 def share(server: Hopgrid, request: bytes, seconds: float) -> float:

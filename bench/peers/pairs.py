@@ -1,6 +1,7 @@
 """Two Hopgrid servers that differ in one way, taking turns at the same queries."""
 
 from collections.abc import Mapping
+from fnmatch import fnmatch
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -19,6 +20,12 @@ def read_queries(folder: Path, pattern: str) -> dict[str, str]:
     if not paths:
         raise BenchmarkError(f"no query file in {folder} matches {pattern}.rq")
     return {path.stem: path.read_text(encoding="utf-8") for path in paths}
+
+
+def matching(texts: dict[str, str], pattern: str) -> dict[str, str]:
+    if found := {name: text for name, text in texts.items() if fnmatch(name, pattern)}:
+        return found
+    raise BenchmarkError(f"no query's name matches {pattern}")
 
 
 def compare_queries(

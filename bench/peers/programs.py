@@ -15,6 +15,8 @@ from client import BenchmarkError
 
 ROOT = Path(__file__).resolve().parents[2]
 OXIGRAPH = "oxigraph==0.5.13"
+FLUREE = "fluree==4.2.4"
+ENVIRONMENT = ROOT / "target" / "peers"
 
 
 @dataclass
@@ -61,14 +63,29 @@ def hopgrid() -> str:
     return str(Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release" / "hopgrid")
 
 
+def kept_folder(directory: Path | None) -> Path:
+    """Where stores and files are kept for later runs."""
+    return (directory or ROOT / "target").resolve() / "peer-stores"
+
+
+def install(package: str) -> None:
+    note(f"installing {package} in {ENVIRONMENT}")
+    run(sys.executable, "-m", "venv", ENVIRONMENT)
+    run(ENVIRONMENT / "bin" / "pip", "install", package)
+
+
 def oxigraph() -> str:
-    environment = ROOT / "target" / "peers"
-    if found := shutil.which("oxigraph") or shutil.which("oxigraph", path=environment / "bin"):
+    if found := shutil.which("oxigraph") or shutil.which("oxigraph", path=ENVIRONMENT / "bin"):
         return found
-    note(f"installing {OXIGRAPH} in {environment}")
-    run(sys.executable, "-m", "venv", environment)
-    run(environment / "bin" / "pip", "install", OXIGRAPH)
-    return str(environment / "bin" / "oxigraph")
+    install(OXIGRAPH)
+    return str(ENVIRONMENT / "bin" / "oxigraph")
+
+
+def fluree() -> str:
+    """A Python that has Fluree."""
+    if not any(ENVIRONMENT.glob(f"lib/*/site-packages/{FLUREE.replace('==', '-')}.dist-info")):
+        install(FLUREE)
+    return str(ENVIRONMENT / "bin" / "python")
 
 
 def debian(program: str, package: str) -> str:

@@ -6,9 +6,13 @@ import socket
 import statistics
 import subprocess
 import time
+from pathlib import Path
 
+import workloads
+from broad import broad_queries
 from client import time_query
-from programs import Run, note, run
+from pairs import ROUNDS, matching
+from programs import Run, kept_folder, note, run
 from servers import Hopgrid
 from tables import figure, megabytes, milliseconds, table, times
 
@@ -25,6 +29,45 @@ def load(server: Hopgrid, size: str, memory: str | None) -> Run:
         [server.binary, "generate", "--triples", size], stdout=subprocess.PIPE
     ) as source:
         return run(server.binary, "load", "--data", server.data, *flags, "-", stdin=source.stdout)
+
+
+def generated_file(server: Hopgrid, size: str, options: argparse.Namespace) -> Path:
+    """The data as a file for the peers, which is kept with their stores."""
+    path = kept_folder(options.directory) / f"generated-{size}.nt"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.with_suffix(".part").open("wb") as file:
+            subprocess.run([server.binary, "generate", "--triples", size], stdout=file, check=True)
+        path.with_suffix(".part").rename(path)
+    return path
+
+
+def query_growth(first: Hopgrid, options: argparse.Namespace) -> None:
+    """Times the broad benchmark of the first size at the first size and at the last."""
+    last = Hopgrid(first.data.parent / "last", first.binary)
+    sizes = {first: options.scale[0], last: options.scale[-1]}
+    try:
+        for server, size in sizes.items():
+            note(f"{size}: loading")
+            load(server, size, options.load_memory)
+            server.optimize("--time-limit", options.layout_time)
+            server.start()
+        for server in sizes:
+            server.wait_until_idle(2, options.settle)
+        texts = matching(broad_queries(first), options.only)
+        small, large = workloads.in_turns([first, last], texts, options.budget, ROUNDS)
+        growth = last.metric("hopgrid_triples") / first.metric("hopgrid_triples")
+    finally:
+        last.stop()
+    ratios = {name: large[name].seconds / small[name].seconds for name in texts}
+    rows = [
+        [f"`{name}`", *(milliseconds(one[name].seconds) for one in (small, large)), times(ratio)]
+        for name, ratio in ratios.items()
+    ]
+    rows.append(["geometric mean", "", "", times(statistics.geometric_mean(ratios.values()))])
+    faster = sum(ratio > growth for ratio in ratios.values())
+    remark = f"The data grows {times(growth)}, and {faster} of {len(ratios)} times grow more."
+    table("Growth of queries, in ms", ["query", *sizes.values(), "grows"], rows, remark)
 
 
 def lookup_seconds(server: Hopgrid, triples: float) -> float:

@@ -1,5 +1,6 @@
-"""The three servers: how each loads, starts and is spoken to. All listen on loopback only."""
+"""The servers: how each loads, starts and is spoken to. All listen on loopback only."""
 
+import json
 import os
 import re
 import shutil
@@ -12,9 +13,10 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 
 import programs
-from client import BenchmarkError, Connection, Rows, form, rows
+from client import BenchmarkError, Connection, Rows, form
 from programs import note, run
 
 # A server that uses less than this share of a core, and writes nothing, counts as idle.
@@ -34,6 +36,8 @@ class Server(ABC):
     syncs: bool
     query_path = "/query"
     update_path = "/update"
+    # A query with more rows than this is not put to it.
+    most_rows: int | None = None
 
     def __init__(self, directory: Path, union: bool = False) -> None:
         """With `union`, the default graph of a query is the union of all graphs."""
@@ -86,8 +90,8 @@ class Server(ABC):
     def count(self, pattern: str) -> int:
         """The number of solutions of a graph pattern."""
         request = self.query(f"SELECT (COUNT(*) AS ?n) {{ {pattern} }}")
-        (((*_, number),),) = rows(self.connection.send(request)[1])
-        return int(number)
+        (row,) = json.loads(self.connection.send(request)[1])["results"]["bindings"]
+        return int(row["n"]["value"])
 
     def comparable(self, found: Rows) -> Rows:
         """The rows without those that come from the server's own system data."""
@@ -96,12 +100,15 @@ class Server(ABC):
     def disk_bytes(self) -> int:
         return sum(path.stat().st_blocks * 512 for path in self.data.rglob("*") if path.is_file())
 
+    def launch(self) -> subprocess.Popen[bytes]:
+        with self.log.open("ab") as log:
+            return subprocess.Popen(self.command(), stdout=log, stderr=log)
+
     def start(self, first_query: str = "ASK {}") -> float:
         """Gives the seconds until it answers a query."""
         started = time.perf_counter()
         if self.process is None:
-            with self.log.open("ab") as log:
-                self.process = subprocess.Popen(self.command(), stdout=log, stderr=log)
+            self.process = self.launch()
         while self.process.poll() is None and time.perf_counter() < started + 120:
             try:
                 self.connection.send(self.query(first_query))
@@ -168,8 +175,7 @@ class Hopgrid(Server):
     def __init__(self, directory: Path, binary: str, union: bool = False) -> None:
         super().__init__(directory, union)
         self.binary = binary
-        # Most cases make the layout beforehand, so that nothing competes with the queries.
-        self.flags = [*LONG_QUERIES, "--optimizer", "paused"]
+        self.flags = [*LONG_QUERIES]
 
     def version(self) -> str:
         return run(self.binary, "--version").output.split()[-1]
@@ -217,9 +223,16 @@ class Hopgrid(Server):
         # This is the last value of the kernel's `write_bytes`, in blocks.
         return usage.ru_oublock * 512
 
+    def get(self, path: str) -> tuple[float, bytes]:
+        request = f"GET {path} HTTP/1.1\r\nHost: 127.0.0.1:{self.port}\r\n\r\n"
+        return self.connection.send(request.encode())
+
+    def round_trip(self) -> float:
+        """The seconds of a request that asks for no work."""
+        return median(self.get("/health")[0] for _ in range(1000))
+
     def metric(self, name: str) -> float:
-        request = f"GET /metrics HTTP/1.1\r\nHost: 127.0.0.1:{self.port}\r\n\r\n".encode()
-        text = self.connection.send(request)[1].decode()
+        text = self.get("/metrics")[1].decode()
         if found := re.search(rf"^{re.escape(name)} (\S+)$", text, re.MULTILINE):
             return float(found[1])
         raise BenchmarkError(f"Hopgrid has no metric {name}")

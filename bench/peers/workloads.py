@@ -6,7 +6,7 @@ import random
 from pathlib import Path
 from statistics import median
 
-from client import BenchmarkError, Rows, Timing, rate, time_query
+from client import ANY_ROWS, BenchmarkError, Rows, Timing, rate, time_query
 from programs import note
 from servers import Hopgrid, Server
 
@@ -62,6 +62,8 @@ def timed(server: Server, text: str, budget: float, earlier: Timing | None = Non
         if earlier and earlier.seconds > budget:
             return Timing(server.connection.send(request, keep=False)[0], earlier.rows)
         timing = time_query(server.connection, request, budget)
+        if ANY_ROWS in text:
+            return Timing(timing.seconds, Rows({(): timing.rows.total()}))
         return Timing(timing.seconds, server.comparable(timing.rows))
     except TimeoutError:
         if isinstance(server, Hopgrid):

@@ -1,0 +1,81 @@
+"""Fluree as a peer. It has no server, so its times are those of a call in Python.
+
+To each is added the time of a bare HTTP round trip to Hopgrid. Making Python objects of many rows is
+no part of a server's work, so only small results are compared.
+"""
+
+import gzip
+import json
+import select
+import shutil
+import subprocess
+from pathlib import Path
+
+import programs
+from client import BenchmarkError, Connection
+from programs import run
+from servers import Server
+
+WORKER = Path(__file__).with_name("fluree_worker.py")
+
+
+class Pipe(Connection):
+    """Stands in for a connection, and sends the queries to the worker's standard input."""
+
+    def __init__(self, peer: "Fluree") -> None:
+        super().__init__(0)
+        self.peer = peer
+
+    def send(self, request: bytes, keep: bool = True) -> tuple[float, bytes]:
+        worker = self.peer.process
+        if not (worker and worker.stdin and worker.stdout):
+            raise BenchmarkError("Fluree is not running")
+        worker.stdin.write(request)
+        worker.stdin.flush()
+        if not select.select([worker.stdout], [], [], self.limit)[0]:
+            raise TimeoutError("timed out")
+        line = worker.stdout.readline()
+        answer = json.loads(line or '{"error": "the process ended"}')
+        if "error" in answer:
+            raise BenchmarkError(answer["error"][:300])
+        return answer["seconds"] + self.peer.round_trip, line if keep else b""
+
+
+class Fluree(Server):
+    name = "Fluree"
+    syncs = False
+    most_rows = 1000
+
+    def __init__(self, directory: Path, union: bool = False) -> None:
+        super().__init__(directory, union)
+        self.python = programs.fluree()
+        self.connection = Pipe(self)
+        self.round_trip = 0.0
+
+    def version(self) -> str:
+        return programs.FLUREE.partition("==")[2]
+
+    def load(self, files: list[Path]) -> float:
+        """It has no union of all graphs, so for one it gets the triples in its default graph."""
+        source = self.log.with_suffix(".source")
+        source.mkdir()
+        for file in files:
+            if not self.union_flags:
+                (source / file.name).symlink_to(file)
+                continue
+            with gzip.open(file) as quads, (source / f"{file.stem}.nt").open("wb") as triples:
+                triples.writelines(quad.rpartition(b" <")[0] + b" .\n" for quad in quads)
+        output = run(self.python, WORKER, "load", self.data, source).output
+        shutil.rmtree(source)
+        return float(output.split()[-1])
+
+    def command(self) -> list[str | Path]:
+        return [self.python, WORKER, "serve", self.data]
+
+    def launch(self) -> subprocess.Popen[bytes]:
+        with self.log.open("ab") as log:
+            pipe = subprocess.PIPE
+            return subprocess.Popen(self.command(), stdin=pipe, stdout=pipe, stderr=log)
+
+    def query(self, text: str) -> bytes:
+        return json.dumps(text).encode() + b"\n"
