@@ -56,15 +56,17 @@ class Fluree(Server):
         return programs.FLUREE.partition("==")[2]
 
     def load(self, files: list[Path]) -> float:
-        """It has no union of all graphs, so for one it gets the triples in its default graph."""
+        """It gets unpacked files, and that is not timed.
+
+        It has no union of all graphs, so for one it gets the triples in its default graph.
+        """
         source = self.log.with_suffix(".source")
         source.mkdir()
-        for file in files:
-            if not self.union_flags:
-                (source / file.name).symlink_to(file)
-                continue
-            with gzip.open(file) as quads, (source / f"{file.stem}.nt").open("wb") as triples:
-                triples.writelines(quad.rpartition(b" <")[0] + b" .\n" for quad in quads)
+        for number, file in enumerate(files):
+            lines = gzip.open(file) if file.suffix == ".gz" else file.open("rb")  # noqa: SIM115
+            with lines, (source / f"{number}.nt").open("wb") as triples:
+                without_graphs = (quad.rpartition(b" <")[0] + b" .\n" for quad in lines)
+                triples.writelines(without_graphs if self.union_flags else lines)
         output = run(self.python, WORKER, "load", self.data, source).output
         shutil.rmtree(source)
         return float(output.split()[-1])
