@@ -126,6 +126,8 @@ pub struct Limits {
     /// SERVICE, fails with [`QueryError::TooCostly`] before it starts, so a caller can pick out
     /// the lookups.
     pub estimated_work: Option<u64>,
+    /// The rows that the planner may expect the result to have, in the same way.
+    pub estimated_rows: Option<u64>,
 }
 
 /// Holds one query or update to its limits. Clones share state, so another thread can cancel.
@@ -146,6 +148,7 @@ struct ControlState {
     time: Option<Duration>,
     excused_micros: AtomicU64,
     estimated_work: Option<u64>,
+    estimated_rows: Option<u64>,
     cancelled: AtomicBool,
     memory: Budget,
     peak: AtomicUsize,
@@ -168,6 +171,7 @@ impl Control {
             time: limits.time,
             excused_micros: AtomicU64::new(0),
             estimated_work: limits.estimated_work,
+            estimated_rows: limits.estimated_rows,
             cancelled: AtomicBool::new(false),
             memory: Budget::new(limits.memory.unwrap_or(usize::MAX)),
             peak: AtomicUsize::new(0),
@@ -214,6 +218,12 @@ impl Control {
             Some(limit) if estimated_work > limit as f64 => Err(QueryError::TooCostly),
             _ => Ok(()),
         }
+    }
+
+    /// Fails if the planner expects more rows than are allowed.
+    pub(crate) fn admit_rows(&self, estimated_rows: f64) -> Result<(), QueryError> {
+        let are_too_many = self.0.estimated_rows.is_some_and(|limit| estimated_rows > limit as f64);
+        if are_too_many { Err(QueryError::TooCostly) } else { Ok(()) }
     }
 
     /// The most bytes that the query has held at once.

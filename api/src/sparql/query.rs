@@ -22,9 +22,11 @@ use crate::reply::Output;
 use crate::request::{header, negotiate};
 use crate::results::{ResultFormat, ResultWriter, move_meta_first};
 
-/// The longest text, the most rows by the planner's estimate, and the most time, on an I/O thread.
+/// The longest text, the most rows handled and given by the planner's estimate, and the most time, on
+/// an I/O thread.
 const INLINE_TEXT: usize = 1024;
-const INLINE_WORK: u64 = 2000;
+const INLINE_WORK: u64 = 30_000;
+const INLINE_ROWS: u64 = 2000;
 const INLINE_TIME: Duration = Duration::from_millis(2);
 
 pub(super) async fn answer(
@@ -47,7 +49,7 @@ pub(super) async fn answer(
             Err(error) => return ticket.finish(None, Err(error)),
         };
         limits.time = Some(limits.time.map_or(INLINE_TIME, |time| time.min(INLINE_TIME)));
-        limits.estimated_work = Some(INLINE_WORK);
+        (limits.estimated_work, limits.estimated_rows) = (Some(INLINE_WORK), Some(INLINE_ROWS));
         if let (report, Ok(())) = job.run(endpoint, &Control::new(limits), &ticket, &mut output) {
             return ticket.finish(Some(report), output.into_response());
         }

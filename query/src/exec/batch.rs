@@ -100,3 +100,16 @@ pub(crate) fn gather(column: &[TermId], rows: &[u32], out: &mut Vec<TermId>) {
 pub(crate) fn batches(len: usize) -> impl Iterator<Item = Range<usize>> {
     (0..len).step_by(BATCH_ROWS).map(move |start| start..len.min(start + BATCH_ROWS))
 }
+
+/// Sets `rows` to the positions of the verdicts that are true. Writing every position and counting only
+/// the kept ones leaves no branch to mispredict.
+#[inline]
+pub(crate) fn select_rows(verdicts: impl ExactSizeIterator<Item = bool>, rows: &mut Vec<u32>) {
+    rows.resize(verdicts.len(), 0);
+    let mut kept = 0;
+    for (row, verdict) in verdicts.enumerate() {
+        rows[kept] = row as u32;
+        kept += usize::from(verdict);
+    }
+    rows.truncate(kept);
+}

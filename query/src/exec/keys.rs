@@ -6,6 +6,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use hopgrid_storage::TermId;
 
+use super::BATCH_ROWS;
 use crate::QueryError;
 use crate::control::Reservation;
 use crate::expr::Environment;
@@ -18,6 +19,8 @@ pub(crate) struct KeyTable {
     /// The keys, by number.
     columns: Vec<Vec<TermId>>,
     len: usize,
+    /// While keys of one column come in ascending order, as from a scan, they need no index.
+    is_ascending: bool,
     /// Each key's print and number. A print is the key itself up to two columns, else its hash.
     hashed: HashTable<(u64, u32)>,
     /// Takes over from `hashed` once keys of one column are dense: number + 1, by term id.
@@ -37,6 +40,7 @@ impl KeyTable {
         Self {
             columns: vec![Vec::new(); width],
             len: 0,
+            is_ascending: width == 1,
             hashed: HashTable::new(),
             direct: Vec::new(),
             recent: Vec::new(),
@@ -79,6 +83,13 @@ impl KeyTable {
             numbers.resize(rows, 0);
             return Ok(());
         }
+        if self.is_ascending {
+            let column = &columns[0][..rows];
+            if column.is_sorted() && column.first().is_none_or(|first| self.columns[0].last() <= Some(first)) {
+                return self.number_ascending(column, numbers);
+            }
+            self.build_index()?;
+        }
         self.make_room(columns, rows)?;
         if self.direct.is_empty() && columns.len() == 1 && rows >= RECENT {
             self.number_recent(columns[0], rows, numbers);
@@ -97,6 +108,32 @@ impl KeyTable {
             *entry - 1
         }));
         self.len = keys.len();
+        Ok(())
+    }
+
+    fn number_ascending(&mut self, column: &[TermId], numbers: &mut Vec<u32>) -> Result<(), QueryError> {
+        // The index is paid for now, since it may be needed at any time.
+        self.memory.resize((self.len + column.len()) * 2 * (size_of::<TermId>() + size_of::<(u64, u32)>()))?;
+        let (keys, mut len) = (&mut self.columns[0], self.len);
+        let mut last = keys.last().copied();
+        keys.resize(len + column.len(), TermId::NONE);
+        numbers.extend(column.iter().map(|&key| {
+            len += usize::from(last.replace(key) != Some(key));
+            keys[len - 1] = key;
+            len as u32 - 1
+        }));
+        keys.truncate(len);
+        self.len = len;
+        Ok(())
+    }
+
+    /// Makes finding a key take constant time, whatever their order has been.
+    pub(crate) fn build_index(&mut self) -> Result<(), QueryError> {
+        if std::mem::take(&mut self.is_ascending) {
+            let (keys, mut numbers) = (std::mem::take(&mut self.columns[0]), Vec::new());
+            self.len = 0;
+            keys.chunks(BATCH_ROWS).try_for_each(|keys| self.number(&[keys], keys.len(), &mut numbers))?;
+        }
         Ok(())
     }
 
@@ -140,6 +177,9 @@ impl KeyTable {
     pub(crate) fn find(&self, columns: &[&[TermId]], row: usize) -> Option<u32> {
         if columns.is_empty() {
             return (self.len > 0).then_some(0);
+        }
+        if self.is_ascending {
+            return self.columns[0].binary_search(&columns[0][row]).ok().map(|number| number as u32);
         }
         if !self.direct.is_empty() {
             return self.direct.get(columns[0][row].get() as usize)?.checked_sub(1);

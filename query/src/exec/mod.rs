@@ -17,7 +17,7 @@ use std::ops::Range;
 
 use hopgrid_storage::Snapshot;
 
-pub(crate) use self::batch::{BATCH_ROWS, Batch, batches, gather};
+pub(crate) use self::batch::{BATCH_ROWS, Batch, batches, gather, select_rows};
 pub(crate) use self::ids::IdSet;
 pub(crate) use self::keys::KeyTable;
 pub(crate) use self::output::{Fanout, Output};

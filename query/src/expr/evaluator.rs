@@ -1,11 +1,13 @@
 //! One expression over batches of rows.
 
 use std::borrow::Cow;
+use std::cell::OnceCell;
 
 use hopgrid_storage::TermId;
 
 use super::interner::Interner;
 use super::join_key::{self, JoinKey};
+use super::kernel::Kernel;
 use super::memo::Memo;
 use super::meter::Meter;
 use super::node::{Node, Row};
@@ -14,9 +16,11 @@ use super::prefilter::Prefilter;
 use super::regex::PatternCache;
 use super::{Environment, Expr, SortKey};
 use crate::QueryError;
+use crate::exec::select_rows;
 
 /// A batch with fewer rows is not worth a search of the dictionary's bytes.
 const LEAST_TO_SEARCH: usize = 64;
+const LEAST_FOR_KERNEL: usize = 4;
 
 /// An expression and one thread's caches for it. A batch is `columns[column][row]`; a variable is
 /// unbound where the id is [`TermId::NONE`] or the column is empty. Results are appended.
@@ -27,6 +31,8 @@ pub(crate) struct Evaluator<'e> {
     join_keys: Memo<Option<JoinKey>>,
     numbers: Memo<Option<Number>>,
     interner: Interner,
+    /// It is made for the first batch that has more than a few rows.
+    kernel: OnceCell<Option<Kernel<'e>>>,
     patterns: PatternCache,
 }
 
@@ -39,6 +45,7 @@ impl<'e> Evaluator<'e> {
             join_keys: Memo::default(),
             numbers: Memo::default(),
             interner: Interner::default(),
+            kernel: OnceCell::new(),
             patterns: PatternCache::default(),
         }
     }
@@ -52,8 +59,16 @@ impl<'e> Evaluator<'e> {
         keep: &mut Vec<u32>,
     ) -> Result<(), QueryError> {
         let expr = self.expr;
+        if expr.compare_resources(env, (columns, rows), keep) {
+            return Ok(());
+        }
+        let kernel = expr.kernel(&self.kernel, env, rows);
         let mut row = first_row(env, columns, &mut self.patterns);
         let mut test = |index| {
+            let quick = kernel.and_then(|kernel| kernel.test(env.terms, (columns, index), &mut row.meter));
+            if let Some(verdict) = quick {
+                return Ok(verdict);
+            }
             row.index = index;
             let verdict = row.test(&expr.root) == Some(true);
             row.meter.finish_row(expr.work).map(|()| verdict)
@@ -143,8 +158,12 @@ impl<'e> Evaluator<'e> {
         take: impl FnMut(usize, Option<Number>),
     ) -> Result<(), QueryError> {
         let expr = self.expr;
+        let kernel = expr.kernel(&self.kernel, env, rows);
         let mut row = first_row(env, columns, &mut self.patterns);
         let evaluate = |index| {
+            if let Some(length) = kernel.and_then(|kernel| kernel.length(env.terms, columns, index)) {
+                return Ok(Some(Number::integer(length)));
+            }
             row.index = index;
             let number = row.number(&expr.root);
             row.meter.finish_row(expr.work).map(|()| number)
@@ -194,6 +213,41 @@ impl Expr {
             _ => id,
         };
         Some(if self.reads_only_tags { ids.iter().map(by_tag).collect() } else { ids.into() })
+    }
+
+    fn kernel<'c, 'e>(
+        &'e self,
+        made: &'c OnceCell<Option<Kernel<'e>>>,
+        env: &Environment<'_>,
+        rows: usize,
+    ) -> Option<&'c Kernel<'e>> {
+        (rows >= LEAST_FOR_KERNEL).then(|| made.get_or_init(|| Kernel::of(&self.root, env.terms)))?.as_ref()
+    }
+
+    /// Filters by `?a = ?b` or `?a != ?b` if ids alone decide it, and tells whether they do. They do where
+    /// one side is an IRI or a blank node in every row.
+    fn compare_resources(
+        &self,
+        env: &Environment<'_>,
+        (columns, rows): (&[Vec<TermId>], usize),
+        keep: &mut Vec<u32>,
+    ) -> bool {
+        let (test, wanted) = match &self.root {
+            Node::Not(test) => (&**test, false),
+            test => (test, true),
+        };
+        let Node::Equal(pair) = test else { return false };
+        let [Node::Column(a), Node::Column(b)] = **pair else { return false };
+        let Some((a, b)) = columns[a].get(..rows).zip(columns[b].get(..rows)) else { return false };
+        let limit = env.terms.snapshot().resource_limit();
+        let are_decided = a.iter().zip(b).fold(true, |all, (a, b)| all & (*a.min(b) < TermId::new(limit)));
+        if are_decided {
+            let mut passed = Vec::new();
+            let passes = |(a, b): (&TermId, &TermId)| !a.is_none() & !b.is_none() & ((a == b) == wanted);
+            select_rows(a.iter().zip(b).map(passes), &mut passed);
+            keep.append(&mut passed);
+        }
+        are_decided
     }
 
     /// The rows for which it may be true, if a search of the dictionary can tell.

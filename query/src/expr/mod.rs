@@ -8,7 +8,7 @@
 //! | --- | --- |
 //! | `compile`, `node` | the algebra to a tree, and the tree's evaluation on one row |
 //! | `evaluator`, `memo`, `interner`, `meter` | batches of rows; results per term; ids of results; time and memory limits |
-//! | `prefilter` | finding the literals that may pass a filter, in the dictionary's bytes |
+//! | `prefilter`, `kernel` | ruling literals out in bulk, and testing strings, on the dictionary's bytes |
 //! | `value`, `number`, `temporal` | the values |
 //! | `compare`, `sort_key`, `join_key` | comparisons; the order of `ORDER BY`; hashes for joins by value |
 //! | `functions`, `cast` | the built-in functions, a file per family; XSD casts |
@@ -23,6 +23,7 @@ mod evaluator;
 mod functions;
 mod interner;
 mod join_key;
+mod kernel;
 mod memo;
 mod meter;
 mod node;

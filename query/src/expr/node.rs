@@ -134,19 +134,6 @@ impl<'t> Row<'_, 't> {
         Some(text)
     }
 
-    /// The characters of a string, for an operator that does not care about its language.
-    #[inline]
-    pub(super) fn characters(&mut self, node: &Node) -> Option<Cow<'t, str>> {
-        if let Node::Column(column) = node
-            && let Some(id) =
-                self.id(*column).filter(|&id| compare::is_sorted_string(id, self.env.terms))
-        {
-            let text = self.env.terms.snapshot().lexical_form(id)?;
-            return self.meter.spend(text.len()).map(|()| text.into());
-        }
-        self.text(node).map(|text| text.value)
-    }
-
     /// A string without a language.
     pub(super) fn string(&mut self, node: &Node) -> Option<Cow<'t, str>> {
         self.text(node).filter(|text| text.language.is_none()).map(|text| text.value)
@@ -215,10 +202,10 @@ impl<'t> Row<'_, 't> {
             Node::In(membership) => self.is_member(membership),
             Node::Prefix { text, prefix, ids } => self.starts_with(text, prefix, ids),
             Node::Contains(text, needle) => {
-                Some(needle.find(self.characters(text)?.as_bytes()).is_some())
+                Some(needle.find(self.text(text)?.value.as_bytes()).is_some())
             }
             Node::Matches(text, pattern) => {
-                pattern.is_match(&self.characters(text)?, &mut self.meter)
+                pattern.is_match(&self.text(text)?.value, &mut self.meter)
             }
             _ => self.operand(node)?.truth(terms),
         }

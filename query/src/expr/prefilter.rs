@@ -2,8 +2,10 @@
 //! of consecutive ids together, so one search for those strings rules out most rows of a batch.
 
 use hopgrid_storage::{TermId, TermView};
+use regex_automata::hybrid::dfa::DFA;
+use regex_automata::nfa::thompson;
 use regex_automata::util::prefilter;
-use regex_automata::{MatchKind, Span};
+use regex_automata::{Input, MatchKind, Span};
 use regex_syntax::hir::literal::{ExtractKind, Extractor, Seq};
 use regex_syntax::hir::{Class, ClassUnicode, ClassUnicodeRange, Hir};
 use spargebra::algebra::Function;
@@ -15,24 +17,61 @@ use crate::terms::Terms;
 const MOST_STRINGS: usize = 64;
 /// So many characters of a text that is sought in any case are enough to rule rows out.
 const ANY_CASE_CHARACTERS: usize = 4;
+/// Strings shorter than this are found too often, if there are several.
+const LEAST_OF_SEVERAL: usize = 3;
+/// A larger automaton could take long over a batch.
+const MOST_AUTOMATON_BYTES: usize = 16 << 10;
 
-pub(super) struct Prefilter(prefilter::Prefilter);
+pub(super) enum Prefilter {
+    Strings(prefilter::Prefilter),
+    /// A regular expression that has no good strings runs over all the texts itself.
+    Automaton(Box<DFA>),
+}
 
 impl Prefilter {
     /// `root` must read just one column.
     pub(super) fn of(root: &Node, terms: &Terms) -> Option<Self> {
-        let strings = required(root, terms)?;
-        let is_useful = strings.len()? <= MOST_STRINGS && strings.min_literal_len()? > 0;
-        let strings = strings.literals().filter(|_| is_useful)?;
-        prefilter::Prefilter::new(MatchKind::LeftmostFirst, strings).map(Self)
+        let by_strings = || {
+            let strings = required(root, terms)?;
+            let shortest = if strings.len()? > 2 { LEAST_OF_SEVERAL } else { 1 };
+            let is_useful = strings.len()? <= MOST_STRINGS && strings.min_literal_len()? >= shortest;
+            let strings = strings.literals().filter(|_| is_useful)?;
+            prefilter::Prefilter::new(MatchKind::LeftmostFirst, strings).map(Self::Strings)
+        };
+        by_strings().or_else(|| match root {
+            Node::Matches(text, pattern) if is_text(text) => pattern.with_syntax(automaton).map(Self::Automaton),
+            _ => None,
+        })
     }
 
     /// The indexes of those terms for which the filter may be true, if a search can tell.
     pub(super) fn candidates(&self, terms: &Terms, ids: &[TermId]) -> Option<Vec<u32>> {
-        terms.snapshot().search_literals(ids, |text, start| {
-            self.0.find(text, Span { start, end: text.len() }).map(|found| found.start)
-        })
+        match self {
+            Self::Strings(strings) => terms.snapshot().search_literals(ids, |text, start| {
+                strings.find(text, Span { start, end: text.len() }).map(|found| found.start)
+            }),
+            Self::Automaton(automaton) => {
+                let mut cache = automaton.create_cache();
+                terms.snapshot().search_literals(ids, |text, start| {
+                    let input = Input::new(text).range(start..).earliest(true);
+                    let first_end = automaton.try_search_fwd(&mut cache, &input);
+                    first_end.map_or(Some(start), |end| end.map(|end| end.offset() - 1))
+                })
+            }
+        }
     }
+}
+
+/// An automaton that stops where the first match ends. There is none for a pattern whose matches may be
+/// empty, or depend on what is around them.
+fn automaton(pattern: &Hir) -> Option<Box<DFA>> {
+    let properties = pattern.properties();
+    if !properties.look_set().is_empty() || properties.minimum_len()? == 0 {
+        return None;
+    }
+    let config = thompson::Config::new().nfa_size_limit(Some(MOST_AUTOMATON_BYTES));
+    let nfa = thompson::Compiler::new().configure(config).build_from_hir(pattern).ok()?;
+    DFA::builder().build_from_nfa(nfa).ok().map(Box::new)
 }
 
 /// Whether a node is the column's own text.

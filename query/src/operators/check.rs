@@ -6,7 +6,7 @@ use super::link::Start;
 use super::window::{Links, Viewer, Windowed};
 use crate::QueryError;
 use crate::control::Reservation;
-use crate::exec::{Batch, Context, Flow, Operator, Output, Task};
+use crate::exec::{Batch, Context, Flow, Operator, Output, Task, select_rows};
 use crate::slots::Place;
 
 /// Keeps the rows in which a link leads to `to`.
@@ -76,21 +76,16 @@ impl Task for CheckTask<'_> {
         if link.from.term().is_some() && link.graph.slot().is_none() && self.members.is_empty() {
             self.mark_members(link.start(input, 0))?;
         }
-        self.keep.clear();
-        let rows = 0..input.len as u32;
+        let (rows, far) = (0..input.len, |row: usize| input.at(*to, row));
         if let Some(window) = self.viewer.window(input) {
-            let ends = |row: u32| window.ends(input.at(link.from, row as usize));
-            let linked = |&row: &u32| ends(row).binary_search(&input.at(*to, row as usize)).is_ok();
-            self.keep.extend(rows.filter(linked));
+            let linked = |row| window.ends(input.at(link.from, row)).binary_search(&far(row)).is_ok();
+            select_rows(rows.map(linked), &mut self.keep);
         } else if self.members.is_empty() {
-            let ends = |row: u32| (link.start(input, row as usize), input.at(*to, row as usize));
-            let linked = |(node, far)| link.joins(self.cx.snapshot(), node, far);
-            self.keep.extend(rows.filter(|&row| linked(ends(row))));
+            let linked = |row| link.joins(self.cx.snapshot(), link.start(input, row), far(row));
+            select_rows(rows.map(linked), &mut self.keep);
         } else {
-            self.keep.extend(rows.filter(|&row| {
-                let id = input.at(*to, row as usize).get() as usize;
-                self.members.get(id / 64).is_some_and(|word| word >> (id % 64) & 1 == 1)
-            }));
+            let is_member = |id: usize| self.members.get(id / 64).is_some_and(|word| word >> (id % 64) & 1 == 1);
+            select_rows(rows.map(|row| is_member(far(row).get() as usize)), &mut self.keep);
         }
         out.emit_rows(input, &self.keep)
     }

@@ -5,7 +5,7 @@ use hopgrid_storage::{Direction, TermId};
 use super::Source;
 use super::link::Start;
 use super::window::{Degrees, Viewer, Windowed};
-use crate::exec::{Batch, Context, Fanout, Flow, Operator, Output, Task, Ticker, weight};
+use crate::exec::{Batch, Context, Fanout, Flow, Operator, Output, Task, Ticker, select_rows, weight};
 use crate::slots::{Place, Slot};
 
 /// Keeps the rows whose node has a link.
@@ -45,14 +45,8 @@ impl Counts {
             input.columns[to].clear();
             input.columns[to].extend(self.of_rows.iter().copied().map(weight::entry));
         }
-        // Writing every row and counting only the kept ones leaves no branch to mispredict.
-        self.keep.resize(input.len, 0);
-        let mut kept = 0;
-        for (row, count) in self.of_rows.drain(..).enumerate() {
-            self.keep[kept] = row as u32;
-            kept += usize::from(count > 0);
-        }
-        out.emit_rows(input, &self.keep[..kept])
+        select_rows(self.of_rows.drain(..).map(|count| count > 0), &mut self.keep);
+        out.emit_rows(input, &self.keep)
     }
 }
 

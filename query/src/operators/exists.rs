@@ -6,6 +6,7 @@ use hopgrid_storage::TermId;
 use crate::QueryError;
 use crate::exec::{
     Batch, Context, Flow, KeyTable, Operator, Output, Pipeline, Runner, Stop, Task, catch_enough,
+    select_rows,
 };
 use crate::slots::Slot;
 
@@ -95,10 +96,10 @@ impl ExistsTask<'_> {
 impl Task for ExistsTask<'_> {
     fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
         let Exists { correlated, verdict, remember, .. } = self.exists;
-        if !remember || self.asked.len() > MOST_REMEMBERED {
+        if self.asked.len() > MOST_REMEMBERED {
             self.asked = KeyTable::new(&self.cx.env, correlated.len());
-            self.answers.clear();
         }
+        self.answers.truncate(self.asked.len());
         let mut questions: Vec<u32> = (0..input.len as u32).collect();
         let mut unanswered = questions.clone();
         if *remember {
@@ -113,8 +114,8 @@ impl Task for ExistsTask<'_> {
         let answers = questions.iter().map(|&question| self.answers[question as usize]);
         match *verdict {
             Verdict::Keep(wanted) => {
-                let rows = (0..).zip(answers).filter(|&(_, answer)| answer == wanted);
-                out.emit_rows(input, &rows.map(|(row, _)| row).collect::<Vec<u32>>())
+                select_rows(answers.map(|answer| answer == wanted), &mut unanswered);
+                out.emit_rows(input, &unanswered)
             }
             Verdict::Mark(slot, terms) => {
                 input.columns[slot] = answers.map(|answer| terms[usize::from(answer)]).collect();

@@ -2,7 +2,7 @@
 
 use hopgrid_storage::TermId;
 
-use crate::exec::{Batch, Context, Flow, Operator, Output, Pipeline, Runner, Task};
+use crate::exec::{Batch, Context, Flow, Operator, Output, Pipeline, Runner, Task, select_rows};
 use crate::slots::Slot;
 
 pub(crate) struct Optional {
@@ -51,8 +51,7 @@ impl Task for OptionalTask<'_> {
             }
             out.emit(batch)
         })?;
-        self.alone.clear();
-        self.alone.extend((0..input.len as u32).filter(|&row| !self.matched[row as usize]));
+        select_rows(self.matched.iter().map(|matched| !matched), &mut self.alone);
         input.retain(out.inputs(), &self.alone);
         let unbound = out.live().iter().filter(|slot| out.inputs().binary_search(slot).is_err());
         unbound.for_each(|&slot| input.fill(slot, TermId::NONE));

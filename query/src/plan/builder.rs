@@ -165,6 +165,11 @@ impl PipelineBuilder {
         self.steps.push(step);
     }
 
+    /// Whether the pipeline is one scan of keys, which ascend.
+    pub(super) fn is_one_key_scan(&self) -> bool {
+        matches!(&self.steps[..], [step] if step.operator.name() == "scan keys")
+    }
+
     /// Whether the steps so far may become the input of another step, which gives their rows in
     /// another order and only once it has them all.
     pub(super) fn may_be_enclosed(&self) -> bool {

@@ -2,11 +2,14 @@
 //! in all, by predicate or by graph.
 
 use hopgrid_storage::{Direction, GraphSet, GraphView, TermId};
+use oxrdf::vocab::rdf;
+use oxrdf::{LiteralRef, TermRef};
 use spargebra::algebra::AggregateFunction;
 
 use super::group::counts_rows;
+use super::restriction::{reads_only, try_each};
 use crate::expr::Environment;
-use crate::pattern::{Aggregate, Block, Item, ItemKind, Table, Triple};
+use crate::pattern::{Aggregate, Block, Formula, Item, ItemKind, Table, Triple};
 use crate::slots::{Place, Slot};
 use crate::{QueryError, dataset};
 
@@ -41,14 +44,18 @@ pub(super) fn count(
         _ => false,
     };
     let are_known = keys.iter().all(|&key| key_slots.contains(&Some(key)));
-    if !fits || !are_known || !block.filters.is_empty() || !triple.has_distinct_slots() {
+    if !fits || !are_known || !triple.has_distinct_slots() {
         return Ok(None);
     }
+    let filtered = || keys.is_empty().then(|| count_by_class(env, triple, &block.filters)).flatten();
     let has_one_predicate = by_predicate.is_some() || triple.spo[1].term().is_some();
     let direction_from =
         |place| if place == triple.spo[0] { Direction::Out } else { Direction::In };
     let counted = |aggregate| match distinct_slot(aggregate).map(Place::Slot) {
-        None => counts_rows(aggregate, &block.scope.certain).then_some(Counted::Rows),
+        None if !counts_rows(aggregate, &block.scope.certain) => None,
+        None if block.filters.is_empty() => Some(Counted::Rows),
+        None => filtered().map(Counted::Known),
+        Some(_) if !block.filters.is_empty() => None,
         Some(place) if place == triple.spo[1] => Some(Counted::Predicates),
         Some(place) if place.slot() == triple.graph.slot() => Some(Counted::Graphs),
         // Distinct nodes are not stored for each graph.
@@ -62,6 +69,10 @@ pub(super) fn count(
     let Some(counted) = aggregates.iter().map(counted).collect::<Option<Vec<_>>>() else {
         return Ok(None);
     };
+
+    if counted.is_empty() && !block.filters.is_empty() {
+        return Ok(None);
+    }
 
     let snapshot = env.terms.snapshot();
     let groups = match by_graph {
@@ -100,6 +111,32 @@ pub(super) fn count(
         columns.push(env.terms.integers(&counts)?);
     }
     Ok(Some(Table { slots, columns, rows }))
+}
+
+/// The triples with any predicate that pass one filter, which asks only what class of term an end is.
+fn count_by_class(env: &Environment<'_>, triple: &Triple, filters: &[Formula]) -> Option<u64> {
+    let ([Place::Slot(s), Place::Slot(_), Place::Slot(o)], [filter]) = (triple.spo, filters) else {
+        return None;
+    };
+    let (snapshot, end) = (env.terms.snapshot(), [s, o].into_iter().find(|&end| reads_only(filter, end))?);
+    if triple.graph.slot().is_some() || filter.as_class_test()? && !snapshot.lacks_blank_nodes() {
+        return None;
+    }
+    let examples: [TermRef<'_>; 2] = [rdf::NIL.into(), LiteralRef::new_simple_literal("").into()];
+    let examples = examples.into_iter().map(|term| env.terms.intern(term).ok());
+    let [(_, resources_pass), (_, literals_pass)] =
+        try_each(env, &[filter], end, examples.collect::<Option<_>>()?)?[..]
+    else {
+        return None;
+    };
+    let with_literals = || if end == o { triple.view(snapshot).count_literal_triples() } else { Some(0) };
+    let all = || Counter { env, triple }.count(Counted::Rows, triple.graph.graphs(), None).ok();
+    match (resources_pass, literals_pass) {
+        (false, false) => Some(0),
+        (false, true) => with_literals(),
+        (true, false) => all()?.checked_sub(with_literals()?),
+        (true, true) => all(),
+    }
 }
 
 /// The variable of `COUNT(DISTINCT ?v)`.

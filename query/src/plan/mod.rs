@@ -107,6 +107,7 @@ pub(crate) fn plan(
         columns = spo.into();
     }
     env.control.admit(if planner.is_remote { f64::INFINITY } else { builder.work })?;
+    env.control.admit_rows(builder.rows)?;
     let columns =
         columns.into_iter().map(|slot| builder.live.contains(slot).then_some(slot)).collect();
     Ok(Plan {

@@ -147,8 +147,10 @@ impl Planner<'_> {
         }
         builder.bind_like(&input);
         labels.extend((places.start > 0).then(|| format!("OFFSET {}", places.start)));
+        let is_pure = order.iter().all(|(formula, _)| formula.is_pure);
+        input.is_sequential |= !is_pure;
         let rows = input.rows.min(places.len() as f64);
-        let sort = Sort { input: builder.finish_inner(input), criteria, wanted: places };
+        let sort = Sort { input: builder.finish_inner(input), criteria, is_pure, wanted: places };
         builder.push(sort, labels.join(" "), rows, needed);
         Ok(())
     }

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use hashbrown::HashMap;
 
@@ -42,6 +42,8 @@ pub(crate) struct Segment {
     pub(crate) graphs: Graphs,
     /// The graph that all quads are in, if there is one such.
     pub(crate) only_graph: Option<TermId>,
+    /// In a generation, the triples whose object is a literal, once they have been asked for.
+    pub(crate) literal_triples: OnceLock<u64>,
     /// The digests of the large graphs that have been asked for.
     pub(crate) digests: Mutex<HashMap<TermId, u64>>,
 }
@@ -62,6 +64,7 @@ impl Segment {
             only_graph: graphs.sets.members(adjacency.set()).first().copied(),
             adjacency,
             graphs,
+            literal_triples: OnceLock::new(),
             digests: Mutex::default(),
         })
     }

@@ -8,8 +8,12 @@ use crate::{LiteralKind, TermId, TermView};
 
 /// Searching so many bytes costs about as much as reading one term by itself.
 const BYTES_PER_TERM: usize = 256;
+/// One search covers at most so many bytes, so that a caller can keep to a deadline.
+const MOST_SEARCHED: usize = 1 << 20;
 /// With more datatypes than this, a text is not looked up under each.
 const MOST_DATATYPES: usize = 256;
+/// So many of the delta's terms are looked at to tell their kind.
+const MOST_INSPECTED: usize = 1 << 14;
 
 impl Snapshot {
     /// For a term of the generation, a number that it shares with just those of the same kind and
@@ -33,6 +37,14 @@ impl Snapshot {
         self.dictionary().has_blank_nodes()
     }
 
+    /// Whether it is quickly seen that no term at all is a blank node.
+    pub fn lacks_blank_nodes(&self) -> bool {
+        let mut new = (self.first_delta_id()..self.id_limit()).map(|id| self.key(id).kind);
+        new.len() <= MOST_INSPECTED
+            && self.layers().all(|layer| !layer.dictionary.has_blank_nodes())
+            && new.all(|kind| kind != TermKind::Blank)
+    }
+
     /// The ids of the generation's IRIs and literals that have just this text, ascending. There is
     /// no answer if it has too many datatypes to try.
     pub fn terms_with_text(&self, text: &str) -> Option<Vec<Range<u32>>> {
@@ -51,8 +63,8 @@ impl Snapshot {
         Some(found)
     }
 
-    /// The indexes of those `ids` in whose lexical form a match may start. `find` is given the forms
-    /// as one text, and tells where the first match at or after an offset starts.
+    /// The indexes of those `ids` whose lexical form may hold a match. `find` is given the forms as
+    /// one text, and an offset. It tells an offset from there on, before which no match lies whole.
     ///
     /// There is no answer unless the ids are ascending literals of the generation that lie close
     /// together.
@@ -68,7 +80,7 @@ impl Snapshot {
         let span = |id: TermId| self.dictionary().text_span(id.get());
         let whole = span(ids[0]).start..span(ids[ids.len() - 1]).end;
         let own = ids.iter().step_by(16).map(|&id| span(id).len()).sum::<usize>() * 16;
-        if whole.len() > own + ids.len() * BYTES_PER_TERM {
+        if whole.len() > MOST_SEARCHED.min(own + ids.len() * BYTES_PER_TERM) {
             return None;
         }
         let text = self.dictionary().text(whole.clone()).as_bytes();

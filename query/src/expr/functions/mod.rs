@@ -39,7 +39,7 @@ pub(super) fn call<'t>(
         (F::Uuid, []) => Some(Value::iri(format!("urn:uuid:{}", terms::uuid()))),
         (F::StrUuid, []) => Some(Value::string(terms::uuid())),
 
-        (F::StrLen, [text]) => Some(Value::integer(row.characters(text)?.chars().count() as u64)),
+        (F::StrLen, [text]) => Some(Value::integer(row.text(text)?.value.chars().count() as u64)),
         (F::SubStr, [text, start, length @ ..]) => {
             strings::substr(row, text, start, length.first())
         }

@@ -143,6 +143,9 @@ impl Table {
             }
             of_row[part].copy_from_slice(bytemuck::cast_slice(&some));
         }
+        if let Buckets::Numbered(numbers) = &mut buckets {
+            numbers.build_index()?;
+        }
         let (mut order, mut starts) = (array(len)?, array(buckets.len() + 1)?);
         let [sorted, firsts] = [&mut order[..], &mut starts[..]].map(bytemuck::cast_slice_mut);
         counting_sort(cx, bytemuck::cast_slice(&of_row), sorted, firsts)?;

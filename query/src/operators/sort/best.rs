@@ -5,8 +5,9 @@ use super::keyed::{Keyed, key_bytes};
 use super::prune::{RejectedTerms, keep_best_strings};
 use crate::QueryError;
 use crate::control::Reservation;
-use crate::exec::{Batch, Context};
+use crate::exec::{Batch, Context, select_rows};
 use crate::expr::Evaluator;
+use crate::slots::Slot;
 
 pub(super) struct Best<'q> {
     sort: &'q Sort,
@@ -43,8 +44,12 @@ impl<'q> Best<'q> {
         let (limit, snapshot) = (self.sort.wanted.end, self.cx.snapshot());
         if let Some(slot) = first.variable {
             batch.retain(columns, &self.rejected.candidates(&batch.columns[slot]));
+            self.drop_losing_ties(batch, slot)?;
             let kept = keep_best_strings(snapshot, &batch.columns[slot], limit, first.descending);
             batch.retain(columns, &kept);
+        }
+        if batch.len == 0 {
+            return Ok(());
         }
         for index in 0..self.evaluators.len() {
             let mut keys = Vec::new();
@@ -68,6 +73,35 @@ impl<'q> Best<'q> {
             self.trim();
             self.memory.resize(self.kept.bytes())?;
         }
+        Ok(())
+    }
+
+    /// Of the rows that have the cutoff's own term in the first criterion's `slot`, drops those that
+    /// what comes next shows to be worse. Most counts and dates tie with many others.
+    fn drop_losing_ties(&mut self, batch: &mut Batch, slot: Slot) -> Result<(), QueryError> {
+        let (Some(cutoff), live) = (self.cutoff, &self.sort.input.live) else { return Ok(()) };
+        let at_cutoff = |slot: Slot| self.kept.rows.columns[slot][cutoff];
+        let (mut tied, mut is_kept) = (Vec::new(), vec![true; batch.len]);
+        select_rows(batch.columns[slot].iter().map(|&term| term == at_cutoff(slot)), &mut tied);
+        match self.sort.criteria.get(1) {
+            None => {
+                for row in tied.iter().map(|&row| row as usize) {
+                    let ids = live.iter().map(|&slot| batch.columns[slot][row]);
+                    is_kept[row] = ids.lt(live.iter().copied().map(at_cutoff));
+                }
+            }
+            Some(second) if self.sort.is_pure => {
+                let (mut rows, mut keys) = (Batch::new(self.cx.width), Vec::new());
+                rows.gather(batch, live, &tied);
+                self.evaluators[1].sort_keys(&self.cx.env, &rows.columns, rows.len, &mut keys)?;
+                for (&row, key) in tied.iter().zip(&keys) {
+                    is_kept[row as usize] = second.compare(key, &self.kept.keys[1][cutoff]).is_le();
+                }
+            }
+            Some(_) => {}
+        }
+        select_rows(is_kept.into_iter(), &mut tied);
+        batch.retain(live, &tied);
         Ok(())
     }
 

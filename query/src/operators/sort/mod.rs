@@ -41,6 +41,8 @@ pub(crate) struct Sort {
     pub(crate) input: Pipeline,
     /// At least one.
     pub(crate) criteria: Vec<Criterion>,
+    /// Whether the criteria give a row the same keys each time. If not, all rows stay in memory.
+    pub(crate) is_pure: bool,
     /// The places in the order of the rows that are wanted.
     pub(crate) wanted: Range<usize>,
 }

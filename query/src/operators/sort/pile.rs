@@ -51,6 +51,9 @@ impl<'q> Pile<'q> {
         if u32::try_from(self.rows.len).is_err() {
             return Err(QueryError::Invalid("the query sorts more rows than fit".into()));
         }
+        if !self.sort.is_pure {
+            return Ok(());
+        }
         let (end, control) = (self.sort.wanted.end, self.cx.control());
         if self.rows.len / 2 >= end
             && (self.rows.len >= LEAST_TO_DROP || control.is_tight(self.memory.bytes()))

@@ -2,6 +2,8 @@
 
 use hopgrid_storage::{Snapshot, TermId, TermView};
 
+use crate::exec::select_rows;
+
 /// A cache of terms that were found to sort after the cutoff. The cutoff only tightens, so such a
 /// term never qualifies again. The cache is direct-mapped: a new id replaces the one in its slot.
 pub(super) struct RejectedTerms([Option<TermId>; 256]);
@@ -19,9 +21,10 @@ impl RejectedTerms {
 
     /// Returns the rows whose term is not in the cache.
     pub(super) fn candidates(&self, column: &[TermId]) -> Vec<u32> {
-        let rows =
-            (0..).zip(column).filter(|&(_, &term)| self.0[term.get() as usize % 256] != Some(term));
-        rows.map(|(row, _)| row).collect()
+        let mut rows = Vec::new();
+        let is_unknown = |&term: &TermId| self.0[term.get() as usize % 256] != Some(term);
+        select_rows(column.iter().map(is_unknown), &mut rows);
+        rows
     }
 }
 
