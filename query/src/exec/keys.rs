@@ -85,7 +85,9 @@ impl KeyTable {
         }
         if self.is_ascending {
             let column = &columns[0][..rows];
-            if column.is_sorted() && column.first().is_none_or(|first| self.columns[0].last() <= Some(first)) {
+            if column.is_sorted()
+                && column.first().is_none_or(|first| self.columns[0].last() <= Some(first))
+            {
                 return self.number_ascending(column, numbers);
             }
             self.build_index()?;
@@ -111,9 +113,15 @@ impl KeyTable {
         Ok(())
     }
 
-    fn number_ascending(&mut self, column: &[TermId], numbers: &mut Vec<u32>) -> Result<(), QueryError> {
+    fn number_ascending(
+        &mut self,
+        column: &[TermId],
+        numbers: &mut Vec<u32>,
+    ) -> Result<(), QueryError> {
         // The index is paid for now, since it may be needed at any time.
-        self.memory.resize((self.len + column.len()) * 2 * (size_of::<TermId>() + size_of::<(u64, u32)>()))?;
+        self.memory.resize(
+            (self.len + column.len()) * 2 * (size_of::<TermId>() + size_of::<(u64, u32)>()),
+        )?;
         let (keys, mut len) = (&mut self.columns[0], self.len);
         let mut last = keys.last().copied();
         keys.resize(len + column.len(), TermId::NONE);
@@ -132,7 +140,8 @@ impl KeyTable {
         if std::mem::take(&mut self.is_ascending) {
             let (keys, mut numbers) = (std::mem::take(&mut self.columns[0]), Vec::new());
             self.len = 0;
-            keys.chunks(BATCH_ROWS).try_for_each(|keys| self.number(&[keys], keys.len(), &mut numbers))?;
+            keys.chunks(BATCH_ROWS)
+                .try_for_each(|keys| self.number(&[keys], keys.len(), &mut numbers))?;
         }
         Ok(())
     }
@@ -179,7 +188,10 @@ impl KeyTable {
             return (self.len > 0).then_some(0);
         }
         if self.is_ascending {
-            return self.columns[0].binary_search(&columns[0][row]).ok().map(|number| number as u32);
+            return self.columns[0]
+                .binary_search(&columns[0][row])
+                .ok()
+                .map(|number| number as u32);
         }
         if !self.direct.is_empty() {
             return self.direct.get(columns[0][row].get() as usize)?.checked_sub(1);

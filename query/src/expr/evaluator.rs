@@ -65,7 +65,8 @@ impl<'e> Evaluator<'e> {
         let kernel = expr.kernel(&self.kernel, env, rows);
         let mut row = first_row(env, columns, &mut self.patterns);
         let mut test = |index| {
-            let quick = kernel.and_then(|kernel| kernel.test(env.terms, (columns, index), &mut row.meter));
+            let quick =
+                kernel.and_then(|kernel| kernel.test(env.terms, (columns, index), &mut row.meter));
             if let Some(verdict) = quick {
                 return Ok(verdict);
             }
@@ -161,7 +162,8 @@ impl<'e> Evaluator<'e> {
         let kernel = expr.kernel(&self.kernel, env, rows);
         let mut row = first_row(env, columns, &mut self.patterns);
         let evaluate = |index| {
-            if let Some(length) = kernel.and_then(|kernel| kernel.length(env.terms, columns, index)) {
+            if let Some(length) = kernel.and_then(|kernel| kernel.length(env.terms, columns, index))
+            {
                 return Ok(Some(Number::integer(length)));
             }
             row.index = index;
@@ -221,7 +223,9 @@ impl Expr {
         env: &Environment<'_>,
         rows: usize,
     ) -> Option<&'c Kernel<'e>> {
-        (rows >= LEAST_FOR_KERNEL).then(|| made.get_or_init(|| Kernel::of(&self.root, env.terms)))?.as_ref()
+        (rows >= LEAST_FOR_KERNEL)
+            .then(|| made.get_or_init(|| Kernel::of(&self.root, env.terms)))?
+            .as_ref()
     }
 
     /// Filters by `?a = ?b` or `?a != ?b` if ids alone decide it, and tells whether they do. They do where
@@ -240,10 +244,12 @@ impl Expr {
         let [Node::Column(a), Node::Column(b)] = **pair else { return false };
         let Some((a, b)) = columns[a].get(..rows).zip(columns[b].get(..rows)) else { return false };
         let limit = env.terms.snapshot().resource_limit();
-        let are_decided = a.iter().zip(b).fold(true, |all, (a, b)| all & (*a.min(b) < TermId::new(limit)));
+        let are_decided =
+            a.iter().zip(b).fold(true, |all, (a, b)| all & (*a.min(b) < TermId::new(limit)));
         if are_decided {
             let mut passed = Vec::new();
-            let passes = |(a, b): (&TermId, &TermId)| !a.is_none() & !b.is_none() & ((a == b) == wanted);
+            let passes =
+                |(a, b): (&TermId, &TermId)| !a.is_none() & !b.is_none() & ((a == b) == wanted);
             select_rows(a.iter().zip(b).map(passes), &mut passed);
             keep.append(&mut passed);
         }

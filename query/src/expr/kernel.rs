@@ -52,9 +52,10 @@ fn simple_string<'t>(node: &Node, terms: &'t Terms) -> Option<&'t str> {
 
 fn length_test(relation: Relation, pair: &[Node; 2]) -> Option<(&Node, Question<'_>)> {
     match pair {
-        [Node::Call(Function::StrLen, text), Node::Constant(_, Some(Value::Number(Number::Integer(n))))] => {
-            Some((text.first()?, Question::LengthIs(relation, n.saturating_i128())))
-        }
+        [
+            Node::Call(Function::StrLen, text),
+            Node::Constant(_, Some(Value::Number(Number::Integer(n)))),
+        ] => Some((text.first()?, Question::LengthIs(relation, n.saturating_i128()))),
         _ => None,
     }
 }
@@ -76,7 +77,8 @@ impl<'e> Kernel<'e> {
         while let Node::Call(function, arguments) = text
             && steps.len() < MOST_STEPS
         {
-            let needle = || Some(Finder::new(simple_string(arguments.get(1)?, terms)?).into_owned());
+            let needle =
+                || Some(Finder::new(simple_string(arguments.get(1)?, terms)?).into_owned());
             steps.extend(match function {
                 Function::Str => None,
                 Function::StrBefore => Some(Step::Before(needle()?)),
@@ -91,8 +93,14 @@ impl<'e> Kernel<'e> {
     }
 
     #[inline]
-    fn text<'t>(&self, terms: &'t Terms, columns: &[Vec<TermId>], row: usize) -> Option<Cow<'t, str>> {
-        let id = *columns[self.column].get(row).filter(|&&id| compare::is_sorted_string(id, terms))?;
+    fn text<'t>(
+        &self,
+        terms: &'t Terms,
+        columns: &[Vec<TermId>],
+        row: usize,
+    ) -> Option<Cow<'t, str>> {
+        let id =
+            *columns[self.column].get(row).filter(|&&id| compare::is_sorted_string(id, terms))?;
         let whole = terms.snapshot().lexical_form(id).filter(|text| text.len() <= LONGEST_TEXT)?;
         Some(self.steps.iter().rev().fold(whole.into(), |text, step| step.apply(text)))
     }
@@ -106,7 +114,12 @@ impl<'e> Kernel<'e> {
 
     /// The expression's effective boolean value in a row, if the kernel can tell it.
     #[inline]
-    pub(super) fn test(&self, terms: &Terms, (columns, row): (&[Vec<TermId>], usize), meter: &mut Meter) -> Option<bool> {
+    pub(super) fn test(
+        &self,
+        terms: &Terms,
+        (columns, row): (&[Vec<TermId>], usize),
+        meter: &mut Meter,
+    ) -> Option<bool> {
         let text = self.text(terms, columns, row)?;
         match &self.question {
             Question::Length => Some(!text.is_empty()),
@@ -130,9 +143,9 @@ impl Step {
             Self::LowerCase => return text.to_lowercase().into(),
             Self::UpperCase => return text.to_uppercase().into(),
             Self::Before(needle) => 0..needle.find(text.as_bytes()).unwrap_or(0),
-            Self::After(needle) => {
-                needle.find(text.as_bytes()).map_or(0..0, |at| at + needle.needle().len()..text.len())
-            }
+            Self::After(needle) => needle
+                .find(text.as_bytes())
+                .map_or(0..0, |at| at + needle.needle().len()..text.len()),
         };
         match text {
             Cow::Borrowed(whole) => whole[part].into(),

@@ -34,12 +34,15 @@ impl Prefilter {
         let by_strings = || {
             let strings = required(root, terms)?;
             let shortest = if strings.len()? > 2 { LEAST_OF_SEVERAL } else { 1 };
-            let is_useful = strings.len()? <= MOST_STRINGS && strings.min_literal_len()? >= shortest;
+            let is_useful =
+                strings.len()? <= MOST_STRINGS && strings.min_literal_len()? >= shortest;
             let strings = strings.literals().filter(|_| is_useful)?;
             prefilter::Prefilter::new(MatchKind::LeftmostFirst, strings).map(Self::Strings)
         };
         by_strings().or_else(|| match root {
-            Node::Matches(text, pattern) if is_text(text) => pattern.with_syntax(automaton).map(Self::Automaton),
+            Node::Matches(text, pattern) if is_text(text) => {
+                pattern.with_syntax(automaton).map(Self::Automaton)
+            }
             _ => None,
         })
     }

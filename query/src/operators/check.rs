@@ -78,13 +78,16 @@ impl Task for CheckTask<'_> {
         }
         let (rows, far) = (0..input.len, |row: usize| input.at(*to, row));
         if let Some(window) = self.viewer.window(input) {
-            let linked = |row| window.ends(input.at(link.from, row)).binary_search(&far(row)).is_ok();
+            let linked =
+                |row| window.ends(input.at(link.from, row)).binary_search(&far(row)).is_ok();
             select_rows(rows.map(linked), &mut self.keep);
         } else if self.members.is_empty() {
             let linked = |row| link.joins(self.cx.snapshot(), link.start(input, row), far(row));
             select_rows(rows.map(linked), &mut self.keep);
         } else {
-            let is_member = |id: usize| self.members.get(id / 64).is_some_and(|word| word >> (id % 64) & 1 == 1);
+            let is_member = |id: usize| {
+                self.members.get(id / 64).is_some_and(|word| word >> (id % 64) & 1 == 1)
+            };
             select_rows(rows.map(|row| is_member(far(row).get() as usize)), &mut self.keep);
         }
         out.emit_rows(input, &self.keep)

@@ -5,7 +5,9 @@ use hopgrid_storage::{Direction, TermId};
 use super::Source;
 use super::link::Start;
 use super::window::{Degrees, Viewer, Windowed};
-use crate::exec::{Batch, Context, Fanout, Flow, Operator, Output, Task, Ticker, select_rows, weight};
+use crate::exec::{
+    Batch, Context, Fanout, Flow, Operator, Output, Task, Ticker, select_rows, weight,
+};
 use crate::slots::{Place, Slot};
 
 /// Keeps the rows whose node has a link.

@@ -94,8 +94,9 @@ impl Planner<'_> {
             });
         }
         // Keys that ascend are grouped in less time than the shares of threads would take to merge.
-        input.is_sequential |=
-            !keys.is_empty() && input.is_one_key_scan() && measures.iter().all(|one| one.function.is_none());
+        input.is_sequential |= !keys.is_empty()
+            && input.is_one_key_scan()
+            && measures.iter().all(|one| one.function.is_none());
         let bound_keys = &input.live & &key_set;
         builder.bind(&bound_keys, false);
         builder.bind(&(&bound_keys & &input.certain), true);

@@ -47,7 +47,8 @@ pub(super) fn count(
     if !fits || !are_known || !triple.has_distinct_slots() {
         return Ok(None);
     }
-    let filtered = || keys.is_empty().then(|| count_by_class(env, triple, &block.filters)).flatten();
+    let filtered =
+        || keys.is_empty().then(|| count_by_class(env, triple, &block.filters)).flatten();
     let has_one_predicate = by_predicate.is_some() || triple.spo[1].term().is_some();
     let direction_from =
         |place| if place == triple.spo[0] { Direction::Out } else { Direction::In };
@@ -118,7 +119,8 @@ fn count_by_class(env: &Environment<'_>, triple: &Triple, filters: &[Formula]) -
     let ([Place::Slot(s), Place::Slot(_), Place::Slot(o)], [filter]) = (triple.spo, filters) else {
         return None;
     };
-    let (snapshot, end) = (env.terms.snapshot(), [s, o].into_iter().find(|&end| reads_only(filter, end))?);
+    let (snapshot, end) =
+        (env.terms.snapshot(), [s, o].into_iter().find(|&end| reads_only(filter, end))?);
     if triple.graph.slot().is_some() || filter.as_class_test()? && !snapshot.lacks_blank_nodes() {
         return None;
     }
@@ -129,7 +131,8 @@ fn count_by_class(env: &Environment<'_>, triple: &Triple, filters: &[Formula]) -
     else {
         return None;
     };
-    let with_literals = || if end == o { triple.view(snapshot).count_literal_triples() } else { Some(0) };
+    let with_literals =
+        || if end == o { triple.view(snapshot).count_literal_triples() } else { Some(0) };
     let all = || Counter { env, triple }.count(Counted::Rows, triple.graph.graphs(), None).ok();
     match (resources_pass, literals_pass) {
         (false, false) => Some(0),

@@ -13,7 +13,7 @@ use crate::slots::Slot;
 /// Ascending ranges, in each of which every filter has one result for all terms in `slot`.
 pub(super) fn ranges(env: &Environment<'_>, filters: &[&Formula], slot: Slot) -> Vec<Range<u32>> {
     let tests = filters.iter().filter(|filter| filter.mentions.contains(slot));
-    tests.fold(Vec::from_iter([0..u32::MAX]), |ranges, filter| {
+    tests.fold(Vec::from_iter(std::iter::once(0..u32::MAX)), |ranges, filter| {
         let own = of_filter(env, filter, slot).unwrap_or_default();
         let common =
             ranges.iter().flat_map(|a| own.iter().map(|b| a.start.max(b.start)..a.end.min(b.end)));

@@ -2,6 +2,8 @@
 
 use crate::fixture::Fixture;
 
+type Test = fn(&str) -> bool;
+
 fn words() -> Vec<String> {
     let mut random = fastrand::Rng::with_seed(5);
     let letters = ['a', 'b', 'k', 'K', '\u{212a}', 'i', '\u{130}', 'é'];
@@ -15,14 +17,21 @@ fn a_search_over_adjoining_texts_finds_no_match_across_their_borders_and_misses_
     let fixture = Fixture::generated(words.len(), |n| {
         format!(":n{n} :p{} '{}'{} .", n % 2, words[n], ["", "@en", ""][n % 3])
     });
-    let tests: [(&str, fn(&str) -> bool); 11] = [
+    let tests: [(&str, Test); 11] = [
         ("REGEX(?o, '[ab][ab].*[ik][ik]')", |word| {
-            let pair = |at: usize, set: &[u8]| word.as_bytes()[at..].iter().take(2).filter(|c| set.contains(c)).count() == 2;
-            (0..word.len()).any(|at| pair(at, b"ab") && (at + 2..word.len()).any(|later| pair(later, b"ik")))
+            let pair = |at: usize, set: &[u8]| {
+                word.as_bytes()[at..].iter().take(2).filter(|c| set.contains(c)).count() == 2
+            };
+            (0..word.len())
+                .any(|at| pair(at, b"ab") && (at + 2..word.len()).any(|later| pair(later, b"ik")))
         }),
-        ("STRLEN(STRBEFORE(?o, 'a')) = 2", |w| w.split_once('a').is_some_and(|(s, _)| s.chars().count() == 2)),
+        ("STRLEN(STRBEFORE(?o, 'a')) = 2", |w| {
+            w.split_once('a').is_some_and(|(s, _)| s.chars().count() == 2)
+        }),
         ("STRLEN(LCASE(?o)) > 5", |word| word.to_lowercase().chars().count() > 5),
-        ("STRENDS(UCASE(STRAFTER(?o, 'b')), 'K')", |w| w.split_once('b').is_some_and(|(_, s)| s.ends_with(['k', 'K']))),
+        ("STRENDS(UCASE(STRAFTER(?o, 'b')), 'K')", |w| {
+            w.split_once('b').is_some_and(|(_, s)| s.ends_with(['k', 'K']))
+        }),
         ("CONTAINS(?o, 'ab')", |word| word.contains("ab")),
         ("CONTAINS(?o, 'aaé') || STRENDS(?o, 'bb')", |w| w.contains("aaé") || w.ends_with("bb")),
         ("CONTAINS(LCASE(?o), 'kai')", |word| word.to_lowercase().contains("kai")),

@@ -60,9 +60,11 @@ impl GraphView<'_, '_> {
             table.len() - table.rank([first, 0])
         };
         let all = || stored.scans.predicates().iter().map(in_generation).sum();
-        let (mut count, mut keys, mut sizes) = (*stored.literal_triples.get_or_init(all), Vec::new(), Vec::new());
+        let (mut count, mut keys, mut sizes) =
+            (*stored.literal_triples.get_or_init(all), Vec::new(), Vec::new());
         for predicate in changed {
-            count = count.saturating_sub(stored.scans.predicate(predicate).map_or(0, in_generation));
+            count =
+                count.saturating_sub(stored.scans.predicate(predicate).map_or(0, in_generation));
             for part in self.scan(TermId::new(predicate), Direction::In).into_parts() {
                 let mut left = part.positions(first..u32::MAX);
                 let sorted = part.positions(first..snapshot.sorted_limit());
@@ -71,7 +73,8 @@ impl GraphView<'_, '_> {
                 }
                 while !left.is_empty() {
                     left.start = part.read_groups((left.clone(), 1 << 12), &mut keys, &mut sizes);
-                    let literals = keys.iter().zip(&sizes).filter(|(key, _)| snapshot.is_literal(**key));
+                    let literals =
+                        keys.iter().zip(&sizes).filter(|(key, _)| snapshot.is_literal(**key));
                     count += literals.map(|(_, &size)| u64::from(size)).sum::<u64>();
                 }
             }

@@ -37,7 +37,7 @@ pub(super) fn order(
 ) -> Result<Vec<u32>, QueryError> {
     let places = places.start.min(rows.len)..places.end.min(rows.len);
     let mut order = Vec::from_iter(0..rows.len as u32);
-    let mut ties = Vec::from_iter([0..rows.len as u32]);
+    let mut ties = Vec::from_iter(std::iter::once(0..rows.len as u32));
     for level in 0..sort.criteria.len() + sort.input.live.len() {
         let wanted = |tie: &Range<u32>| {
             places.start.max(tie.start as usize)..places.end.min(tie.end as usize)

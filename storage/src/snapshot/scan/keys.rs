@@ -93,7 +93,10 @@ impl Scan {
 /// Leaves one of each stretch of equal keys, and sets the empty `sizes` to the stretches' lengths.
 fn run_lengths(keys: &mut Vec<TermId>, sizes: &mut Vec<u32>) {
     let Some(&first) = keys.first() else { return };
-    sizes.resize(keys.len(), 0);
+    sizes.resize(keys.len(), 1);
+    if keys.iter().zip(&keys[1..]).fold(true, |all, (a, b)| all & (a != b)) {
+        return;
+    }
     // Each stretch's end is written over until the next begins, which takes no branch.
     let (mut kept, mut last) = (0, first);
     for at in 0..keys.len() {
