@@ -76,7 +76,7 @@ def parse_options() -> argparse.Namespace:
         "--peer-limit",
         type=float,
         metavar="S",
-        help="time after which a peer's query is cut off (60; with --places or --broad, 5)",
+        help="time after which a peer's query is cut off (60; with --places, 5; --broad, 2)",
     )
     add("--seconds", type=int, default=4, metavar="S", help="time of each run of a rate (4)")
     add("--layout-time", default="30s", metavar="TIME", help="limit on Hopgrid's optimizing (30s)")
@@ -119,7 +119,7 @@ def parse_options() -> argparse.Namespace:
     is_brief = options.places or options.broad
     options.sections = options.sections or (["queries"] if is_brief else SECTIONS)
     if options.peer_limit is None:
-        options.peer_limit = 5 if is_brief else 60
+        options.peer_limit = 2 if options.broad else 5 if options.places else 60
     if options.peer_limit <= 0:
         parser.error("--peer-limit must be more than 0")
     return options

@@ -8,7 +8,7 @@ use oxrdf::Variable;
 use spargebra::algebra::{GraphPattern, QueryDataset};
 
 use crate::dataset::Dataset;
-use crate::exec::{Batch, Context, Pipeline, Stop, catch_enough};
+use crate::exec::{Batch, Context, Pipeline, Stop, Weights, catch_enough};
 use crate::expr::{Environment, Now};
 use crate::pattern::Lowering;
 use crate::plan::{Goal, plan};
@@ -78,7 +78,8 @@ impl<'a> Engine<'a> {
         let plan = plan(&env, lowering.names, (&block, &dataset.default), wanted, goal)?;
         report.planning_ms += started.elapsed().as_secs_f64() * 1e3;
 
-        let cx = Context { env, options: self.options, width: plan.width };
+        let weights = Weights::new(self.control);
+        let cx = Context { env, options: self.options, width: plan.width, weights };
         Pipeline::start_clock();
         let flow = plan.pipeline.stream(&cx, &Batch::unit(cx.width), &mut |batch| {
             let column = |slot: &Option<usize>| slot.map_or(&[][..], |slot| &batch.columns[slot]);

@@ -25,6 +25,7 @@ pub(crate) use self::pipeline::{Pipeline, Runner, Step};
 pub(crate) use self::spill::{
     DiskIds, FirstRows, Partitions, SpillFile, SpilledReader, SpilledRows,
 };
+pub(crate) use self::weight::Weights;
 use crate::expr::Environment;
 use crate::{Control, Options, QueryError};
 
@@ -97,6 +98,7 @@ pub(crate) struct Context<'q> {
     pub(crate) options: &'q Options,
     /// The number of slots, and so of columns in a batch.
     pub(crate) width: usize,
+    pub(crate) weights: Weights,
 }
 
 impl<'q> Context<'q> {

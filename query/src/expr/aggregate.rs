@@ -18,7 +18,6 @@ use super::value::Value;
 use super::{Environment, Evaluator, SortKey};
 use crate::QueryError;
 use crate::control::Reservation;
-use crate::exec::weight;
 use crate::terms::Terms;
 
 /// One aggregate over many groups. It charges its own memory. `DISTINCT` and `COUNT` are the
@@ -175,16 +174,18 @@ impl Accumulators {
         env: &Environment<'_>,
         (addend, columns): (&mut Evaluator<'_>, &[Vec<TermId>]),
         groups: &[u32],
-        weights: Option<&[TermId]>,
+        weights: Option<&[u64]>,
     ) -> Result<(), QueryError> {
         let (sums, counts) = match &mut self.state {
             AggregateState::Sum(sums) => (sums, &mut [][..]),
             AggregateState::Average(sums, counts) => (sums, &mut counts[..]),
             _ => return Err(QueryError::Invalid("the plan adds to no sum".into())),
         };
+        if weights.is_some_and(|all| all.contains(&u64::MAX)) {
+            return Err(QueryError::too_many_to_count());
+        }
         addend.numbers(env, columns, groups.len(), |row, mut number| {
-            let (group, times) =
-                (groups[row] as usize, weights.map_or(1, |all| weight::of(all[row])));
+            let (group, times) = (groups[row] as usize, weights.map_or(1, |all| all[row]));
             if times > 1 {
                 number = number.and_then(|n| n.apply(Operator::Multiply, &Number::integer(times)));
             }

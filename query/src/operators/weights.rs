@@ -1,11 +1,6 @@
 //! The steps that work on the [weights](crate::exec::weight) of rows.
 
-use hopgrid_storage::TermId;
-
-use crate::QueryError;
-use crate::exec::{
-    Batch, Context, Fanout, Flow, KeyTable, Operator, Output, Pipeline, Task, batches, weight,
-};
+use crate::exec::{Batch, Context, Flow, KeyTable, Operator, Output, Pipeline, Task, batches};
 use crate::slots::Slot;
 
 /// Multiplies each row's weight by another.
@@ -20,38 +15,24 @@ impl Operator for Multiply {
     }
 
     fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
-        Box::new(MultiplyTask { multiply: self, fanout: Fanout::new(cx, [self.weight]) })
+        Box::new(MultiplyTask { multiply: self, cx })
     }
 }
 
 struct MultiplyTask<'q> {
     multiply: &'q Multiply,
-    fanout: Fanout,
+    cx: &'q Context<'q>,
 }
 
 impl Task for MultiplyTask<'_> {
     fn push(&mut self, input: &mut Batch, out: &mut Output<'_>) -> Flow {
-        let Multiply { weight: to, by } = *self.multiply;
-        let bound = |slot: Slot| input.columns[slot].iter().fold(0, |all, entry| all | entry.get());
-        let [a, b] = [to, by].map(|slot| weight::of(TermId::new(bound(slot))));
-        let factors = std::mem::take(&mut input.columns[by]);
-        if a.saturating_mul(b) <= u32::MAX.into() {
-            for (own, &factor) in input.columns[to].iter_mut().zip(&factors) {
-                *own = weight::entry((weight::of(*own) * weight::of(factor)) as u32);
-            }
-            input.columns[by] = factors;
-            return out.emit(input);
+        let (Multiply { weight, by }, weights) = (self.multiply, &self.cx.weights);
+        let mut products = std::mem::take(&mut input.columns[*weight]);
+        for (own, &factor) in products.iter_mut().zip(&input.columns[*by]) {
+            *own = weights.entry(weights.of(*own).saturating_mul(weights.of(factor)))?;
         }
-        for (row, factor) in factors.into_iter().enumerate() {
-            for entry in weight::spread(weight::of(input.columns[to][row]) * weight::of(factor)) {
-                self.fanout.parents.push(row as u32);
-                self.fanout.batch.columns[to].push(entry);
-                if self.fanout.is_full(out) {
-                    self.fanout.flush(input, out)?;
-                }
-            }
-        }
-        self.fanout.flush(input, out)
+        input.columns[*weight] = products;
+        out.emit(input)
     }
 }
 
@@ -85,26 +66,17 @@ struct MergeTask<'q> {
 impl MergeTask<'_> {
     fn emit(&self, seen: &KeyTable, sums: &[u64], out: &mut Output<'_>) -> Flow {
         let Merge { keys, weight: to, .. } = self.merge;
-        let (mut merged, mut fanout) = (Batch::new(self.cx.width), Fanout::new(self.cx, *to));
+        let mut merged = Batch::new(self.cx.width);
         for part in batches(seen.len()) {
             merged.len = part.len();
             for (&slot, column) in keys.iter().zip(seen.keys(part.clone())) {
                 column.clone_into(&mut merged.columns[slot]);
             }
-            let Some(to) = *to else {
-                out.emit(&mut merged)?;
-                continue;
-            };
-            for (row, &sum) in sums[part].iter().enumerate() {
-                for entry in weight::spread(sum) {
-                    fanout.parents.push(row as u32);
-                    fanout.batch.columns[to].push(entry);
-                    if fanout.is_full(out) {
-                        fanout.flush(&merged, out)?;
-                    }
-                }
+            if let Some(to) = *to {
+                let entries = sums[part].iter().map(|&sum| self.cx.weights.entry(sum));
+                merged.columns[to] = entries.collect::<Result<_, _>>()?;
             }
-            fanout.flush(&merged, out)?;
+            out.emit(&mut merged)?;
         }
         Ok(())
     }
@@ -122,9 +94,8 @@ impl Task for MergeTask<'_> {
                 memory.resize(2 * seen.len() * size_of::<u64>())?;
                 sums.resize(seen.len(), 0);
                 for (row, &number) in numbers.iter().enumerate() {
-                    let more = given.map_or(1, |slot| weight::of(batch.columns[slot][row]));
-                    let sum = sums[number as usize].checked_add(more);
-                    sums[number as usize] = sum.ok_or_else(QueryError::too_many_to_count)?;
+                    let more = given.map_or(1, |slot| cx.weights.of(batch.columns[slot][row]));
+                    sums[number as usize] = sums[number as usize].saturating_add(more);
                 }
             }
             // Merging only saves work, so what has been merged can go on at any time.

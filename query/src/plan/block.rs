@@ -47,6 +47,32 @@ impl<'a> Worklist<'a> {
         self.entries.iter().map(|entry| entry.item).take_while(|item| item.commutes())
     }
 
+    /// Removes and returns a BIND that can run before the items ahead of it, if a filter joins by its
+    /// variable. The rows then have their side of that join.
+    fn join_operand(&mut self, builder: &PipelineBuilder) -> Option<Entry<'a>> {
+        self.filters.first()?;
+        let (ahead, mut passed) = (self.commuting().count(), builder.maybe.clone());
+        let is_operand = |slot: Slot| {
+            let mut readers = self.filters.iter().filter(|filter| filter.mentions.contains(slot));
+            readers.any(|filter| filter.as_join_condition().is_some())
+        };
+        for (index, entry) in self.entries.iter().enumerate().filter(|_| ahead > 0) {
+            match &entry.item.kind {
+                ItemKind::Bind(slot, formula) if formula.is_wholly_pure() => {
+                    let is_ready =
+                        formula.mentions.is_subset(&builder.certain) && !passed.contains(*slot);
+                    if is_ready && !builder.is_seed && is_operand(*slot) {
+                        return self.entries.remove(index);
+                    }
+                }
+                _ if index >= ahead => break,
+                _ => {}
+            }
+            passed |= &entry.item.scope.mentions;
+        }
+        None
+    }
+
     /// Removes and returns a filter whose variables no remaining item can change, if there is one.
     fn ready_filter(&mut self, builder: &PipelineBuilder) -> Option<&'a Formula> {
         let next = self.entries.front();
@@ -115,6 +141,9 @@ impl Planner<'_> {
             }
             if let Some(filter) = worklist.ready_filter(builder) {
                 self.filter(builder, filter, &worklist.needed())?;
+            } else if let Some(Entry { item, .. }) = worklist.join_operand(builder) {
+                self.item(builder, item, 1.0, &own, &mut worklist)?;
+                own |= &item.scope.maybe;
             } else if let Some(component) = worklist.take_component(builder) {
                 own |= &component.binds;
                 self.join_component(builder, component, &worklist.needed())?;

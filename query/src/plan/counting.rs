@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use hopgrid_storage::{Direction, TermId};
+use hopgrid_storage::Direction;
 
 use super::block::Worklist;
 use super::builder::{Duplicates, PipelineBuilder};
@@ -14,7 +14,7 @@ use super::order::PAIRS_PER_ROW;
 use super::restriction::Restriction;
 use super::triple::source;
 use super::{Planner, uniform};
-use crate::exec::Operator;
+use crate::exec::{Operator, weight};
 use crate::operators::{Degree, IndexRange, KeyScan, Link, Merge, Multiply, Predicates, Windowed};
 use crate::pattern::{Scope, Triple};
 use crate::slots::{Place, Slot, Slots};
@@ -182,12 +182,11 @@ fn add_range(scan: &mut KeyScan, mut range: IndexRange, alike: &[Range<u32>]) {
     for ids in alike {
         let Range { start, end } = range.pairs.positions(ids.clone());
         let own = start.max(range.positions.start)..end.min(range.positions.end);
-        let first: Option<TermId> = range.pairs.key_at(own.start).filter(|_| !own.is_empty());
-        let Some((first, pairs)) =
-            first.and_then(|first| Some((first, range.pairs.known_len(own.clone())?)))
-        else {
+        let Some(first) = range.pairs.key_at(own.start).filter(|_| !own.is_empty()) else {
             continue;
         };
+        let fits = |pairs: &u64| *pairs <= weight::MOST_SMALL.into();
+        let Some(pairs) = range.pairs.known_len(own.clone()).filter(fits) else { continue };
         if range.positions.start < own.start {
             let (pairs, positions) = (range.pairs.clone(), range.positions.start..own.start);
             scan.index_ranges.push(IndexRange { predicate: range.predicate, pairs, positions });

@@ -122,10 +122,10 @@ impl Generator {
         // The closure of a common link in a large world has millions of pairs.
         let closed =
             if self.world.is_large() { ":r".into() } else { format!("({p}«|^{r}»«/{q}»)") };
-        let pattern = match self.rng.usize(..13) {
+        let pattern = match self.rng.usize(..15) {
             0 => format!("?a0 {p} ?a1 . ?a0 {q} ?a2 . «?a0 :num ?n0 . »«?a3 {r} ?a0»"),
             1 => format!("?a0 {p} ?a1 . ?a2 {q} ?a1 . «?a2 :num ?n0»"),
-            2 | 3 => {
+            2 | 3 | 10 | 11 => {
                 format!("?a1 {p} ?a2 . ?a2 {q} ?a3 . ?a3 {r} ?a0 . ?a0 :num ?n0 . «?a4 :r ?a1»")
             }
             4 => format!("?a0 {p} ?a1 . ?a1 {q} ?a2 . ?a0 {r} ?a2 . «?a0 :num ?n0»"),
@@ -140,6 +140,9 @@ impl Generator {
                     "?a0 :num ?n0 . ?a0 {p} ?a3 . ?a1 :num ?n1 . «?a1 {q} ?a2 . »«FILTER(?n0 = ?n1 + 1)»"
                 )
             }
+            12 if !self.world.is_large() => format!(
+                "?a0 :num ?n0 . ?a1 :num ?n1 . «?a1 {q} ?a2 . »BIND(?n0 + 1 AS ?n2) BIND(ABS(?n1) AS ?n3) FILTER(?n2 = ?n3)"
+            ),
             _ => {
                 format!("?a2 {q} ?a0 . ?a0 {closed}+ ?a1 . «?a{} :num ?n0»", self.pick(&[0, 0, 1]))
             }

@@ -1,6 +1,6 @@
 //! Aggregates that multiply and add the sizes of groups, and answers that the indexes hold.
 
-use hopgrid_query::Control;
+use hopgrid_query::{Control, QueryError};
 
 use crate::fixture::Fixture;
 
@@ -41,11 +41,31 @@ fn stars_optionals_and_unions_are_counted_without_a_move() {
 }
 
 #[test]
-fn counts_pass_what_one_row_can_weigh() {
+fn counts_are_exact_up_to_64_bits_and_refused_past_them() {
     let stars = stars();
     let arms = |count| String::from_iter((0..count).map(|n| format!("?a{n} :in ?x . ")));
     assert_eq!(count(&stars, &arms(4)).0, 3000_u64.pow(4));
     assert_eq!(count(&stars, "?a :in ?b . ?c :in ?d . ?e :in ?f . ?g :in ?h").0, 3000_u64.pow(4));
+    assert_eq!(count(&stars, &arms(5)).0, 3000_u64.pow(5));
+    assert_eq!(count(&stars, &format!("{} FILTER NOT EXISTS {{ ?y :in ?x }}", arms(6))).0, 0);
+    for aggregate in ["COUNT(*)", "SUM(1)"] {
+        let query = format!("SELECT ({aggregate} AS ?n) {{ {} }}", arms(6));
+        let error = stars.run(&query, &Control::default()).1.result.unwrap_err();
+        assert!(matches!(&error, QueryError::Invalid(why) if why.contains("2^64")), "{error}");
+    }
+}
+
+#[test]
+fn an_equality_of_two_bound_expressions_is_a_join() {
+    let stars = stars();
+    let pattern = "?a :value ?v ; :p ?c . ?b :value ?w BIND(STR(?a) AS ?x) BIND(STR(?b) AS ?y) FILTER(?x = ?y)";
+    assert_eq!(count(&stars, pattern).0, sum(|n| n % 4));
+    assert!(
+        stars
+            .plan(&format!("SELECT * {{ {pattern} }}"))
+            .iter()
+            .any(|step| step.starts_with("hash"))
+    );
 }
 
 #[test]

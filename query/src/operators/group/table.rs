@@ -51,10 +51,9 @@ impl<'q> PartialAggregate<'q> {
         cx: &Context<'_>,
         batch: &Batch,
         groups: &[u32],
-        weight: Option<Slot>,
+        weights: Option<&[u64]>,
     ) -> Result<(), QueryError> {
         let column = |slot: Slot| &batch.columns[slot][..];
-        let weights = weight.map(column);
         if let (Some(addend), Totals::Values(sums)) = (&mut self.addend, &mut self.totals) {
             return sums.add_computed(&cx.env, (addend, &batch.columns), groups, weights);
         }
@@ -131,12 +130,18 @@ impl<'q> Groups<'q> {
         Ok(())
     }
 
+    fn weights(&self, batch: &Batch) -> Option<Vec<u64>> {
+        let column = &batch.columns[self.group.weight?];
+        Some(column.iter().map(|&entry| self.cx.weights.of(entry)).collect())
+    }
+
     pub(super) fn add(&mut self, batch: &Batch) -> Result<(), QueryError> {
+        let weights = self.weights(batch);
         self.number(&batch.select(&self.group.keys), batch.len)?;
         for partial in &mut self.partials {
             let mut arguments = batch.select(&partial.measure.arguments);
             match &mut partial.seen {
-                None => partial.add(self.cx, batch, &self.numbers, self.group.weight)?,
+                None => partial.add(self.cx, batch, &self.numbers, weights.as_deref())?,
                 Some(Seen::Terms(terms)) => terms.extend(arguments[0])?,
                 Some(Seen::Rows(seen)) => {
                     let groups = bytemuck::cast_slice(&self.numbers);
@@ -155,9 +160,10 @@ impl<'q> Groups<'q> {
         fresh: impl Iterator<Item = Option<Vec<u32>>>,
     ) -> Result<(), QueryError> {
         self.number(&batch.select(&self.group.keys), batch.len)?;
+        let weights = self.weights(batch);
         for (partial, fresh) in self.partials.iter_mut().zip(fresh) {
             let Some(fresh) = fresh else {
-                partial.add(self.cx, batch, &self.numbers, self.group.weight)?;
+                partial.add(self.cx, batch, &self.numbers, weights.as_deref())?;
                 continue;
             };
             let groups = Vec::from_iter(fresh.iter().map(|&row| self.numbers[row as usize]));

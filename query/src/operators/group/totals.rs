@@ -5,7 +5,7 @@ use spargebra::algebra::AggregateFunction;
 
 use super::Measure;
 use crate::QueryError;
-use crate::exec::{Context, weight};
+use crate::exec::Context;
 use crate::expr::Accumulators;
 
 pub(super) enum Totals {
@@ -44,7 +44,7 @@ impl Totals {
         cx: &Context<'_>,
         groups: &[u32],
         values: Option<&[TermId]>,
-        weights: Option<&[TermId]>,
+        weights: Option<&[u64]>,
     ) -> Result<(), QueryError> {
         let counts = match self {
             Self::Values(totals) => return totals.add(&cx.env, groups, values.unwrap_or(&[])),
@@ -54,10 +54,10 @@ impl Totals {
         match (values, weights) {
             (None, None) => count(counts, groups, groups.iter().map(|_| 1)),
             (Some(values), None) => count(counts, groups, values.iter().map(is_bound)),
-            (None, Some(weights)) => count(counts, groups, weights.iter().copied().map(weight::of)),
+            (None, Some(weights)) => count(counts, groups, weights.iter().copied()),
             (Some(values), Some(weights)) => {
                 let rows = values.iter().zip(weights);
-                count(counts, groups, rows.map(|(value, &own)| is_bound(value) * weight::of(own)));
+                count(counts, groups, rows.map(|(value, &own)| is_bound(value) * own));
             }
         }
         Ok(())
@@ -92,7 +92,7 @@ impl Totals {
 #[inline]
 fn count(counts: &mut [u64], groups: &[u32], amounts: impl Iterator<Item = u64>) {
     if let [only] = counts {
-        *only = only.saturating_add(amounts.sum());
+        *only = amounts.fold(*only, u64::saturating_add);
         return;
     }
     for (&group, amount) in groups.iter().zip(amounts) {
