@@ -103,9 +103,9 @@ class Comparison:
         if not isinstance(server, Hopgrid):
             server.connection.set_limit(self.options.peer_limit)
         if "queries" in self.sections:
-            most = server.most_rows
-            sizes = ((name, timing.rows.total()) for name, timing in ours.queries.items())
-            result.left_out = {name for name, rows in sizes if most and rows > most}
+            sizes = {name: timing.rows.total() for name, timing in ours.queries.items()}
+            unfit = (name for name in sizes if not server.is_fit_for(self.texts[name], sizes[name]))
+            result.left_out = set(unfit)
             texts = {name: text for name, text in self.texts.items() if name not in result.left_out}
             result.queries = workloads.queries(server, texts, self.options.budget)
 
@@ -225,12 +225,13 @@ def print_queries(results: list[Result], names: list[str]) -> bool:
         timings = [result.queries.get(name) for result in results]
         ours, theirs = timings[0], [timing for timing in timings[1:] if timing]
         answers = [
-            (peer.server.name, timing)
+            (peer.server, timing)
             for peer, timing in zip(results[1:], timings[1:], strict=True)
             if timing and not timing.is_cut_off
         ]
         alike = [answer for answer in answers if ours and answer[1].rows == ours.rows]
-        source, reference = [*alike, *answers, ("no peer", ours)][0]
+        sure = alike + [answer for answer in answers if not answer[0].sees_other_data()]
+        source, reference = (sure[0][0].name, sure[0][1]) if sure else ("no peer", ours)
         references.setdefault(source, []).append(name)
         cells = [
             "" if name in result.left_out else query_cell(timing, reference)
@@ -258,7 +259,7 @@ def print_queries(results: list[Result], names: list[str]) -> bool:
         sources = " and of ".join(f"{peer} for {len(own)}" for peer, own in references.items())
         verdict += f"Its rows {'are' if agrees else 'are NOT all'} those of {sources}. "
     if unchecked:
-        verdict += f"No peer answered {', '.join(unchecked)}, so those rows are unchecked. "
+        verdict += f"No peer can confirm {', '.join(unchecked)}. "
     if any(timing.is_cut_off for result in results for timing in result.queries.values()):
         verdict += 'A time marked "over" was cut off at that limit, and counts as the limit.'
     verdict = verdict.strip()

@@ -6,6 +6,7 @@ no part of a server's work, so only small results are compared.
 
 import gzip
 import json
+import re
 import select
 import shutil
 import subprocess
@@ -16,6 +17,8 @@ from client import BenchmarkError, Connection
 from programs import run
 from servers import Server
 
+MOST_ROWS = 1000
+NAMES_A_GRAPH = re.compile(r"\b(GRAPH|FROM)\s*(NAMED|[?$<]|\w*:)", re.IGNORECASE)
 WORKER = Path(__file__).with_name("fluree_worker.py")
 
 
@@ -44,7 +47,6 @@ class Pipe(Connection):
 class Fluree(Server):
     name = "Fluree"
     syncs = False
-    most_rows = 1000
 
     def __init__(self, directory: Path, union: bool = False) -> None:
         super().__init__(directory, union)
@@ -58,7 +60,8 @@ class Fluree(Server):
     def load(self, files: list[Path]) -> float:
         """It gets unpacked files, and that is not timed.
 
-        It has no union of all graphs, so for one it gets the triples in its default graph.
+        It has no union of all graphs, so for one it gets the triples in its default graph, and no
+        query that names a graph.
         """
         source = self.log.with_suffix(".source")
         source.mkdir()
@@ -70,6 +73,9 @@ class Fluree(Server):
         output = run(self.python, WORKER, "load", self.data, source).output
         shutil.rmtree(source)
         return float(output.split()[-1])
+
+    def is_fit_for(self, text: str, rows: int) -> bool:
+        return rows <= MOST_ROWS and not NAMES_A_GRAPH.search(text)
 
     def command(self) -> list[str | Path]:
         return [self.python, WORKER, "serve", self.data]

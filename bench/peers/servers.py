@@ -36,8 +36,6 @@ class Server(ABC):
     syncs: bool
     query_path = "/query"
     update_path = "/update"
-    # A query with more rows than this is not put to it.
-    most_rows: int | None = None
 
     def __init__(self, directory: Path, union: bool = False) -> None:
         """With `union`, the default graph of a query is the union of all graphs."""
@@ -92,6 +90,14 @@ class Server(ABC):
         request = self.query(f"SELECT (COUNT(*) AS ?n) {{ {pattern} }}")
         (row,) = json.loads(self.connection.send(request)[1])["results"]["bindings"]
         return int(row["n"]["value"])
+
+    def is_fit_for(self, text: str, rows: int) -> bool:
+        """Whether its time for a query with so many rows may be compared."""
+        return True
+
+    def sees_other_data(self) -> bool:
+        """Whether queries see system data of its own, which aggregates may count."""
+        return False
 
     def comparable(self, found: Rows) -> Rows:
         """The rows without those that come from the server's own system data."""
@@ -356,6 +362,9 @@ class Virtuoso(Server):
     def query(self, text: str) -> bytes:
         dataset = {} if self.union_flags else {"default-graph-uri": self.graph}
         return form(self.port, self.query_path, {"query": text, **dataset})
+
+    def sees_other_data(self) -> bool:
+        return bool(self.union_flags)
 
     def comparable(self, found: Rows) -> Rows:
         kept = found.copy()
