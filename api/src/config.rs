@@ -74,6 +74,8 @@ pub struct Config {
     pub contexts: Vec<LocalContext>,
     /// Makes the default graph the merge of all graphs, for queries that name no dataset.
     pub union_default_graph: bool,
+    /// Whether geometry functions and predicates use the spatial index.
+    pub spatial_index: bool,
     /// Where large uploads wait, as nameless files, until they have arrived whole. Queries spill there too.
     pub upload_dir: PathBuf,
 }
@@ -107,6 +109,7 @@ impl Default for Config {
             remote_hosts: Vec::new(),
             contexts: Vec::new(),
             union_default_graph: false,
+            spatial_index: true,
             upload_dir: std::env::temp_dir(),
         }
     }

@@ -25,6 +25,7 @@ impl Dataset {
     pub(crate) fn new(store: Store, config: &Config) -> Self {
         let mut options = Options::default();
         options.union_default_graph = config.union_default_graph;
+        options.skips_spatial_index = !config.spatial_index;
         let client = Client::new(&config.remote_hosts, &config.contexts, config.read_options());
         options.remote = Some(Arc::new(client));
         Self { store, options }

@@ -121,7 +121,7 @@ impl From<SyntaxError> for ApiError {
             return refusal;
         }
         // The parser's other limits have no flag, but they too bound how involved a query may be.
-        if !error.message().contains("nested") {
+        if !error.message().contains("brackets are nested") {
             return Self { cause: Cause::Limit(Limit::QueryDepth), ..refusal };
         }
         Self::over(Limit::QueryDepth, first_line(&error))

@@ -9,6 +9,7 @@ under target/ or --directory.
   HOPGRID_TEST_DATA=DIR python3 bench/peers --baseline path/to/older/hopgrid
   HOPGRID_TEST_DATA=DIR python3 bench/peers --places
   HOPGRID_TEST_DATA=DIR python3 bench/peers --broad [--places]
+  HOPGRID_TEST_DATA=DIR python3 bench/peers --searches
   python3 bench/peers --broad --generated 2M
   python3 bench/peers --broad --scale 2M 20M
   python3 bench/peers --scale 2M 20M
@@ -38,6 +39,7 @@ from graphs import named_graphs
 from opening import opening
 from pairs import read_queries
 from scale import generated_file, query_growth, scale
+from searches import spatial_search, text_search
 from servers import Hopgrid, Oxigraph, Virtuoso
 from writes import growth, one_upload
 
@@ -104,6 +106,7 @@ def parse_options() -> argparse.Namespace:
     case("--places", action="store_true", help="compare on geonames, as a union of its graphs")
     case("--generated", metavar="TRIPLES", help="with --broad: compare on generated data")
     case("--named-graphs", action="store_true", help="compare a union with the default graph")
+    case("--searches", action="store_true", help="measure the text and spatial indexes")
     case("--baseline", metavar="BINARY", help="compare with another build of Hopgrid")
     case("--scale", nargs="+", metavar="TRIPLES", help="measure Hopgrid alone at these sizes")
     case("--upload", metavar="TRIPLES", help="time one upload into a store of this size")
@@ -172,6 +175,10 @@ def main(options: argparse.Namespace) -> bool:
         if options.cold:
             real = data_files(THREE_GRAPHS[0][:2]) if options.cold == "real" else []
             return cold(hopgrid, real, options)
+        if options.searches:
+            text_search(hopgrid, files[0], options)
+            spatial_search(hopgrid, data_files([*PLACES[0], "naturalearth.nq.gz"]), options)
+            return True
         if options.baseline:
             return against_baseline(hopgrid, files, data_files(PLACES[0]), texts, options)
         if options.named_graphs:

@@ -3,6 +3,9 @@
 //! The crate knows nothing of stores, of how queries are answered, or of HTTP. Both directions pass
 //! terms as a [`TermView`], so that no term has to be built on the way.
 //!
+//! The feature `rdf-12` lets the readers take RDF 1.2. It is off by default, because it adds a variant
+//! to `oxrdf::Term`, which would break a program that matches on that type.
+//!
 //! | module | its job |
 //! | --- | --- |
 //! | [`input`] | documents to statements, on all cores |
@@ -11,5 +14,10 @@
 pub mod input;
 pub mod output;
 mod term;
+mod triple_term;
 
 pub use term::TermView;
+pub use triple_term::{
+    FlatTerm, InvalidTriple, MAX_TRIPLE_NESTING, flat_triple, split_direction, triple_prefix,
+    triple_text, with_new_labels,
+};

@@ -7,7 +7,8 @@ use oxrdf::{BlankNode, Literal, NamedNode, Term, TermRef};
 
 /// A term's text, borrowed from wherever it is kept. It displays in N-Triples form.
 ///
-/// Equality compares terms, so it does not matter where an IRI was split.
+/// Equality compares terms, so it does not matter where an IRI was split. A triple term of RDF 1.2
+/// comes as `Typed`, and [`as_triple`](Self::as_triple) gives its parts.
 ///
 /// ```
 /// use hopgrid_formats::TermView;
@@ -33,10 +34,10 @@ pub enum TermView<'a> {
     Tagged {
         /// The lexical form.
         value: &'a str,
-        /// The tag, in lower case.
+        /// The tag, in lower case. It ends in `--ltr` or `--rtl` if the literal has a base direction.
         language: &'a str,
     },
-    /// A literal of any other type.
+    /// A literal of any other type, or a triple term.
     Typed {
         /// The lexical form, as it was written.
         value: &'a str,
@@ -46,8 +47,13 @@ pub enum TermView<'a> {
 }
 
 impl TermView<'_> {
-    /// An owned copy.
+    /// An owned copy. Without the feature `rdf-12`, a term of RDF 1.2 comes as a
+    /// [`FlatTerm`](crate::FlatTerm) does.
     pub fn to_term(self) -> Term {
+        #[cfg(feature = "rdf-12")]
+        if let Some(term) = crate::triple_term::unflattened(self) {
+            return term;
+        }
         match self {
             Self::Iri { namespace, local } => {
                 NamedNode::new_unchecked([namespace, local].concat()).into()
@@ -66,14 +72,40 @@ impl TermView<'_> {
     /// Whether the term is a literal.
     #[inline]
     pub fn is_literal(self) -> bool {
-        !matches!(self, Self::Iri { .. } | Self::Blank(_))
+        !self.is_resource() && !self.is_triple()
+    }
+
+    /// Whether the term is an IRI or a blank node.
+    #[inline]
+    pub fn is_resource(self) -> bool {
+        matches!(self, Self::Iri { .. } | Self::Blank(_))
+    }
+
+    /// The bytes of its text.
+    pub fn text_len(self) -> usize {
+        match self {
+            Self::Blank(text) | Self::Simple(text) => text.len(),
+            Self::Iri { namespace: first, local: second }
+            | Self::Tagged { value: first, language: second }
+            | Self::Typed { value: first, datatype: second } => first.len() + second.len(),
+        }
     }
 }
 
 impl<'a> From<TermRef<'a>> for TermView<'a> {
+    /// # Panics
+    ///
+    /// With the feature `rdf-12`, for a triple term or a literal with a base direction. These have no
+    /// text to borrow, and must go through [`FlatTerm`](crate::FlatTerm).
     #[inline]
     fn from(term: TermRef<'a>) -> Self {
         match term {
+            #[cfg(feature = "rdf-12")]
+            TermRef::Triple(_) => panic!("a triple term must go through FlatTerm"),
+            #[cfg(feature = "rdf-12")]
+            TermRef::Literal(literal) if literal.direction().is_some() => {
+                panic!("a literal with a base direction must go through FlatTerm")
+            }
             TermRef::NamedNode(iri) => Self::Iri { namespace: "", local: iri.as_str() },
             TermRef::BlankNode(blank) => Self::Blank(blank.as_str()),
             TermRef::Literal(literal) => match (literal.language(), literal.datatype()) {
@@ -120,6 +152,7 @@ impl fmt::Display for TermView<'_> {
                 write_quoted(f, value)?;
                 write!(f, "@{language}")
             }
+            _ if let Some([s, p, o]) = self.as_triple() => write!(f, "<<( {s} {p} {o} )>>"),
             Self::Typed { value, datatype } => {
                 write_quoted(f, value)?;
                 write!(f, "^^<{datatype}>")

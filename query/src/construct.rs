@@ -6,19 +6,21 @@ use spargebra::term::{TermPattern, TriplePattern};
 
 use crate::exec::{BATCH_ROWS, KeyTable};
 use crate::expr::Environment;
+use crate::terms::Terms;
 use crate::{QueryError, Rows};
 
 /// Triples are remembered, to drop repeats, until there are this many. Then a new window starts,
 /// so that a result of any size streams in bounded memory. A repeat does not change a graph.
 const WINDOW: usize = 1 << 20;
 
-#[derive(Clone, Copy)]
 enum Part {
     Term(TermId),
     /// A column of the solutions.
     Column(usize),
     /// One of the template's blank nodes, which are new for each solution.
     Blank(usize),
+    #[cfg(feature = "rdf-12")]
+    Triple(Box<[Part; 3]>),
 }
 
 pub(crate) struct Template<'a> {
@@ -36,25 +38,45 @@ fn place_in<T: Clone + PartialEq>(list: &mut Vec<T>, value: &T) -> usize {
     })
 }
 
+/// Numbers the variables and the blank nodes of a template.
+#[derive(Default)]
+struct Numbering {
+    variables: Vec<Variable>,
+    blanks: Vec<BlankNode>,
+}
+
+impl Numbering {
+    fn parts(&mut self, pattern: &TriplePattern, terms: &Terms) -> Result<[Part; 3], QueryError> {
+        let mut part = |term: &TermPattern| match term {
+            TermPattern::NamedNode(iri) => terms.intern(iri.into()).map(Part::Term),
+            TermPattern::Literal(literal) => terms.intern(literal.into()).map(Part::Term),
+            TermPattern::Variable(variable) => {
+                Ok(Part::Column(place_in(&mut self.variables, variable)))
+            }
+            TermPattern::BlankNode(blank) => Ok(Part::Blank(place_in(&mut self.blanks, blank))),
+            #[cfg(feature = "rdf-12")]
+            TermPattern::Triple(inner) => Ok(Part::Triple(self.parts(inner, terms)?.into())),
+        };
+        Ok([
+            part(&pattern.subject)?,
+            part(&pattern.predicate.clone().into())?,
+            part(&pattern.object)?,
+        ])
+    }
+}
+
 impl<'a> Template<'a> {
     /// The template, and the variables whose columns it wants.
     pub(crate) fn new(
         env: Environment<'a>,
         patterns: &[TriplePattern],
     ) -> Result<(Self, Vec<Variable>), QueryError> {
-        let (mut variables, mut blanks, mut triples) = (Vec::new(), Vec::new(), Vec::new());
-        let mut part = |term: &TermPattern| match term {
-            TermPattern::NamedNode(iri) => env.terms.intern(iri.into()).map(Part::Term),
-            TermPattern::Literal(literal) => env.terms.intern(literal.into()).map(Part::Term),
-            TermPattern::Variable(variable) => Ok(Part::Column(place_in(&mut variables, variable))),
-            TermPattern::BlankNode(blank) => Ok(Part::Blank(place_in(&mut blanks, blank))),
-        };
-        for TriplePattern { subject, predicate, object } in patterns {
-            env.control.check()?;
-            triples.push([part(subject)?, part(&predicate.clone().into())?, part(object)?]);
-        }
+        let mut numbering = Numbering::default();
+        let parts =
+            |pattern| env.control.check().and_then(|()| numbering.parts(pattern, env.terms));
+        let triples = patterns.iter().map(parts).collect::<Result<_, _>>()?;
         let seen = KeyTable::new(&env, 3);
-        Ok((Self { env, triples, blanks: blanks.len(), seen }, variables))
+        Ok((Self { env, triples, blanks: numbering.blanks.len(), seen }, numbering.variables))
     }
 
     /// Hands over the new, well-formed triples that a batch of solutions makes.
@@ -73,8 +95,15 @@ impl<'a> Template<'a> {
             // Triples with a new blank node can only repeat within their own solution.
             let (mut lasting, mut passing) = (Triples::default(), Triples::default());
             for row in 0..count {
+                let solution = Solution {
+                    terms: self.env.terms,
+                    columns,
+                    row: start + row,
+                    fresh: &fresh,
+                    first_blank: row * self.blanks,
+                };
                 for parts in &self.triples {
-                    let Some(triple) = self.triple(*parts, columns, start + row, row) else {
+                    let Some(triple) = solution.triple(parts)? else {
                         continue;
                     };
                     let has_blank = parts.iter().any(|part| matches!(part, Part::Blank(_)));
@@ -96,30 +125,46 @@ impl<'a> Template<'a> {
         }
         Ok(())
     }
+}
 
-    /// `nth` is the solution's place among those that share one list of fresh labels.
-    fn triple(
-        &self,
-        parts: [Part; 3],
-        columns: &[&[TermId]],
-        row: usize,
-        nth: usize,
-    ) -> Option<[TermId; 3]> {
-        let stored = |part| match part {
+/// One row of a batch of solutions.
+struct Solution<'a> {
+    terms: &'a Terms,
+    columns: &'a [&'a [TermId]],
+    row: usize,
+    /// The labels of the new nodes of several solutions, and where those of this one start.
+    fresh: &'a [String],
+    first_blank: usize,
+}
+
+impl Solution<'_> {
+    fn term(&self, part: &Part) -> Result<Option<TermId>, QueryError> {
+        Ok(match *part {
             Part::Term(term) => Some(term),
             Part::Column(column) => {
-                columns[column].get(row).copied().filter(|term| !term.is_none())
+                self.columns[column].get(self.row).copied().filter(|term| !term.is_none())
             }
-            Part::Blank(_) => None,
+            Part::Blank(blank) => Some(TermId::new(u32::MAX - (self.first_blank + blank) as u32)),
+            #[cfg(feature = "rdf-12")]
+            Part::Triple(ref parts) => match self.triple(parts)? {
+                Some(triple) => self.terms.triple(triple.map(|id| self.view(id)))?,
+                None => None,
+            },
+        })
+    }
+
+    fn view(&self, id: TermId) -> TermView<'_> {
+        let label = self.fresh.get((u32::MAX - id.get()) as usize);
+        label.map_or_else(|| self.terms.view(id), |label| TermView::Blank(label))
+    }
+
+    /// There is none if a variable is unbound, or RDF does not allow a term in its place.
+    fn triple(&self, [s, p, o]: &[Part; 3]) -> Result<Option<[TermId; 3]>, QueryError> {
+        let (Some(s), Some(p), Some(o)) = (self.term(s)?, self.term(p)?, self.term(o)?) else {
+            return Ok(None);
         };
-        let term = |part| match part {
-            Part::Blank(blank) => Some(TermId::new(u32::MAX - (nth * self.blanks + blank) as u32)),
-            other => stored(other),
-        };
-        let view = |part| stored(part).map(|term| self.env.terms.view(term));
-        let well_formed = !view(parts[0]).is_some_and(TermView::is_literal)
-            && matches!(view(parts[1]), Some(TermView::Iri { .. }));
-        well_formed.then_some([term(parts[0])?, term(parts[1])?, term(parts[2])?])
+        Ok((self.view(s).is_resource() && matches!(self.view(p), TermView::Iri { .. }))
+            .then_some([s, p, o]))
     }
 }
 

@@ -43,7 +43,13 @@ impl<'a> Engine<'a> {
     }
 
     pub(crate) fn environment(&self) -> Environment<'_> {
-        Environment { terms: &self.terms, control: self.control, now: self.now, base: self.base }
+        Environment {
+            terms: &self.terms,
+            control: self.control,
+            options: self.options,
+            now: self.now,
+            base: self.base,
+        }
     }
 
     /// Hands over the values of `variables` in each solution, and adds the work to `report`.
@@ -72,14 +78,14 @@ impl<'a> Engine<'a> {
         report.layout_version = snapshot.layout().version();
         let env = self.environment();
         let dataset = Dataset::new(snapshot, dataset, self.options.union_default_graph);
-        let mut lowering = Lowering::new(&self.terms, self.control, &dataset);
+        let mut lowering = Lowering::new(&env, &dataset);
         let block = lowering.block(pattern)?;
         let wanted = variables.iter().map(|variable| lowering.slot(variable)).collect();
         let plan = plan(&env, lowering.names, (&block, &dataset.default), wanted, goal)?;
         report.planning_ms += started.elapsed().as_secs_f64() * 1e3;
 
         let weights = Weights::new(self.control);
-        let cx = Context { env, options: self.options, width: plan.width, weights };
+        let cx = Context { env, width: plan.width, weights };
         Pipeline::start_clock();
         let flow = plan.pipeline.stream(&cx, &Batch::unit(cx.width), &mut |batch| {
             let column = |slot: &Option<usize>| slot.map_or(&[][..], |slot| &batch.columns[slot]);

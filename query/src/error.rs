@@ -3,6 +3,7 @@
 use std::io;
 use std::time::Duration;
 
+use hopgrid_formats::InvalidTriple;
 use hopgrid_storage::StorageError;
 
 use crate::remote::RemoteError;
@@ -57,6 +58,12 @@ pub enum QueryError {
     /// The [`Sink`](crate::Sink) failed.
     #[error("the results could not be written: {0}")]
     Output(#[source] io::Error),
+}
+
+impl From<InvalidTriple> for QueryError {
+    fn from(error: InvalidTriple) -> Self {
+        Self::Invalid(error.to_string())
+    }
 }
 
 impl QueryError {

@@ -1,4 +1,4 @@
-//! SPARQL 1.1 over a snapshot, answered by agents that count their hops.
+//! SPARQL 1.2 over a snapshot, answered by agents that count their hops.
 //!
 //! A row of bindings is an agent, and rows travel in batches. A query becomes a pipeline of
 //! steps; each step moves, tests or combines the agents that are pushed into it, over columns of
@@ -35,13 +35,15 @@
 //! | `plan` | blocks to pipelines: join order, operators, live columns |
 //! | `exec` | batches, pipelines, threads, and the metrics of each step |
 //! | `operators` | the steps |
+//! | `relations` | patterns that are computed: triple terms, text search and spatial relations |
 //! | `expr` | expressions, sort keys and aggregates |
-//! | `terms`, `slots`, `dataset` | the ids, variables and graphs of one query |
+//! | `terms`, `blanks`, `slots`, `dataset` | the ids, new nodes, variables and graphs of one query |
 //! | `query`, `construct`, `update` | what each form does with the solutions that `engine` gives it |
 //! | `results`, `report` | the rows that come out, and what they cost |
 //!
 //! `control` holds all of them to the query's limits, and `remote` is their way to other hosts.
 
+mod blanks;
 mod construct;
 mod control;
 mod dataset;
@@ -54,6 +56,7 @@ mod options;
 mod pattern;
 mod plan;
 mod query;
+mod relations;
 mod remote;
 mod report;
 mod results;

@@ -26,6 +26,8 @@ use crate::remote::{Remote, RemoteError};
 pub struct Options {
     /// Makes the default graph the merge of all graphs, for queries that name no dataset.
     pub union_default_graph: bool,
+    /// Makes geometry functions and predicates read every geometry, and not use the spatial index.
+    pub skips_spatial_index: bool,
     /// Serves SERVICE and LOAD. Without it, both are refused.
     pub remote: Option<Arc<dyn Remote>>,
 }

@@ -15,7 +15,7 @@ use crate::{
     Control, Options, Outcome, QueryError, Report, Rows, Sink, SyntaxError, SyntaxLimits, syntax,
 };
 
-/// A SPARQL 1.1 query.
+/// A SPARQL query.
 ///
 /// ```
 /// use hopgrid_query::{Collected, Control, Options, Query, QueryForm};

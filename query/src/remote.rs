@@ -1,8 +1,8 @@
 //! The way out to other hosts, for SERVICE and LOAD. The engine itself opens no connection.
 
-use oxrdf::vocab::rdf;
 use oxrdf::{QuadRef, Term, TermRef, Variable};
 
+use crate::terms::needs_language;
 use crate::{Control, QueryError};
 
 /// One solution from another endpoint: its bound variables and their terms.
@@ -35,12 +35,14 @@ pub trait Remote: Send + Sync {
 pub(crate) fn check_term(term: TermRef<'_>, url: &str) -> Result<(), RemoteError> {
     match term {
         TermRef::Literal(text)
-            if text.language().is_none() && text.datatype() == rdf::LANG_STRING =>
+            if text.language().is_none() && needs_language(text.datatype().as_str()) =>
         {
             Err(RemoteError::Failed(format!(
                 "{url} sent a literal of type rdf:langString with no language tag, which is not valid RDF"
             )))
         }
+        #[cfg(feature = "rdf-12")]
+        TermRef::Triple(triple) => check_term(triple.object.as_ref(), url),
         _ => Ok(()),
     }
 }

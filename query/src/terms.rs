@@ -1,11 +1,14 @@
 //! The terms of one query: the snapshot's own, and those that the query brings or computes.
 
 use std::hash::BuildHasher;
+use std::sync::OnceLock;
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
+use hopgrid_formats::{FlatTerm, InvalidTriple, flat_triple, triple_text};
 use hopgrid_storage::{Snapshot, TermId, TermView};
-use oxrdf::{Literal, Term, TermRef};
+use oxrdf::vocab::rdf;
+use oxrdf::{Literal, LiteralRef, NamedNodeRef, Term, TermRef};
 use parking_lot::Mutex;
 
 use crate::control::Reservation;
@@ -14,11 +17,20 @@ use crate::{Control, QueryError};
 /// What a computed term costs beyond its text: the term itself, its heap blocks and its index entry.
 const OVERHEAD: usize = 2 * size_of::<Term>() + 32;
 
+/// The datatype of a literal with a base direction.
+pub(crate) const DIR_LANG_STRING: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#dirLangString";
+
+/// Whether only a literal with a language tag can have this datatype.
+pub(crate) fn needs_language(datatype: &str) -> bool {
+    datatype == rdf::LANG_STRING.as_str() || datatype == DIR_LANG_STRING
+}
+
 /// Gives each term one id, so that equal ids mean the same term. Terms that the snapshot lacks are
 /// numbered from its id limit.
 pub(crate) struct Terms {
     snapshot: Snapshot,
     limit: u32,
+    has_triple_terms: OnceLock<bool>,
     computed: boxcar::Vec<Term>,
     hasher: RandomState,
     index: Mutex<Index>,
@@ -40,6 +52,7 @@ impl Terms {
         Self {
             limit: snapshot.id_limit(),
             snapshot,
+            has_triple_terms: OnceLock::new(),
             computed: boxcar::Vec::new(),
             hasher: RandomState::default(),
             index: Mutex::new(Index { entries: HashTable::new(), memory: control.reserve() }),
@@ -61,6 +74,8 @@ impl Terms {
 
     /// The id of a term, which is numbered now if it has none.
     pub(crate) fn intern(&self, term: TermRef<'_>) -> Result<TermId, QueryError> {
+        let flat = FlatTerm::new(term)?;
+        let term = flat.as_ref();
         if let Some(id) = self.snapshot.id(term) {
             return Ok(id);
         }
@@ -70,7 +85,7 @@ impl Terms {
         if let Some(&(position, _)) = index.entries.find(widen(hash), same) {
             return Ok(TermId::new(self.limit + position));
         }
-        index.memory.grow(OVERHEAD + text_len(term))?;
+        index.memory.grow(OVERHEAD + flat.view().text_len())?;
         let position = index.entries.len() as u32;
         let id = self.limit.checked_add(position).filter(|&id| id < u32::MAX).ok_or_else(|| {
             QueryError::Invalid("the query computes more distinct terms than ids can number".into())
@@ -78,6 +93,36 @@ impl Terms {
         self.computed.push(term.into_owned());
         index.entries.insert_unique(widen(hash), (position, hash), |&(_, hash)| widen(hash));
         Ok(TermId::new(id))
+    }
+
+    /// Like [`intern`](Self::intern), for a term that is borrowed from elsewhere.
+    pub(crate) fn intern_view(&self, term: TermView<'_>) -> Result<TermId, QueryError> {
+        if let TermView::Typed { value, datatype } = term {
+            return self.intern(
+                LiteralRef::new_typed_literal(value, NamedNodeRef::new_unchecked(datatype)).into(),
+            );
+        }
+        self.intern(term.to_term().as_ref())
+    }
+
+    /// Whether a term is a triple term. Most stores have none, and then the id tells.
+    #[inline]
+    pub(crate) fn is_triple(&self, id: TermId) -> bool {
+        (id.get() >= self.limit || self.has_triple_terms()) && self.view(id).is_triple()
+    }
+
+    /// Whether the snapshot has a triple term.
+    #[inline]
+    pub(crate) fn has_triple_terms(&self) -> bool {
+        *self.has_triple_terms.get_or_init(|| self.snapshot.triple_terms("").next().is_some())
+    }
+
+    /// The id of a triple term, unless RDF does not allow one of these parts in its place.
+    pub(crate) fn triple(&self, parts: [TermView<'_>; 3]) -> Result<Option<TermId>, QueryError> {
+        match triple_text(parts) {
+            Err(InvalidTriple::Misplaced) => Ok(None),
+            text => self.intern(flat_triple(text?).as_ref().into()).map(Some),
+        }
     }
 
     /// The ids of some counts.
@@ -94,14 +139,5 @@ impl Terms {
             });
         }
         Ok(ids)
-    }
-}
-
-fn text_len(term: TermRef<'_>) -> usize {
-    match TermView::from(term) {
-        TermView::Blank(text) | TermView::Simple(text) => text.len(),
-        TermView::Iri { namespace: first, local: second }
-        | TermView::Tagged { value: first, language: second }
-        | TermView::Typed { value: first, datatype: second } => first.len() + second.len(),
     }
 }

@@ -8,8 +8,8 @@ pub(crate) const MAX_TERMS: u32 = (1 << 31) - 1;
 /// The most quads in a store: tables count their rows in 32 bits.
 pub(crate) const MAX_QUADS: u64 = u32::MAX as u64;
 
-/// The numbers are part of the stored format. In the log, 5 and 6 have other uses, and 7 is kept
-/// for triple terms. A base direction belongs in a literal's tag, after its language.
+/// The numbers are part of the stored format, and in the log 5 and 6 have other uses. The store
+/// treats a triple term as the typed literal that a [`TermView`] shows it as.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum TermKind {
     Iri = 0,
@@ -84,6 +84,13 @@ impl<'a> Key<'a> {
             TermKind::Tagged => TermView::Tagged { value: self.text, language: self.tag },
             TermKind::Typed => TermView::Typed { value: self.text, datatype: self.tag },
         }
+    }
+
+    /// What orders typed literals of equal value. Triple terms follow their text alone, so that those
+    /// with one subject stand together.
+    #[inline]
+    pub(crate) fn spelling(self) -> (&'a str, usize, &'a str) {
+        (self.tag, if self.tag == TermView::TRIPLE_TYPE { 0 } else { self.text.len() }, self.text)
     }
 
     /// The hash that a dictionary's index is built on. It is part of the stored format, which is

@@ -23,6 +23,7 @@
 //! | `log`, `catalog`, `membership` | the commits since the last run, and what a folder holds |
 //! | `generation` | the memory-mapped files |
 //! | `term`, `key`, `value` | the ids of terms, their stored form, and the order of literals |
+//! | `index_slots` | where the indexes over terms are kept |
 //! | `bits`, `mapping`, `disk`, `scratch`, `threads`, `error` | packed numbers, files, pools and failures |
 
 mod bits;
@@ -38,6 +39,7 @@ mod format1;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod generation;
+mod index_slots;
 mod key;
 mod layout_data;
 mod log;
@@ -60,7 +62,8 @@ pub use layout_data::{LayoutView, Trace};
 pub use optimizer::{LayoutOptions, Optimizer};
 pub use scratch::{Scratch, ScratchIds};
 pub use snapshot::{
-    GraphView, HopCounter, HopTotals, LiteralRange, PredicateStats, Scan, Snapshot,
+    GraphView, HopCounter, HopTotals, LiteralRange, PredicateStats, Scan, Snapshot, TermIndex,
+    TermPiece,
 };
 pub use store::{CheckReport, Committed, LoadOptions, LoadReport, Replace, StoreStats};
 pub use term::{Direction, GraphScope, GraphSet, TermId};

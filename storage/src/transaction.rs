@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use hopgrid_formats::{FlatTerm, MAX_TRIPLE_NESTING};
 use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 
 use crate::build::{Builder, RunDraft};
@@ -281,9 +282,14 @@ pub(crate) fn replay(
     transaction.now.ensure_intact().map(|()| transaction.now)
 }
 
-fn with_keys<T>(quad: QuadRef<'_>, work: impl FnOnce([Key<'_>; 3], GraphKey<'_>) -> T) -> T {
+fn with_keys<T>(
+    quad: QuadRef<'_>,
+    work: impl FnOnce([Key<'_>; 3], GraphKey<'_>) -> Result<T>,
+) -> Result<T> {
+    let (what, limit) = ("levels of nested triple terms", MAX_TRIPLE_NESTING as u64);
+    let object = FlatTerm::new(quad.object).map_err(|_| StorageError::TooLarge { what, limit })?;
     let [s, p, o, g] = &mut [const { String::new() }; 4];
-    let terms = [(quad.subject.into(), s), (quad.predicate.into(), p), (quad.object, o)];
+    let terms = [(quad.subject.into(), s), (quad.predicate.into(), p), (object.as_ref(), o)];
     let triple = terms.map(|(term, buffer): (TermRef<'_>, _)| Key::of(term.into(), buffer));
     work(triple, graph_key(quad.graph_name, g))
 }

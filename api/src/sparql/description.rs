@@ -80,6 +80,10 @@ impl<W: Write> Description<W> {
         if only != Some(OperationKind::Update) {
             say(sd("supportedLanguage"), sd("SPARQL10Query"))?;
             say(sd("supportedLanguage"), sd("SPARQL11Query"))?;
+            if cfg!(feature = "rdf-12") {
+                say(sd("supportedLanguage"), sd("SPARQLQuery"))?;
+                say(sd("supportedVersion"), iri("http://www.w3.org/ns/sparql#", "version-1.2"))?;
+            }
             let result_formats = [
                 "SPARQL_Results_JSON",
                 "SPARQL_Results_XML",

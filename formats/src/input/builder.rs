@@ -11,6 +11,7 @@ use super::document::Document;
 use super::options::MAX_LISTED;
 use super::position::printable;
 use super::{Chunk, InputError, SyntaxError, iri, is_language_tag};
+use crate::{FlatTerm, InvalidTriple, TermView, split_direction, with_new_labels};
 
 /// Prefixes, bases and entities let a little text stand for long terms. Each byte of text earns
 /// this much allowance; a term's bytes cost one each, and `NEW_TERM_COST` each if it is new.
@@ -19,6 +20,8 @@ const NEW_TERM_COST: u64 = 16;
 const FIRST_ALLOWANCE: u64 = 256 << 20;
 /// This limit keeps the offsets in a chunk's text within 32 bits.
 const MAX_CHUNK_BYTES: usize = 2 << 30;
+
+const DIR_LANG_STRING: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#dirLangString";
 
 pub(super) const TOO_EXPANDED: &str = "the terms are over the limit on expansion: prefixes, \
     entities or the base make them more than 64 times as long as the text";
@@ -107,7 +110,9 @@ impl<'a> Builder<'a> {
 
     pub(super) fn tagged(&mut self, value: &str, language: &str) -> Result<u32, Flaw> {
         // A bad tag is reported as it is written.
-        if language.bytes().any(|b| b.is_ascii_uppercase()) && is_language_tag(language) {
+        if language.bytes().any(|b| b.is_ascii_uppercase())
+            && is_language_tag(split_direction(language).0)
+        {
             return self.term(TermKind::Tagged, value, &language.to_ascii_lowercase());
         }
         self.term(TermKind::Tagged, value, language)
@@ -157,7 +162,7 @@ impl<'a> Builder<'a> {
         };
         match kind {
             TermKind::Iri => check_iri(value)?,
-            TermKind::Tagged if !is_language_tag(tag) => {
+            TermKind::Tagged if !is_language_tag(split_direction(tag).0) => {
                 return Err(Flaw::skippable(format!(
                     "{:?} is not a valid language tag: a tag is letters, and then groups of \
                      letters and digits after hyphens",
@@ -165,6 +170,11 @@ impl<'a> Builder<'a> {
                 )));
             }
             TermKind::Typed if tag == rdf::LANG_STRING.as_str() => return Err(self.missing_tag()),
+            TermKind::Typed if tag == DIR_LANG_STRING => {
+                return Err(Flaw::skippable(
+                    "this literal has the type rdf:dirLangString but no language tag and direction",
+                ));
+            }
             TermKind::Typed if tag != self.known_datatype => {
                 check_iri(tag)?;
                 tag.clone_into(&mut self.known_datatype);
@@ -221,14 +231,37 @@ impl<'a> Builder<'a> {
     }
 
     fn any(&mut self, term: TermRef<'_>) -> Result<u32, Flaw> {
+        let invalid = |error: InvalidTriple| Flaw::skippable(error.to_string());
+        let term = FlatTerm::new(term).map_err(invalid)?;
+        let Some(triple) = term.view().as_triple() else { return self.plain(term.view()) };
+        // The parts are no terms of the chunk, so they are taken back once they have been checked.
+        let (savepoint, scope) = (self.savepoint(), &self.document.blank_scope);
+        let nested = std::iter::successors(Some(triple), |[_, _, object]| object.as_triple());
+        let mut parts = nested.flatten().filter(|part| !part.is_triple());
+        let checked = parts.try_for_each(|part| self.plain(part).map(drop));
+        self.roll_back(savepoint);
+        checked?;
+        let text = with_new_labels(triple, &mut |written| {
+            let mut label = String::new();
+            scope.label(written, &mut label);
+            label
+        });
+        self.term(TermKind::Triple, &text.map_err(invalid)?, "")
+    }
+
+    fn plain(&mut self, term: TermView<'_>) -> Result<u32, Flaw> {
         match term {
-            TermRef::NamedNode(iri) => self.iri(iri.as_str()),
-            TermRef::BlankNode(blank) => self.blank(blank.as_str()),
-            TermRef::Literal(literal) => match literal.language() {
-                Some(language) => self.tagged(literal.value(), language),
-                None => self.typed(literal.value(), literal.datatype().as_str()),
-            },
+            TermView::Iri { local, .. } => self.iri(local),
+            TermView::Blank(label) => self.blank(label),
+            TermView::Simple(value) => self.term(TermKind::Simple, value, ""),
+            TermView::Tagged { value, language } => self.tagged(value, language),
+            TermView::Typed { value, datatype } => self.typed(value, datatype),
         }
+    }
+
+    #[inline]
+    fn savepoint(&self) -> Savepoint {
+        Savepoint { terms: self.hashes.len(), quads: self.parsed.chunk.quads.len() }
     }
 
     /// Runs `add`, and takes back the terms and statements that it added if it fails.
@@ -237,8 +270,7 @@ impl<'a> Builder<'a> {
         &mut self,
         add: impl FnOnce(&mut Self) -> Result<T, E>,
     ) -> Result<T, E> {
-        let savepoint =
-            Savepoint { terms: self.hashes.len(), quads: self.parsed.chunk.quads.len() };
+        let savepoint = self.savepoint();
         add(self).inspect_err(|_| self.roll_back(savepoint))
     }
 

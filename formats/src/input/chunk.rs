@@ -47,6 +47,7 @@ pub(super) enum TermKind {
     Simple,
     Tagged,
     Typed,
+    Triple,
 }
 
 impl Chunk {
@@ -68,6 +69,7 @@ impl Chunk {
             TermKind::Simple => TermView::Simple(value),
             TermKind::Tagged => TermView::Tagged { value, language: tag },
             TermKind::Typed => TermView::Typed { value, datatype: tag },
+            TermKind::Triple => TermView::triple(value),
         }
     }
 
@@ -76,7 +78,7 @@ impl Chunk {
         &self.quads
     }
 
-    /// The statements with their terms in place.
+    /// The statements with their terms in place. Those of RDF 1.2 are [flat](crate::FlatTerm).
     pub fn iter(&self) -> impl Iterator<Item = QuadRef<'_>> {
         self.quads.iter().map(|&[subject, predicate, object, graph]| QuadRef {
             subject: match self.parts(subject) {
@@ -104,6 +106,10 @@ impl Chunk {
             }
             TermKind::Typed => {
                 LiteralRef::new_typed_literal(value, NamedNodeRef::new_unchecked(tag)).into()
+            }
+            TermKind::Triple => {
+                let datatype = NamedNodeRef::new_unchecked(TermView::TRIPLE_TYPE);
+                LiteralRef::new_typed_literal(value, datatype).into()
             }
         }
     }

@@ -3,6 +3,7 @@
 use oxttl::NQuadsParser;
 
 use super::lines::{complete_lines, split};
+use super::turtle::excess_depth;
 use super::{Format, edges};
 
 /// How much of a document is looked at.
@@ -30,8 +31,9 @@ pub(super) fn detect(head: &[u8]) -> Result<Format, &'static str> {
     if starts_with("<?xml") || starts_with("<!") || opens_element(first) {
         return Ok(Format::RdfXml);
     }
-    if ["@prefix", "@base", "{"].into_iter().any(starts_with)
+    if ["@prefix", "@base", "@version", "{"].into_iter().any(starts_with)
         || (["prefix", "base"].into_iter().any(starts_with) && first.contains(&b'<'))
+        || (starts_with("version ") && first.ends_with(b"\"") | first.ends_with(b"'"))
         || (starts_with("graph") && first.iter().any(|b| b"<{".contains(b)))
     {
         return Ok(Format::TriG);
@@ -62,6 +64,9 @@ fn opens_element(line: &[u8]) -> bool {
 fn line_based_or_terse(lines: &[&[u8]], is_whole: bool) -> Format {
     let mut statements = 0;
     for line in lines {
+        if excess_depth(line, crate::MAX_TRIPLE_NESTING).is_some() {
+            continue;
+        }
         let quads: Result<Vec<_>, _> = NQuadsParser::new().for_slice(line).collect();
         match quads.as_deref() {
             Ok([quad]) if !quad.graph_name.is_default_graph() => return Format::NQuads,

@@ -40,6 +40,10 @@ pub(super) fn escape(text: &str) -> String {
 
 /// Gives a literal whose tag was escaped its own tag back. The empty tag means no language.
 pub(super) fn restore(term: &mut Term) {
+    #[cfg(feature = "rdf-12")]
+    if let Term::Triple(triple) = term {
+        return restore(&mut triple.object);
+    }
     let Term::Literal(literal) = term else { return };
     let Some(bytes) = literal.language().and_then(|tag| tag.strip_prefix(ESCAPE_PREFIX)) else {
         return;
@@ -47,6 +51,14 @@ pub(super) fn restore(term: &mut Term) {
     let bytes = bytes.split('-').skip(1).map(|hex| u8::from_str_radix(hex, 16).map(char::from));
     *literal = match bytes.collect::<Result<String, _>>() {
         Ok(tag) if tag.is_empty() => Literal::new_simple_literal(literal.value()),
+        #[cfg(feature = "rdf-12")]
+        Ok(tag) if let Some(direction) = literal.direction() => {
+            Literal::new_directional_language_tagged_literal_unchecked(
+                literal.value(),
+                tag,
+                direction,
+            )
+        }
         Ok(tag) => Literal::new_language_tagged_literal_unchecked(literal.value(), tag),
         Err(_) => return,
     };

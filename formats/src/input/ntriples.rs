@@ -10,9 +10,9 @@ use oxttl::{NQuadsParser, TurtleSyntaxError};
 
 use super::builder::{Builder, Flaw};
 use super::bytes::Reader;
-use super::document::Document;
+use super::document::{Document, too_deep};
 use super::threads::{Deliver, parse_blocks};
-use super::turtle::RewrittenStatement;
+use super::turtle::{RewrittenStatement, excess_depth};
 use super::{InputError, language, lines};
 
 pub(super) fn read<E: From<InputError>>(
@@ -178,6 +178,11 @@ fn parse_with_oxttl(
 ) -> Result<(), (usize, Flaw)> {
     // Files that were joined with `cat` keep their byte-order marks.
     let text = line.trim_start_matches('\u{feff}');
+    let options = builder.document.options;
+    // The parser builds a nested term without a limit, and dropping a deep one overflows the stack.
+    if let Some(at) = excess_depth(text.as_bytes(), options.max_depth) {
+        return Err((line.len() - text.len() + at, Flaw::skippable(too_deep(options))));
+    }
     let ended = format!("{text}\n");
     let statement =
         RewrittenStatement::new(ended.as_bytes(), true, None).map_err(|flaw| (0, flaw))?;

@@ -1,6 +1,6 @@
 //! SPARQL 1.1 Query Results JSON Format.
 
-use crate::TermView;
+use crate::{TermView, split_direction};
 use oxrdf::Variable;
 
 use super::{Syntax, Unwritable, escape, push};
@@ -71,11 +71,26 @@ fn binding(out: &mut Vec<u8>, term: TermView<'_>) {
         }
         TermView::Tagged { value, language } => {
             literal(out, value);
+            let (language, direction) = split_direction(language);
+            if let Some(direction) = direction {
+                push!(out, r#","its:dir":""#, direction, "\"");
+            }
             push!(out, r#","xml:lang":""#, language, "\"}");
         }
+        _ if let Some(parts) = term.as_triple() => triple(out, parts),
         TermView::Typed { value, datatype } => {
             literal(out, value);
             push!(out, r#","datatype":""#, datatype, "\"}");
         }
     }
+}
+
+#[cold]
+fn triple(out: &mut Vec<u8>, parts: [TermView<'_>; 3]) {
+    push!(out, r#"triple","value":"#);
+    for (opening, part) in [r#"{"subject"#, r#","predicate"#, r#","object"#].iter().zip(parts) {
+        push!(out, opening, r#"":{"type":""#);
+        binding(out, part);
+    }
+    push!(out, "}}");
 }

@@ -1,6 +1,6 @@
 //! JSON-LD in expanded form: a node object for each statement, which readers merge by `@id`.
 
-use crate::TermView;
+use crate::{TermView, split_direction};
 use oxrdf::Variable;
 
 use super::{CurrentTerm, Syntax, Unwritable, escape, push, statement};
@@ -18,6 +18,9 @@ impl Syntax for JsonLd {
 
     fn row(&mut self, out: &mut Vec<u8>, row: &[Option<TermView<'_>>]) -> Result<(), Unwritable> {
         let ([subject, predicate, object], graph) = statement(row)?;
+        if object.is_triple() {
+            return Err(Unwritable("JSON-LD has no way to write a triple term".to_owned()));
+        }
         let was_named = self.graph.is_some();
         let new_graph = self.graph.change_to(graph);
         push!(out, if new_graph && was_named { "]}" } else { "" });
@@ -45,7 +48,13 @@ fn open(out: &mut Vec<u8>, term: TermView<'_>) {
     push!(out, if term.is_literal() { "{\"@value\":" } else { "{\"@id\":" });
     string(out, term);
     match term {
-        TermView::Tagged { language, .. } => push!(out, ",\"@language\":\"", language, "\""),
+        TermView::Tagged { language, .. } => {
+            let (language, direction) = split_direction(language);
+            push!(out, ",\"@language\":\"", language, "\"");
+            if let Some(direction) = direction {
+                push!(out, ",\"@direction\":\"", direction, "\"");
+            }
+        }
         TermView::Typed { datatype, .. } => push!(out, ",\"@type\":\"", datatype, "\""),
         _ => {}
     }

@@ -1,6 +1,6 @@
 //! RDF/XML: an `rdf:Description` for each run of statements about one subject.
 
-use crate::TermView;
+use crate::{TermView, split_direction};
 use oxrdf::Variable;
 
 use super::{CurrentTerm, Syntax, Unwritable, escape, push, statement, xml};
@@ -32,20 +32,9 @@ impl Syntax for RdfXml {
             reference(out, subject, "about")?;
             push!(out, ">\n");
         }
-        let predicate = predicate.to_string();
-        let (namespace, name) = split(predicate.trim_matches(['<', '>'])).ok_or_else(|| {
-            Unwritable(format!("RDF/XML has no element name for the predicate {predicate}"))
-        })?;
-        push!(out, "\t<p:", name, " xmlns:p=\"");
-        escape::xml(out, namespace)?;
-        out.push(b'"');
-        if object.is_literal() {
-            xml::attributes_and_text(out, object, "rdf:datatype")?;
-            push!(out, "</p:", name, ">\n");
-        } else {
-            reference(out, object, "resource")?;
-            push!(out, "/>\n");
-        }
+        out.push(b'\t');
+        property(out, predicate, object)?;
+        out.push(b'\n');
         Ok(())
     }
 
@@ -56,6 +45,41 @@ impl Syntax for RdfXml {
             "</rdf:RDF>\n"
         );
     }
+}
+
+/// Writes a property element. Only one that needs RDF 1.2 declares that version.
+fn property(
+    out: &mut Vec<u8>,
+    predicate: TermView<'_>,
+    object: TermView<'_>,
+) -> Result<(), Unwritable> {
+    let predicate = predicate.to_string();
+    let (namespace, name) = split(predicate.trim_matches(['<', '>'])).ok_or_else(|| {
+        Unwritable(format!("RDF/XML has no element name for the predicate {predicate}"))
+    })?;
+    push!(out, "<p:", name, " xmlns:p=\"");
+    escape::xml(out, namespace)?;
+    out.push(b'"');
+    if object.is_resource() {
+        reference(out, object, "resource")?;
+        push!(out, "/>");
+        return Ok(());
+    }
+    if let Some([subject, predicate, object]) = object.as_triple() {
+        push!(out, r#" rdf:version="1.2" rdf:parseType="Triple"><rdf:Description"#);
+        reference(out, subject, "about")?;
+        out.push(b'>');
+        property(out, predicate, object)?;
+        push!(out, "</rdf:Description>");
+    } else {
+        if matches!(object, TermView::Tagged { language, .. } if split_direction(language).1.is_some())
+        {
+            push!(out, r#" rdf:version="1.2""#);
+        }
+        xml::attributes_and_text(out, object, "rdf:datatype")?;
+    }
+    push!(out, "</p:", name, ">");
+    Ok(())
 }
 
 /// Writes the attribute that names a node.

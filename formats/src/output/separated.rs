@@ -44,8 +44,13 @@ impl Syntax for Csv {
             if column > 0 {
                 out.push(b',');
             }
+            let spelled;
             let (head, tail) = match *term {
                 None => continue,
+                Some(triple) if triple.is_triple() => {
+                    spelled = in_triple(triple);
+                    ("", &*spelled)
+                }
                 Some(TermView::Iri { namespace, local }) => (namespace, local),
                 Some(TermView::Blank(label)) => ("_:", label),
                 Some(
@@ -76,6 +81,22 @@ impl Csv {
         // In many locales a spreadsheet also splits at semicolons, which could bare a formula.
         escape::contains(text, |byte| matches!(byte, b',' | b'"' | b'\n' | b'\r'))
             || (self.for_spreadsheets && text.contains([';', '\t']))
+    }
+}
+
+/// A triple term or one of its parts, as CSV has it. A literal is in quotes there.
+fn in_triple(term: TermView<'_>) -> String {
+    match term {
+        _ if let Some(parts) = term.as_triple() => {
+            format!("<<( {} )>>", parts.map(in_triple).join(" "))
+        }
+        TermView::Iri { namespace, local } => [namespace, local].concat(),
+        TermView::Blank(label) => ["_:", label].concat(),
+        TermView::Simple(value)
+        | TermView::Tagged { value, .. }
+        | TermView::Typed { value, .. } => {
+            format!("\"{}\"", value.replace('"', "\"\""))
+        }
     }
 }
 

@@ -16,11 +16,22 @@ pub(super) fn term(out: &mut Vec<u8>, term: TermView<'_>) {
             escape::quoted(out, value);
             push!(out, "@", language);
         }
+        _ if let Some(parts) = term.as_triple() => triple(out, parts),
         TermView::Typed { value, datatype } => {
             escape::quoted(out, value);
             push!(out, "^^<", datatype, ">");
         }
     }
+}
+
+#[cold]
+fn triple(out: &mut Vec<u8>, parts: [TermView<'_>; 3]) {
+    push!(out, "<<( ");
+    for part in parts {
+        term(out, part);
+        out.push(b' ');
+    }
+    push!(out, ")>>");
 }
 
 /// Writes a term in Turtle form: a number or boolean is bare where it reads back the same.

@@ -1,12 +1,15 @@
 //! SPARQL Query Results XML Format.
 
-use crate::TermView;
+use crate::{TermView, split_direction};
 use oxrdf::Variable;
 
 use super::{Syntax, Unwritable, escape, push};
 
 const PROLOGUE: &str =
     "<?xml version=\"1.0\"?>\n<sparql xmlns=\"http://www.w3.org/2005/sparql-results#\"><head>";
+
+/// Declares the vocabulary that has the attribute for base directions.
+const ITS: &str = r#" xmlns:its="http://www.w3.org/2005/11/its" its:version="2.0""#;
 
 #[derive(Default)]
 pub(super) struct Xml {
@@ -58,6 +61,15 @@ fn binding(out: &mut Vec<u8>, term: TermView<'_>) -> Result<(), Unwritable> {
             push!(out, "</uri>");
         }
         TermView::Blank(label) => push!(out, "<bnode>", label, "</bnode>"),
+        _ if let Some(parts) = term.as_triple() => {
+            push!(out, "<triple>");
+            for (name, part) in ["subject>", "predicate>", "object>"].into_iter().zip(parts) {
+                push!(out, "<", name);
+                binding(out, part)?;
+                push!(out, "</", name);
+            }
+            push!(out, "</triple>");
+        }
         literal => {
             push!(out, "<literal");
             attributes_and_text(out, literal, "datatype")?;
@@ -75,7 +87,11 @@ pub(super) fn attributes_and_text(
 ) -> Result<(), Unwritable> {
     let value = match literal {
         TermView::Tagged { value, language } => {
+            let (language, direction) = split_direction(language);
             push!(out, " xml:lang=\"", language, "\"");
+            if let Some(direction) = direction {
+                push!(out, ITS, " its:dir=\"", direction, "\"");
+            }
             value
         }
         TermView::Typed { value, datatype } => {

@@ -27,7 +27,7 @@ pub(crate) use self::spill::{
 };
 pub(crate) use self::weight::Weights;
 use crate::expr::Environment;
-use crate::{Control, Options, QueryError};
+use crate::{Control, QueryError};
 
 /// One kind of step. It is shared by all threads; what changes while it runs is in its [`Task`].
 pub(crate) trait Operator: Send + Sync {
@@ -95,7 +95,6 @@ pub(crate) fn catch_enough(flow: Flow) -> Result<(), QueryError> {
 /// What all steps of a running query share.
 pub(crate) struct Context<'q> {
     pub(crate) env: Environment<'q>,
-    pub(crate) options: &'q Options,
     /// The number of slots, and so of columns in a batch.
     pub(crate) width: usize,
     pub(crate) weights: Weights,

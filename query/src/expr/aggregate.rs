@@ -20,6 +20,17 @@ use crate::QueryError;
 use crate::control::Reservation;
 use crate::terms::Terms;
 
+/// Whether an IRI names an aggregate, and not a function.
+pub(crate) fn is_custom_aggregate(iri: &str) -> bool {
+    #[cfg(feature = "geo")]
+    return super::functions::geometric::aggregate_named(iri).is_some();
+    #[cfg(not(feature = "geo"))]
+    {
+        let _ = iri;
+        false
+    }
+}
+
 /// One aggregate over many groups. It charges its own memory. `DISTINCT` and `COUNT` are the
 /// engine's job.
 pub(crate) struct Accumulators {
@@ -37,9 +48,9 @@ enum AggregateState {
     /// `MIN` or `MAX`, by how a better value compares with the best so far.
     Extreme(Ordering, Vec<Option<TermId>>),
     Sample(Vec<TermId>),
-    /// Every value with its group, in order of arrival; the text is only made at the end.
-    Concat {
-        separator: String,
+    /// Every value with its group, in order of arrival; the result is only made at the end.
+    Listed {
+        function: AggregateFunction,
         groups: usize,
         values: Vec<(u32, TermId)>,
     },
@@ -102,11 +113,9 @@ impl Accumulators {
             AggregateFunction::Min => AggregateState::Extreme(Ordering::Less, Vec::new()),
             AggregateFunction::Max => AggregateState::Extreme(Ordering::Greater, Vec::new()),
             AggregateFunction::Sample => AggregateState::Sample(Vec::new()),
-            AggregateFunction::GroupConcat { separator } => AggregateState::Concat {
-                separator: separator.as_deref().unwrap_or(" ").into(),
-                groups: 0,
-                values: Vec::new(),
-            },
+            AggregateFunction::GroupConcat { .. } | AggregateFunction::Custom(_) => {
+                AggregateState::Listed { function: function.clone(), groups: 0, values: Vec::new() }
+            }
             other => {
                 return Err(QueryError::Invalid(format!("the aggregate {other} is not known")));
             }
@@ -125,7 +134,7 @@ impl Accumulators {
             }
             AggregateState::Extreme(_, best) => best.resize(count, Some(TermId::NONE)),
             AggregateState::Sample(samples) => samples.resize(count, TermId::NONE),
-            AggregateState::Concat { groups, .. } => *groups = count,
+            AggregateState::Listed { groups, .. } => *groups = count,
         }
     }
 
@@ -160,7 +169,7 @@ impl Accumulators {
             AggregateState::Sample(samples) => {
                 rows.filter(|(_, id)| !id.is_none()).for_each(|(group, id)| samples[group] = id)
             }
-            AggregateState::Concat { values, .. } => {
+            AggregateState::Listed { values, .. } => {
                 values.extend(rows.map(|(group, id)| (group as u32, id)))
             }
         }
@@ -244,8 +253,8 @@ impl Accumulators {
                 each(ours, theirs, into_group, |a, b| *a = b.max(*a))
             }
             (
-                AggregateState::Concat { values: ours, .. },
-                AggregateState::Concat { values: theirs, .. },
+                AggregateState::Listed { values: ours, .. },
+                AggregateState::Listed { values: theirs, .. },
             ) => {
                 ours.extend(theirs.into_iter().map(|(group, id)| (into_group[group as usize], id)));
             }
@@ -266,7 +275,7 @@ impl Accumulators {
             AggregateState::Extreme(_, best) => size(best),
             AggregateState::Sample(samples) => size(samples),
             // Half as much again, to put them in order at the end.
-            AggregateState::Concat { values, .. } => size(values) / 2 * 3,
+            AggregateState::Listed { values, .. } => size(values) / 2 * 3,
         };
         self.memory.get_or_insert_with(|| env.control.reserve()).resize(bytes + self.heap_bytes)
     }
@@ -294,16 +303,16 @@ impl Accumulators {
                 Ok(best.into_iter().map(Option::unwrap_or_default).collect())
             }
             AggregateState::Sample(samples) => Ok(samples),
-            AggregateState::Concat { separator, groups, values } => {
-                concatenate(env, &separator, groups, &values)
+            AggregateState::Listed { function, groups, values } => {
+                finish_lists(env, &function, groups, &values)
             }
         }
     }
 }
 
-fn concatenate(
+fn finish_lists(
     env: &Environment<'_>,
-    separator: &str,
+    function: &AggregateFunction,
     groups: usize,
     values: &[(u32, TermId)],
 ) -> Result<Vec<TermId>, QueryError> {
@@ -322,15 +331,34 @@ fn concatenate(
 
     let mut meter = Meter::new(env.control);
     let result = |bounds: &[usize]| {
-        let mut text = String::new();
-        let whole =
-            sorted[bounds[0]..bounds[1]].iter().enumerate().try_for_each(|(position, &id)| {
-                meter.spend(32).filter(|()| !id.is_none())?;
-                meter.append(&mut text, if position == 0 { "" } else { separator })?;
-                meter.append(&mut text, &Value::Stored(id).lexical(env.terms)?)
-            });
+        let values = &sorted[bounds[0]..bounds[1]];
+        let value = match function {
+            AggregateFunction::GroupConcat { separator } => {
+                concatenate(values, separator.as_deref().unwrap_or(" "), env.terms, &mut meter)
+            }
+            #[cfg(feature = "geo")]
+            AggregateFunction::Custom(iri) => {
+                super::functions::geometric::aggregate(iri.as_str(), values, env, &mut meter)
+            }
+            _ => None,
+        };
         meter.finish_row(256)?;
-        whole.map_or(Ok(TermId::NONE), |()| Value::string(text).intern(env.terms))
+        value.map_or(Ok(TermId::NONE), |value| value.intern(env.terms))
     };
     starts.windows(2).map(result).collect()
+}
+
+fn concatenate(
+    values: &[TermId],
+    separator: &str,
+    terms: &Terms,
+    meter: &mut Meter,
+) -> Option<Value<'static>> {
+    let mut text = String::new();
+    for (position, &id) in values.iter().enumerate() {
+        meter.spend(32).filter(|()| !id.is_none())?;
+        meter.append(&mut text, if position == 0 { "" } else { separator })?;
+        meter.append(&mut text, &Value::Stored(id).lexical(terms)?)?;
+    }
+    Some(Value::string(text))
 }

@@ -4,12 +4,14 @@ use std::cmp::Ordering;
 
 use hopgrid_storage::{TermId, TermView};
 
-use super::value::{Text, Value};
+use super::node::decide;
+use super::value::{Text, Value, triple_parts};
 use crate::terms::Terms;
 
 /// `<`, `<=`, `>` or `>=`, as the test that it makes of an ordering.
 pub(super) type Relation = fn(Ordering) -> bool;
 
+/// Whether a term is a literal or a triple term.
 pub(super) fn is_literal(id: TermId, terms: &Terms) -> bool {
     if id.get() < terms.snapshot().id_limit() {
         terms.snapshot().is_literal(id)
@@ -40,6 +42,10 @@ pub(super) fn equals<'t>(a: Value<'t>, b: Value<'t>, terms: &'t Terms) -> Option
         (Value::Boolean(a), Value::Boolean(b)) => Some(a == b),
         (Value::Number(a), Value::Number(b)) => Some(a.compare(&b) == Some(Ordering::Equal)),
         (Value::Temporal(a), Value::Temporal(b)) => a.equals(&b),
+        (Value::Triple(a), Value::Triple(b)) => {
+            decide(false, triple_parts(a).zip(triple_parts(b)).map(|(a, b)| equals(a, b, terms)))
+        }
+        (Value::Triple(_), _) | (_, Value::Triple(_)) => Some(false),
         // A literal of unknown value might equal any other, so only sameness is certain.
         (a @ Value::Typed { .. }, b @ Value::Typed { .. }) => {
             same_term(a, b, terms).then_some(true)
@@ -59,6 +65,7 @@ pub(super) fn same_term<'t>(a: Value<'t>, b: Value<'t>, terms: &'t Terms) -> boo
         (Value::Iri(a), Value::Iri(b)) => a == b,
         (Value::Blank(a), Value::Blank(b)) => a == b,
         (Value::Text(a), Value::Text(b)) => a == b,
+        (Value::Triple(a), Value::Triple(b)) => a == b,
         (Value::Typed { lexical: a, datatype: s }, Value::Typed { lexical: b, datatype: t }) => {
             a == b && s == t
         }

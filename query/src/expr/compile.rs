@@ -9,11 +9,12 @@ use oxrdf::Variable;
 use spargebra::algebra::{Expression, Function};
 
 use super::cast::Cast;
+use super::kernel::simple_string;
 use super::meter::Meter;
-use super::node::{Class, Membership, Node, Row, with_stack};
+use super::node::{Caches, Class, Membership, Node, Row, with_stack};
 use super::number::Operator;
 use super::prefilter::Prefilter;
-use super::regex::{Pattern, PatternCache};
+use super::regex::Pattern;
 use super::value::Value;
 use super::{Environment, Evaluator};
 use crate::QueryError;
@@ -62,6 +63,16 @@ impl Expr {
     /// Whether it has come to rule rows out by a search of the dictionary's bytes.
     pub(crate) fn has_prefilter(&self) -> bool {
         self.prefilter.get().is_some_and(Option::is_some)
+    }
+
+    /// The value of an expression that has no variable, unless that is an error.
+    #[cfg(feature = "geo")]
+    pub(crate) fn constant(
+        expression: &Expression,
+        env: &Environment<'_>,
+    ) -> Result<Option<TermId>, QueryError> {
+        let root = Self::compile(expression, &|_| None, env)?.root;
+        Ok(if let Node::Constant(id, _) = root { Some(id) } else { None })
     }
 
     /// Whether it is just a variable.
@@ -119,7 +130,7 @@ struct Compiler<'c, 't> {
     depth: usize,
 }
 
-impl<'t> Compiler<'_, 't> {
+impl Compiler<'_, '_> {
     fn node(&mut self, expression: &Expression) -> Result<Node, QueryError> {
         let inputs = self.inputs.len();
         self.nodes += 1;
@@ -179,6 +190,15 @@ impl<'t> Compiler<'_, 't> {
             E::UnaryMinus(a) => Node::Minus(self.boxed(a)?),
             E::If(a, b, c) => Node::If(Box::new([self.node(a)?, self.node(b)?, self.node(c)?])),
             E::Coalesce(list) => Node::Coalesce(self.list(list)?),
+            #[cfg(feature = "geo")]
+            E::FunctionCall(Function::Custom(iri), arguments)
+                if let Some(function) =
+                    super::functions::geometric::named(iri, arguments.len())? =>
+            {
+                // One geometry can take long, so no query that has one counts as a lookup.
+                self.env.control.admit(f64::INFINITY)?;
+                Node::Geometric(function, self.list(arguments)?)
+            }
             E::FunctionCall(Function::Custom(iri), arguments) => {
                 match (Cast::named(iri.as_str()), &arguments[..]) {
                     (Some(cast), [operand]) => Node::Cast(cast, self.boxed(operand)?),
@@ -215,8 +235,8 @@ impl<'t> Compiler<'_, 't> {
 
     /// Evaluates a tree that reads no row.
     fn fold(&self, node: &Node) -> Result<Node, QueryError> {
-        let (meter, patterns) = (Meter::new(self.env.control), &mut PatternCache::default());
-        let mut row = Row { env: self.env, columns: &[], index: 0, meter, patterns, batch: None };
+        let (meter, caches) = (Meter::new(self.env.control), &mut Caches::default());
+        let mut row = Row { env: self.env, columns: &[], index: 0, meter, caches, batch: None };
         let value = row.value(node);
         row.meter.finish_row(0)?;
         self.env.control.check()?;
@@ -274,15 +294,6 @@ impl<'t> Compiler<'_, 't> {
         Ok(Node::In(Box::new(Membership { needle, list, ids })))
     }
 
-    /// The text of `node`, if it is a constant string without a language.
-    fn string(&self, node: &Node) -> Option<&'t str> {
-        let Node::Constant(id, _) = node else { return None };
-        match self.env.terms.view(*id) {
-            TermView::Simple(text) => Some(text),
-            _ => None,
-        }
-    }
-
     fn call(&mut self, function: &Function, arguments: &[Expression]) -> Result<Node, QueryError> {
         if is_random(function) {
             self.inputs.push(None);
@@ -307,9 +318,10 @@ impl<'t> Compiler<'_, 't> {
             }
             _ => {}
         }
-        let second = arguments.get(1).and_then(|node| self.string(node));
-        let flags =
-            |position: usize| arguments.get(position).map_or(Some(""), |node| self.string(node));
+        let second = arguments.get(1).and_then(|node| simple_string(node, self.env.terms));
+        let flags = |position: usize| {
+            arguments.get(position).map_or(Some(""), |node| simple_string(node, self.env.terms))
+        };
         let (match_flags, replace_flags) = (flags(2), flags(3));
         let mut take = |position: usize| {
             arguments

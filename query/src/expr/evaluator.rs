@@ -10,10 +10,9 @@ use super::join_key::{self, JoinKey};
 use super::kernel::Kernel;
 use super::memo::Memo;
 use super::meter::Meter;
-use super::node::{Node, Row};
+use super::node::{Caches, Node, Row};
 use super::number::Number;
 use super::prefilter::Prefilter;
-use super::regex::PatternCache;
 use super::{Environment, Expr, SortKey};
 use crate::QueryError;
 use crate::exec::select_rows;
@@ -33,7 +32,7 @@ pub(crate) struct Evaluator<'e> {
     interner: Interner,
     /// It is made for the first batch that has more than a few rows.
     kernel: OnceCell<Option<Kernel<'e>>>,
-    patterns: PatternCache,
+    caches: Caches,
 }
 
 impl<'e> Evaluator<'e> {
@@ -46,7 +45,7 @@ impl<'e> Evaluator<'e> {
             numbers: Memo::default(),
             interner: Interner::default(),
             kernel: OnceCell::new(),
-            patterns: PatternCache::default(),
+            caches: Caches::default(),
         }
     }
 
@@ -63,7 +62,7 @@ impl<'e> Evaluator<'e> {
             return Ok(());
         }
         let kernel = expr.kernel(&self.kernel, env, rows);
-        let mut row = first_row(env, columns, &mut self.patterns);
+        let mut row = first_row(env, columns, &mut self.caches);
         let mut test = |index| {
             let quick =
                 kernel.and_then(|kernel| kernel.test(env.terms, (columns, index), &mut row.meter));
@@ -116,7 +115,7 @@ impl<'e> Evaluator<'e> {
             (Node::Constant(id, _), _) => out.resize(out.len() + rows, *id),
             (Node::Column(_), Some(ids)) => out.extend_from_slice(ids),
             _ => {
-                let mut row = first_row(env, columns, &mut self.patterns);
+                let mut row = first_row(env, columns, &mut self.caches);
                 let evaluate = |index| {
                     row.index = index;
                     let value = row.value(&expr.root);
@@ -139,7 +138,7 @@ impl<'e> Evaluator<'e> {
         mut take: impl FnMut(usize, JoinKey),
     ) -> Result<(), QueryError> {
         let expr = self.expr;
-        let mut row = first_row(env, columns, &mut self.patterns);
+        let mut row = first_row(env, columns, &mut self.caches);
         let evaluate = |index| {
             row.index = index;
             let key = row.value(&expr.root).map(|value| join_key::of(value, env.terms));
@@ -160,7 +159,7 @@ impl<'e> Evaluator<'e> {
     ) -> Result<(), QueryError> {
         let expr = self.expr;
         let kernel = expr.kernel(&self.kernel, env, rows);
-        let mut row = first_row(env, columns, &mut self.patterns);
+        let mut row = first_row(env, columns, &mut self.caches);
         let evaluate = |index| {
             if let Some(length) = kernel.and_then(|kernel| kernel.length(env.terms, columns, index))
             {
@@ -182,7 +181,7 @@ impl<'e> Evaluator<'e> {
         rows: usize,
         out: &mut Vec<SortKey<'t>>,
     ) -> Result<(), QueryError> {
-        let mut row = first_row(env, columns, &mut self.patterns);
+        let mut row = first_row(env, columns, &mut self.caches);
         let mut memory = env.control.reserve();
         out.reserve(rows);
         for index in 0..rows {
@@ -273,9 +272,9 @@ impl Expr {
 fn first_row<'r, 't>(
     env: &'r Environment<'t>,
     columns: &'r [Vec<TermId>],
-    patterns: &'r mut PatternCache,
+    caches: &'r mut Caches,
 ) -> Row<'r, 't> {
-    Row { env, columns, index: 0, meter: Meter::new(env.control), patterns, batch: None }
+    Row { env, columns, index: 0, meter: Meter::new(env.control), caches, batch: None }
 }
 
 /// Hands each row's result to `take`, computing it once per id where `ids` decide it.

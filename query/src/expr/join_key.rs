@@ -14,7 +14,7 @@ use foldhash::quality::FixedState;
 use hopgrid_storage::TermId;
 
 use super::number::Number;
-use super::value::Value;
+use super::value::{Value, triple_parts};
 use crate::terms::Terms;
 
 pub(crate) type JoinKey = [TermId; 2];
@@ -27,6 +27,10 @@ pub(super) fn of<'t>(value: Value<'t>, terms: &'t Terms) -> JoinKey {
         Value::Blank(label) => hash(label),
         Value::Text(text) => hash((text.value, text.language)),
         Value::Typed { lexical, datatype } => hash((lexical, datatype)),
+        // Equal triple terms may spell their objects in different ways.
+        Value::Triple(text) => hash(
+            triple_parts(text).take(2).map(|part| of(part, terms)[0].get()).collect::<Vec<_>>(),
+        ),
         Value::Boolean(truth) => hash(truth),
         Value::Temporal(temporal) => {
             let (family, position) = temporal.position();

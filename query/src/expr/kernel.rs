@@ -45,7 +45,8 @@ pub(super) struct Kernel<'e> {
     question: Question<'e>,
 }
 
-fn simple_string<'t>(node: &Node, terms: &'t Terms) -> Option<&'t str> {
+/// The text of a node, if it is a constant string without a language.
+pub(super) fn simple_string<'t>(node: &Node, terms: &'t Terms) -> Option<&'t str> {
     let Node::Constant(id, _) = node else { return None };
     if let TermView::Simple(text) = terms.view(*id) { Some(text) } else { None }
 }

@@ -8,7 +8,7 @@ const WORK_PER_CHECK: usize = 1 << 18;
 
 /// Inside an expression `None` is a type error, which `COALESCE` or `||` may swallow. A broken
 /// limit must end the query instead, so it is also kept here until [`Meter::finish_row`].
-pub(super) struct Meter {
+pub(crate) struct Meter {
     control: Control,
     /// The text made for the current row.
     scratch: Reservation,
@@ -18,7 +18,7 @@ pub(super) struct Meter {
 }
 
 impl Meter {
-    pub(super) fn new(control: &Control) -> Self {
+    pub(crate) fn new(control: &Control) -> Self {
         Self {
             control: control.clone(),
             scratch: control.reserve(),
@@ -60,11 +60,40 @@ impl Meter {
     }
 
     #[inline]
-    pub(super) fn finish_row(&mut self, work: usize) -> Result<(), QueryError> {
+    pub(crate) fn finish_row(&mut self, work: usize) -> Result<(), QueryError> {
         self.spend(work);
         if std::mem::take(&mut self.has_scratch) {
             self.scratch.resize(0)?;
         }
         self.failure.take().map_or(Ok(()), |error| Err(*error))
+    }
+}
+
+#[cfg(feature = "geo")]
+mod geometric {
+    use hopgrid_geometry::{Budget, Failure};
+
+    use super::{Meter, QueryError};
+
+    impl Meter {
+        /// A malformed geometry is a type error. A reference system or a unit that is not known ends the
+        /// query, since leaving its rows out would give a wrong answer without a word.
+        pub(crate) fn geometric<T>(&mut self, result: Result<T, Failure>) -> Option<T> {
+            match result {
+                Err(Failure::Unsupported(cause)) => self.require(Err(QueryError::Invalid(cause))),
+                result => result.ok(),
+            }
+        }
+    }
+
+    impl Budget for Meter {
+        fn allows(&mut self, work: usize, bytes: usize) -> bool {
+            (bytes == 0 || self.allocate(bytes).is_some()) && self.spend(work).is_some()
+        }
+
+        fn release(&mut self, bytes: usize) {
+            let smaller = self.scratch.resize(self.scratch.bytes().saturating_sub(bytes));
+            self.require(smaller);
+        }
     }
 }

@@ -12,8 +12,9 @@
 //! | `value`, `number`, `temporal` | the values |
 //! | `compare`, `sort_key`, `join_key` | comparisons; the order of `ORDER BY`; hashes for joins by value |
 //! | `functions`, `cast` | the built-in functions, a file per family; XSD casts |
+//! | `geometries` | reading geometry literals, and keeping the large ones |
 //! | `regex` | XPath regular expressions |
-//! | `aggregate` | `COUNT`, `SUM`, `AVG`, `MIN`, `MAX`, `SAMPLE` and `GROUP_CONCAT` |
+//! | `aggregate` | `COUNT`, `SUM`, `AVG`, `MIN`, `MAX`, `SAMPLE`, `GROUP_CONCAT` and the spatial aggregates |
 
 mod aggregate;
 mod cast;
@@ -21,6 +22,8 @@ mod compare;
 mod compile;
 mod evaluator;
 mod functions;
+#[cfg(feature = "geo")]
+mod geometries;
 mod interner;
 mod join_key;
 mod kernel;
@@ -36,15 +39,18 @@ mod temporal;
 mod tests;
 mod value;
 
-pub(crate) use aggregate::Accumulators;
+pub(crate) use aggregate::{Accumulators, is_custom_aggregate};
 pub(crate) use compile::Expr;
 pub(crate) use evaluator::Evaluator;
+#[cfg(feature = "geo")]
+pub(crate) use geometries::Geometries;
+pub(crate) use meter::Meter;
 use oxiri::Iri;
 pub(crate) use sort_key::SortKey;
 pub(crate) use temporal::DateTime;
 
-use crate::Control;
 use crate::terms::Terms;
+use crate::{Control, Options};
 
 /// The value of `NOW()`. The first call reads the clock, since working out the date is a measurable
 /// part of a lookup.
@@ -55,6 +61,7 @@ pub(crate) type Now = std::sync::LazyLock<DateTime>;
 pub(crate) struct Environment<'a> {
     pub terms: &'a Terms,
     pub control: &'a Control,
+    pub options: &'a Options,
     pub now: &'a Now,
     /// What `IRI()` resolves against.
     pub base: Option<&'a Iri<String>>,

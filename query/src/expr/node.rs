@@ -48,6 +48,8 @@ pub(super) enum Node {
     Coalesce(Vec<Node>),
     Cast(Cast, Box<Node>),
     Call(Function, Vec<Node>),
+    #[cfg(feature = "geo")]
+    Geometric(hopgrid_geometry::Function, Vec<Node>),
     /// `STRSTARTS` with a constant prefix. Among sorted strings it is a range of ids.
     Prefix {
         text: Box<Node>,
@@ -79,13 +81,21 @@ pub(super) struct Membership {
     pub ids: Option<HashSet<TermId>>,
 }
 
+/// What one thread keeps from row to row.
+#[derive(Default)]
+pub(super) struct Caches {
+    pub patterns: PatternCache,
+    #[cfg(feature = "geo")]
+    pub geometries: super::Geometries,
+}
+
 /// One row, and the state of the thread that evaluates it.
 pub(super) struct Row<'r, 't> {
     pub env: &'r Environment<'t>,
     pub columns: &'r [Vec<TermId>],
     pub index: usize,
     pub meter: Meter,
-    pub patterns: &'r mut PatternCache,
+    pub caches: &'r mut Caches,
     /// Tells this batch from all others, once `BNODE` has needed to.
     pub batch: Option<u128>,
 }
@@ -154,6 +164,10 @@ impl<'t> Row<'_, 't> {
             Node::Coalesce(operands) => operands.iter().find_map(|operand| self.value(operand)),
             Node::Cast(cast, operand) => cast.apply(self.operand(operand)?, self.env.terms),
             Node::Call(function, arguments) => functions::call(self, function, arguments),
+            #[cfg(feature = "geo")]
+            Node::Geometric(function, arguments) => {
+                functions::geometric::call(self, *function, arguments)
+            }
             Node::Replace(operands, pattern) => {
                 let (text, replacement) = (self.text(&operands[0])?, self.string(&operands[1])?);
                 pattern.replace(text, &replacement, &mut self.meter).map(Value::Text)
@@ -182,7 +196,7 @@ impl<'t> Row<'_, 't> {
                 let id = self.id(*column)?;
                 let is_literal = compare::is_literal(id, terms);
                 if is_literal || *class == Class::Literal {
-                    return Some(is_literal && *class == Class::Literal);
+                    return Some(is_literal && *class == Class::Literal && !terms.is_triple(id));
                 }
                 Some(matches!(terms.view(id), TermView::Blank(_)) == (*class == Class::Blank))
             }
@@ -283,7 +297,7 @@ impl<'t> Row<'_, 't> {
 }
 
 /// SPARQL's three-valued logic: one `decisive` operand outweighs any error.
-fn decide(decisive: bool, operands: impl Iterator<Item = Option<bool>>) -> Option<bool> {
+pub(super) fn decide(decisive: bool, operands: impl Iterator<Item = Option<bool>>) -> Option<bool> {
     let mut outcome = Some(!decisive);
     for operand in operands {
         match operand {

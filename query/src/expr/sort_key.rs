@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use hopgrid_storage::TermView;
 
 use super::number::{Decimal, Number};
-use super::value::{SplitIri, Text, Value, owned_size};
+use super::value::{SplitIri, Text, Value, owned_size, triple_parts};
 
 /// A term's place in a total order that extends SPARQL's. Terms of equal value, such as `1` and
 /// `1.0`, tie, so that the next sort condition decides between them.
@@ -31,6 +31,7 @@ enum Place<'t> {
         datatype: Cow<'t, str>,
         lexical: Cow<'t, str>,
     },
+    Triple(Vec<SortKey<'t>>),
 }
 
 impl<'t> SortKey<'t> {
@@ -56,6 +57,7 @@ impl<'t> SortKey<'t> {
                 Place::Temporal { family, position }
             }
             Value::Text(text) => Place::Text(text),
+            Value::Triple(text) => Place::Triple(triple_parts(text).map(Self::of_value).collect()),
             Value::Typed { lexical, datatype } => Place::Other { datatype, lexical },
         })
     }
@@ -72,6 +74,9 @@ impl<'t> SortKey<'t> {
             Place::Other { datatype, lexical } => owned_size(datatype) + owned_size(lexical),
             Place::Number(key) => key.number.heap_size(),
             Place::Temporal { position, .. } => position.heap_size(),
+            Place::Triple(parts) => {
+                parts.iter().map(|part| size_of::<Self>() + part.heap_size()).sum()
+            }
             Place::Unbound | Place::Boolean(_) => 0,
         }
     }

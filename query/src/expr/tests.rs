@@ -44,8 +44,16 @@ impl Fixture {
     }
 
     fn env(&self) -> Environment<'_> {
+        static OPTIONS: std::sync::LazyLock<crate::Options> =
+            std::sync::LazyLock::new(Default::default);
         static NOW: super::Now = super::Now::new(DateTime::now);
-        Environment { terms: &self.terms, control: &self.control, now: &NOW, base: None }
+        Environment {
+            terms: &self.terms,
+            control: &self.control,
+            options: &OPTIONS,
+            now: &NOW,
+            base: None,
+        }
     }
 
     /// The value of `text`, with `?x` bound to `x`.

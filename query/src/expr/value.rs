@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
+use hopgrid_formats::split_direction;
 use hopgrid_storage::{TermId, TermView};
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef};
@@ -10,7 +11,7 @@ use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef};
 use super::number::{MAX_DIGITS, Number};
 use super::temporal::Temporal;
 use crate::QueryError;
-use crate::terms::Terms;
+use crate::terms::{DIR_LANG_STRING, Terms};
 
 pub(super) const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
@@ -28,6 +29,8 @@ pub(super) enum Value<'t> {
         lexical: Cow<'t, str>,
         datatype: Cow<'t, str>,
     },
+    /// A triple term, by its text.
+    Triple(&'t str),
     Boolean(bool),
     Number(Number),
     Temporal(Temporal),
@@ -38,6 +41,18 @@ pub(super) enum Value<'t> {
 pub(super) struct Text<'t> {
     pub value: Cow<'t, str>,
     pub language: Option<Cow<'t, str>>,
+}
+
+impl Text<'_> {
+    /// The base direction, with which the tag ends.
+    pub(super) fn direction(&self) -> Option<&str> {
+        split_direction(self.language.as_deref()?).1
+    }
+}
+
+/// The subject, the predicate and the object of a [`Value::Triple`].
+pub(super) fn triple_parts(text: &str) -> impl Iterator<Item = Value<'_>> {
+    TermView::triple(text).as_triple().into_iter().flatten().map(Value::from)
 }
 
 /// An IRI in the dictionary's two pieces. It compares as their concatenation.
@@ -97,6 +112,7 @@ impl<'t> From<TermView<'t>> for Value<'t> {
             TermView::Tagged { value, language } => {
                 Self::Text(Text { value: value.into(), language: Some(language.into()) })
             }
+            TermView::Typed { value, .. } if view.is_triple() => Self::Triple(value),
             TermView::Typed { value, datatype } => {
                 Self::Typed { lexical: value.into(), datatype: datatype.into() }
             }
@@ -137,7 +153,7 @@ impl<'t> Value<'t> {
         }
     }
 
-    /// Only `Iri`, `Blank`, `Text` or `Typed`.
+    /// Only `Iri`, `Blank`, `Text`, `Typed` or `Triple`.
     pub(super) fn spelled(self, terms: &'t Terms) -> Self {
         let typed = |lexical: Cow<'t, str>, datatype: &'static str| Self::Typed {
             lexical,
@@ -164,6 +180,11 @@ impl<'t> Value<'t> {
     pub(super) fn with_value(self) -> Self {
         let Self::Typed { lexical, datatype } = &self else { return self };
         datatype.strip_prefix(XSD).and_then(|name| Self::parse(lexical, name)).unwrap_or(self)
+    }
+
+    /// Whether a decoded value is a literal.
+    pub(super) fn is_literal(&self) -> bool {
+        !matches!(self, Self::Iri(_) | Self::Blank(_) | Self::Triple(_))
     }
 
     /// The effective boolean value.
@@ -195,6 +216,7 @@ impl<'t> Value<'t> {
     pub(super) fn datatype(self, terms: &'t Terms) -> Option<Cow<'t, str>> {
         match self.spelled(terms) {
             Self::Text(Text { language: None, .. }) => Some(xsd::STRING.as_str().into()),
+            Self::Text(text) if text.direction().is_some() => Some(DIR_LANG_STRING.into()),
             Self::Text(_) => Some(rdf::LANG_STRING.as_str().into()),
             Self::Typed { datatype, .. } => Some(datatype),
             _ => None,
@@ -216,6 +238,7 @@ impl<'t> Value<'t> {
                 LiteralRef::new_typed_literal(&lexical, NamedNodeRef::new_unchecked(&datatype))
                     .into(),
             ),
+            Self::Triple(text) => terms.intern_view(TermView::triple(text)),
             Self::Boolean(_) | Self::Number(_) | Self::Temporal(_) => {
                 self.spelled(terms).intern(terms)
             }

@@ -34,6 +34,38 @@ impl Position {
     }
 }
 
+/// The columns that a match fills.
+pub(super) struct Writes {
+    /// Each slot, with the position of a match that it is taken from.
+    pub(super) slots: Vec<(usize, Slot)>,
+    /// Positions that hold the same variable.
+    repeats: Vec<(usize, usize)>,
+}
+
+impl Writes {
+    pub(super) fn new(positions: impl IntoIterator<Item = Option<Slot>>) -> Self {
+        let (mut slots, mut repeats) = (Vec::<(usize, Slot)>::new(), Vec::new());
+        for (index, slot) in positions.into_iter().enumerate() {
+            let Some(slot) = slot else { continue };
+            match slots.iter().find(|(_, written)| *written == slot) {
+                Some(&(first, _)) => repeats.push((first, index)),
+                None => slots.push((index, slot)),
+            }
+        }
+        Self { slots, repeats }
+    }
+
+    pub(super) fn fanout(&self, cx: &Context<'_>) -> Fanout {
+        Fanout::new(cx, self.slots.iter().map(|&(_, slot)| slot))
+    }
+
+    /// Whether a match has the same term wherever a variable is repeated.
+    #[inline]
+    pub(super) fn allow(&self, terms: &[TermId]) -> bool {
+        self.repeats.iter().all(|&(a, b)| terms[a] == terms[b])
+    }
+}
+
 /// Where a pattern is matched.
 pub(crate) struct Source {
     pub(crate) graphs: GraphSet,
@@ -71,16 +103,8 @@ impl Operator for Match {
     fn task<'q>(&'q self, cx: &'q Context<'q>) -> Box<dyn Task + 'q> {
         let graph = self.source.name.and_then(Position::slot);
         let [s, p, o] = self.spo.map(Position::slot);
-        let (mut writes, mut repeats) = (Vec::<(usize, Slot)>::new(), Vec::new());
-        for (index, slot) in [s, p, o, graph].into_iter().enumerate() {
-            let Some(slot) = slot else { continue };
-            match writes.iter().find(|(_, written)| *written == slot) {
-                Some(&(first, _)) => repeats.push((first, index)),
-                None => writes.push((index, slot)),
-            }
-        }
-        let fanout = Fanout::new(cx, writes.iter().map(|&(_, slot)| slot));
-        let found = Found { writes, repeats, fanout, from: Vec::new(), to: Vec::new() };
+        let writes = Writes::new([s, p, o, graph]);
+        let found = Found { fanout: writes.fanout(cx), writes, from: Vec::new(), to: Vec::new() };
         let (predicates, ends, quads) = Default::default();
         Box::new(MatchTask {
             pattern: self,
@@ -96,10 +120,7 @@ impl Operator for Match {
 
 /// The matches that wait to be emitted.
 struct Found {
-    /// Each slot, with the position of a quad that it is taken from.
-    writes: Vec<(usize, Slot)>,
-    /// Positions that hold the same variable.
-    repeats: Vec<(usize, usize)>,
+    writes: Writes,
     fanout: Fanout,
     from: Vec<TermId>,
     to: Vec<TermId>,
@@ -114,7 +135,7 @@ impl Found {
         quad: [TermId; 4],
         out: &mut Output<'_>,
     ) -> Flow {
-        if self.repeats.iter().any(|&(a, b)| quad[a] != quad[b]) {
+        if !self.writes.allow(&quad) {
             return Ok(());
         }
         let [s, _, o, _] = quad;
@@ -128,7 +149,7 @@ impl Found {
             self.to.push(to);
         }
         self.fanout.parents.push(row as u32);
-        for &(index, slot) in &self.writes {
+        for &(index, slot) in &self.writes.slots {
             self.fanout.batch.columns[slot].push(quad[index]);
         }
         if self.fanout.is_full(out) { self.flush(input, out) } else { Ok(()) }

@@ -1,10 +1,11 @@
 //! SERVICE: solutions from another endpoint. No agent leaves the grid, so they cost no hops.
 
 use hopgrid_storage::{TermId, TermView};
-use oxrdf::{BlankNode, Term, Variable};
+use oxrdf::Variable;
 
 use super::Position;
 use crate::QueryError;
+use crate::blanks::FreshBlanks;
 use crate::exec::{BATCH_ROWS, Batch, Context, Flow, Operator, Output, Task};
 use crate::remote::check_term;
 use crate::slots::Slot;
@@ -45,26 +46,29 @@ impl ServiceTask<'_> {
         };
         let mut memory = cx.control().reserve();
         // The other endpoint's blank nodes are its own, whatever their labels.
-        let mut blanks = hashbrown::HashMap::<BlankNode, BlankNode>::new();
-        cx.options.remote_for(&endpoint)?.select(&endpoint, query, cx.control(), &mut |solution| {
-            memory.grow(2 * (variables.len() + 1) * size_of::<TermId>())?;
-            rows.len += 1;
-            for (variable, slot) in variables {
-                let id = match solution.iter().find(|(name, _)| name == variable) {
-                    Some((_, Term::BlankNode(label))) => {
-                        let own = blanks.entry(label.clone()).or_default();
-                        cx.env.terms.intern(own.as_ref().into())?
-                    }
-                    Some((_, term)) => {
-                        check_term(term.as_ref(), &endpoint)?;
-                        cx.env.terms.intern(term.as_ref())?
-                    }
-                    None => TermId::NONE,
-                };
-                rows.columns[*slot].push(id);
-            }
-            Ok(())
-        })
+        let mut blanks = FreshBlanks::default();
+        cx.env.options.remote_for(&endpoint)?.select(
+            &endpoint,
+            query,
+            cx.control(),
+            &mut |solution| {
+                memory.grow(2 * (variables.len() + 1) * size_of::<TermId>())?;
+                rows.len += 1;
+                for (variable, slot) in variables {
+                    let id = match solution.iter().find(|(name, _)| name == variable) {
+                        Some((_, term)) => {
+                            check_term(term.as_ref(), &endpoint)?;
+                            cx.env
+                                .terms
+                                .intern(blanks.in_term(term).as_ref().unwrap_or(term).as_ref())?
+                        }
+                        None => TermId::NONE,
+                    };
+                    rows.columns[*slot].push(id);
+                }
+                Ok(())
+            },
+        )
     }
 }
 

@@ -17,7 +17,7 @@ pub(crate) struct Block {
     pub(super) binds_its_graph: bool,
 }
 
-/// Items that commute, and the OPTIONAL, MINUS or BIND that ends them.
+/// Items that commute, and the OPTIONAL, MINUS, LATERAL or BIND that ends them.
 #[derive(Default)]
 struct Segment {
     joined: Vec<Item>,
@@ -65,6 +65,26 @@ impl Builder {
 
     fn push_item(&mut self, item: Item) {
         self.enclose_filters();
+        self.place(item);
+    }
+
+    /// Adds an item that the filters so far need not be hidden from, as it binds no slot that is not
+    /// certain to be bound already.
+    #[cfg(feature = "geo")]
+    pub(super) fn constrain(&mut self, kind: ItemKind) {
+        self.place(Item::new(kind, &self.graph));
+    }
+
+    /// All the items so far.
+    #[cfg(feature = "geo")]
+    pub(super) fn items(&self) -> impl Iterator<Item = &Item> + Clone {
+        self.closed
+            .iter()
+            .chain([&self.open])
+            .flat_map(|segment| segment.joined.iter().chain(&segment.end))
+    }
+
+    fn place(&mut self, item: Item) {
         if !item.commutes() {
             let next = Segment { certain: self.open.certain.clone(), ..Segment::default() };
             self.open.end = Some(item);

@@ -3,6 +3,8 @@
 
 mod block;
 mod formula;
+#[cfg(feature = "geo")]
+mod geometric;
 mod lower;
 mod route;
 mod shapes;
@@ -19,6 +21,7 @@ pub(crate) use self::formula::Formula;
 pub(crate) use self::lower::Lowering;
 pub(crate) use self::route::Route;
 pub(crate) use self::shapes::Likeness;
+use crate::relations::Relation;
 use crate::slots::{Place, Slot, Slots};
 
 /// The slots that a part of a pattern deals with.
@@ -120,6 +123,40 @@ pub(crate) struct ServicePattern {
     pub(crate) silent: bool,
 }
 
+/// A pattern that is matched against a [`Relation`].
+pub(crate) struct RelationPattern {
+    pub(crate) relation: Arc<dyn Relation>,
+    /// There is none where the query has no use for a position.
+    pub(crate) places: Vec<Option<Place>>,
+    /// It reads these slots, and does not bind them.
+    pub(crate) inputs: Slots,
+    /// It may leave this slot unbound.
+    pub(crate) uncertain: Option<Slot>,
+    /// One of the places, with the expression that gives it its value.
+    pub(crate) computed: Option<(Slot, Formula)>,
+}
+
+impl RelationPattern {
+    pub(crate) fn new(
+        relation: impl Relation + 'static,
+        places: impl IntoIterator<Item = Option<Place>>,
+    ) -> Self {
+        let (relation, places) = (Arc::new(relation), places.into_iter().collect());
+        Self { relation, places, inputs: Slots::default(), uncertain: None, computed: None }
+    }
+
+    fn scope(&self) -> Scope {
+        let slots: Slots = self.places.iter().filter_map(|place| (*place)?.slot()).collect();
+        let maybe =
+            &(&slots - &self.inputs) - &self.computed.iter().map(|(slot, _)| *slot).collect();
+        Scope {
+            certain: &maybe - &self.uncertain.into_iter().collect(),
+            mentions: &maybe | &self.inputs,
+            maybe,
+        }
+    }
+}
+
 pub(crate) struct Aggregate {
     /// `None` is `COUNT(*)`.
     pub(crate) call: Option<(AggregateFunction, Formula)>,
@@ -150,6 +187,7 @@ pub(crate) enum Modifier {
 pub(crate) enum ItemKind {
     Triple(Triple),
     Path(PathPattern),
+    Relation(RelationPattern),
     Values(Arc<Table>),
     Service(ServicePattern),
     /// Binds a slot to each of these named graphs.
@@ -166,6 +204,8 @@ pub(crate) enum ItemKind {
     /// The block's filters are the OPTIONAL's condition, and see the rows on its left.
     Optional(Block),
     Minus(Block),
+    /// The block is evaluated for each row, whose values stand in for its variables.
+    Lateral(Block),
     Bind(Slot, Formula),
 }
 
@@ -173,7 +213,7 @@ pub(crate) enum ItemKind {
 pub(crate) struct Item {
     pub(crate) kind: ItemKind,
     pub(crate) scope: Scope,
-    /// The slots that must be bound before it runs: its graph, or its endpoint.
+    /// The slots that must be bound before it runs: its graph, its endpoint, or its inputs.
     pub(crate) requires: Slots,
 }
 
@@ -182,6 +222,8 @@ impl Item {
         let mut item = Self { scope: kind.scope(), kind, requires: Slots::default() };
         if let ItemKind::Service(service) = &item.kind {
             item.requires.extend(service.endpoint.slot());
+        } else if let ItemKind::Relation(pattern) = &item.kind {
+            item.requires = pattern.inputs.clone();
         } else if !item.binds_its_graph() {
             item.requires.extend(graph.slot().filter(|&slot| item.scope.mentions.contains(slot)));
         }
@@ -190,7 +232,10 @@ impl Item {
 
     /// Whether it is joined with what comes before it, so that the two may change places.
     pub(crate) fn commutes(&self) -> bool {
-        !matches!(self.kind, ItemKind::Optional(_) | ItemKind::Minus(_) | ItemKind::Bind(..))
+        !matches!(
+            self.kind,
+            ItemKind::Optional(_) | ItemKind::Minus(_) | ItemKind::Lateral(_) | ItemKind::Bind(..)
+        )
     }
 
     /// Whether equal rows that reach it fare alike. A subquery runs once for all of them.
@@ -201,6 +246,7 @@ impl Item {
             ItemKind::Graph { block, .. }
             | ItemKind::Nested(block)
             | ItemKind::Optional(block)
+            | ItemKind::Lateral(block)
             | ItemKind::Minus(block) => block.is_pure,
             _ => true,
         }
@@ -209,7 +255,7 @@ impl Item {
     /// Whether it gives the right solutions for all graphs at once, each with its graph bound.
     fn binds_its_graph(&self) -> bool {
         match &self.kind {
-            ItemKind::Triple(_) | ItemKind::Graphs(..) => true,
+            ItemKind::Triple(_) | ItemKind::Relation(_) | ItemKind::Graphs(..) => true,
             ItemKind::Nested(block) => block.binds_its_graph,
             ItemKind::Union(blocks) => blocks.iter().all(|block| block.binds_its_graph),
             _ => false,
@@ -249,7 +295,8 @@ impl ItemKind {
                 scope.join(&block.scope);
                 scope
             }
-            Self::Nested(block) => block.scope.clone(),
+            Self::Relation(pattern) => pattern.scope(),
+            Self::Nested(block) | Self::Lateral(block) => block.scope.clone(),
             Self::Union(blocks) => {
                 let mut scope = Scope::default();
                 blocks.iter().for_each(|block| scope.join(&block.scope));

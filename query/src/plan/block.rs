@@ -171,6 +171,10 @@ impl Planner<'_> {
         match &item.kind {
             ItemKind::Triple(triple) => self.triple(builder, triple, &item.scope, fanout, worklist),
             ItemKind::Path(path) => self.path(builder, path, &item.scope, fanout, needed),
+            ItemKind::Relation(pattern) => {
+                self.relation(builder, pattern, &item.scope, fanout, needed)?
+            }
+            ItemKind::Lateral(block) => self.lateral(builder, block, needed)?,
             ItemKind::Graphs(slot, named) => self.graphs(builder, (*slot, named), fanout, needed),
             ItemKind::Graph { name, slot, block } => {
                 self.graph(builder, (*name, *slot), block, needed)?

@@ -1,5 +1,7 @@
 //! How many rows a pattern makes of each row that reaches it, from the store's statistics.
 
+use std::sync::Arc;
+
 use hopgrid_storage::{Snapshot, TermId};
 
 use super::path::{self, Reach, USUAL_REACH};
@@ -9,8 +11,9 @@ use crate::exec::with_stack;
 use crate::expr::Environment;
 use crate::operators::IndexRange;
 use crate::pattern::{
-    Active, Block, Formula, Item, ItemKind, Modifier, PathPattern, Route, Triple,
+    Active, Block, Formula, Item, ItemKind, Modifier, PathPattern, RelationPattern, Route, Triple,
 };
+use crate::relations::Relation;
 use crate::slots::{Place, Slot, Slots};
 
 // Guesses, for what no statistic tells.
@@ -44,6 +47,12 @@ pub(super) enum Shape {
         graphs: f64,
         nodes: Slots,
     },
+    /// The item is a relation over some places. The `computed` slots always have values.
+    Relation {
+        relation: Arc<dyn Relation>,
+        places: Vec<Option<Place>>,
+        computed: Slots,
+    },
     /// The item has as many solutions as the most selective of these shapes.
     Least(Vec<Shape>),
     Sum(Vec<Shape>),
@@ -61,6 +70,13 @@ impl Shape {
         with_stack(|| match &item.kind {
             ItemKind::Triple(triple) => of_triple(env, triple, filters),
             ItemKind::Path(path) => of_path(snapshot, path),
+            ItemKind::Relation(RelationPattern { relation, places, computed, .. }) => {
+                Self::Relation {
+                    relation: relation.clone(),
+                    places: places.clone(),
+                    computed: computed.iter().map(|(slot, _)| *slot).collect(),
+                }
+            }
             ItemKind::Values(values) => table(values.rows as f64),
             ItemKind::Service(_) => table(SERVICE_ROWS),
             ItemKind::Graphs(_, named) => table(estimate_names(snapshot, named)),
@@ -76,7 +92,10 @@ impl Shape {
                     _ => rows,
                 })
             }
-            ItemKind::Optional(_) | ItemKind::Minus(_) | ItemKind::Bind(..) => table(1.0),
+            ItemKind::Optional(_)
+            | ItemKind::Minus(_)
+            | ItemKind::Lateral(_)
+            | ItemKind::Bind(..) => table(1.0),
         })
     }
 
@@ -114,6 +133,12 @@ impl Shape {
             Self::InGraph { pattern, slot, graphs, nodes } => {
                 let narrows = bound.contains(*slot) && !bound.intersects(nodes);
                 inner(pattern) / if narrows { graphs.max(1.0) } else { 1.0 }
+            }
+            Self::Relation { relation, places, computed } => {
+                let bound = bound | computed;
+                relation.fanout(&Vec::from_iter(
+                    places.iter().map(|place| place.is_some_and(|place| place.is_known(&bound))),
+                ))
             }
             Self::Least(shapes) => shapes.iter().map(inner).reduce(f64::min).unwrap_or(1.0),
             Self::Sum(shapes) => shapes.iter().map(inner).sum(),

@@ -14,7 +14,7 @@ use crate::slots::{Place, Slot, Slots};
 
 /// A plan that reads by value is taken if it is expected to be this many times cheaper, since a poor
 /// estimate costs it more than it costs the usual plan.
-const MARGIN: f64 = 2.0;
+pub(super) const MARGIN: f64 = 2.0;
 
 /// The solutions that are wanted of a block.
 pub(super) struct Wanted {

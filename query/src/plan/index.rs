@@ -124,6 +124,9 @@ fn count_by_class(env: &Environment<'_>, triple: &Triple, filters: &[Formula]) -
     if triple.graph.slot().is_some() || filter.as_class_test()? && !snapshot.lacks_blank_nodes() {
         return None;
     }
+    if end == o && env.terms.has_triple_terms() {
+        return None;
+    }
     let examples: [TermRef<'_>; 2] = [rdf::NIL.into(), LiteralRef::new_simple_literal("").into()];
     let examples = examples.into_iter().map(|term| env.terms.intern(term).ok());
     let [(_, resources_pass), (_, literals_pass)] =

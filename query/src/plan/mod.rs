@@ -13,8 +13,8 @@
 //! | `restriction`, `pushdown` | filters that narrow a scan |
 //! | `index` | counts that need no scan |
 //! | `counting`, `uniform` | patterns whose matches need not be listed, and filters that need not see each |
-//! | `extremes` | blocks of which only the greatest or least values are wanted |
-//! | `triple`, `path`, `nesting`, `expression`, `select`, `group` | the operators for each kind of item |
+//! | `extremes`, `nearest` | blocks of which only the greatest or least values, or the nearest geometries, are wanted |
+//! | `triple`, `path`, `relation`, `nesting`, `expression`, `select`, `group` | the operators for each kind of item |
 //! | `label` | the descriptions of steps in reports |
 
 mod block;
@@ -27,10 +27,13 @@ mod extremes;
 mod group;
 mod index;
 mod label;
+#[cfg(feature = "geo")]
+mod nearest;
 mod nesting;
 mod order;
 mod path;
 mod pushdown;
+mod relation;
 mod restriction;
 mod sample;
 mod select;

@@ -1,12 +1,12 @@
-//! Planning the patterns that hold other patterns: groups, UNION, OPTIONAL, MINUS and GRAPH.
+//! Planning the patterns that hold other patterns: groups, UNION, OPTIONAL, MINUS, LATERAL and GRAPH.
 
 use hopgrid_storage::GraphSet;
 
 use super::Planner;
-use super::builder::PipelineBuilder;
+use super::builder::{MOST_ROWS, PipelineBuilder};
 use crate::QueryError;
 use crate::operators::{Graphs, Join, JoinKind, Optional, Union, Verdict};
-use crate::pattern::{Block, Item};
+use crate::pattern::{Block, Item, ItemKind};
 use crate::slots::{Place, Slot, Slots};
 
 impl Planner<'_> {
@@ -105,6 +105,32 @@ impl Planner<'_> {
         builder.bind(&(&inner.maybe & &bound), false);
         let optional = Optional { inner: builder.finish_inner(inner), row_number };
         builder.push(optional, String::new(), fanout, needed);
+        Ok(())
+    }
+
+    /// Plans a block that is evaluated for each row, with the row's values in place of its variables.
+    pub(super) fn lateral(
+        &mut self,
+        builder: &mut PipelineBuilder,
+        block: &Block,
+        needed: &Slots,
+    ) -> Result<(), QueryError> {
+        // These items see the rows at hand anyway.
+        let is_flat = |item: &Item| {
+            matches!(item.kind, ItemKind::Triple(_) | ItemKind::Relation(_) | ItemKind::Bind(..))
+        };
+        if block.items.iter().all(is_flat) {
+            return self.block(builder, block, needed);
+        }
+        let mut table = builder.isolated(&block.scope.mentions);
+        let parameters = table.live.clone();
+        table.fixed |= &parameters;
+        self.block(&mut table, block, &(&(needed | &builder.maybe) & &block.scope.maybe))?;
+        let (runs, rows) =
+            (if parameters.is_empty() { 1.0 } else { builder.rows }, builder.rows * table.rows);
+        builder.work += runs * table.work;
+        self.join(builder, table, parameters, needed);
+        builder.rows = rows.min(MOST_ROWS);
         Ok(())
     }
 

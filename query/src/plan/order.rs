@@ -187,7 +187,12 @@ impl Search<'_> {
         prefer(&|item| self.items[item].requires.is_subset(&partial.bound));
         if !partial.order.is_empty() {
             let is_tiny = |item: usize| self.shapes[item].fanout(&partial.bound) <= 1.0;
-            let touches = |item: usize, slots| self.items[item].scope.maybe.intersects(slots);
+            let touches = |item: usize, slots| {
+                let Item { scope, requires, .. } = self.items[item];
+                scope.maybe.intersects(slots)
+                    || matches!(self.items[item].kind, ItemKind::Relation(_))
+                        && requires.intersects(slots)
+            };
             if open.iter().any(|&item| touches(item, &partial.bound)) {
                 open.retain(|&item| touches(item, &partial.bound) || is_tiny(item));
             } else {

@@ -133,7 +133,13 @@ impl Planner<'_> {
         let wanted = order.first().zip(limit).and_then(|((formula, descending), rows)| {
             Some(Wanted { slot: formula.as_variable()?, ends: vec![*descending], rows })
         });
+        #[cfg(feature = "geo")]
+        let unplanned = input.branch();
         self.ranked_block(&mut input, block, &read, wanted)?;
+        #[cfg(feature = "geo")]
+        if let Some(((distance, false), rows)) = order.first().zip(limit) {
+            self.prefer_nearest_first((&mut input, unplanned), block, &read, (distance, rows))?;
+        }
         let (mut criteria, mut labels) = (Vec::new(), Vec::new());
         for &(ref formula, descending) in order {
             let expr = self.compile(&mut input, formula, &read)?;

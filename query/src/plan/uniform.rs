@@ -31,7 +31,11 @@ fn of_filter(env: &Environment<'_>, filter: &Formula, slot: Slot) -> Option<[Ran
         let are_alike = !(tells_resources_apart && snapshot.has_blank_nodes());
         return Some([
             0..if are_alike { resources } else { 0 },
-            resources..snapshot.sorted_limit(),
+            resources..if env.terms.has_triple_terms() {
+                snapshot.strings().end
+            } else {
+                snapshot.sorted_limit()
+            },
         ]);
     }
     if let Some(test) = filter.as_prefix_test() {

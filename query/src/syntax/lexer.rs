@@ -80,6 +80,13 @@ impl<'a> Lexer<'a> {
             // The end is shown just after the last token, where something is missing.
             [] => return Token { kind: TokenKind::End, text: "", offset: previous_end },
             [b'<', ..] if let Some(length) = iri_length(rest) => (TokenKind::Iri, length),
+            // In `?a<<x:b>`, an IRI follows the operator.
+            [b'<', b'<', after @ ..]
+                if iri_length(&rest[1..]).is_none_or(|end| rest[1 + end..].starts_with('>')) =>
+            {
+                (TokenKind::Symbol, if after.starts_with(b"(") { 3 } else { 2 })
+            }
+            [b')', b'>', b'>', ..] => (TokenKind::Symbol, 3),
             [b'"' | b'\'', ..] => return self.string(rest),
             [b'?' | b'$', ..] if rest[1..].starts_with(starts_label) => {
                 (TokenKind::Variable, 1 + span(&rest[1..], |c| c != '-' && continues_name(c)))
@@ -88,10 +95,13 @@ impl<'a> Lexer<'a> {
                 (TokenKind::BlankLabel, 2 + dotted_name(&rest[2..]))
             }
             [b'@', letter, ..] if letter.is_ascii_alphabetic() => {
-                (TokenKind::Language, 1 + language_length(&rest[1..]))
+                let end = 1 + language_length(&rest[1..]);
+                (TokenKind::Language, end + direction_length(&rest[end..]))
             }
             [b'0'..=b'9' | b'+' | b'-' | b'.', ..] if let Some(number) = number(rest) => number,
-            [b'|', b'|', ..]
+            [b'|', b'|' | b'}', ..]
+            | [b'{', b'|', ..]
+            | [b'>', b'>', ..]
             | [b'&', b'&', ..]
             | [b'^', b'^', ..]
             | [b'!' | b'<' | b'>', b'=', ..] => (TokenKind::Symbol, 2),
@@ -228,6 +238,12 @@ fn language_length(text: &str) -> usize {
         end += 1 + subtag;
     }
     end
+}
+
+/// The length of the base direction that `text` starts with, or zero.
+fn direction_length(text: &str) -> usize {
+    let after = text.strip_prefix("--ltr").or_else(|| text.strip_prefix("--rtl"));
+    if after.is_some_and(|after| !after.starts_with(starts_label)) { "--ltr".len() } else { 0 }
 }
 
 fn number(text: &str) -> Option<(TokenKind, usize)> {

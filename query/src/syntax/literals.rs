@@ -17,17 +17,24 @@ pub(super) fn restore(literal: &mut Literal) {
     }
 }
 
-pub(super) fn restore_term(term: &mut TermPattern) {
-    if let TermPattern::Literal(literal) = term {
-        restore(literal);
-    }
+/// Defines a function that restores the literal in one kind of term, or at the end of a triple term.
+macro_rules! restorer {
+    ($name:ident, $term:ident) => {
+        pub(super) fn $name(term: &mut $term) {
+            match term {
+                $term::Literal(literal) => restore(literal),
+                #[cfg(feature = "rdf-12")]
+                $term::Triple(triple) => $name(&mut triple.object),
+                _ => {}
+            }
+        }
+    };
 }
 
-pub(super) fn restore_ground_term(term: &mut GroundTerm) {
-    if let GroundTerm::Literal(literal) = term {
-        restore(literal);
-    }
-}
+restorer!(restore_term, TermPattern);
+restorer!(restore_ground_term, GroundTerm);
+restorer!(restore_ground_pattern, GroundTermPattern);
+restorer!(restore_data, Term);
 
 pub(super) fn restore_triples(triples: &mut [TriplePattern]) {
     triples.iter_mut().flat_map(|t| [&mut t.subject, &mut t.object]).for_each(restore_term);
@@ -37,21 +44,16 @@ pub(super) fn restore_triples(triples: &mut [TriplePattern]) {
 pub(super) fn restore_quads(operation: &mut Operation) {
     match operation {
         Operation::InsertData { data } => {
-            for quad in data {
-                if let Term::Literal(literal) = &mut quad.object {
-                    restore(literal);
-                }
-            }
+            data.iter_mut().for_each(|quad| restore_data(&mut quad.object));
         }
         Operation::DeleteData { data } => {
             data.iter_mut().for_each(|quad| restore_ground_term(&mut quad.object));
         }
         Operation::DeleteInsert { delete, insert, .. } => {
-            for term in delete.iter_mut().flat_map(|q| [&mut q.subject, &mut q.object]) {
-                if let GroundTermPattern::Literal(literal) = term {
-                    restore(literal);
-                }
-            }
+            delete
+                .iter_mut()
+                .flat_map(|q| [&mut q.subject, &mut q.object])
+                .for_each(restore_ground_pattern);
             insert.iter_mut().flat_map(|q| [&mut q.subject, &mut q.object]).for_each(restore_term);
         }
         _ => {}

@@ -11,11 +11,12 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use foldhash::HashMap;
 use oxrdf::Variable;
 use spargebra::algebra::{
-    AggregateExpression, Expression, Function, GraphPattern, OrderExpression,
+    AggregateExpression, AggregateFunction, Expression, Function, GraphPattern, OrderExpression,
     PropertyPathExpression as Path,
 };
 
 use super::literals;
+use crate::expr::is_custom_aggregate;
 
 /// The plain form calls some built-in functions by IRIs that start with this.
 pub(super) const CALL_PREFIX: &str = "x-hopgrid:";
@@ -105,7 +106,7 @@ impl Repairer {
                 *pattern = balance(take(pattern), split, join, |branch| self.pattern(branch))
                     .unwrap_or_default();
             }
-            P::Join { left, right } | P::Minus { left, right } => {
+            P::Join { left, right } | P::Lateral { left, right } | P::Minus { left, right } => {
                 self.pattern(left);
                 self.pattern(right);
             }
@@ -128,7 +129,14 @@ impl Repairer {
             P::Group { inner, aggregates, .. } => {
                 self.pattern(inner);
                 for (_, aggregate) in aggregates {
-                    if let AggregateExpression::FunctionCall { expr, .. } = aggregate {
+                    if let AggregateExpression::FunctionCall { name, expr, .. } = aggregate {
+                        if let Expression::FunctionCall(Function::Custom(iri), arguments) = expr
+                            && is_custom_aggregate(iri.as_str())
+                            && let Some(argument) = arguments.pop()
+                        {
+                            *name = AggregateFunction::Custom(iri.clone());
+                            *expr = argument;
+                        }
                         self.expression(expr);
                     }
                 }

@@ -13,23 +13,21 @@ mod writer;
 use std::sync::Arc;
 use std::time::Instant;
 
-use foldhash::HashMap;
 use hopgrid_storage::{LoadOptions, Store};
-use oxrdf::{
-    BlankNode, BlankNodeRef, GraphNameRef, NamedNode, NamedOrBlankNodeRef, QuadRef, TermRef,
-};
+use oxrdf::{GraphNameRef, NamedNode, QuadRef, Term};
 use spargebra::GraphUpdateOperation as Algebra;
 use spargebra::algebra::QueryDataset;
-use spargebra::term::{GraphName, GroundQuad, GroundTerm, Quad};
+use spargebra::term::{GraphName, GroundQuad, Quad};
 
 use self::graphs::Document;
 use self::writer::Writer;
+use crate::blanks::FreshBlanks;
 use crate::engine::Engine;
 use crate::expr::{DateTime, Now};
 use crate::syntax::{self, Operation};
 use crate::{Control, Options, Outcome, QueryError, Report, SyntaxError, SyntaxLimits};
 
-/// A SPARQL 1.1 update request.
+/// A SPARQL update request.
 ///
 /// ```
 /// use hopgrid_query::{Control, Options, Update};
@@ -176,39 +174,25 @@ fn graph_name(name: &GraphName) -> GraphNameRef<'_> {
 
 /// A label in a request names a new node, never one that the store has.
 fn insert_data(writer: &mut Writer<'_>, data: &[Quad]) -> Result<(), QueryError> {
-    let mut nodes = HashMap::<BlankNode, BlankNode>::default();
-    let mut fresh = |label: BlankNodeRef<'_>| nodes.entry(label.into_owned()).or_default().clone();
-    for quad in data {
-        let (subject, object);
-        let mut quad = QuadRef::new(
-            &quad.subject,
+    let mut blanks = FreshBlanks::default();
+    data.iter().try_for_each(|quad| {
+        let (subject, object) = (blanks.in_subject(&quad.subject), blanks.in_term(&quad.object));
+        writer.insert(QuadRef::new(
+            subject.as_ref().unwrap_or(&quad.subject),
             &quad.predicate,
-            &quad.object,
+            object.as_ref().unwrap_or(&quad.object),
             graph_name(&quad.graph_name),
-        );
-        if let NamedOrBlankNodeRef::BlankNode(label) = quad.subject {
-            subject = fresh(label);
-            quad.subject = subject.as_ref().into();
-        }
-        if let TermRef::BlankNode(label) = quad.object {
-            object = fresh(label);
-            quad.object = object.as_ref().into();
-        }
-        writer.insert(quad)?;
-    }
-    Ok(())
+        ))
+    })
 }
 
 fn delete_data(writer: &mut Writer<'_>, data: &[GroundQuad]) -> Result<(), QueryError> {
     data.iter().try_for_each(|quad| {
-        let object: TermRef<'_> = match &quad.object {
-            GroundTerm::NamedNode(iri) => iri.into(),
-            GroundTerm::Literal(literal) => literal.into(),
-        };
+        let object = Term::from(quad.object.clone());
         writer.remove(QuadRef::new(
             &quad.subject,
             &quad.predicate,
-            object,
+            &object,
             graph_name(&quad.graph_name),
         ))
     })

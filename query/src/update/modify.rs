@@ -2,7 +2,9 @@
 
 use foldhash::HashMap;
 use hopgrid_storage::TermId;
-use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term, TermRef, Variable};
+use oxrdf::{
+    BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term, TermRef, Triple, Variable,
+};
 use spargebra::algebra::{GraphPattern, QueryDataset};
 use spargebra::term::{
     GraphNamePattern, GroundQuadPattern, GroundTermPattern, NamedNodePattern, QuadPattern,
@@ -22,12 +24,13 @@ pub(super) struct Modify<'a> {
 }
 
 /// One place of a template.
-#[derive(Clone, Copy)]
 enum Place<'a> {
     Constant(TermRef<'a>),
     Column(usize),
     /// One of the blank nodes that are made anew for each solution.
     Fresh(usize),
+    #[cfg(feature = "rdf-12")]
+    Triple(Box<[Place<'a>; 3]>),
 }
 
 /// A subject, predicate and object, and a graph unless it is the default one.
@@ -122,17 +125,22 @@ impl<'a> Places<'a> {
         }
     }
 
-    fn of_deletion(&mut self, quad: &'a GroundQuadPattern) -> Template<'a> {
-        let [subject, object] = [&quad.subject, &quad.object].map(|term| match term {
+    fn of_deleted(&mut self, term: &'a GroundTermPattern) -> Place<'a> {
+        match term {
             GroundTermPattern::NamedNode(iri) => Place::Constant(iri.into()),
             GroundTermPattern::Literal(literal) => Place::Constant(literal.into()),
             GroundTermPattern::Variable(variable) => self.of_variable(variable),
-        });
-        ([subject, self.of_predicate(&quad.predicate), object], self.of_graph(&quad.graph_name))
+            #[cfg(feature = "rdf-12")]
+            GroundTermPattern::Triple(inner) => {
+                let [subject, object] =
+                    [&inner.subject, &inner.object].map(|term| self.of_deleted(term));
+                Place::Triple(Box::new([subject, self.of_predicate(&inner.predicate), object]))
+            }
+        }
     }
 
-    fn of_insertion(&mut self, quad: &'a QuadPattern) -> Template<'a> {
-        let [subject, object] = [&quad.subject, &quad.object].map(|term| match term {
+    fn of_inserted(&mut self, term: &'a TermPattern) -> Place<'a> {
+        match term {
             TermPattern::NamedNode(iri) => Place::Constant(iri.into()),
             TermPattern::Literal(literal) => Place::Constant(literal.into()),
             TermPattern::Variable(variable) => self.of_variable(variable),
@@ -140,7 +148,22 @@ impl<'a> Places<'a> {
                 let next = self.blanks.len();
                 Place::Fresh(*self.blanks.entry(label).or_insert(next))
             }
-        });
+            #[cfg(feature = "rdf-12")]
+            TermPattern::Triple(inner) => {
+                let [subject, object] =
+                    [&inner.subject, &inner.object].map(|term| self.of_inserted(term));
+                Place::Triple(Box::new([subject, self.of_predicate(&inner.predicate), object]))
+            }
+        }
+    }
+
+    fn of_deletion(&mut self, quad: &'a GroundQuadPattern) -> Template<'a> {
+        let [subject, object] = [&quad.subject, &quad.object].map(|term| self.of_deleted(term));
+        ([subject, self.of_predicate(&quad.predicate), object], self.of_graph(&quad.graph_name))
+    }
+
+    fn of_insertion(&mut self, quad: &'a QuadPattern) -> Template<'a> {
+        let [subject, object] = [&quad.subject, &quad.object].map(|term| self.of_inserted(term));
         ([subject, self.of_predicate(&quad.predicate), object], self.of_graph(&quad.graph_name))
     }
 }
@@ -152,28 +175,33 @@ struct Solution<'a> {
 }
 
 impl Solution<'_> {
-    fn term(&self, place: Place<'_>) -> Option<Term> {
-        match place {
+    fn term(&self, place: &Place<'_>) -> Option<Term> {
+        match *place {
             Place::Constant(term) => Some(term.into_owned()),
             Place::Column(column) => Some(self.ids[column])
                 .filter(|id| !id.is_none())
                 .map(|id| self.terms.view(id).to_term()),
             Place::Fresh(node) => Some(self.fresh[node].clone().into()),
+            #[cfg(feature = "rdf-12")]
+            Place::Triple(ref places) => self.triple(places).map(Into::into),
         }
     }
 
+    fn node(&self, place: &Place<'_>) -> Option<NamedOrBlankNode> {
+        self.term(place)?.try_into().ok()
+    }
+
+    fn triple(&self, [subject, predicate, object]: &[Place<'_>; 3]) -> Option<Triple> {
+        let predicate = NamedNode::try_from(self.term(predicate)?).ok()?;
+        Some(Triple::new(self.node(subject)?, predicate, self.term(object)?))
+    }
+
     /// `None` if a variable is unbound, or RDF does not allow a term in its place.
-    fn fill(&self, &([subject, predicate, object], graph): &Template<'_>) -> Option<Quad> {
-        let node = |place| NamedOrBlankNode::try_from(self.term(place)?).ok();
+    fn fill(&self, (places, graph): &Template<'_>) -> Option<Quad> {
         let graph = match graph {
-            Some(graph) => node(graph)?.into(),
+            Some(graph) => self.node(graph)?.into(),
             None => GraphName::DefaultGraph,
         };
-        Some(Quad::new(
-            node(subject)?,
-            NamedNode::try_from(self.term(predicate)?).ok()?,
-            self.term(object)?,
-            graph,
-        ))
+        Some(self.triple(places)?.in_graph(graph))
     }
 }

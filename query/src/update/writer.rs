@@ -1,6 +1,7 @@
 //! The transaction of one request, held to that request's time and memory limits.
 
-use hopgrid_storage::{Snapshot, TermView, Transaction};
+use hopgrid_formats::FlatTerm;
+use hopgrid_storage::{Snapshot, Transaction};
 use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, Quad, QuadRef};
 
 use crate::control::Reservation;
@@ -23,12 +24,7 @@ pub(super) fn quad_bytes(quad: QuadRef<'_>) -> usize {
     let terms = [quad.subject.into(), quad.predicate.into(), quad.object]
         .into_iter()
         .chain(name(quad.graph_name).map(Into::into));
-    let text = terms.map(|term| match TermView::from(term) {
-        TermView::Blank(text) | TermView::Simple(text) => text.len(),
-        TermView::Iri { namespace: first, local: second }
-        | TermView::Tagged { value: first, language: second }
-        | TermView::Typed { value: first, datatype: second } => first.len() + second.len(),
-    });
+    let text = terms.map(|term| FlatTerm::new(term).map_or(0, |flat| flat.view().text_len()));
     size_of::<Quad>() + text.sum::<usize>()
 }
 

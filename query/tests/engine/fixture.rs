@@ -1,26 +1,34 @@
-//! A store in a temporary directory, asked with `:` as the one prefix.
+//! A store in a temporary directory, asked with `:` and the prefixes of the extensions.
 
 use hopgrid_query::{Collected, Control, Options, Outcome, Query, Report, StepReport, Update};
 use hopgrid_storage::{Snapshot, Store, StoreOptions};
 use oxrdf::Term;
 use tempfile::TempDir;
 
-const PREFIX: &str = "PREFIX : <x:> ";
+const PREFIX: &str = "PREFIX : <x:> PREFIX text: <http://jena.apache.org/text#> \
+    PREFIX geo: <http://www.opengis.net/ont/geosparql#> PREFIX uom: <http://www.opengis.net/def/uom/OGC/1.0/> \
+    PREFIX geof: <http://www.opengis.net/def/function/geosparql/> ";
 
 pub(crate) struct Fixture {
     pub(crate) store: Store,
+    pub(crate) options: Options,
     _directory: TempDir,
 }
 
-fn run(snapshot: &Snapshot, text: &str, control: &Control) -> (Collected, Outcome) {
+fn run(
+    snapshot: &Snapshot,
+    text: &str,
+    options: &Options,
+    control: &Control,
+) -> (Collected, Outcome) {
     let query = Query::parse(&format!("{PREFIX}{text}"), None).unwrap();
     let mut answer = Collected::default();
-    let outcome = query.run(snapshot, &Options::default(), control, &mut answer);
+    let outcome = query.run(snapshot, options, control, &mut answer);
     (answer, outcome)
 }
 
 pub(crate) fn report(snapshot: &Snapshot, text: &str) -> Report {
-    let (_, outcome) = run(snapshot, text, &Control::default());
+    let (_, outcome) = run(snapshot, text, &Options::default(), &Control::default());
     outcome.result.unwrap();
     outcome.report
 }
@@ -30,7 +38,7 @@ impl Fixture {
     pub(crate) fn new(data: &str) -> Self {
         let directory = tempfile::tempdir().unwrap();
         let store = Store::open(directory.path(), StoreOptions::default()).unwrap();
-        let fixture = Self { store, _directory: directory };
+        let fixture = Self { store, options: Options::default(), _directory: directory };
         fixture.update(&format!("INSERT DATA {{ {data} }}"));
         fixture.store.compact().unwrap();
         fixture
@@ -47,7 +55,7 @@ impl Fixture {
     }
 
     pub(crate) fn run(&self, text: &str, control: &Control) -> (Collected, Outcome) {
-        run(&self.store.snapshot(), text, control)
+        run(&self.store.snapshot(), text, &self.options, control)
     }
 
     pub(crate) fn report(&self, text: &str) -> Report {
@@ -65,11 +73,17 @@ impl Fixture {
         let word = |term: &Option<Term>| match term {
             Some(Term::NamedNode(iri)) => iri.as_str().trim_start_matches("x:").to_owned(),
             Some(Term::Literal(literal)) => literal.value().to_owned(),
+            Some(triple @ Term::Triple(_)) => triple.to_string().replace("x:", ""),
             Some(_) => "_".to_owned(),
             None => "-".to_owned(),
         };
         let line = |row: &Vec<_>| row.iter().map(word).collect::<Vec<_>>().join(" ");
         (answer.rows.iter().map(line).collect(), outcome.report)
+    }
+
+    /// The message of a query that must fail.
+    pub(crate) fn failure(&self, text: &str) -> String {
+        self.run(text, &Control::default()).1.result.unwrap_err().to_string()
     }
 
     pub(crate) fn sorted(&self, text: &str) -> Vec<String> {

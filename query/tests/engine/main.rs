@@ -7,11 +7,17 @@ mod closures;
 mod counting;
 mod filter_joins;
 mod fixture;
+#[cfg(feature = "geo")]
+mod geometries;
 mod graphs;
 mod large;
+mod lateral;
 mod limits;
 mod plans;
 mod scoping;
 mod spilling;
 mod strings;
+#[cfg(feature = "text")]
+mod text;
 mod traversals;
+mod triple_terms;

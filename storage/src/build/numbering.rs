@@ -113,7 +113,7 @@ pub(super) fn sort_literals<'a>(
         let prefix = match kind {
             LiteralKind::Other if rank == (1 << 29) - 1 => rank << 64,
             LiteralKind::Other => {
-                rank << 64 | (key.text.len() as u128) << 32 | leading::<4>(key.text)
+                rank << 64 | (key.spelling().1 as u128) << 32 | leading::<4>(key.text)
             }
             _ => u128::from(ordered_bits(value)) << 29 | rank,
         };
@@ -121,7 +121,7 @@ pub(super) fn sort_literals<'a>(
     };
     typed.par_iter_mut().with_min_len(4096).for_each(|id| *id = entry(*id as u32));
     sort(&mut strings, &key_of, |key| (key.text, key.tag), space);
-    sort(&mut typed, &key_of, |key| (key.tag, key.text.len(), key.text), space);
+    sort(&mut typed, &key_of, Key::spelling, space);
     let end = |kind| strings.len() + typed.partition_point(|entry| (entry >> 125) as usize <= kind);
     let kinds = std::array::from_fn(|kind| end(kind) as u32);
     let sorted = strings.iter().chain(&*typed).map(|&entry| entry as u32);

@@ -1,7 +1,9 @@
 //! The terms that have come since the last run, numbered in order of arrival.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use crate::index_slots::IndexSlots;
 use crate::key::{Key, TermKind};
 
 #[derive(Clone)]
@@ -10,6 +12,11 @@ pub(crate) struct NewTerms {
     /// Each term's hash and index, so that terms with one hash stand together.
     by_hash: imbl::OrdSet<(u64, u32)>,
     seed: u64,
+    /// The text and the index of each triple term.
+    triples: imbl::OrdMap<Arc<str>, u32>,
+    /// One for each bit that is set in the number of terms, the highest first. It stands for a stretch
+    /// of as many terms as the bit is worth. So there are few stretches, and a term is seldom in a new one.
+    stretches: Vec<Arc<IndexSlots>>,
 }
 
 #[derive(Clone)]
@@ -21,7 +28,8 @@ struct Term {
 
 impl Default for NewTerms {
     fn default() -> Self {
-        Self { terms: imbl::Vector::new(), by_hash: imbl::OrdSet::new(), seed: fastrand::u64(..) }
+        let (terms, by_hash, triples, stretches) = Default::default();
+        Self { terms, by_hash, seed: fastrand::u64(..), triples, stretches }
     }
 }
 
@@ -47,9 +55,28 @@ impl NewTerms {
         candidates.map(|&(_, index)| index).find(|&index| self.key(index) == key)
     }
 
+    /// The indexes of the triple terms whose text starts with `prefix`.
+    pub(crate) fn triples_with_prefix<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = u32> {
+        let from = self.triples.range(Arc::<str>::from(prefix)..);
+        from.take_while(move |(text, _)| text.starts_with(prefix)).map(|(_, &index)| index)
+    }
+
+    /// The indexes of the terms in each stretch, and the place for what is built over them.
+    pub(crate) fn stretches(&self) -> impl Iterator<Item = (Range<u32>, &Arc<IndexSlots>)> {
+        self.stretches.iter().scan(0, |start, slots| {
+            let end = *start + (1 << (self.len() - *start).ilog2());
+            Some((std::mem::replace(start, end)..end, slots))
+        })
+    }
+
     /// Adds a term that is not there yet.
     pub(crate) fn push(&mut self, key: Key<'_>) {
         self.by_hash.insert((key.hash(self.seed), self.len()));
+        if key.view().is_triple() {
+            self.triples.insert(key.text.into(), self.len());
+        }
+        self.stretches.truncate(self.stretches.len() - self.len().trailing_ones() as usize);
+        self.stretches.push(Arc::default());
         let tag_and_text = [key.tag, key.text].concat().into();
         self.terms.push_back(Term { kind: key.kind, tag_len: key.tag.len(), tag_and_text });
     }

@@ -96,6 +96,14 @@ pub enum StorageError {
     /// A transaction went on after one of its operations had been stopped half way.
     #[error("the transaction was not committed, because one of its operations was interrupted")]
     Interrupted,
+    /// An index over the terms could not be built. The data is not affected.
+    #[error("the {name} index could not be built: {reason}")]
+    Index {
+        /// Which index.
+        name: &'static str,
+        /// The failure.
+        reason: String,
+    },
     /// The store has been closed.
     #[error("the store is closed")]
     Closed,

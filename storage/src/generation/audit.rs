@@ -67,7 +67,7 @@ fn dictionary(dictionary: &Dictionary, seed: u64) -> Result<(), &'static str> {
         )?;
         let spelling = match kind {
             LiteralKind::String => (key.text, 0, key.tag),
-            _ => (key.tag, key.text.len(), key.text),
+            _ => key.spelling(),
         };
         let rank = Some((kind, ordered_bits(value), spelling));
         ensure(std::mem::replace(&mut last, rank) < rank, "its literals are out of order")?;

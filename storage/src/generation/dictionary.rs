@@ -40,7 +40,7 @@ pub(crate) struct Bounds {
     pub(crate) resources: u32,
     pub(crate) end: u32,
     /// Where each kind of literal ends in their order. Strings follow their text and then their
-    /// language. The others follow their key, and then their datatype, length and text.
+    /// language. The others follow their key, and then their [spelling](Key::spelling).
     pub(crate) kinds: [u32; LiteralKind::COUNT],
 }
 

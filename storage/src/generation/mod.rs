@@ -41,6 +41,7 @@ use segment::Segment;
 
 use crate::disk;
 use crate::error::Result;
+use crate::index_slots::IndexSlots;
 
 pub(crate) const TERMS: &str = "terms";
 /// The files of the segment of added quads, and of the segment of removed ones.
@@ -79,6 +80,9 @@ pub(crate) struct Layer {
     pub(crate) removed: Option<Segment>,
     /// In the order of [`file_names`].
     pub(crate) files: Vec<Arc<MappedFile>>,
+    pub(crate) folder: PathBuf,
+    pub(crate) stamp: u64,
+    pub(crate) indexes: Arc<IndexSlots>,
 }
 
 impl Layer {
@@ -89,7 +93,15 @@ impl Layer {
         let (dictionary, added) = (Dictionary::open(&files[0])?, segment(1)?);
         let removed = has_removals.then(|| segment(4)).transpose()?;
         damage.check()?;
-        Ok(Self { dictionary, added, removed, files })
+        Ok(Self {
+            dictionary,
+            added,
+            removed,
+            files,
+            folder: folder.into(),
+            stamp,
+            indexes: Arc::default(),
+        })
     }
 
     /// The bytes in its files.
@@ -138,7 +150,6 @@ impl Generation {
 pub(crate) struct Run {
     pub(crate) layer: Layer,
     pub(crate) name: RunName,
-    folder: PathBuf,
     is_listed: AtomicBool,
 }
 
@@ -155,7 +166,7 @@ impl Run {
         if layer.dictionary.bounds.first != first {
             return Err(layer.files[0].malformed());
         }
-        Ok(Self { layer, name, folder, is_listed: is_listed.into() })
+        Ok(Self { layer, name, is_listed: is_listed.into() })
     }
 
     /// Notes that a catalog names the run, or may do so after a crash.
@@ -169,7 +180,7 @@ impl Run {
 
     /// Removes the files of a run that the catalog no longer names. Snapshots can still read it.
     pub(crate) fn retire(&self) {
-        disk::discard(&self.folder);
+        disk::discard(&self.layer.folder);
     }
 }
 

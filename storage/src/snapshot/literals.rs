@@ -3,9 +3,9 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::Snapshot;
-use crate::LiteralKind;
 use crate::generation::dictionary::Dictionary;
 use crate::key::Key;
+use crate::{LiteralKind, TermId, TermView};
 
 /// Some literals that stand together in the stored order.
 #[derive(Clone, Debug)]
@@ -75,6 +75,21 @@ impl Snapshot {
     pub fn literals(&self, range: &LiteralRange<'_>) -> Range<u32> {
         let places = range.places(self.dictionary());
         self.resource_limit() + places.start..self.resource_limit() + places.end
+    }
+
+    /// The ids of the triple terms whose text starts with `prefix`.
+    pub fn triple_terms<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = TermId> {
+        let stored = self.layers().map(|layer| &layer.dictionary).flat_map(move |dictionary| {
+            let (others, first) =
+                (dictionary.places(LiteralKind::Other), (TermView::TRIPLE_TYPE, prefix));
+            let start = dictionary.seek(others.clone(), |key| (key.tag, key.text) < first);
+            let end = dictionary.seek(start..others.end, |key| {
+                key.view().is_triple() && key.text.starts_with(prefix)
+            });
+            (start..end).map(|place| dictionary.literal(place))
+        });
+        let new = self.0.delta.terms.triples_with_prefix(prefix);
+        stored.chain(new.map(|index| self.first_delta_id() + index)).map(TermId::new)
     }
 
     /// Those of [`strings`](Self::strings) that start with `prefix`.

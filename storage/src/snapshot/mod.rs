@@ -7,6 +7,7 @@
 //! | `quads`, `default_graph` | patterns of any shape, and the default graph by shorter calls |
 //! | `graphs`, `digest` | the graphs themselves, and a number that stands for each |
 //! | `links`, `layout_graph` | the data as the layout sees it, without and with the cells |
+//! | `indexes` | the indexes that others build over its terms |
 //! | `hops` | the cost of agents' moves |
 
 mod counts;
@@ -16,6 +17,7 @@ mod edges;
 mod ends;
 mod graphs;
 mod hops;
+mod indexes;
 mod layout_graph;
 mod links;
 mod literals;
@@ -29,7 +31,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use counts::PredicateStats;
+use hopgrid_formats::FlatTerm;
 pub use hops::{HopCounter, HopTotals};
+pub use indexes::{TermIndex, TermPiece};
 pub use layout_graph::LayoutGraph;
 pub(crate) use links::SnapshotLinks;
 pub use literals::LiteralRange;
@@ -209,7 +213,7 @@ impl Snapshot {
 
     /// The id of a term. A term whose quads are all gone keeps its id until the next compaction.
     pub fn id(&self, term: TermRef<'_>) -> Option<TermId> {
-        self.find(Key::of(term.into(), &mut String::new())).map(TermId::new)
+        self.find(Key::of(FlatTerm::new(term).ok()?.view(), &mut String::new())).map(TermId::new)
     }
 
     pub(crate) fn find(&self, key: Key<'_>) -> Option<u32> {
@@ -237,7 +241,7 @@ impl Snapshot {
         }
     }
 
-    /// Whether the id names a literal of this snapshot.
+    /// Whether the id names a literal or a triple term of this snapshot.
     #[inline]
     pub fn is_literal(&self, id: TermId) -> bool {
         if id.get() < self.sorted_limit() {

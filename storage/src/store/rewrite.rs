@@ -83,6 +83,7 @@ impl Core {
             threads::cores() / 2,
         )?;
         drop(order);
+        next.snapshot.index_like(0, &seen, &self.builder().closing);
 
         let _renumbering = self.renumbering.lock();
         for round in 0..MOST_ROUNDS {

@@ -103,12 +103,17 @@ impl Core {
         let merged = self.on_threads(crate::threads::cores() / 2, || {
             merge::merged(self.builder(), &old, sources)
         })?;
+        let merged = Arc::new(merged);
+        let alone = old
+            .without_delta()
+            .with_runs([&old.0.runs[..chosen.start], &[Arc::clone(&merged)]].concat().into());
+        alone.index_like(1 + chosen.start, &old, &self.builder().closing);
 
         // Commits can only have added runs at the end.
         let mut tip = self.exclusive()?;
         let catalog = self.journal.lock().catalog.clone();
         let mut runs = tip.snapshot.0.runs.to_vec();
-        runs.splice(chosen.clone(), [Arc::new(merged)]);
+        runs.splice(chosen.clone(), [merged]);
         self.switch_to(
             &old.0.generation,
             &runs[..catalog.runs.len() + 1 - chosen.len()],

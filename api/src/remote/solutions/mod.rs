@@ -13,15 +13,16 @@ mod xml;
 use std::fmt::Write;
 use std::io::{self, BufRead, BufReader, Read};
 
+use hopgrid_formats::{FlatTerm, TermView, triple_text};
 use hopgrid_query::{QueryError, RemoteSolution};
 use hopgrid_storage::input::is_language_tag;
-use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, NamedNode, Term};
 use sparesults::QueryResultsFormat;
 
 use super::FetchError;
 use super::http::Download;
 
+const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 const NO_SOLUTIONS: &str = "its answer has no list of solutions";
 
 /// Takes one solution. An error ends the reading.
@@ -47,14 +48,38 @@ fn unreadable(cause: impl ToString) -> FetchError {
 }
 
 /// A term in the parts that JSON and XML have for it.
-#[derive(Default, serde::Deserialize)]
+#[derive(serde::Deserialize)]
 struct WrittenTerm {
     #[serde(rename = "type")]
     term_type: String,
-    value: String,
+    value: WrittenValue,
     #[serde(rename = "xml:lang")]
     language: Option<String>,
+    #[serde(rename = "its:dir")]
+    direction: Option<String>,
     datatype: Option<String>,
+}
+
+#[derive(serde::Deserialize)]
+#[serde(untagged, expecting = "a term's text, or the three parts of a triple term")]
+enum WrittenValue {
+    Text(String),
+    Triple { subject: Box<WrittenTerm>, predicate: Box<WrittenTerm>, object: Box<WrittenTerm> },
+}
+
+impl Default for WrittenValue {
+    fn default() -> Self {
+        Self::Text(String::new())
+    }
+}
+
+/// The triple term with a subject, a predicate and an object.
+fn triple_term(parts: [Term; 3]) -> Result<Term, String> {
+    let text = || {
+        let [s, p, o] = parts.each_ref().map(|part| FlatTerm::new(part.as_ref()));
+        triple_text([s?.view(), p?.view(), o?.view()])
+    };
+    text().map(|text| TermView::triple(&text).to_term()).map_err(|error| error.to_string())
 }
 
 impl WrittenTerm {
@@ -62,8 +87,19 @@ impl WrittenTerm {
         let iri = |text: &str| {
             NamedNode::new(text).map_err(|error| format!("<{text}> is not a valid IRI: {error}"))
         };
-        let Self { term_type, value, language, datatype } = self;
-        let is_lang_string = datatype.as_deref() == Some(rdf::LANG_STRING.as_str());
+        let Self { term_type, value, language, direction, datatype } = self;
+        let value = match value {
+            WrittenValue::Text(text) => text,
+            WrittenValue::Triple { subject, predicate, object } => {
+                return triple_term([
+                    subject.into_term()?,
+                    predicate.into_term()?,
+                    object.into_term()?,
+                ]);
+            }
+        };
+        let name = datatype.as_deref().and_then(|iri| iri.strip_prefix(RDF));
+        let is_lang_string = matches!(name, Some("langString" | "dirLangString"));
         Ok(match (term_type.as_str(), language.filter(|tag| !tag.is_empty()), datatype) {
             ("uri", ..) => iri(&value)?.into(),
             ("bnode", ..) => blank_node(&value).into(),
@@ -74,7 +110,14 @@ impl WrittenTerm {
                 if let Some(datatype) = datatype.filter(|_| !is_lang_string) {
                     return Err(format!("a literal has a language tag and the type <{datatype}>"));
                 }
-                Literal::new_language_tagged_literal_unchecked(value, tag.to_lowercase()).into()
+                let language = &match direction.as_deref() {
+                    None => tag.to_lowercase(),
+                    Some(direction @ ("ltr" | "rtl")) => {
+                        format!("{}--{direction}", tag.to_lowercase())
+                    }
+                    Some(other) => return Err(format!("{other:?} is not a base direction")),
+                };
+                TermView::Tagged { value: &value, language }.to_term()
             }
             ("literal" | "typed-literal", None, _) if is_lang_string => {
                 return Err("a literal has the type rdf:langString but no language tag".to_owned());

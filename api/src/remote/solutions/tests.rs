@@ -23,6 +23,11 @@ fn solutions(format: QueryResultsFormat, text: &[u8]) -> Result<Vec<RemoteSoluti
 #[test]
 fn what_sparesults_writes_is_read_back_and_no_shorter_part_of_it() {
     let mut terms: Vec<Term> = vec![NamedNode::new("http://e/a?b&c=é").unwrap().into()];
+    #[cfg(feature = "rdf-12")]
+    terms.extend(
+        [r#""a b"@ar--rtl"#, r#"<<( <x:a> <x:p> <<( <x:b> <x:q> "c )>> d"@en--ltr )>> )>>"#]
+            .map(|text| text.parse::<Term>().unwrap()),
+    );
     for text in ["", " ", " <a>&amp;]]> \"\\\n\t", "漢字 🦀", "\"@en", "@"] {
         terms.push(Literal::new_simple_literal(text).into());
         terms.push(Literal::new_language_tagged_literal(text, "de-ch").unwrap().into());
@@ -51,8 +56,10 @@ fn what_sparesults_writes_is_read_back_and_no_shorter_part_of_it() {
 #[test]
 fn answers_without_solutions_and_terms_that_are_not_rdf_are_errors() {
     let json = |term: &str| format!(r#"{{"results": {{"bindings": [{{"a": {{{term}}}}}]}}}}"#);
-    let lang_string =
-        format!(r#""type": "literal", "value": "", "datatype": "{}""#, rdf::LANG_STRING.as_str());
+    let lang_string = format!(
+        r#""type": "literal", "value": "", "datatype": "{}""#,
+        oxrdf::vocab::rdf::LANG_STRING.as_str()
+    );
     for (text, cause) in [
         (r#"{"head": {}, "boolean": true}"#.to_owned(), NO_SOLUTIONS),
         ("<sparql><head/><boolean>true</boolean></sparql>".to_owned(), NO_SOLUTIONS),

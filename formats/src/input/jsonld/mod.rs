@@ -89,11 +89,12 @@ pub(super) fn parse(
     let mut builder = Builder::new(document, text.len());
     let mut parts = Vec::new();
     let mut undefined_keys = BTreeSet::new();
-    let mut has_hidden_nodes = false;
+    let (mut has_hidden_nodes, mut has_directions) = (false, false);
     let mut substitutes = Substitutes::default();
     for quad in parser.quads(&json, None) {
         let mut quad = quad?;
         dot_segments.correct(&mut quad);
+        has_directions |= drop_direction(&mut quad.object);
         let predicate = quad.predicate.as_str();
         if !predicate.contains(':') || predicate.starts_with("_:") {
             has_hidden_nodes |= !quad.object.is_literal();
@@ -116,6 +117,7 @@ pub(super) fn parse(
         for quad in parser.quads(&substitutes.apply(&json), Some(Arc::clone(&substitutes))) {
             let mut quad = quad?;
             substitutes.restore(&mut quad);
+            drop_direction(&mut quad.object);
             dot_segments.correct(&mut quad);
             match builder.add(quad.as_ref()) {
                 Err(flaw) if !flaw.skippable => return Err(fault(None, &flaw.message).into()),
@@ -137,8 +139,27 @@ pub(super) fn parse(
         format!("{}: keys that the context does not define are left out: {keys}", document.name)
     });
     parts.push(Parsed { note, ..builder.take() });
+    if has_directions {
+        let note = format!("{}: @direction is left out, as JSON-LD 1.1 says", document.name);
+        parts.push(Parsed { note: Some(note), ..Parsed::default() });
+    }
     parts.into_iter().all(send);
     Ok(())
+}
+
+/// Takes the base direction off a literal, and tells whether it had one. JSON-LD 1.1 does not carry
+/// `@direction` over into RDF, and its documents keep their meaning.
+fn drop_direction(term: &mut oxrdf::Term) -> bool {
+    match term {
+        #[cfg(feature = "rdf-12")]
+        oxrdf::Term::Literal(text)
+            if let Some((language, _)) = text.language().zip(text.direction()) =>
+        {
+            *text = oxrdf::Literal::new_language_tagged_literal_unchecked(text.value(), language);
+            true
+        }
+        _ => false,
+    }
 }
 
 /// The message for a document that holds data and yields no statement.

@@ -38,7 +38,7 @@ impl Substitutes {
                     self.add(tag.to_owned());
                 }
             }
-            Term::NamedNode(_) => {}
+            _ => {}
         }
     }
 
@@ -128,7 +128,6 @@ pub(super) fn rewrite_texts(quad: &mut Quad, rewrite: impl Fn(&str, bool) -> Str
     }
     match &mut quad.object {
         Term::NamedNode(iri) => rewrite_iri(iri),
-        Term::BlankNode(_) => {}
         Term::Literal(literal) => {
             let value = rewrite(literal.value(), false);
             *literal = match literal.language() {
@@ -141,5 +140,6 @@ pub(super) fn rewrite_texts(quad: &mut Quad, rewrite: impl Fn(&str, bool) -> Str
                 }
             };
         }
+        _ => {}
     }
 }

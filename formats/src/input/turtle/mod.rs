@@ -19,6 +19,7 @@ use memchr::{memchr, memchr_iter, memmem};
 use oxttl::TurtleParser;
 
 pub(super) use self::rewrite::RewrittenStatement;
+pub(super) use self::scan::excess_depth;
 use self::split::{Content, Piece, Statements, context_of};
 use super::builder::{Builder, Flaw, Parsed};
 use super::bytes::Reader;

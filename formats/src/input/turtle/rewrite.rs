@@ -9,6 +9,7 @@ use memchr::memchr;
 use super::scan;
 use crate::input::builder::{Flaw, TOO_EXPANDED};
 use crate::input::{language, resolve};
+use crate::split_direction;
 
 /// Corrected references may make a statement this many times as long, plus `FREE_GROWTH` bytes.
 const MAX_GROWTH_FACTOR: usize = 64;
@@ -43,7 +44,9 @@ impl<'a> RewrittenStatement<'a> {
             let replacement = match statement[range.start - 1] {
                 b'<' => base.and_then(|base| resolve::correction(base, token)),
                 _ => {
-                    (escapes_tags && language::needs_escape(token)).then(|| language::escape(token))
+                    let tag = split_direction(token).0;
+                    (escapes_tags && language::needs_escape(tag))
+                        .then(|| language::escape(tag) + &token[tag.len()..])
                 }
             };
             let Some(replacement) = replacement else { continue };

@@ -9,7 +9,7 @@ use memchr::{memchr2, memchr3, memmem};
 /// What the scanner found between two statement boundaries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum StatementKind {
-    /// A prefix or base.
+    /// A prefix, a base or a version.
     Directive,
     /// Triples, up to and with their dot.
     Triples,
@@ -65,6 +65,17 @@ pub(super) fn statement(
     }
 }
 
+/// Where a statement in the text nests deeper than `max_depth`, if one does.
+pub(in crate::input) fn excess_depth(text: &[u8], max_depth: usize) -> Option<usize> {
+    let mut end = 0;
+    loop {
+        match statement(text, next_token(text, end)?, true, max_depth)? {
+            (StatementKind::Broken(at, ScanError::TooDeep), _) => return Some(at),
+            (_, next) => end = next,
+        }
+    }
+}
+
 /// Whether a line that is outside every statement ends in CR LF.
 pub(super) fn has_crlf_between_statements(text: &[u8]) -> bool {
     let mut end = 0;
@@ -109,7 +120,7 @@ impl Scanner<'_> {
         } else {
             StatementKind::Triples
         };
-        let mut ends_with_iri = false;
+        let mut ends_with_term = false;
         let mut depth = 0_usize;
         loop {
             let token = self.at;
@@ -117,6 +128,19 @@ impl Scanner<'_> {
             self.at += 1;
             match byte {
                 b'#' => self.at += memchr2(b'\n', b'\r', &self.text[self.at..])?,
+                // These open and close the reified triples, triple terms and annotations of RDF 1.2.
+                b'<' | b'{' if self.take(if byte == b'<' { b'<' } else { b'|' }) => {
+                    // The round bracket of a triple term counts by itself.
+                    depth += usize::from(byte == b'{' || self.text.get(self.at) != Some(&b'('));
+                    if depth > max_depth {
+                        return Some(self.too_deep(kind, token));
+                    }
+                }
+                b'>' | b'|' if self.take(if byte == b'>' { b'>' } else { b'}' }) => {
+                    depth = depth.saturating_sub(usize::from(
+                        byte == b'|' || !self.text[..token].ends_with(b")"),
+                    ));
+                }
                 b'<' | b'"' | b'\'' => {
                     let closed = if byte == b'<' { self.iri()? } else { self.string(byte)? };
                     if !closed {
@@ -128,15 +152,14 @@ impl Scanner<'_> {
                     }
                     // A token that is never closed has swallowed the rest of its line.
                     let swallowed_dot = || self.text[..self.at].trim_ascii_end().ends_with(b".");
-                    if ends_with_iri || !closed && swallowed_dot() {
+                    if ends_with_term || !closed && swallowed_dot() {
                         return Some((kind, self.at));
                     }
                 }
                 b'[' | b'(' => {
                     depth += 1;
                     if depth > max_depth {
-                        self.broken = Some(StatementKind::Broken(token, ScanError::TooDeep));
-                        return Some((kind, self.at));
+                        return Some(self.too_deep(kind, token));
                     }
                 }
                 b']' | b')' => depth = depth.saturating_sub(1),
@@ -159,13 +182,24 @@ impl Scanner<'_> {
                     self.name()?;
                     let word = &self.text[token..self.at];
                     let is = |keyword: &str| word.eq_ignore_ascii_case(keyword.as_bytes());
-                    if token == start && (is("prefix") || is("base")) {
-                        (kind, ends_with_iri) = (StatementKind::Directive, true);
+                    if token == start && (is("prefix") || is("base") || is("version")) {
+                        (kind, ends_with_term) = (StatementKind::Directive, true);
                     }
                 }
                 _ => {}
             }
         }
+    }
+
+    fn take(&mut self, byte: u8) -> bool {
+        let is_next = self.text.get(self.at) == Some(&byte);
+        self.at += usize::from(is_next);
+        is_next
+    }
+
+    fn too_deep(&mut self, kind: StatementKind, token: usize) -> (StatementKind, usize) {
+        self.broken = Some(StatementKind::Broken(token, ScanError::TooDeep));
+        (kind, self.at)
     }
 
     fn skip_while(&mut self, wanted: impl Fn(u8) -> bool) {

@@ -120,9 +120,10 @@ impl Splitter<'_> {
                 let _ = self.evaluate(&text[range], "\n");
                 Some(Content::Directive)
             }
-            (StatementKind::Directive, Some(_)) => {
-                flawed(start, Flaw::fatal("a prefix or base cannot be declared inside a graph"))
-            }
+            (StatementKind::Directive, Some(_)) => flawed(
+                start,
+                Flaw::fatal("a prefix, base or version cannot be declared inside a graph"),
+            ),
             (StatementKind::Triples | StatementKind::LastTriples, Some(Err(message))) => {
                 flawed(start, Flaw::skippable(message))
             }
@@ -164,7 +165,8 @@ impl Splitter<'_> {
         {
             name = rest;
         }
-        let is_list = scan::next_token(name, 0).is_some_and(|at| name[at] == b'(');
+        let first = scan::next_token(name, 0).map(|at| &name[at..]);
+        let is_list = first.is_some_and(|text| text.starts_with(b"("));
         let reason = match self.evaluate(name, "\n<urn:x:p> <urn:x:o> .\n").as_deref() {
             Ok([triple]) if !is_list => return Ok(Arc::new(triple.subject.clone().into())),
             Ok(_) => "it must be one IRI or blank node".to_owned(),

@@ -10,6 +10,9 @@ use quick_xml::name::{QName, ResolveResult};
 use super::RDF;
 use super::entities::Entities;
 
+/// The attributes of RDF that an element may have beside `rdf:parseType`.
+const KEPT: [&[u8]; 4] = [b"ID", b"annotation", b"annotationNodeID", b"version"];
+
 /// An XML literal that is being read.
 #[derive(Default)]
 pub(super) struct Literal {
@@ -32,6 +35,7 @@ pub(super) fn typed_tag<R>(
         || !attributes().iter().any(|attribute| {
             is_rdf(attribute.key, b"parseType")
                 && !matches!(&*attribute.value, b"Resource" | b"Collection")
+                && !(cfg!(feature = "rdf-12") && *attribute.value == *b"Triple")
         })
     {
         return Ok(None);
@@ -42,7 +46,7 @@ pub(super) fn typed_tag<R>(
         if is_rdf(attribute.key, b"parseType") {
             let prefix = name.trim_end_matches("parseType");
             content += &format!(" {prefix}datatype=\"{}XMLLiteral\"", text(RDF));
-        } else if is_rdf(attribute.key, b"ID") || name.starts_with("xml") {
+        } else if name.starts_with("xml") || KEPT.iter().any(|kept| is_rdf(attribute.key, kept)) {
             content += &format!(" {name}=\"{}\"", value.replace('"', "&quot;"));
         } else {
             return Err(format!("an element that holds an XML literal cannot have {name}"));

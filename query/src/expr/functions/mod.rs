@@ -1,6 +1,10 @@
-//! The built-in functions of SPARQL 1.1, section 17.4. `None` is a type error.
+//! The built-in functions of SPARQL, section 17.4. `None` is a type error.
 
 mod digests;
+#[cfg(feature = "geo")]
+pub(super) mod geometric;
+#[cfg(feature = "rdf-12")]
+mod rdf12;
 mod strings;
 mod terms;
 
@@ -26,9 +30,7 @@ pub(super) fn call<'t>(
         (F::Datatype, [term]) => row.value(term)?.datatype(row.env.terms).map(Value::iri),
         (F::IsIri, [term]) => terms::is(row, term, |term| matches!(term, Value::Iri(_))),
         (F::IsBlank, [term]) => terms::is(row, term, |term| matches!(term, Value::Blank(_))),
-        (F::IsLiteral, [term]) => {
-            terms::is(row, term, |term| !matches!(term, Value::Iri(_) | Value::Blank(_)))
-        }
+        (F::IsLiteral, [term]) => terms::is(row, term, |term| term.is_literal()),
         (F::IsNumeric, [term]) => {
             terms::is(row, term, |term| matches!(term.with_value(), Value::Number(_)))
         }
@@ -81,6 +83,9 @@ pub(super) fn call<'t>(
         (F::Sha256, [text]) => digests::digest::<Sha256>(row, text),
         (F::Sha384, [text]) => digests::digest::<Sha384>(row, text),
         (F::Sha512, [text]) => digests::digest::<Sha512>(row, text),
+        #[cfg(feature = "rdf-12")]
+        _ => rdf12::call(row, function, arguments),
+        #[cfg(not(feature = "rdf-12"))]
         _ => None,
     }
 }

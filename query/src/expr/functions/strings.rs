@@ -168,7 +168,8 @@ pub(super) fn regex<'t>(
     options: Option<&Node>,
 ) -> Option<Value<'t>> {
     let (text, source, flags) = (row.text(text)?, row.string(pattern)?, flags(row, options)?);
-    let pattern = row.meter.require(row.patterns.get(&source, &flags, row.env.control))??;
+    let pattern =
+        row.meter.require(row.caches.patterns.get(&source, &flags, row.env.control))??;
     pattern.is_match(&text.value, &mut row.meter).map(Value::Boolean)
 }
 
@@ -182,6 +183,7 @@ pub(super) fn replace<'t>(
 ) -> Option<Value<'t>> {
     let (text, replacement) = (row.text(text)?, row.string(replacement)?);
     let (source, flags) = (row.string(pattern)?, flags(row, options)?);
-    let pattern = row.meter.require(row.patterns.get(&source, &flags, row.env.control))??;
+    let pattern =
+        row.meter.require(row.caches.patterns.get(&source, &flags, row.env.control))??;
     pattern.replace(text, &replacement, &mut row.meter).map(Value::Text)
 }

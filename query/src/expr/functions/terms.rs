@@ -1,14 +1,16 @@
 //! The functions that take terms apart and make new ones.
 
 use hopgrid_formats::input::resolve_iri;
+use hopgrid_formats::split_direction;
 use md5::{Digest, Md5};
 use oxiri::Iri;
-use oxrdf::vocab::{rdf, xsd};
+use oxrdf::vocab::xsd;
 
 use super::digests::hex;
 use crate::expr::node::{Node, Row};
 use crate::expr::value::{Text, Value};
 use crate::syntax::is_language_tag;
+use crate::terms::needs_language;
 
 pub(super) fn is<'t>(
     row: &mut Row<'_, 't>,
@@ -24,9 +26,13 @@ pub(super) fn str<'t>(row: &mut Row<'_, 't>, term: &Node) -> Option<Value<'t>> {
 
 pub(super) fn lang<'t>(row: &mut Row<'_, 't>, term: &Node) -> Option<Value<'t>> {
     match row.value(term)?.decoded(row.env.terms) {
-        Value::Iri(_) | Value::Blank(_) => None,
-        Value::Text(Text { language: Some(language), .. }) => Some(Value::string(language)),
-        _ => Some(Value::string("")),
+        Value::Text(Text { language: Some(tag), .. }) => {
+            Some(Value::string(match split_direction(&tag) {
+                (language, Some(_)) => language.to_owned().into(),
+                _ => tag,
+            }))
+        }
+        other => other.is_literal().then(|| Value::string("")),
     }
 }
 
@@ -72,7 +78,7 @@ pub(super) fn strdt<'t>(row: &mut Row<'_, 't>, text: &Node, datatype: &Node) -> 
     let Value::Iri(datatype) = row.value(datatype)?.decoded(row.env.terms) else { return None };
     match datatype.joined() {
         datatype if datatype == xsd::STRING.as_str() => Some(Value::string(lexical)),
-        datatype if datatype == rdf::LANG_STRING.as_str() => None,
+        datatype if needs_language(&datatype) => None,
         datatype => Some(Value::Typed { lexical, datatype }),
     }
 }

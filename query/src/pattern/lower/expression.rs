@@ -56,6 +56,10 @@ impl Lowering<'_> {
             }
             self.account()?;
             let formula = self.formula(condition)?;
+            #[cfg(feature = "geo")]
+            if self.add_spatial(&formula, builder)? {
+                continue;
+            }
             if let Some(table) = self.choice(&formula, builder.leading())? {
                 builder.push_front(values(table));
             } else if let Some((kept, merged)) =
@@ -105,7 +109,9 @@ fn same_node(snapshot: &Snapshot, formula: &Formula, items: &[Item]) -> Option<(
         let mut with_it = triples(items).filter(|triple| triple.spo[2] == Place::Slot(slot));
         stands_within(items, slot, 2) || with_it.any(|triple| has_no_typed_object(snapshot, triple))
     };
-    let are_bound = stands_within(items, a, 3) && stands_within(items, b, 3);
+    let are_bound = stands_within(items, a, 3)
+        && stands_within(items, b, 3)
+        && items.iter().all(|item| !item.requires.contains(b));
     (are_bound && (is_identity || is_untyped(a) || is_untyped(b))).then_some((a, b))
 }
 

@@ -3,14 +3,20 @@
 mod expression;
 mod graph;
 mod select;
+#[cfg(feature = "geo")]
+mod spatial;
+#[cfg(feature = "text")]
+mod text;
+#[cfg(feature = "rdf-12")]
+mod triple_term;
 
 use std::sync::Arc;
 
 use hashbrown::HashMap;
 use hopgrid_storage::{Direction, TermId};
-use oxrdf::{BlankNode, Variable};
+use oxrdf::{BlankNode, Term, Variable};
 use spargebra::algebra::GraphPattern as Algebra;
-use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::block::Builder;
 use super::formula::constant;
@@ -18,11 +24,15 @@ use super::{Active, Block, ItemKind, PathPattern, Route, ServicePattern, Table, 
 use crate::control::Reservation;
 use crate::dataset::Dataset;
 use crate::exec::with_stack;
+use crate::expr::Environment;
 use crate::slots::{Place, Slot};
 use crate::terms::Terms;
 use crate::{Control, QueryError};
 
+const TEXT_QUERY: &str = "http://jena.apache.org/text#query";
+
 pub(crate) struct Lowering<'a> {
+    env: Environment<'a>,
     terms: &'a Terms,
     control: &'a Control,
     dataset: &'a Dataset,
@@ -30,6 +40,8 @@ pub(crate) struct Lowering<'a> {
     /// The variables of the innermost SELECT. Those that it does not project get slots of their own.
     variables: HashMap<Variable, Slot>,
     blanks: HashMap<BlankNode, Slot>,
+    #[cfg(feature = "text")]
+    lists: text::Lists,
     /// What reports call each slot.
     pub(crate) names: Vec<String>,
     memory: Reservation,
@@ -41,10 +53,14 @@ fn is_made_up(variable: &Variable) -> bool {
 }
 
 impl<'a> Lowering<'a> {
-    pub(crate) fn new(terms: &'a Terms, control: &'a Control, dataset: &'a Dataset) -> Self {
+    pub(crate) fn new(env: &Environment<'a>, dataset: &'a Dataset) -> Self {
+        let Environment { terms, control, .. } = *env;
         let graph = Active::Graph(dataset.default.clone());
         let (variables, blanks) = (HashMap::new(), HashMap::new());
         Self {
+            env: *env,
+            #[cfg(feature = "text")]
+            lists: text::Lists::default(),
             terms,
             control,
             dataset,
@@ -80,8 +96,14 @@ impl<'a> Lowering<'a> {
         self.memory.grow(size_of::<super::Item>() + self.names.len() / 2)
     }
 
-    fn place(&mut self, term: &TermPattern) -> Result<Place, QueryError> {
+    #[cfg_attr(
+        not(feature = "rdf-12"),
+        expect(unused_variables, reason = "only a triple term adds an item")
+    )]
+    fn place(&mut self, term: &TermPattern, builder: &mut Builder) -> Result<Place, QueryError> {
         Ok(match term {
+            #[cfg(feature = "rdf-12")]
+            TermPattern::Triple(triple) => self.triple_term(triple, builder)?,
             TermPattern::NamedNode(iri) => Place::Term(self.terms.intern(iri.into())?),
             TermPattern::Literal(literal) => Place::Term(self.terms.intern(literal.into())?),
             TermPattern::Variable(variable) => Place::Slot(self.slot(variable)),
@@ -113,11 +135,18 @@ impl<'a> Lowering<'a> {
         while let Algebra::Join { left, .. }
         | Algebra::LeftJoin { left, .. }
         | Algebra::Minus { left, .. }
+        | Algebra::Lateral { left, .. }
         | Algebra::Extend { inner: left, .. }
         | Algebra::Filter { inner: left, .. } = chain[chain.len() - 1]
         {
             chain.push(left);
         }
+        #[cfg(feature = "text")]
+        self.lists.read(chain.iter().flat_map(|pattern| match pattern {
+            Algebra::Bgp { patterns } => &patterns[..],
+            Algebra::Join { right, .. } if let Algebra::Bgp { patterns } = &**right => patterns,
+            _ => &[],
+        }));
         let mut builder = Builder::new(&self.graph);
         for pattern in chain.into_iter().rev() {
             self.account()?;
@@ -130,17 +159,12 @@ impl<'a> Lowering<'a> {
     fn add(&mut self, pattern: &Algebra, builder: &mut Builder) -> Result<(), QueryError> {
         match pattern {
             Algebra::Bgp { patterns } => {
-                for triple in patterns {
-                    self.account()?;
-                    let predicate = self.named_place(&triple.predicate)?;
-                    let spo =
-                        [self.place(&triple.subject)?, predicate, self.place(&triple.object)?];
-                    builder.push(ItemKind::Triple(Triple { spo, graph: self.graph.clone() }));
-                }
+                patterns.iter().try_for_each(|triple| self.add_triple(triple, builder))?
             }
             Algebra::Path { subject, path, object } => {
-                let (subject, object) = (self.place(subject)?, self.place(object)?);
-                self.add_path(subject, Route::new(path, self.terms)?, object, builder);
+                let (subject, object) =
+                    (self.place(subject, builder)?, self.place(object, builder)?);
+                self.add_path(subject, Route::new(path, self.terms)?, object, builder)?;
             }
             Algebra::Join { right, .. } => builder.join(self.block(right)?),
             Algebra::LeftJoin { right, expression, .. } => {
@@ -157,6 +181,7 @@ impl<'a> Lowering<'a> {
                 builder.push(ItemKind::Optional(inner.finish()));
             }
             Algebra::Minus { right, .. } => builder.push(ItemKind::Minus(self.block(right)?)),
+            Algebra::Lateral { right, .. } => builder.push(ItemKind::Lateral(self.block(right)?)),
             Algebra::Filter { expr, .. } => self.add_filter(expr, builder)?,
             Algebra::Extend { variable, expression, .. } => {
                 builder.push(match constant(expression) {
@@ -188,34 +213,81 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
+    fn add_triple(
+        &mut self,
+        triple: &TriplePattern,
+        builder: &mut Builder,
+    ) -> Result<(), QueryError> {
+        self.account()?;
+        #[cfg(feature = "text")]
+        if self.lists.include(triple) {
+            return Ok(());
+        }
+        if matches!(&triple.predicate, NamedNodePattern::NamedNode(iri) if iri.as_str() == TEXT_QUERY)
+        {
+            #[cfg(feature = "text")]
+            return self.add_search(triple, builder);
+            #[cfg(not(feature = "text"))]
+            return Err(QueryError::Invalid(
+                "text:query needs a build with the feature \"text\"".into(),
+            ));
+        }
+        let predicate = self.named_place(&triple.predicate)?;
+        let spo = [
+            self.place(&triple.subject, builder)?,
+            predicate,
+            self.place(&triple.object, builder)?,
+        ];
+        self.triple(spo).map(|item| builder.push(item))
+    }
+
+    fn triple(&self, spo: [Place; 3]) -> Result<ItemKind, QueryError> {
+        #[cfg(feature = "geo")]
+        if let Some(predicate) = spo[1].term()
+            && let Some(topology) = self.topology(spo[0], predicate, spo[2])?
+        {
+            return Ok(topology);
+        }
+        Ok(ItemKind::Triple(Triple { spo, graph: self.graph.clone() }))
+    }
+
     /// Sequences and alternatives become joins and unions, which the planner can reorder.
-    fn add_path(&mut self, subject: Place, route: Route, object: Place, builder: &mut Builder) {
+    fn add_path(
+        &mut self,
+        subject: Place,
+        route: Route,
+        object: Place,
+        builder: &mut Builder,
+    ) -> Result<(), QueryError> {
         let graph = self.graph.clone();
-        with_stack(|| match route {
-            Route::Link(predicate, direction) => {
-                let (s, o) =
-                    if direction == Direction::Out { (subject, object) } else { (object, subject) };
-                builder
-                    .push(ItemKind::Triple(Triple { spo: [s, Place::Term(predicate), o], graph }));
+        let item = match route {
+            Route::Link(predicate, Direction::Out) => {
+                self.triple([subject, Place::Term(predicate), object])?
+            }
+            Route::Link(predicate, Direction::In) => {
+                self.triple([object, Place::Term(predicate), subject])?
             }
             Route::Sequence(legs) => {
                 let (mut here, last) = (subject, legs.len() - 1);
                 for (index, leg) in legs.into_iter().enumerate() {
                     let next = if index == last { object } else { Place::Slot(self.hidden_slot()) };
-                    self.add_path(here, leg, next, builder);
+                    with_stack(|| self.add_path(here, leg, next, builder))?;
                     here = next;
                 }
+                return Ok(());
             }
             Route::Either(routes) => {
                 let branch = |route| {
                     let mut branch = Builder::new(&graph);
-                    self.add_path(subject, route, object, &mut branch);
-                    branch.finish()
+                    with_stack(|| self.add_path(subject, route, object, &mut branch))
+                        .map(|()| branch.finish())
                 };
-                builder.push(ItemKind::Union(routes.into_iter().map(branch).collect()));
+                ItemKind::Union(routes.into_iter().map(branch).collect::<Result<_, _>>()?)
             }
-            route => builder.push(ItemKind::Path(PathPattern { subject, route, object, graph })),
-        });
+            route => ItemKind::Path(PathPattern { subject, route, object, graph }),
+        };
+        builder.push(item);
+        Ok(())
     }
 
     fn branches(&mut self, union: &Algebra) -> Result<Vec<Block>, QueryError> {
@@ -240,7 +312,7 @@ impl<'a> Lowering<'a> {
             for (column, term) in columns.iter_mut().zip(row) {
                 column.push(match term {
                     Some(GroundTerm::NamedNode(iri)) => self.terms.intern(iri.into())?,
-                    Some(GroundTerm::Literal(literal)) => self.terms.intern(literal.into())?,
+                    Some(other) => self.terms.intern(Term::from(other.clone()).as_ref())?,
                     None => TermId::NONE,
                 });
             }

@@ -1,6 +1,7 @@
 //! Expressions, built-in calls and aggregates.
 
 use super::{Scan, Scanner};
+use crate::expr::is_custom_aggregate;
 use crate::syntax::error::{Fault, brief};
 use crate::syntax::lexer::{Token, TokenKind};
 use crate::syntax::repair::CALL_PREFIX;
@@ -37,6 +38,8 @@ const BUILT_INS: &[(usize, usize, &[&str])] = &[
     (1, 1, &["MD5", "SHA1", "SHA256", "SHA384", "SHA512"]),
     (2, 2, &["LANGMATCHES", "CONTAINS", "STRSTARTS", "STRENDS", "STRBEFORE", "STRAFTER"]),
     (2, 2, &["STRLANG", "STRDT", "sameTerm"]),
+    (1, 1, &["isTRIPLE", "SUBJECT", "PREDICATE", "OBJECT", "LANGDIR", "hasLANG", "hasLANGDIR"]),
+    (3, 3, &["TRIPLE", "STRLANGDIR"]),
     (2, 3, &["REGEX", "SUBSTR"]),
     (3, 3, &["IF"]),
     (3, 4, &["REPLACE"]),
@@ -96,23 +99,30 @@ impl Scanner<'_> {
 
     fn unary(&mut self) -> Scan {
         self.subtree(|s| {
-            if s.at("!") {
+            let mut negations = 0;
+            while s.at("!") {
                 // `spargebra` parses the operand of `!` twice, which nesting makes exponential.
                 s.skip();
                 s.out.extend(["<", CALL_PREFIX, "NOT>( "]);
                 s.link()?;
-                s.primary()?;
-                s.write(")");
-                return Ok(());
+                negations += 1;
+                s.measure.deepest_nesting =
+                    s.measure.deepest_nesting.max(s.measure.nesting + negations);
             }
             if s.eat("+") || s.eat("-") {
                 s.link()?;
             }
-            s.primary()
+            // The calls that stand for `!!` nest as brackets do.
+            let nested = negations.saturating_sub(1);
+            s.measure.nesting += nested;
+            s.primary()?;
+            s.measure.nesting -= nested;
+            s.write(&")".repeat(negations));
+            Ok(())
         })
     }
 
-    fn primary(&mut self) -> Scan {
+    pub(super) fn primary(&mut self) -> Scan {
         match self.token.kind {
             TokenKind::Variable => {
                 let variable = self.variable()?;
@@ -122,9 +132,11 @@ impl Scanner<'_> {
                 Ok(())
             }
             TokenKind::Iri | TokenKind::PrefixedName => {
+                let start = self.out.len();
                 self.iri()?;
-                if self.at("(") { self.arguments().map(|_| ()) } else { Ok(()) }
+                if self.at("(") { self.custom_call(start) } else { Ok(()) }
             }
+            _ if self.at("<<(") => self.value_triple_term(true, 1),
             _ if self.token.is_literal() => self.literal(),
             _ if self.at("(") => self.bracketed_expression(),
             _ => self.call("an expression"),
@@ -148,11 +160,23 @@ impl Scanner<'_> {
         if self.at("(") {
             self.bracketed_expression()
         } else if self.token.is_iri() {
+            let start = self.out.len();
             self.iri()?;
-            self.arguments().map(|_| ())
+            self.custom_call(start)
         } else {
             self.call("an expression in brackets or a function call")
         }
+    }
+
+    /// The arguments of the function or aggregate whose IRI has been written from `start` on.
+    fn custom_call(&mut self, start: usize) -> Scan {
+        if !is_custom_aggregate(self.out[start..].trim_matches(['<', '>', ' '])) {
+            return self.arguments().map(|_| ());
+        }
+        // `spargebra` would parse the argument twice. So `f(x)` is written as `SAMPLE(f(x))`.
+        let iri = self.out.split_off(start);
+        self.write("SAMPLE");
+        self.aggregate(iri.trim_end())
     }
 
     /// Reads expressions in brackets, and counts them.
@@ -228,12 +252,19 @@ impl Scanner<'_> {
         }
         self.clause.aggregates += 1;
         self.scope_checks(self.clause.aggregates)?;
-        self.copy();
+        let is_custom = name.starts_with('<');
+        if !is_custom {
+            self.copy();
+        }
         self.clause.allows_aggregates = false;
         self.bracketed(["(", ")"], "an operator", |s| {
             s.eat("DISTINCT");
             if name == "COUNT" && s.eat("*") {
                 return Ok(());
+            }
+            if is_custom {
+                s.out.extend([name, "( "]);
+                return s.expression().map(|()| s.write(")"));
             }
             s.expression()?;
             if name == "GROUP_CONCAT" { s.separator() } else { Ok(()) }

@@ -1,4 +1,4 @@
-//! The pre-scan: one pass of recursive descent over the SPARQL 1.1 grammar, which builds no tree.
+//! The pre-scan: one pass of recursive descent over the SPARQL 1.2 grammar, which builds no tree.
 //!
 //! It is kept as a guard, at about two fifths of the time that `spargebra` itself takes. Without
 //! it, a query of a thousand nested brackets overflows the stack and ends the process. Each level
@@ -13,6 +13,7 @@ mod patterns;
 mod queries;
 mod simple;
 mod terms;
+mod triple_terms;
 mod triples;
 mod updates;
 
@@ -50,6 +51,8 @@ pub(super) struct Scanner<'a> {
     prefixes: HashMap<&'a str, String>,
     /// The names of the variables in scope, with repeats. Each open group owns a tail of them.
     scope: Vec<&'a str>,
+    /// The variables in scope that BIND, VALUES or AS gives a value, which LATERAL must not do again.
+    assigned: Vec<Token<'a>>,
     /// The block of triples that each blank node label belongs to, and the current block.
     labels: HashMap<&'a str, usize>,
     block: usize,
@@ -83,6 +86,7 @@ impl<'a> Scanner<'a> {
             base,
             prefixes: HashMap::default(),
             scope: Vec::new(),
+            assigned: Vec::new(),
             labels: HashMap::default(),
             block: 0,
             in_service: false,
@@ -170,9 +174,7 @@ impl<'a> Scanner<'a> {
         let next = self.lexer.clone().next();
         let touches_next = next.offset == self.token.span().end;
         let hint = match self.token.text {
-            "<" if touches_next && next.text.starts_with('<') => {
-                " (triple terms are not part of SPARQL 1.1)"
-            }
+            "<<" => " (here a triple is written as the triple term <<( s p o )>>)",
             "<" if touches_next => {
                 " (an IRI ends with '>', and holds no space and none of <\"{}|^`)"
             }
@@ -204,7 +206,7 @@ impl<'a> Scanner<'a> {
         inside: impl FnOnce(&mut Self) -> Scan<T>,
     ) -> Scan<T> {
         let opening = self.token;
-        if self.measure.nesting == self.max_nesting {
+        if self.measure.nesting >= self.max_nesting {
             return self.refuse(format!(
                 "brackets are nested past the limit of {} levels",
                 self.max_nesting

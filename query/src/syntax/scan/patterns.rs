@@ -24,9 +24,10 @@ impl Scanner<'_> {
 
     /// A group whose variables are not seen outside it.
     pub(super) fn hidden_group(&mut self) -> Scan {
-        let scope = self.scope.len();
+        let (scope, assigned) = (self.scope.len(), self.assigned.len());
         self.group()?;
         self.scope.truncate(scope);
+        self.assigned.truncate(assigned);
         Ok(())
     }
 
@@ -71,6 +72,8 @@ impl Scanner<'_> {
             self.subtree(|s| s.balanced("UNION", Self::group))?;
         } else if self.eat("OPTIONAL") {
             self.group()?;
+        } else if self.eat("LATERAL") {
+            self.lateral(scope)?;
         } else if self.eat("MINUS") {
             self.hidden_group()?;
         } else if self.eat("GRAPH") {
@@ -112,6 +115,27 @@ impl Scanner<'_> {
         self.grow(filter.len() + self.prefixes.len() * TOKEN_BYTES)
     }
 
+    fn lateral(&mut self, scope: usize) -> Scan {
+        let (left, assigned) = (scope..self.scope.len(), self.assigned.len());
+        self.group()?;
+        self.scope_checks(
+            (left.len() + self.measure.parts) * (1 + self.assigned.len() - assigned),
+        )?;
+        match self.assigned[assigned..]
+            .iter()
+            .find(|new| self.scope[left.clone()].contains(&name(new)))
+        {
+            Some(variable) => Err(Fault::new(
+                variable.span(),
+                format!(
+                    "{} has its value from before LATERAL, and cannot be given another",
+                    brief(variable.text)
+                ),
+            )),
+            None => Ok(()),
+        }
+    }
+
     fn bind(&mut self, scope: usize) -> Scan {
         let variable = self.bracketed(["(", ")"], "", |s| {
             s.expression()?;
@@ -127,6 +151,7 @@ impl Scanner<'_> {
             return Err(Fault::new(variable.span(), message));
         }
         self.scope.push(name(&variable));
+        self.assigned.push(variable);
         Ok(())
     }
 
@@ -139,6 +164,7 @@ impl Scanner<'_> {
             if s.scope[scope..].contains(&name(&s.token)) {
                 return s.fail(format!("{} is listed twice", brief(s.token.text)));
             }
+            s.assigned.push(s.token);
             s.variable().map(|variable| s.scope.push(name(&variable)))
         };
         if self.token.kind == TokenKind::Variable {
@@ -178,6 +204,8 @@ impl Scanner<'_> {
                 self.iri()?;
             } else if self.token.is_literal() {
                 self.literal()?;
+            } else if self.at("<<(") {
+                self.value_triple_term(false, 1)?;
             } else if !self.eat("UNDEF") {
                 return self.grow(0).map(|()| count);
             }

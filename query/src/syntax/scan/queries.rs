@@ -151,7 +151,7 @@ impl<'a> Scanner<'a> {
         if is_outermost {
             self.dataset("FROM")?;
         }
-        let scope = self.scope.len();
+        let (scope, assigned) = (self.scope.len(), self.assigned.len());
         self.where_clause()?;
         let keys = self.modifiers(scope)?;
         if columns.is_empty() {
@@ -182,7 +182,12 @@ impl<'a> Scanner<'a> {
                 return fault(variable, "is already in use; AS needs a new variable");
             }
             self.scope.push(name(variable));
+            self.assigned.extend(reads.as_ref().map(|_| variable));
         }
+        let inner = self.assigned.split_off(assigned);
+        self.scope_checks(inner.len() * columns.len())?;
+        self.assigned
+            .extend(inner.into_iter().filter(|one| self.scope[scope..].contains(&name(one))));
         Ok(())
     }
 

@@ -15,6 +15,7 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use super::Scanner;
 use super::terms::name;
 use crate::syntax::lexer::TokenKind;
+use crate::terms::needs_language;
 
 /// Within these sizes, a query is far from every limit but that on nesting.
 const MOST_BYTES: usize = 4096;
@@ -123,7 +124,8 @@ impl Scanner<'_> {
             let tag = self.skip().text[1..].to_ascii_lowercase();
             Some(Literal::new_language_tagged_literal_unchecked(value, tag))
         } else if self.pass("^^").is_some() {
-            let datatype = self.simple_iri().filter(|datatype| *datatype != rdf::LANG_STRING)?;
+            let datatype =
+                self.simple_iri().filter(|datatype| !needs_language(datatype.as_str()))?;
             Some(Literal::new_typed_literal(value, datatype))
         } else {
             Some(Literal::new_simple_literal(value))

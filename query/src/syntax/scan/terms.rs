@@ -10,10 +10,15 @@ use oxrdf::vocab::{rdf, xsd};
 use super::{Scan, Scanner};
 use crate::syntax::error::{Fault, brief};
 use crate::syntax::lexer::{Token, TokenKind, unescape};
+use crate::terms::needs_language;
 
 /// A variable's name, without its `?` or `$`.
 pub(super) fn name<'a>(variable: &Token<'a>) -> &'a str {
     &variable.text[1..]
+}
+
+fn has_triple_quotes(string: &Token<'_>) -> bool {
+    string.text.starts_with("\"\"\"") || string.text.starts_with("'''")
 }
 
 impl<'a> Scanner<'a> {
@@ -34,6 +39,12 @@ impl<'a> Scanner<'a> {
                 self.skip();
                 let iri = self.declared_iri()?;
                 self.prefixes.insert(prefix, iri.into_inner());
+            } else if self.at("VERSION") {
+                self.skip();
+                if self.token.kind != TokenKind::String || has_triple_quotes(&self.token) {
+                    return self.expected("a version in quotes, such as \"1.2\"");
+                }
+                self.skip();
             } else if self.token.text == "@prefix" || self.token.text == "@base" {
                 return self.fail("this is Turtle's form; SPARQL has PREFIX and BASE, with no '@' and no final '.'");
             } else {
@@ -156,7 +167,8 @@ impl<'a> Scanner<'a> {
             } else {
                 // `spargebra` refuses a tag that is not of BCP 47. So `"x"@tag` is written as
                 // `"tag@x"^^rdf:langString`, which no request can spell, and `literals` puts it back.
-                let is_long = string.text.starts_with("\"\"\"") || string.text.starts_with("'''");
+                // A base direction stays in the tag, where the store keeps it too.
+                let is_long = has_triple_quotes(&string);
                 let (quotes, rest) = string.text.split_at(if is_long { 3 } else { 1 });
                 let datatype = rdf::LANG_STRING.as_str();
                 self.out.extend([quotes, &tag[1..], "@", rest, "^^<", datatype, "> "]);
@@ -166,10 +178,10 @@ impl<'a> Scanner<'a> {
         self.write(string.text);
         if self.eat("^^") {
             let datatype = self.resolve()?;
-            if datatype.as_str() == rdf::LANG_STRING.as_str() {
+            if needs_language(datatype.as_str()) {
                 return Err(Fault::new(
                     string.offset..self.accepted,
-                    "a literal of type rdf:langString needs a language tag; write \"text\"@en, or leave out the type",
+                    "a literal of type rdf:langString or rdf:dirLangString needs a language tag; write \"text\"@en, or leave out the type",
                 ));
             }
             self.out.extend(["<", datatype.as_str(), "> "]);

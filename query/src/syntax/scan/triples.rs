@@ -19,6 +19,12 @@ pub(super) enum Place {
     DeleteData,
 }
 
+impl Place {
+    pub(super) fn deletes(self) -> bool {
+        matches!(self, Self::Delete | Self::DeleteWhere | Self::DeleteData)
+    }
+}
+
 impl Scanner<'_> {
     pub(super) fn at_triples(&self) -> bool {
         let token = &self.token;
@@ -27,6 +33,8 @@ impl Scanner<'_> {
             || token.is_literal()
             || token.is("[")
             || token.is("(")
+            || token.is("<<")
+            || token.is("<<(")
     }
 
     /// Any number of subjects with their properties, separated by dots. `graph_bytes` is the size
@@ -37,7 +45,8 @@ impl Scanner<'_> {
             let has_properties = self.node(place, graph_bytes)?;
             if !has_properties || self.at_verb(place) {
                 // A subject in brackets is one blank node, however long it is.
-                let subject_bytes = if has_properties { 0 } else { self.out.len() - start };
+                let is_blank = has_properties && !self.out[start..].starts_with("<<");
+                let subject_bytes = if is_blank { 0 } else { self.out.len() - start };
                 self.properties(place, graph_bytes, subject_bytes)?;
             }
             if !self.eat(".") {
@@ -59,7 +68,12 @@ impl Scanner<'_> {
             || is_path()
     }
 
-    fn properties(&mut self, place: Place, graph_bytes: usize, subject_bytes: usize) -> Scan {
+    pub(super) fn properties(
+        &mut self,
+        place: Place,
+        graph_bytes: usize,
+        subject_bytes: usize,
+    ) -> Scan {
         loop {
             let (start, parts) = (self.out.len(), self.measure.parts);
             match self.token.kind {
@@ -83,7 +97,13 @@ impl Scanner<'_> {
                     // So is each pattern of DELETE WHERE that names its graph.
                     self.links(joins + usize::from(graph_bytes > 0))?;
                 }
+                let object = self.out.len();
                 self.node(place, graph_bytes)?;
+                if operators > 0 && self.at_annotation() {
+                    return self.fail("a path names no single triple, so it cannot be annotated");
+                }
+                let triple_bytes = subject_bytes + verb_bytes + self.out.len() - object;
+                self.annotations(place, graph_bytes, triple_bytes)?;
                 if !self.eat(",") {
                     break;
                 }
@@ -98,7 +118,7 @@ impl Scanner<'_> {
         }
     }
 
-    fn predicate(&mut self) -> Scan {
+    pub(super) fn predicate(&mut self) -> Scan {
         match self.token.text {
             "a" => self.expect("a"),
             _ if self.token.is_iri() => self.iri(),
@@ -125,10 +145,10 @@ impl Scanner<'_> {
     }
 
     /// A subject or an object. Tells whether it brings triples of its own.
-    fn node(&mut self, place: Place, graph_bytes: usize) -> Scan<bool> {
+    pub(super) fn node(&mut self, place: Place, graph_bytes: usize) -> Scan<bool> {
         let is_list = self.at("(") && !self.lexer.clone().next().is(")");
         let is_blank = is_list || self.at("[") || self.token.kind == TokenKind::BlankLabel;
-        if is_blank && matches!(place, Place::Delete | Place::DeleteWhere | Place::DeleteData) {
+        if is_blank && place.deletes() {
             return self.fail("what is deleted cannot have blank nodes; match them with variables");
         }
         match self.token.kind {
@@ -136,6 +156,8 @@ impl Scanner<'_> {
             TokenKind::Iri | TokenKind::PrefixedName => self.iri()?,
             TokenKind::BlankLabel => self.blank_label(place)?,
             _ if self.token.is_literal() => self.literal()?,
+            _ if self.at("<<(") => self.triple_term(place, 1)?,
+            _ if self.at("<<") => return self.reified_triple(place, graph_bytes).map(|()| true),
             _ if self.at("[") => {
                 return self.bracketed(["[", "]"], "';', ','", |s| {
                     if s.at("]") {

@@ -110,6 +110,7 @@ fn cell(term: TermView<'_>) -> String {
     };
     printable(&match term {
         TermView::Iri { namespace, local } => iri(&[namespace, local].concat()),
+        _ if let Some(parts) = term.as_triple() => format!("<<( {} )>>", parts.map(cell).join(" ")),
         TermView::Typed { value, datatype } => match iri(datatype).as_str() {
             "xsd:integer" | "xsd:decimal" if value.parse::<f64>().is_ok() => value.to_owned(),
             "xsd:boolean" if value.parse::<bool>().is_ok() => value.to_owned(),

@@ -21,6 +21,10 @@ pub(super) struct Settings {
     /// Make the default graph the merge of all graphs, for queries that name no dataset
     #[arg(long, env = "HOPGRID_UNION_DEFAULT_GRAPH", value_parser = switch())]
     union_default_graph: bool,
+    /// Whether geometry functions and predicates use the spatial index, or read every geometry
+    #[arg(long, env = "HOPGRID_SPATIAL_INDEX", value_name = "on|off", default_value = "on")]
+    #[arg(value_parser = switch(), action = clap::ArgAction::Set, hide_possible_values = true)]
+    spatial_index: bool,
     #[command(flatten)]
     access: Access,
     #[command(flatten)]
@@ -139,11 +143,12 @@ impl Settings {
     }
 
     pub(super) fn config(&self, data: &Path, memory: Shares) -> anyhow::Result<Config> {
-        let Self { union_default_graph, access, limits } = self;
+        let Self { union_default_graph, spatial_index, access, limits } = self;
         anyhow::ensure!(!limits.client_timeout.is_zero(), "--client-timeout must be above 0");
         let bytes = |bytes: u64| usize::try_from(bytes).unwrap_or(usize::MAX);
         let mut config = Config::default();
         config.union_default_graph = *union_default_graph;
+        config.spatial_index = *spatial_index;
         config.upload_dir = data.to_owned();
 
         config.token = access.token_file.as_deref().map(token::read).transpose()?;

@@ -1,6 +1,6 @@
 //! Whether two tables are the same but for the labels of their blank nodes.
 
-use oxrdf::{BlankNode, GraphName, Quad, Term};
+use oxrdf::{BlankNodeRef, GraphName, Quad, Term, TermRef};
 
 use super::Verdict;
 
@@ -44,26 +44,39 @@ pub(super) fn same_rows(expected: &[Row], actual: &[Row], ordered: bool) -> Verd
     Err(format!("expected\n{}\nbut got\n{}", show(expected, ordered), show(actual, ordered)))
 }
 
-type Labels<'a> = Vec<(&'a BlankNode, &'a BlankNode)>;
+type Labels<'a> = Vec<(BlankNodeRef<'a>, BlankNodeRef<'a>)>;
 
 /// Extends a one-to-one map of blank nodes so that the rows are equal, if that can be done.
 fn unify<'a>(expected: &'a Row, actual: &'a Row, labels: &mut Labels<'a>) -> bool {
     expected.len() == actual.len()
         && expected.iter().zip(actual).all(|cells| match cells {
-            (Some(Term::BlankNode(a)), Some(Term::BlankNode(b))) => {
-                let known = labels.iter().find(|(x, y)| *x == a || *y == b).copied();
-                labels.extend(known.is_none().then_some((a, b)));
-                known.is_none_or(|pair| pair == (a, b))
+            (Some(a), Some(b)) => {
+                let (a, b) = (leaves(a), leaves(b));
+                a.len() == b.len() && a.into_iter().zip(b).all(|(a, b)| unify_leaves(a, b, labels))
             }
             (a, b) => a == b,
         })
 }
 
+fn unify_leaves<'a>(a: TermRef<'a>, b: TermRef<'a>, labels: &mut Labels<'a>) -> bool {
+    let (TermRef::BlankNode(a), TermRef::BlankNode(b)) = (a, b) else { return a == b };
+    let known = labels.iter().find(|(x, y)| *x == a || *y == b).copied();
+    labels.extend(known.is_none().then_some((a, b)));
+    known.is_none_or(|pair| pair == (a, b))
+}
+
+/// A term itself, or all the parts of a triple term.
+pub(super) fn leaves(term: &Term) -> Vec<TermRef<'_>> {
+    let Term::Triple(triple) = term else { return vec![term.as_ref()] };
+    [vec![triple.subject.as_ref().into(), triple.predicate.as_ref().into()], leaves(&triple.object)]
+        .concat()
+}
+
 /// Finds a partner for each row by backtracking, first for those that leave the least choice.
 fn pair_off<'a>(mut expected: Vec<&'a Row>, actual: Vec<&'a Row>, labels: &mut Labels<'a>) -> bool {
     let unknown = |row: &Row| {
-        let is_new = |term: &&Term| matches!(term, Term::BlankNode(node) if labels.iter().all(|(known, _)| *known != node));
-        row.iter().flatten().filter(is_new).count()
+        let is_new = |term: &TermRef<'_>| matches!(term, TermRef::BlankNode(node) if labels.iter().all(|(known, _)| known != node));
+        row.iter().flatten().flat_map(leaves).filter(is_new).count()
     };
     let Some((choices, next)) = expected.iter().map(|row| unknown(row)).zip(0..).min() else {
         return true;

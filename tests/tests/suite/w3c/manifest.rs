@@ -52,7 +52,7 @@ impl Node {
         let subject: NamedOrBlankNodeRef<'_> = match &self.term {
             Term::NamedNode(node) => node.into(),
             Term::BlankNode(node) => node.into(),
-            Term::Literal(_) => return Vec::new(),
+            _ => return Vec::new(),
         };
         let property = iri(property);
         let objects = self.graph.objects_for_subject_predicate(subject, &property);
@@ -78,8 +78,8 @@ impl Node {
     pub(super) fn text(&self) -> String {
         match &self.term {
             Term::NamedNode(node) => node.as_str().to_owned(),
-            Term::BlankNode(node) => node.to_string(),
             Term::Literal(literal) => literal.value().to_owned(),
+            other => other.to_string(),
         }
     }
 
@@ -134,7 +134,10 @@ pub(super) fn cases(root: &Path, manifest: &str) -> Vec<Case> {
     for manifest in Node::instances(&files.quads(&format!("{HOME}{manifest}"), None), "mf:Manifest")
     {
         for included in manifest.list("mf:include") {
-            found.extend(cases(root, included.text().strip_prefix(HOME).unwrap()));
+            // The suites of RDF 1.2 include those of 1.1, which have tests of their own.
+            if !included.text().contains("rdf/rdf11/") || folder.starts_with("rdf11") {
+                found.extend(cases(root, included.text().strip_prefix(HOME).unwrap()));
+            }
         }
         found.extend(manifest.list("mf:entries").into_iter().map(|node| Case {
             name: format!("{folder}/{}", node.local_name()),

@@ -137,6 +137,7 @@ in_every_placement!(sparql11_query, ["sparql/sparql11/manifest-sparql11-query.tt
 in_every_placement!(sparql11_update, ["sparql/sparql11/manifest-sparql11-update.ttl"], 157);
 in_every_placement!(sparql11_results, ["sparql/sparql11/manifest-sparql11-results.ttl"], 10);
 in_every_placement!(sparql11_federation, ["sparql/sparql11/manifest-sparql11-fed.ttl"], 10);
+in_every_placement!(sparql12, ["sparql/sparql12/manifest.ttl"], 269);
 
 #[test]
 #[ignore = "needs HOPGRID_TEST_DATA and nats-server"]
@@ -187,36 +188,26 @@ fn sparql11_service_description_passes() {
     protocol_suite("sparql/sparql11/service-description/manifest.ttl", 3);
 }
 
-fn syntax_suite(folder: &str, count: usize) {
-    suite(&[&format!("rdf/rdf11/{folder}/manifest.ttl")], count, || syntax::run);
+/// Declares a test for each RDF syntax, with the folder of its suite and the number of its cases.
+macro_rules! syntax_suites {
+    ($($name:ident: $folder:literal, $count:literal;)*) => {$(
+        #[test]
+        #[ignore = "needs HOPGRID_TEST_DATA"]
+        fn $name() {
+            suite(&[concat!("rdf/", $folder, "/manifest.ttl")], $count, || syntax::run);
+        }
+    )*};
 }
 
-#[test]
-#[ignore = "needs HOPGRID_TEST_DATA"]
-fn rdf_n_triples_passes() {
-    syntax_suite("rdf-n-triples", 70);
-}
-
-#[test]
-#[ignore = "needs HOPGRID_TEST_DATA"]
-fn rdf_n_quads_passes() {
-    syntax_suite("rdf-n-quads", 87);
-}
-
-#[test]
-#[ignore = "needs HOPGRID_TEST_DATA"]
-fn rdf_turtle_passes() {
-    syntax_suite("rdf-turtle", 313);
-}
-
-#[test]
-#[ignore = "needs HOPGRID_TEST_DATA"]
-fn rdf_trig_passes() {
-    syntax_suite("rdf-trig", 356);
-}
-
-#[test]
-#[ignore = "needs HOPGRID_TEST_DATA"]
-fn rdf_xml_passes() {
-    syntax_suite("rdf-xml", 166);
+syntax_suites! {
+    rdf_n_triples_passes: "rdf11/rdf-n-triples", 70;
+    rdf_n_quads_passes: "rdf11/rdf-n-quads", 87;
+    rdf_turtle_passes: "rdf11/rdf-turtle", 313;
+    rdf_trig_passes: "rdf11/rdf-trig", 356;
+    rdf_xml_passes: "rdf11/rdf-xml", 166;
+    rdf12_n_triples_passes: "rdf12/rdf-n-triples", 70;
+    rdf12_n_quads_passes: "rdf12/rdf-n-quads", 68;
+    rdf12_turtle_passes: "rdf12/rdf-turtle", 103;
+    rdf12_trig_passes: "rdf12/rdf-trig", 60;
+    rdf12_xml_passes: "rdf12/rdf-xml", 31;
 }

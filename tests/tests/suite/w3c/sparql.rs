@@ -15,7 +15,7 @@ type DataFile = (String, Option<String>);
 pub(super) fn run(case: &Case, stores: &mut Stores) -> Verdict {
     let action = case.node.the("mf:action");
     match &*case.kind {
-        "PositiveSyntaxTest" | "PositiveSyntaxTest11" | "PositiveUpdateSyntaxTest11" => {
+        kind if kind.starts_with("Positive") => {
             let response = send(case, &action.text(), stores.any());
             // A request may be well formed and still fail: on a missing graph, or a refused host.
             let is_failure = is_syntax_error(&response) || response.status >= 500;
@@ -25,7 +25,7 @@ pub(super) fn run(case: &Case, stores: &mut Stores) -> Verdict {
                 Ok(())
             }
         }
-        "NegativeSyntaxTest" | "NegativeSyntaxTest11" | "NegativeUpdateSyntaxTest11" => {
+        kind if kind.starts_with("Negative") => {
             let response = send(case, &action.text(), stores.any());
             let why =
                 || format!("no syntax error, but status {}: {}", response.status, response.text());

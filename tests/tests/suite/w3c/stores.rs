@@ -6,6 +6,7 @@ use hopgrid_tests::{Server, hopgrid, run, run_with_input};
 use oxrdf::{GraphName, NamedNode, Quad};
 use tempfile::TempDir;
 
+use super::compare::leaves;
 use super::results::quads;
 
 /// Low enough that the suites' little graphs get relays.
@@ -58,7 +59,8 @@ fn fill_runs(server: &Server, n_quads: &str) {
     // A blank node's label holds within one request only, so its quads all go into the first run.
     let (mut early, mut late) = (decoys, Vec::new());
     for (index, quad) in data.into_iter().enumerate() {
-        let has_blank = quad.subject.is_blank_node() || quad.object.is_blank_node();
+        let has_blank = quad.subject.is_blank_node()
+            || leaves(&quad.object).iter().any(|leaf| leaf.is_blank_node());
         if has_blank || index % 2 == 0 { early.push(quad) } else { late.push(quad) }
     }
     server.update(&format!("INSERT DATA {{ {} }}", data_block(&early)));
