@@ -35,7 +35,7 @@ fn builder() -> IndexBuilder {
     let indexing = TextFieldIndexing::default()
         .set_tokenizer("words")
         .set_index_option(IndexRecordOption::WithFreqsAndPositions);
-    let (mut schema, tokenizers) = (Schema::builder(), TokenizerManager::new());
+    let (mut schema, tokenizers) = (Schema::builder(), TokenizerManager::default());
     schema.add_text_field("text", TextOptions::default().set_indexing_options(indexing));
     schema.add_u64_field("number", FAST);
     tokenizers.register("words", Words::default());

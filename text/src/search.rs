@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use tantivy::postings::SegmentPostings;
 use tantivy::query::{
     AllQuery, Bm25StatisticsProvider, BooleanQuery, BoostQuery, EmptyQuery, EnableScoring,
     Explanation, FuzzyTermQuery, Occur, PhrasePrefixQuery, PhraseQuery, Query, RegexQuery, Scorer,
@@ -62,7 +63,7 @@ impl Search {
         let mut hits = Vec::new();
         let Some(first) = corpus.0.first() else { return Ok(hits) };
         let scoring = EnableScoring::enabled_from_statistics_provider(corpus, &first.searcher);
-        let weight = query(&self.0, go_on)?.weight(scoring)?;
+        let weight = query(&self.0, corpus, go_on)?.weight(scoring)?;
         for index in &corpus.0 {
             for (segment, numbers) in index.searcher.segment_readers().iter().zip(&index.numbers) {
                 let mut scorer = weight.scorer(segment, 1.0)?;
@@ -90,7 +91,7 @@ pub(crate) fn pattern_query(pattern: &str) -> tantivy::Result<RegexQuery> {
     RegexQuery::from_pattern(pattern, TEXT)
 }
 
-fn query(node: &Node, go_on: &GoOn) -> tantivy::Result<Box<dyn Query>> {
+fn query(node: &Node, corpus: &Corpus<'_>, go_on: &GoOn) -> tantivy::Result<Box<dyn Query>> {
     let term = |word: &String| Term::from_field_text(TEXT, word);
     let watched =
         |inner: Box<dyn Query>| Box::new(Watched { inner: inner.into(), go_on: Arc::clone(go_on) });
@@ -108,14 +109,19 @@ fn query(node: &Node, go_on: &GoOn) -> tantivy::Result<Box<dyn Query>> {
         },
         Node::PhrasePrefix(words) => {
             let mut phrase = PhrasePrefixQuery::new(words.iter().map(term).collect());
-            phrase.set_max_expansions(u32::MAX);
+            // Tantivy reserves a reader for each word that the prefix may stand for.
+            let endings = corpus.most_words_after(words.last().map_or("", |word| word))?;
+            ask(go_on, endings * size_of::<SegmentPostings>())?;
+            phrase.set_max_expansions(endings as u32);
             watched(Box::new(phrase))
         }
         Node::Fuzzy(word, edits) => {
             watched(Box::new(FuzzyTermQuery::new(term(word), *edits, true)))
         }
         Node::Pattern(pattern) => watched(Box::new(pattern_query(pattern)?)),
-        Node::Boosted(inner, boost) => Box::new(BoostQuery::new(query(inner, go_on)?, *boost)),
+        Node::Boosted(inner, boost) => {
+            Box::new(BoostQuery::new(query(inner, corpus, go_on)?, *boost))
+        }
         Node::Group(clauses) => {
             let occur = |need| match need {
                 Need::Must => Occur::Must,
@@ -123,7 +129,7 @@ fn query(node: &Node, go_on: &GoOn) -> tantivy::Result<Box<dyn Query>> {
                 Need::MustNot => Occur::MustNot,
             };
             let clauses =
-                clauses.iter().map(|(need, node)| Ok((occur(*need), query(node, go_on)?)));
+                clauses.iter().map(|(need, node)| Ok((occur(*need), query(node, corpus, go_on)?)));
             Box::new(BooleanQuery::new(clauses.collect::<tantivy::Result<_>>()?))
         }
     })
@@ -167,6 +173,22 @@ impl Weight for Watched<dyn Weight> {
 }
 
 struct Corpus<'a>(Vec<&'a Index>);
+
+impl Corpus<'_> {
+    /// The most words that begin with `prefix` in any one segment.
+    fn most_words_after(&self, prefix: &str) -> tantivy::Result<usize> {
+        let mut most = 0;
+        for segment in self.0.iter().flat_map(|index| index.searcher.segment_readers()) {
+            let words = segment.inverted_index(TEXT)?;
+            let (mut words, mut count) = (words.terms().range().ge(prefix).into_stream()?, 0);
+            while words.advance() && words.key().starts_with(prefix.as_bytes()) {
+                count += 1;
+            }
+            most = most.max(count);
+        }
+        Ok(most)
+    }
+}
 
 impl Bm25StatisticsProvider for Corpus<'_> {
     fn total_num_tokens(&self, field: Field) -> tantivy::Result<u64> {

@@ -18,7 +18,8 @@ pub(super) fn contains(text: &str, special: impl Fn(u8) -> bool) -> bool {
 #[inline]
 pub(super) fn quoted(out: &mut Vec<u8>, text: &str) {
     out.push(b'"');
-    if contains(text, |byte| (byte < 0x20) | (byte == b'"') | (byte == b'\\') | (byte == 0x7f)) {
+    // 0xef starts U+FFFE and U+FFFF, which canonical N-Triples escapes.
+    if contains(text, |b| (b < 0x20) | (b == b'"') | (b == b'\\') | (b == 0x7f) | (b == 0xef)) {
         with_backslashes(out, text);
     } else {
         push!(out, text);
@@ -27,16 +28,19 @@ pub(super) fn quoted(out: &mut Vec<u8>, text: &str) {
 }
 
 fn with_backslashes(out: &mut Vec<u8>, text: &str) {
-    for byte in text.bytes() {
-        match byte {
-            b'"' | b'\\' => out.extend([b'\\', byte]),
-            b'\n' => push!(out, "\\n"),
-            b'\r' => push!(out, "\\r"),
-            b'\t' => push!(out, "\\t"),
-            0x08 => push!(out, "\\b"),
-            0x0c => push!(out, "\\f"),
-            ..0x20 | 0x7f => push!(out, format!("\\u{byte:04X}")),
-            _ => out.push(byte),
+    for c in text.chars() {
+        match c {
+            '"' | '\\' => out.extend([b'\\', c as u8]),
+            '\n' => push!(out, "\\n"),
+            '\r' => push!(out, "\\r"),
+            '\t' => push!(out, "\\t"),
+            '\u{8}' => push!(out, "\\b"),
+            '\u{c}' => push!(out, "\\f"),
+            ..' ' | '\u{7f}' | '\u{fffe}' | '\u{ffff}' => {
+                push!(out, format!("\\u{:04X}", u32::from(c)));
+            }
+            ..'\u{7f}' => out.push(c as u8),
+            _ => push!(out, c.encode_utf8(&mut [0; 4])),
         }
     }
 }

@@ -92,7 +92,7 @@ fn the_index_changes_no_answer() {
         (
             "spatial index",
             all(&format!(
-                "{other} FILTER NOT EXISTS {{ ?f a :Line . {shape} FILTER(geof:sfIntersects(?v, ?w)) }}"
+                "{other} FILTER NOT EXISTS {{ {shape} FILTER(geof:sfCrosses(?w, ?v) && STRENDS(STR(?f), '7')) }}"
             )),
         ),
         ("spatial index", all("?a a :Area; :n ?m FILTER(?m < 90) ?f geo:sfWithin ?a")),

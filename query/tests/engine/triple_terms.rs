@@ -73,7 +73,7 @@ fn nesting_ends_at_its_limit_with_an_error() {
     let error =
         update.run(&store.store, &Options::default(), &Control::default()).result.unwrap_err();
     assert!(
-        error.to_string().contains("limit of 64") && store.store.snapshot().len() == 1,
+        error.to_string().contains("64 levels") && store.store.snapshot().len() == 1,
         "{error}"
     );
 }

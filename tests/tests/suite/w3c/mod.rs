@@ -34,6 +34,21 @@ const WAIVED: &[(&str, &str)] = &[
         "sparql11/csv-tsv-res/tsv03",
         "For the same reason: it expects the data's 1.0E6 back as 1.0e6.",
     ),
+    (
+        "sparql12/codepoint-escapes/codepoint-esc-01-bad",
+        "SPARQL 1.1 (19.2) allows an escape anywhere in a query, and such queries keep working.",
+    ),
+    ("sparql12/codepoint-escapes/codepoint-esc-03-bad", "For the same reason."),
+    (
+        "sparql12/expression/not-not",
+        "It expects an error as the truth value of an ill-typed number or boolean. In SPARQL 1.1 \
+         (17.2.2) that is false, and such queries keep their answers.",
+    ),
+    (
+        "rdf12/rdf-n-triples/syntax/ntriples-langdir-bad-4",
+        "It refuses a language subtag of more than eight letters. The RDF 1.1 grammar allows one, \
+         and real data has them, so such documents still load.",
+    ),
 ];
 
 const _: () = assert!(WAIVED.len() <= 10);
