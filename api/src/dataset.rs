@@ -10,7 +10,7 @@ use tokio::task::spawn_blocking;
 use crate::config::Config;
 use crate::error::ApiError;
 use crate::remote::Client;
-use crate::request::{Parameters, header};
+use crate::request::{Parameters, header, own_iri};
 
 const MIN_SEQUENCE: HeaderName = HeaderName::from_static("hopgrid-min-sequence");
 
@@ -19,16 +19,27 @@ const MIN_SEQUENCE: HeaderName = HeaderName::from_static("hopgrid-min-sequence")
 pub(crate) struct Dataset {
     pub(crate) store: Store,
     pub(crate) options: Options,
+    /// What its routes start with. It is empty for the default dataset.
+    path: Arc<str>,
 }
 
 impl Dataset {
-    pub(crate) fn new(store: Store, config: &Config) -> Self {
+    pub(crate) fn new(store: Store, path: &str, config: &Config) -> Self {
         let mut options = Options::default();
         options.union_default_graph = config.union_default_graph;
         options.skips_spatial_index = !config.spatial_index;
         let client = Client::new(&config.remote_hosts, &config.contexts, config.read_options());
         options.remote = Some(Arc::new(client));
-        Self { store, options }
+        Self { store, options, path: path.into() }
+    }
+
+    /// The absolute IRI of one of its routes.
+    pub(crate) fn own_iri(&self, headers: &HeaderMap, route: &str) -> String {
+        if self.path.is_empty() {
+            own_iri(headers, route)
+        } else {
+            own_iri(headers, &[&self.path, route].concat())
+        }
     }
 
     /// Waits until the store has the commit that a request asks for, if it asks for one. Only a

@@ -10,10 +10,12 @@
 //! | module | its job |
 //! | --- | --- |
 //! | `server`, `connection` | listening, stalled clients, stopping |
-//! | `router`, `services` | the routes with the right that each needs, and the server's parts |
+//! | `router`, `gate`, `services` | the routes, the right that each needs, and the server's parts |
+//! | `any_operation` | one address for the next two |
 //! | `sparql`, `graph_store` | the two W3C protocols |
-//! | `layout`, `backup`, `queries`, `monitoring` | watching and controlling the server |
+//! | `admin`, `layout`, `backup`, `queries`, `monitoring` | watching and controlling the server |
 //! | `console` | the web page at `/` |
+//! | `datasets`, `prefixes` | the datasets that have names; the prefixes of each |
 //! | `dataset` | one store, how queries read it, and reading no older than a given commit |
 //! | `reply` | responses that are held back, streamed and compressed |
 //! | `admission`, `access`, `lifecycle`, `metrics` | slots and budgets; rights; readiness; counters |
@@ -25,20 +27,26 @@
 //! | `config_error`, `headers` | a bad setting; the text of a header |
 
 mod access;
+mod admin;
 mod admission;
+mod any_operation;
 mod backup;
 mod config;
 mod config_error;
 mod connection;
 mod console;
 mod dataset;
+mod datasets;
 mod error;
+mod gate;
 mod graph_store;
 mod headers;
 mod layout;
 mod lifecycle;
 mod metrics;
 mod monitoring;
+#[doc(hidden)]
+pub mod prefixes;
 mod queries;
 mod remote;
 mod reply;
@@ -51,7 +59,9 @@ mod sparql;
 
 pub use config::{Config, Token};
 pub use config_error::ConfigError;
-// The `hopgrid` binary downloads with the same client. It is not part of the public interface.
+// The `hopgrid` binary shares these and `prefixes`. They are not part of the public interface.
+#[doc(hidden)]
+pub use datasets::DatasetName;
 #[doc(hidden)]
 pub use remote::{Download, HttpClient};
 pub use remote::{LocalContext, RemoteHost};

@@ -1,196 +1,126 @@
-//! The routes, and the gate that every request passes on its way to one.
+//! The routes: the server's own, the default dataset's, and those of each dataset that has a name.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use axum::Router;
-use axum::extract::{MatchedPath, Request, State};
-use axum::http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
-use axum::http::{HeaderName, HeaderValue, Method, StatusCode};
-use axum::middleware::{Next, from_fn_with_state};
+use axum::extract::{Request, State};
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{HeaderMap, Uri};
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
-use tower_http::catch_panic::CatchPanicLayer;
+use axum::routing::{any, get};
+use tower::ServiceExt;
 
-use crate::access::{self, Access, Need};
+use crate::access::Need;
 use crate::dataset::Dataset;
-use crate::error::{ApiError, Cause};
+use crate::datasets::{DatasetName, Datasets, Open};
+use crate::error::ApiError;
+use crate::gate::{Owner, guarded};
 use crate::graph_store::GraphStore;
 use crate::layout::LayoutRoutes;
-use crate::lifecycle::Lifecycle;
-use crate::metrics::Metrics;
 use crate::monitoring::Monitor;
 use crate::services::Services;
 use crate::sparql::Endpoint;
-use crate::{backup, console, queries};
+use crate::{admin, any_operation, backup, console, prefixes, queries};
 
-pub(crate) fn router(services: &Services, dataset: &Dataset) -> Router {
-    let Services { config, access, admission, queries, lifecycle, .. } = services;
+/// The routes of a server whose default dataset is `dataset`, and its other datasets.
+pub(crate) fn router(services: &Services, dataset: &Dataset) -> (Router, Arc<Datasets>) {
+    let Services { config, access, admission, lifecycle, .. } = services;
+    let shared = services.clone();
+    let datasets = Datasets::new(&dataset.store, config, move |named| {
+        guarded(dataset_routes(&shared, named, Owner::Dataset), Owner::Dataset, &shared)
+    });
     let monitor = Monitor {
         dataset: dataset.clone(),
+        datasets: Arc::clone(&datasets),
         admission: Arc::clone(admission),
         lifecycle: lifecycle.clone(),
         query_memory: config.total_query_memory,
         memory: config.memory,
     };
-    let routes = dataset_routes(services, dataset)
-        .merge(queries::routes(queries, access))
+    let routes = dataset_routes(services, dataset, Owner::Server)
+        .merge(admin::routes(&datasets, dataset.store.folder()))
         .merge(monitor.routes())
         .merge(console::routes())
         .route("/openapi.json", get(openapi));
-    let router = guarded(routes, services);
-    match access.cors() {
-        Some(cors) => router.layer(cors),
-        None => router,
-    }
+    let refusals = guarded(Router::new(), Owner::Server, services);
+    let by_name = ByName { services: services.clone(), datasets: Arc::clone(&datasets), refusals };
+    let router = guarded(routes, Owner::Server, services)
+        .fallback_service(any(forward).with_state(Arc::new(by_name)));
+    (access.cors().into_iter().fold(router, Router::layer), datasets)
 }
 
 /// The routes that read or change one dataset.
-fn dataset_routes(services: &Services, dataset: &Dataset) -> Router {
+fn dataset_routes(services: &Services, dataset: &Dataset, owner: Owner) -> Router {
     let Services { config, access, admission, queries, lifecycle, .. } = services;
-    let endpoint = Endpoint {
+    let endpoint = Arc::new(Endpoint {
         dataset: dataset.clone(),
         config: Arc::clone(config),
         access: Arc::clone(access),
         admission: Arc::clone(admission),
         queries: Arc::clone(queries),
         lifecycle: lifecycle.clone(),
-    };
-    let graphs = GraphStore {
+    });
+    let graphs = Arc::new(GraphStore {
         dataset: dataset.clone(),
         config: Arc::clone(config),
         admission: Arc::clone(admission),
-    };
-    (endpoint.routes().merge(graphs.routes()))
+    });
+    let any_operation = any_operation::methods(&endpoint, &graphs);
+    let routes = (endpoint.routes().merge(graphs.routes()))
+        .route("/sparql", any_operation.clone())
+        .route("/sparql/", any_operation.clone())
         .merge(LayoutRoutes::new(&dataset.store, admission, queries).routes())
         .merge(backup::routes(&dataset.store, admission))
-}
-
-/// What every request passes on its way to a route.
-struct Gate {
-    access: Arc<Access>,
-    metrics: Arc<Metrics>,
-    lifecycle: Lifecycle,
-    /// How long a request may wait for the store to be filled, which is as long as in the queue.
-    patience: Duration,
-}
-
-fn guarded(routes: Router, services: &Services) -> Router {
-    let gate = Gate {
-        access: Arc::clone(&services.access),
-        metrics: Arc::clone(&services.metrics),
-        lifecycle: services.lifecycle.clone(),
-        patience: services.config.queue_timeout,
-    };
-    let panics = CatchPanicLayer::custom(|_| ApiError::panicked().into_response());
-    routes
-        .fallback(async || ApiError::not_found("there is no such route; see /openapi.json"))
-        .method_not_allowed_fallback(async |method: Method| {
-            let message = format!("this route does not take {method}; see the Allow header");
-            ApiError::new(StatusCode::METHOD_NOT_ALLOWED, message)
-        })
-        .layer((from_fn_with_state(Arc::new(gate), pass), panics))
-}
-
-/// The right that a route needs. A route that is not named here is guarded by its method.
-fn need(route: &str, method: &Method) -> Need {
-    match route {
-        "" | "/" | "/health" | "/ready" | "/openapi.json" => Need::Nothing,
-        _ if route.starts_with("/console/") => Need::Nothing,
-        // Whether it is a query or an update shows only in the body, so the handler asks again.
-        "/sparql" | "/sparql/" | "/query" => Need::Read,
-        "/queries" | "/backup" => Need::Administer,
-        _ if method.is_safe() => Need::Read,
-        _ if route == "/update" || route.starts_with("/store") => Need::Write,
-        _ => Need::Administer,
+        .merge(prefixes::routes(dataset, admission))
+        .merge(queries::routes(queries, access));
+    match owner {
+        Owner::Server => routes,
+        Owner::Dataset => routes.route("/", any_operation).merge(graphs.fuseki_routes()),
     }
 }
 
-/// Checks access and readiness before a request, and logs and counts it afterward.
-async fn pass(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> Response {
-    let started = Instant::now();
-    let method = request.method().clone();
-    let matched = request.extensions().get::<MatchedPath>().cloned();
-    let route = matched.as_ref().map_or("", MatchedPath::as_str);
-    let need = need(route, &method);
-    let mut admitted = gate.access.check(need, request.headers());
-    if admitted.is_ok() && need != Need::Nothing && route != "/metrics" {
-        admitted = gate.lifecycle.loaded(gate.patience).await;
+/// Takes the requests that match none of the server's own routes.
+struct ByName {
+    services: Services,
+    datasets: Arc<Datasets>,
+    /// A gate with no route behind it, so that refusals are counted and logged like any other.
+    refusals: Router,
+}
+
+impl ByName {
+    /// Someone who may not read can neither open a dataset nor learn that it exists.
+    async fn open(&self, name: DatasetName, headers: &HeaderMap) -> Result<Arc<Open>, ApiError> {
+        self.services.access.check(Need::Read, headers)?;
+        self.services.lifecycle.loaded(self.services.config.queue_timeout).await?;
+        self.datasets.open(name).await
     }
-    let is_script =
-        request.headers().contains_key(const { HeaderName::from_static("x-requested-with") });
-    let mut response = match admitted {
-        Ok(()) => next.run(request).await,
-        Err(error) => error.into_response(),
-    };
-    if let Some(error) = response.extensions().get::<ApiError>() {
-        gate.metrics.note(error);
-        // Debug formatting keeps a message that quotes the request on one line of the log.
-        if matches!(error.status.as_u16(), 500 | 507) {
-            tracing::error!(%method, route, error = ?error.message, "a request failed");
-        } else if matches!(error.cause, Cause::Limit(_)) && error.status.as_u16() != 503 {
-            tracing::warn!(%method, route, error = ?error.message, "a request met a limit");
+}
+
+/// The dataset that an address starts with, and the rest of the address.
+fn split(uri: &Uri) -> Option<(DatasetName, Uri)> {
+    let whole = uri.path_and_query()?.as_str().strip_prefix('/')?;
+    let (name, rest) = whole.split_at(whole.find(['/', '?']).unwrap_or(whole.len()));
+    Some((name.parse().ok()?, ["/", rest.strip_prefix('/').unwrap_or(rest)].concat().parse().ok()?))
+}
+
+async fn forward(State(by_name): State<Arc<ByName>>, request: Request) -> Response {
+    let (mut head, body) = request.into_parts();
+    let mut found = None;
+    if let Some((name, rest)) = split(&head.uri) {
+        match by_name.open(name, &head.headers).await {
+            Ok(open) => (found, head.uri) = (Some(open), rest),
+            Err(refusal) => _ = head.extensions.insert(refusal),
         }
     }
-    if response.status() == StatusCode::UNAUTHORIZED {
-        access::challenge(response.headers_mut(), is_script);
+    let (routes, uri) =
+        (found.as_ref().map_or(&by_name.refusals, |open| &open.routes), head.uri.clone());
+    let Ok(response) = routes.clone().oneshot(Request::from_parts(head, body)).await;
+    if let Some(open) = found {
+        open.counts.add(uri.path(), response.status().as_u16() >= 400);
     }
-    response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
-    let (status, elapsed) = (response.status(), started.elapsed());
-    gate.metrics.request(route, &method, status, elapsed);
-    let elapsed_ms = elapsed.as_secs_f64() * 1e3;
-    tracing::debug!(%method, route, status = status.as_u16(), elapsed_ms, "request");
     response
 }
 
 async fn openapi() -> impl IntoResponse {
     ([(CONTENT_TYPE, "application/json")], include_str!("openapi.json"))
-}
-
-#[cfg(test)]
-mod tests {
-    use axum::body::Body;
-    use http_body_util::BodyExt;
-    use tower::ServiceExt;
-
-    use super::*;
-    use crate::admission::Admission;
-    use crate::{Config, reply};
-
-    /// Routes that panic on the I/O thread, on a worker, and in the middle of a stream.
-    fn faulty_routes() -> Router<Arc<Admission>> {
-        async fn worker(
-            State(admission): State<Arc<Admission>>,
-            request: Request,
-        ) -> Result<Response, ApiError> {
-            let bytes = request.uri().query().map_or(0, |bytes| bytes.parse().unwrap());
-            reply::stream(&admission, &request.into_parts().0.headers, "text/plain", move |out| {
-                out.write_all(&vec![b'x'; bytes])?;
-                panic!("on purpose")
-            })
-            .await
-        }
-        async fn inline() -> &'static str {
-            panic!("on purpose")
-        }
-        Router::new().route("/inline", get(inline)).route("/worker", get(worker))
-    }
-
-    #[tokio::test]
-    async fn a_panic_fails_its_own_request_and_frees_its_slot() {
-        let config = Config { max_queries: 1, ..Config::default() };
-        let services =
-            Services::new(config, Metrics::new().unwrap(), [127, 0, 0, 1].into()).unwrap();
-        let router = guarded(faulty_routes().with_state(services.admission.clone()), &services);
-        let get = |path| router.clone().oneshot(Request::get(path).body(Body::empty()).unwrap());
-
-        for path in ["/inline", "/worker", "/worker?1000"] {
-            assert_eq!(get(path).await.unwrap().status(), 500, "{path}");
-        }
-        let streamed = get("/worker?2000000").await.unwrap();
-        assert_eq!(streamed.status(), 200);
-        assert!(streamed.into_body().collect().await.is_err());
-        assert_eq!(services.admission.compute(|| 42).await.unwrap(), 42);
-        assert_eq!(services.metrics.panics.get(), 4);
-    }
 }

@@ -16,6 +16,7 @@ use tokio::time::{sleep, timeout};
 use crate::config::Config;
 use crate::config_error::ConfigError;
 use crate::dataset::Dataset;
+use crate::datasets::Datasets;
 use crate::lifecycle::{Lifecycle, Phase};
 use crate::metrics::{Counted, Metrics};
 use crate::services::Services;
@@ -41,7 +42,8 @@ pub enum ServerError {
     Metrics(String),
 }
 
-/// An HTTP server for a store, with threads of its own.
+/// An HTTP server for a store, with threads of its own. The store is the default dataset, and any other
+/// datasets lie within its folder.
 ///
 /// ```
 /// use hopgrid_api::{Config, Server};
@@ -62,6 +64,7 @@ pub enum ServerError {
 pub struct Server {
     services: Services,
     router: Router,
+    datasets: Arc<Datasets>,
     listener: TcpListener,
     runtime: Runtime,
 }
@@ -91,12 +94,12 @@ impl Server {
             .enable_all()
             .build()?;
         let metrics = Metrics::new().map_err(|error| ServerError::Metrics(error.to_string()))?;
-        let dataset = Dataset::new(store, &config);
+        let dataset = Dataset::new(store, "", &config);
         let services = Services::new(config, metrics, listener.local_addr()?.ip())?;
-        let router = router::router(&services, &dataset);
+        let (router, datasets) = router::router(&services, &dataset);
         listener.set_nonblocking(true)?;
         let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
-        Ok(Self { services, router, listener, runtime })
+        Ok(Self { services, router, datasets, listener, runtime })
     }
 
     /// Marks the server as not ready, for as long as the store is being filled.
@@ -109,12 +112,13 @@ impl Server {
     /// then have [`Config::stop_timeout`] to finish before they are cancelled. The store stays open.
     pub fn run<T>(self, stop: impl Future<Output = T>) -> T {
         const AFTER_CANCELLING: Duration = Duration::from_secs(1);
-        let Self { services, router, listener, runtime } = self;
+        let Self { services, router, datasets, listener, runtime } = self;
         let Services { config, queries, metrics, lifecycle, .. } = services;
         let value = runtime.block_on(async {
             let (stopping, watcher) = watch::channel(());
             let accepting =
                 tokio::spawn(accept(listener, router, Arc::clone(&config), metrics, watcher));
+            tokio::spawn(Arc::clone(&datasets).keep_tidy());
             let value = stop.await;
             lifecycle.enter(Phase::Stopping);
             stopping.send_replace(());
@@ -126,6 +130,7 @@ impl Server {
             value
         });
         runtime.shutdown_timeout(AFTER_CANCELLING);
+        datasets.close_all();
         value
     }
 }

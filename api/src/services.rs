@@ -14,6 +14,7 @@ use crate::lifecycle::Lifecycle;
 use crate::metrics::Metrics;
 use crate::queries::Queries;
 
+#[derive(Clone)]
 pub(crate) struct Services {
     pub(crate) config: Arc<Config>,
     pub(crate) access: Arc<Access>,

@@ -10,6 +10,15 @@ pub(crate) struct Dataset {
     pub(crate) named: GraphSet,
 }
 
+/// The graphs that one of Jena's special names stands for.
+pub(crate) fn special(name: &str) -> Option<GraphSet> {
+    match name.strip_prefix("urn:x-arq:")? {
+        "UnionGraph" => Some(GraphSet::Named),
+        "DefaultGraph" => Some(GraphSet::DEFAULT),
+        _ => None,
+    }
+}
+
 impl Dataset {
     pub(crate) fn new(snapshot: &Snapshot, clauses: Option<&QueryDataset>, union: bool) -> Self {
         let Some(clauses) = clauses else {
@@ -24,7 +33,22 @@ impl Dataset {
             if let [only] = ids[..] { GraphSet::One(only) } else { GraphSet::Several(ids.into()) }
         };
         let named = clauses.named.as_deref().map_or(GraphSet::Named, stored);
-        Self { default: stored(&clauses.default), named }
+        let has = |graphs| {
+            clauses.default.iter().any(|name| special(name.as_str()).as_ref() == Some(graphs))
+        };
+        let default =
+            match (has(&GraphSet::Named), has(&GraphSet::DEFAULT), stored(&clauses.default)) {
+                (true, true, _) => GraphSet::All,
+                (true, false, _) => GraphSet::Named,
+                (false, false, listed) => listed,
+                (false, true, listed) => {
+                    match [vec![TermId::NONE], names(snapshot, &listed)].concat() {
+                        ids if ids.len() == 1 => GraphSet::DEFAULT,
+                        ids => GraphSet::Several(ids.into()),
+                    }
+                }
+            };
+        Self { default, named }
     }
 }
 

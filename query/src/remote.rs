@@ -1,5 +1,7 @@
 //! The way out to other hosts, for SERVICE and LOAD. The engine itself opens no connection.
 
+use std::collections::BTreeMap;
+
 use oxrdf::{QuadRef, Term, TermRef, Variable};
 
 use crate::terms::needs_language;
@@ -29,6 +31,16 @@ pub trait Remote: Send + Sync {
         control: &Control,
         each: &mut dyn FnMut(QuadRef<'_>) -> Result<(), QueryError>,
     ) -> Result<(), QueryError>;
+
+    /// Does [`load`](Self::load), and returns the namespace of each prefix that the document declares.
+    fn load_with_prefixes(
+        &self,
+        url: &str,
+        control: &Control,
+        each: &mut dyn FnMut(QuadRef<'_>) -> Result<(), QueryError>,
+    ) -> Result<BTreeMap<String, String>, QueryError> {
+        self.load(url, control, each).map(|()| BTreeMap::new())
+    }
 }
 
 /// Fails if `term`, which came from `url`, has the type `rdf:langString` and no language tag.

@@ -4,9 +4,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Context;
-use hopgrid_api::LocalContext;
+use hopgrid_api::{DatasetName, LocalContext};
 
-/// `--data`, for `#[command(flatten)]`.
+/// Where a store is unless a flag says, and where the demo's is.
+pub(crate) const DATA: &str = "./hopgrid-data";
+pub(crate) const DEMO_DATA: &str = "./hopgrid-demo";
+
+/// `--data` and `--dataset`, for `#[command(flatten)]`.
 #[derive(clap::Args)]
 pub(crate) struct Data {
     /// The directory that holds the store
@@ -14,9 +18,19 @@ pub(crate) struct Data {
         long = "data",
         env = "HOPGRID_DATA",
         value_name = "DIR",
-        default_value = "./hopgrid-data"
+        default_value = DATA
     )]
-    pub(crate) dir: PathBuf,
+    dir: PathBuf,
+    /// The dataset's name [default: the default dataset]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) dataset: Option<DatasetName>,
+}
+
+impl Data {
+    /// The folder of the dataset's store.
+    pub(crate) fn folder(&self) -> PathBuf {
+        self.dataset.as_ref().map_or_else(|| self.dir.clone(), |name| name.folder(&self.dir))
+    }
 }
 
 /// Reads a number of bytes: `4096`, `512MiB`, `1.5GB`, `2g`. A bare letter is a binary unit.

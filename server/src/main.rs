@@ -2,14 +2,18 @@
 //!
 //! - [`commands`] has one module for each subcommand: its flags (`Args`) and what it does (`run`).
 //! - [`flags`] has the flags and value parsers that several commands share,
-//!   and [`layout_flags`] those for the grid and its optimizer.
+//!   [`layout_flags`] those for the grid and its optimizer, and [`sparql_flags`] those for a query or an update.
+//! - [`client`] works through a running server, and [`advice`] says when to.
 //! - [`logging`] sets up the log, which goes to standard error; results go to standard output.
+//!   [`terminal`] words counts, and keeps stored text harmless.
 //! - [`memory`] finds the budget of heap, and shares it out; [`allocator`] keeps close to it.
 //! - [`download`] fetches what `load` and `backup` are given by URL.
 //! - [`new_store`] removes the store that a failed command made.
 //! - [`demo`] makes up the film and art graph behind `serve --demo` and `generate`.
 
+mod advice;
 mod allocator;
+mod client;
 mod commands;
 mod demo;
 mod download;
@@ -18,6 +22,8 @@ mod layout_flags;
 mod logging;
 mod memory;
 mod new_store;
+mod sparql_flags;
+mod terminal;
 
 use std::io;
 use std::process::ExitCode;
@@ -48,8 +54,12 @@ enum Command {
     Load(commands::load::Args),
     /// Serve a store over HTTP, and keep improving its layout
     Serve(Box<commands::serve::Args>),
-    /// Answer one query from a store that no server has open
+    /// Answer one query
     Query(commands::query::Args),
+    /// Apply one update
+    Update(commands::update::Args),
+    /// List or change a store's prefixes
+    Prefixes(commands::prefixes::Args),
     /// Copy a store, or a running server's, into one file
     Backup(commands::backup::Args),
     /// Make a store from a backup
@@ -78,6 +88,8 @@ fn main() -> ExitCode {
             commands::serve::run(*args)
         }
         Command::Query(args) => commands::query::run(args),
+        Command::Update(args) => commands::update::run(args),
+        Command::Prefixes(args) => commands::prefixes::run(args),
         Command::Backup(args) => commands::backup::run(args),
         Command::Restore(args) => commands::restore::run(args),
         Command::Check(args) => commands::check::run(args),
@@ -92,6 +104,12 @@ fn main() -> ExitCode {
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {}", describe(&error));
+            let command = matches
+                .subcommand_name()
+                .and_then(|name| Cli::command().find_subcommand(name).cloned());
+            if let Some(advice) = command.and_then(|command| advice::after(&error, &command)) {
+                eprintln!("{advice}");
+            }
             ExitCode::FAILURE
         }
     }

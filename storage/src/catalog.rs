@@ -3,7 +3,8 @@
 //! ```text
 //! "HOPGRID\n", format: u32, generation: u64, stamp: u64, log: u64,
 //! the last commit in the generation and the runs (sequence: u64, hash: 32 bytes),
-//! for each run (stamp: u64, 1 if it has removals or else 0: u8), CRC-32 of all that: u32
+//! for each run (stamp: u64, 1 if it has removals or else 0: u8),
+//! if there is metadata (0: u64, 2: u8, each key and value as in the log), CRC-32 of all that: u32
 //! ```
 //!
 //! Format 1 has no runs. Later formats keep the first two fields and the final checksum. Replacing
@@ -17,17 +18,22 @@ use std::path::{Path, PathBuf};
 use crate::error::{During, Result, StorageError};
 use crate::generation::{RUN, RunName};
 use crate::log::Head;
+use crate::metadata::Metadata;
 use crate::{bits, disk};
 
 /// The newest stored format.
 pub(crate) const FORMAT: u32 = 2;
 
 const MAGIC: &[u8; 8] = b"HOPGRID\n";
+/// What follows the runs if there is metadata.
+const METADATA: [u8; 9] = [0, 0, 0, 0, 0, 0, 0, 0, 2];
 const NAME: &str = "catalog";
 const DRAFT: &str = "catalog.new";
 const GENERATION: &str = "generation-";
 const LOG: &str = "log-";
 pub(crate) const LOCK: &str = "lock";
+/// What the name of a folder starts with that is of use only to the process that made it.
+pub(crate) const SCRATCH: &str = ".hopgrid-scratch-";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Catalog {
@@ -40,12 +46,22 @@ pub(crate) struct Catalog {
     pub(crate) base: Head,
     /// The oldest is first.
     pub(crate) runs: Vec<RunName>,
+    /// The metadata as of `base`.
+    pub(crate) metadata: Metadata,
 }
 
 impl Catalog {
     /// A catalog for a new generation that has no runs. Its log is the first.
     pub(crate) fn new(generation: u64, stamp: u64, base: Head) -> Self {
-        Self { format: FORMAT, generation, stamp, log: 1, base, runs: Vec::new() }
+        Self {
+            format: FORMAT,
+            generation,
+            stamp,
+            log: 1,
+            base,
+            runs: Vec::new(),
+            metadata: Metadata::default(),
+        }
     }
 
     /// The catalog of the store in `folder`, if there is a store.
@@ -91,8 +107,19 @@ impl Catalog {
             body.get(44..).and_then(<[u8]>::split_first_chunk).ok_or_else(damaged)?;
         let [generation, stamp, log, sequence] = [12, 20, 28, 36].map(|at| bits::word(body, at));
         let run = |run: &[u8; 9]| RunName { stamp: bits::word(run, 0), has_removals: run[8] != 0 };
-        let runs = runs.as_chunks().0.iter().map(run).collect();
-        Ok(Self { format: found, generation, stamp, log, base: Head { sequence, hash }, runs })
+        let (rest, listed) = (runs, runs.as_chunks().0.iter());
+        let runs: Vec<_> = listed.take_while(|&run| *run != METADATA).map(run).collect();
+        let metadata = rest.get((runs.len() + 1) * METADATA.len()..).unwrap_or_default();
+        let metadata = Metadata::decode(metadata).ok_or_else(damaged)?;
+        Ok(Self {
+            format: found,
+            generation,
+            stamp,
+            log,
+            base: Head { sequence, hash },
+            runs,
+            metadata,
+        })
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {
@@ -104,6 +131,10 @@ impl Catalog {
         for run in &self.runs {
             bytes.extend(run.stamp.to_le_bytes());
             bytes.push(run.has_removals.into());
+        }
+        if !self.metadata.is_empty() {
+            bytes.extend(METADATA);
+            self.metadata.encode(&mut bytes);
         }
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
@@ -148,6 +179,10 @@ impl Catalog {
                 disk::discard(&entry.path());
             }
         }
+        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+        let scratch =
+            entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(SCRATCH));
+        scratch.for_each(|entry| disk::discard(&entry.path()));
         disk::discard(&folder.join(DRAFT));
     }
 }
@@ -166,11 +201,13 @@ fn numbered_entries(folder: &Path) -> impl Iterator<Item = (PathBuf, &'static st
     })
 }
 
-/// Keeps other processes out of the folder until the file is closed.
+/// Keeps other processes out of the folder until the file is closed. The file is emptied, so whatever it
+/// says while it is locked, its holder wrote.
 pub(crate) fn lock(folder: &Path) -> Result<File> {
     let path = folder.join(LOCK);
     let file = File::options().write(true).create(true).truncate(false).open(&path);
-    try_lock(file.during("open", &path)?, folder)
+    let file = try_lock(file.during("open", &path)?, folder)?;
+    file.set_len(0).during("empty", &path).map(|()| file)
 }
 
 /// Like [`lock`], but it writes nothing, so it works on a read-only disk. A folder with no lock
@@ -223,7 +260,8 @@ mod tests {
     fn a_catalog_reads_back_and_no_flipped_bit_or_cut_does() {
         let base = Head::default().after(b"x");
         let runs = vec![RunName::new(true), RunName::new(false)];
-        let catalog = Catalog { log: 5, runs, ..Catalog::new(3, u64::MAX - 1, base) };
+        let mut catalog = Catalog { log: 5, runs, ..Catalog::new(3, u64::MAX - 1, base) };
+        catalog.metadata.set("prefix/ex", "http://example.org/");
         let (good, path) = (catalog.encode(), Path::new("catalog"));
         assert_eq!(Catalog::decode(&good, path).unwrap(), catalog);
         for bit in 0..good.len() * 8 {

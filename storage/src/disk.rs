@@ -47,7 +47,13 @@ pub(crate) fn write_synced(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Removes a file or a folder that nothing refers to. Failure costs only room, so it is logged.
 pub(crate) fn discard(path: &Path) {
-    let removed = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+    let mut removed = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+    // The build of an index may be adding files, until it finds its own folder gone.
+    for _ in 0..100 {
+        if removed.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::DirectoryNotEmpty) {
+            removed = fs::remove_dir_all(path);
+        }
+    }
     if let Err(error) = removed
         && error.kind() != io::ErrorKind::NotFound
     {

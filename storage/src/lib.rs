@@ -21,12 +21,15 @@
 //! | `snapshot` | reading one version |
 //! | `delta`, `layout_data` | the changes since the last run, and the nodes' cells |
 //! | `log`, `catalog`, `membership` | the commits since the last run, and what a folder holds |
+//! | `metadata` | the prefixes and other values that a store keeps beside its quads |
+//! | `budgets` | the memory and the processor time that stores share |
 //! | `generation` | the memory-mapped files |
 //! | `term`, `key`, `value` | the ids of terms, their stored form, and the order of literals |
 //! | `index_slots` | where the indexes over terms are kept |
 //! | `bits`, `mapping`, `disk`, `scratch`, `threads`, `error` | packed numbers, files, pools and failures |
 
 mod bits;
+mod budgets;
 mod build;
 mod catalog;
 #[cfg_attr(not(feature = "cluster"), path = "cluster/absent.rs")]
@@ -45,6 +48,7 @@ mod layout_data;
 mod log;
 mod mapping;
 mod membership;
+mod metadata;
 mod optimizer;
 mod scratch;
 mod snapshot;
@@ -57,7 +61,7 @@ mod value;
 pub use cluster::{Cluster, ClusterOptions, ClusterStatus};
 pub use error::{ClusterError, StorageError};
 pub use facade::{Store, StoreOptions};
-pub use hopgrid_formats::{TermView, input};
+pub use hopgrid_formats::{Prefixes, TermView, input};
 pub use layout_data::{LayoutView, Trace};
 pub use optimizer::{LayoutOptions, Optimizer};
 pub use scratch::{Scratch, ScratchIds};

@@ -1,8 +1,9 @@
 //! Changes to a private copy of a snapshot, and the record of them for the log.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use hopgrid_formats::{FlatTerm, MAX_TRIPLE_NESTING};
+use hopgrid_formats::{FlatTerm, MAX_TRIPLE_NESTING, Prefixes};
 use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 
 use crate::build::{Builder, RunDraft};
@@ -11,6 +12,7 @@ use crate::error::{Result, StorageError};
 use crate::key::{Key, MAX_QUADS, MAX_TERMS};
 use crate::log::record::{Decoder, Encoder, GraphKey, Operation};
 use crate::log::{Head, Record};
+use crate::metadata::prefix_key;
 use crate::snapshot::SnapshotData;
 use crate::{GraphSet, Snapshot, TermId};
 
@@ -127,6 +129,33 @@ impl Transaction {
         self.apply_checked(Operation::Drop(graph), &mut check)
     }
 
+    /// Gives a prefix a namespace, or with `None` removes it. Returns whether that changed anything.
+    /// [`Prefixes::check`] validates the two.
+    pub fn set_prefix(&mut self, prefix: &str, namespace: Option<&str>) -> Result<bool> {
+        let (key, metadata) = (prefix_key(prefix), &self.now.0.metadata);
+        if namespace.is_some()
+            && metadata.get(&key).is_none()
+            && metadata.prefixes().count() >= Prefixes::MOST
+        {
+            return Err(StorageError::TooLarge { what: "prefixes", limit: Prefixes::MOST as u64 });
+        }
+        self.set_metadata(&key, namespace)
+    }
+
+    /// Adds the prefixes of a document, but for those whose names are taken.
+    pub fn keep_prefixes(&mut self, declared: &BTreeMap<String, String>) -> Result<()> {
+        let new = self.now.0.metadata.new_prefixes(declared);
+        new.iter()
+            .try_for_each(|(key, namespace)| self.set_metadata(key, Some(namespace)).map(drop))
+    }
+
+    /// Keeps a short value beside the quads, or with `None` removes it. Returns whether that changed
+    /// anything.
+    #[doc(hidden)]
+    pub fn set_metadata(&mut self, key: &str, value: Option<&str>) -> Result<bool> {
+        self.apply(Operation::Set(key, value.unwrap_or_default()))
+    }
+
     pub(crate) fn apply(&mut self, operation: Operation<'_>) -> Result<bool> {
         self.apply_checked(operation, &mut |_| Ok(()))
     }
@@ -174,6 +203,13 @@ impl Transaction {
                 }
                 _ => false,
             },
+            Operation::Set(key, value) => {
+                let differs = self.now.0.metadata.get(key).unwrap_or_default() != value;
+                if differs {
+                    self.state().metadata.set(key, value);
+                }
+                differs
+            }
         };
         if changed {
             self.operations.push(operation);

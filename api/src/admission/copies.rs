@@ -5,6 +5,7 @@
 //! responses whose clients have stopped reading are cut off, the longest wait first.
 
 use std::collections::BTreeMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -28,7 +29,7 @@ const STALLED: Duration = Duration::from_secs(2);
 #[derive(Clone, Copy)]
 struct StoreCopy {
     bytes: usize,
-    /// The version of the layout, if requests for that version share the copy.
+    /// A hash of the store and its layout's version, if requests for that version share the copy.
     version: Option<u64>,
 }
 
@@ -42,13 +43,15 @@ pub(crate) enum Sharing {
 
 impl StoreCopy {
     /// A snapshot's layout, which may be all on the heap once a newer one has been published.
-    fn of_layout(snapshot: &Snapshot, sharing: Sharing) -> Self {
+    fn of_layout(store: &Store, snapshot: &Snapshot, sharing: Sharing) -> Self {
         /// A link may name a relay. A node has its cell, its list of relays and its place in the grid.
         const BYTES_PER_LINK: usize = 4;
         const BYTES_PER_NODE: usize = 16;
         let (view, summary) = (snapshot.layout(), snapshot.layout().summary());
         let bytes = summary.links * BYTES_PER_LINK + summary.nodes * BYTES_PER_NODE;
-        Self { bytes, version: (sharing == Sharing::ByVersion).then(|| view.version()) }
+        let version =
+            BuildHasherDefault::<DefaultHasher>::new().hash_one((store.folder(), view.version()));
+        Self { bytes, version: (sharing == Sharing::ByVersion).then_some(version) }
     }
 }
 
@@ -112,7 +115,7 @@ impl Copies {
         let started = Instant::now();
         loop {
             let snapshot = store.snapshot();
-            if let Some(claim) = self.try_claim(StoreCopy::of_layout(&snapshot, sharing)) {
+            if let Some(claim) = self.try_claim(StoreCopy::of_layout(store, &snapshot, sharing)) {
                 return Ok((claim, snapshot));
             }
             drop(snapshot);

@@ -2,8 +2,8 @@
 // asking for it does not sway a layout that follows the queries.
 
 import { part } from "./dom.js";
-import { learnPrefixes } from "./prefixes.js";
-import { call } from "./server.js";
+import { firstPrefixes, learnPrefixes, refreshPrefixes } from "./prefixes.js";
+import { call, lookUp } from "./server.js";
 import { onStatus } from "./status.js";
 import { parseTerm, splitTriple } from "./terms.js";
 
@@ -17,10 +17,11 @@ const SERVICE = "http://www.w3.org/ns/sparql-service-description#";
  * @property {number} defaultTriples
  * @property {Share[]} graphs the named ones
  * @property {Share[]} predicates those of the default graph, the commonest first
+ * @property {Share[]} vocabulary the predicates of all graphs, likewise
  */
 
 /** @type {Dataset} */
-export let dataset = { triples: 0, defaultTriples: 0, graphs: [], predicates: [] };
+export let dataset = { triples: 0, defaultTriples: 0, graphs: [], predicates: [], vocabulary: [] };
 
 /** @type {(() => void)[]} */
 const listeners = [];
@@ -31,7 +32,7 @@ export const onDataset = (listener) => listeners.push(listener);
 
 /**
  * @param {string} text N-Triples
- * @returns {Dataset}
+ * @returns {Omit<Dataset, "vocabulary">}
  */
 function parse(text) {
   const triples = text.split("\n").map(splitTriple);
@@ -56,15 +57,42 @@ function parse(text) {
   };
 }
 
+/**
+ * Counts the matches of a pattern for each value of its `?name`, the commonest first. It asks again
+ * only when the dataset is small, or its size has changed by a hundredth.
+ * @param {string} pattern
+ */
+export function tally(pattern) {
+  const query = `SELECT ?name (COUNT(*) AS ?n) { ${pattern} }
+    GROUP BY ?name ORDER BY DESC(?n) ?name LIMIT 1000`;
+  let last = { triples: 0, shares: Promise.resolve(/** @type {Share[]} */ ([])) };
+  return (/** @type {number} */ triples) => {
+    if (triples < 100_000 || Math.abs(triples - last.triples) > triples / 100) {
+      const shares = lookUp(query).then((rows) =>
+        rows.map(([name, count]) => ({ name: parseTerm(name), triples: Number(count) })));
+      last = { triples, shares };
+    }
+    return last.shares;
+  };
+}
+
+const allPredicates = tally("?s ?name ?o");
+
 /** A failure leaves the old description in place: the status line already tells of it. */
 export async function refreshDataset() {
   askedAt = performance.now();
   const request = call("sparql", { headers: { Accept: "application/n-triples" } });
   const text = await request.then((response) => response.text()).catch(() => described);
-  if (text === described) return;
+  await firstPrefixes;
+  const hasNewPrefixes = await refreshPrefixes();
+  if (!text || (text === described && !hasNewPrefixes)) return;
   described = text;
-  dataset = parse(text);
-  learnPrefixes(dataset.predicates.map(({ name }) => name.value));
+  const parsed = parse(text);
+  const vocabulary = parsed.graphs.length === 0 ? parsed.predicates
+    : await allPredicates(parsed.triples).catch(() => parsed.predicates);
+  if (described !== text) return;
+  dataset = { ...parsed, vocabulary };
+  learnPrefixes(vocabulary.map(({ name }) => name.value));
   part("empty").hidden = dataset.triples > 0;
   for (const listener of listeners) listener();
 }

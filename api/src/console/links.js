@@ -1,12 +1,13 @@
-// Terms on the page, and the links that lead from them to queries.
+// Terms on the page, and the links that lead from them.
 
-import { dataset } from "./dataset.js";
 import { html } from "./dom.js";
-import { shorten, withPrefixes, written } from "./prefixes.js";
+import { labelOf } from "./labels.js";
+import { shorten } from "./prefixes.js";
 
 /** Schemes whose IRIs are programs. They are shown as plain text. */
 const SCRIPT = /^\s*(javascript|vbscript|data):/i;
 const LONGEST_TEXT = 2000;
+const LONGEST_GEOMETRY = 60;
 
 /**
  * The address that opens the console on a query. It is all in the fragment, which is never sent.
@@ -15,44 +16,47 @@ const LONGEST_TEXT = 2000;
 export const linkTo = (query) => `#query?${new URLSearchParams({ q: query })}`;
 
 /** @param {string} iri */
-function about(iri) {
-  const it = written(iri);
-  const sides = [`{ ${it} ?property ?value }`, `{ ?subject ?property ${it} }`];
-  if (dataset.predicates.some(({ name }) => name.value === iri)) {
-    sides.push(`{ ?subject ${it} ?value }`);
-  }
-  const hasGraphs = dataset.graphs.length > 0;
-  if (hasGraphs) sides.push(...sides.map((side) => `{ GRAPH ?graph ${side} }`));
-  if (dataset.graphs.some(({ name }) => name.value === iri)) {
-    sides.push(`{ GRAPH ${it} { ?subject ?property ?value } }`);
-  }
-  return withPrefixes(`SELECT ?subject ?property ?value${hasGraphs ? " ?graph" : ""} {
-  ${sides.join("\n  UNION ")}
-}
-LIMIT 1000`);
+export const pageOf = (iri) => `#resource?${new URLSearchParams({ iri })}`;
+
+/**
+ * A link to an IRI's own address, if that is on the web.
+ * @param {string} iri
+ */
+export function webLink(iri) {
+  const outside = { href: iri, target: "_blank", rel: "noopener noreferrer", class: "outside" };
+  const link = html("a", { ...outside, "aria-label": "Open on the web" }, "↗");
+  return /^https?:\/\//i.test(iri) && link;
 }
 
 /**
- * An IRI leads to what the store says about it. Only a web address also leads outside.
+ * An IRI leads to what the store says about it. Its label follows when that has been found.
  * @param {string} iri
  * @param {Map<string, string>} [declared]
  */
 function showIri(iri, declared) {
   if (SCRIPT.test(iri)) return html("span", { class: "term" }, iri);
-  const outside = { href: iri, target: "_blank", rel: "noopener noreferrer", class: "outside" };
-  return html("span", { class: "term iri" },
-    html("a", { href: linkTo(about(iri)), title: iri }, shorten(iri, declared) ?? iri),
-    /^https?:\/\//i.test(iri) && html("a", { ...outside, "aria-label": "Open on the web" }, "↗"));
+  const link = html("a", { href: pageOf(iri), title: iri }, shorten(iri, declared) ?? iri);
+  labelOf(iri).then((label) => {
+    if (label && !iri.endsWith(label)) link.after(html("bdi", { class: "label" }, label));
+  });
+  return html("span", { class: "term iri" }, link, webLink(iri));
 }
 
 /**
  * @param {import("./terms.js").Term} term
  * @param {Map<string, string>} [declared] the query's own prefixes
+ * @returns {HTMLElement}
  */
-export function showTerm({ kind, value, language, datatype }, declared) {
+export function showTerm({ kind, value, language, datatype, parts }, declared) {
   if (kind === "iri") return showIri(value, declared);
+  if (parts) {
+    const shown = parts.map((part) => showTerm(part, declared));
+    return html("span", { class: "term triple" }, "<<(", ...shown, ")>>");
+  }
   const note = language ? `@${language}` : datatype && (shorten(datatype, declared) ?? datatype);
-  const text = value.length > LONGEST_TEXT ? `${value.slice(0, LONGEST_TEXT)}…` : value;
+  const longest = datatype?.includes("/geosparql#") ? LONGEST_GEOMETRY : LONGEST_TEXT;
+  const text = value.length > longest ? `${value.slice(0, longest)}…` : value;
+  const dir = language?.split("--")[1];
   return html("span", { class: `term ${kind}` },
-    html("bdi", {}, text), note && html("small", {}, note));
+    html("bdi", { dir }, text), note && html("small", {}, note));
 }

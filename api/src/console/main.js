@@ -1,16 +1,19 @@
 // The console's start: the colour theme, and the view that the address names.
 //
-// `query/`, `layout/` and `data/` are the three views, each with a `view.js` at its top, and
-// `plot/` draws their figures. The modules beside this one are what the views share.
+// `query/`, `layout/`, `data/` and `resource/` are the views, each with a `view.js` at its top.
+// `plot/` and `map/` draw their figures. The modules beside this one are what the views share.
 
 import { openData } from "./data/view.js";
 import { part } from "./dom.js";
 import { openLayout } from "./layout/view.js";
 import { openQuery } from "./query/view.js";
+import { openResource } from "./resource/view.js";
 import { saved } from "./saved.js";
 
 /** @type {Map<string, (parameters: URLSearchParams) => void>} */
-const VIEWS = new Map([["query", openQuery], ["layout", openLayout], ["data", openData]]);
+const VIEWS = new Map(Object.entries({
+  query: openQuery, layout: openLayout, data: openData, resource: openResource,
+}));
 
 function route() {
   const [, asked, parameters] = /^#?([^?]*)\??(.*)/s.exec(location.hash) ?? [];

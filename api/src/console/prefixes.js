@@ -1,26 +1,32 @@
-// Short names for namespaces: the customary ones, and ones made up for the loaded data.
+// Short names for namespaces: the dataset's own, the customary ones, and ones made up for the data.
+
+import { declaredPrefixes, tokenize } from "./query/tokens.js";
+import { json } from "./server.js";
+
+/** A demo that an earlier release made has no prefixes of its own. */
+const DEMO = [
+  { prefix: "demo", uri: "http://example.org/demo/" },
+  { prefix: "s", uri: "http://example.org/demo/schema#" },
+];
 
 /** @type {Map<string, string>} from prefix to namespace */
-export const prefixes = new Map(Object.entries({
-  rdf: "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
-  rdfs: "http://www.w3.org/2000/01/rdf-schema#",
-  xsd: "http://www.w3.org/2001/XMLSchema#",
-  owl: "http://www.w3.org/2002/07/owl#",
-  skos: "http://www.w3.org/2004/02/skos/core#",
-  prov: "http://www.w3.org/ns/prov#",
-  dcat: "http://www.w3.org/ns/dcat#",
-  dc: "http://purl.org/dc/elements/1.1/",
-  dcterms: "http://purl.org/dc/terms/",
-  foaf: "http://xmlns.com/foaf/0.1/",
-  schema: "http://schema.org/",
-  dbo: "http://dbpedia.org/ontology/",
-  dbp: "http://dbpedia.org/property/",
-  dbr: "http://dbpedia.org/resource/",
-  wd: "http://www.wikidata.org/entity/",
-  wdt: "http://www.wikidata.org/prop/direct/",
-  demo: "http://example.org/demo/",
-  s: "http://example.org/demo/schema#",
-}));
+export const prefixes = new Map();
+let fetched = "";
+
+/** Tells whether the server's prefixes have changed. A failure leaves the old ones in place. */
+export async function refreshPrefixes() {
+  /** @type {typeof DEMO | undefined} */
+  const known = await json("prefixes?customary=true").catch(() => undefined);
+  if (!known || JSON.stringify(known) === fetched) return false;
+  fetched = JSON.stringify(known);
+  prefixes.clear();
+  for (const { prefix, uri } of [...known, ...DEMO]) {
+    if (!prefixes.has(prefix)) prefixes.set(prefix, uri);
+  }
+  return true;
+}
+
+export const firstPrefixes = refreshPrefixes();
 
 /** A cautious part of what SPARQL allows after the colon without escapes. */
 const LOCAL = /^[\p{L}\d_][\p{L}\d_-]*$/u;
@@ -52,11 +58,10 @@ export function learnPrefixes(iris) {
  */
 export function shorten(iri, declared = new Map()) {
   const ours = [...prefixes].filter(([prefix]) => !declared.has(prefix));
-  for (const [prefix, namespace] of [...declared, ...ours]) {
-    const local = iri.slice(namespace.length);
-    if (iri.startsWith(namespace) && LOCAL.test(local)) return `${prefix}:${local}`;
-  }
-  return undefined;
+  const fitting = [...declared, ...ours].filter(([, namespace]) =>
+    iri.startsWith(namespace) && LOCAL.test(iri.slice(namespace.length)));
+  const best = fitting.find(([prefix]) => prefix || declared.has("")) ?? fitting[0];
+  return best && `${best[0]}:${iri.slice(best[1].length)}`;
 }
 
 /**
@@ -69,11 +74,22 @@ export const written = (iri) => shorten(iri) ?? `<${iri}>`;
 export const declaration = (prefix) => `PREFIX ${prefix}: <${prefixes.get(prefix)}>\n`;
 
 /**
+ * The declarations of the known prefixes that a query uses and does not declare.
+ * @param {string} query
+ */
+export function missingDeclarations(query) {
+  const names = tokenize(query).filter(({ kind }) => kind === "name");
+  const used = new Set(names.map(({ text }) => text.split(":")[0]));
+  const declared = declaredPrefixes(query);
+  const missing = [...prefixes.keys()].filter((one) => used.has(one) && !declared.has(one));
+  return missing.map(declaration).join("");
+}
+
+/**
  * Puts the declarations that a query needs before it.
  * @param {string} query
  */
 export function withPrefixes(query) {
-  const used = new Set(query.replace(/<[^\s>]*>/g, "").match(/\w+(?=:)/g));
-  const head = [...prefixes.keys()].filter((prefix) => used.has(prefix)).map(declaration).join("");
+  const head = missingDeclarations(query);
   return head ? `${head}\n${query}` : query;
 }

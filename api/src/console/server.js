@@ -5,6 +5,16 @@ import { saved } from "./saved.js";
 
 export const token = saved("sessionStorage", "token", "");
 
+/** The name of the dataset that the page shows. It is empty for the default one. */
+export const datasetName = new URLSearchParams(location.search).get("dataset") ?? "";
+
+/**
+ * The address of a route of the page's dataset, or under `$/` of the server.
+ * @param {string} path
+ */
+export const address = (path) =>
+  (datasetName && !path.startsWith("$/") ? `${encodeURIComponent(datasetName)}/${path}` : path);
+
 /** The server's refusal, in its own words. A status of 0 means that no whole answer came. */
 export class Refusal extends Error {
   /**
@@ -35,7 +45,8 @@ export function ownHeaders() {
  */
 export async function call(path, request = {}) {
   const headers = { ...ownHeaders(), ...request.headers };
-  const response = await fetch(path, { cache: "no-store", ...request, headers }).catch((error) => {
+  const sent = fetch(address(path), { cache: "no-store", ...request, headers });
+  const response = await sent.catch((error) => {
     throw request.signal?.aborted ? error : new Refusal(0, "");
   });
   if (!response.ok) throw new Refusal(response.status, await response.text());
@@ -57,6 +68,20 @@ export const json = async (path) => (await call(path)).json();
 export function post(path, fields, { accept = "*/*", signal } = {}) {
   const body = new URLSearchParams(fields);
   return call(path, { method: "POST", body, signal, headers: { Accept: accept } });
+}
+
+/** What the console's own queries start with, so that lists can leave them out. */
+export const OWN_QUERY = "# console\n";
+
+/**
+ * The rows of one of the console's own queries, over all graphs, with their terms still as text.
+ * @param {string} query
+ * @param {AbortSignal} [signal]
+ */
+export async function lookUp(query, signal) {
+  const settings = { format: "tsv", timeout: "10", "union-default-graph": "true" };
+  const response = await post("query", { query: OWN_QUERY + query, ...settings }, { signal });
+  return (await response.text()).split("\n").slice(1, -1).map((line) => line.split("\t"));
 }
 
 /**

@@ -2,10 +2,11 @@
 
 /**
  * @typedef {object} Term
- * @property {"iri" | "blank" | "literal" | "bare"} kind `bare` is a number or a boolean
+ * @property {"iri" | "blank" | "literal" | "bare" | "triple"} kind `bare` is a number or a boolean
  * @property {string} value
  * @property {string} [language]
  * @property {string} [datatype]
+ * @property {Term[]} [parts] those of a triple term
  */
 
 const QUOTED = /^"(.*)"(?:@([\w-]+)|\^\^<([^>]*)>)?$/s;
@@ -23,6 +24,10 @@ const unescaped = (text) =>
  * @returns {Term}
  */
 export function parseTerm(text) {
+  if (text.startsWith("<<(")) {
+    const parts = splitTriple(`${text.slice(4, -4)} .`).map(parseTerm);
+    return { kind: "triple", value: text, parts };
+  }
   if (text.startsWith("<")) return { kind: "iri", value: unescaped(text.slice(1, -1)) };
   if (text.startsWith("_:")) return { kind: "blank", value: text };
   const [, value, language, datatype] = QUOTED.exec(text) ?? [];

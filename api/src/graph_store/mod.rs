@@ -2,8 +2,12 @@
 //!
 //! A request names the default graph (`?default`), a named graph (`?graph=IRI`, or its own address
 //! below `/store/`), or with neither the whole dataset. `POST /store/` makes a new named graph.
+//!
+//! Any other route that leads here is one of Fuseki's. It answers an upload with counts in JSON, and does
+//! not delete the whole dataset.
 
 mod conditions;
+mod receipt;
 mod target;
 mod write;
 
@@ -17,10 +21,9 @@ use axum::http::header::{CACHE_CONTROL, ETAG, LOCATION, VARY};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
+use axum::routing::{MethodRouter, get, post};
 use hopgrid_query::Control;
 use hopgrid_storage::GraphScope;
-use hopgrid_storage::input::ReadReport;
 use oxrdf::BlankNode;
 
 use self::conditions::{Conditions, EntityTag};
@@ -30,8 +33,8 @@ use crate::admission::Admission;
 use crate::config::Config;
 use crate::dataset::Dataset;
 use crate::error::ApiError;
-use crate::reply::{self, Output, SEQUENCE};
-use crate::request::{Parameters, Upload, accepts_gzip, negotiate, own_iri};
+use crate::reply::{self, Output};
+use crate::request::{Parameters, Upload, accepts_gzip, negotiate};
 use crate::results::{ResultFormat, ResultWriter};
 
 pub(crate) struct GraphStore {
@@ -41,21 +44,35 @@ pub(crate) struct GraphStore {
 }
 
 impl GraphStore {
-    pub(crate) fn routes(self) -> Router {
-        let methods = get(read).put(change).post(change).delete(change);
-        (Router::new().route("/store", methods.clone()))
-            .route("/store/", methods.clone())
-            .route("/store/{*graph}", methods)
-            .with_state(Arc::new(self))
+    pub(crate) fn routes(self: &Arc<Self>) -> Router {
+        (Router::new().route("/store", methods()))
+            .route("/store/", methods())
+            .route("/store/{*graph}", methods())
+            .with_state(Arc::clone(self))
+    }
+
+    /// The further routes of a dataset that has a name.
+    pub(crate) fn fuseki_routes(self: &Arc<Self>) -> Router {
+        (Router::new().route("/data", methods()))
+            .route("/get", get(read))
+            .route("/upload", post(change))
+            .with_state(Arc::clone(self))
     }
 }
 
-async fn read(State(graphs): State<Arc<GraphStore>>, request: Parts) -> Result<Response, ApiError> {
+fn methods() -> MethodRouter<Arc<GraphStore>> {
+    get(read).put(change).post(change).delete(change)
+}
+
+pub(crate) async fn read(
+    State(graphs): State<Arc<GraphStore>>,
+    request: Parts,
+) -> Result<Response, ApiError> {
     let GraphStore { dataset, admission, .. } = &*graphs;
     let parameters = Parameters::of(&request.uri)?;
     dataset.catch_up(&parameters, &request.headers).await?;
     let snapshot = dataset.store.snapshot();
-    let target = Target::of(&request, &parameters)?;
+    let target = Target::of(dataset, &request, &parameters)?;
     let (scope, offers) = match &target {
         Target::Dataset if snapshot.graphs().is_empty() => (None, ResultFormat::DATASET_OR_GRAPH),
         Target::Dataset => (None, ResultFormat::DATASET),
@@ -76,7 +93,7 @@ async fn read(State(graphs): State<Arc<GraphStore>>, request: Parts) -> Result<R
         reply::head_only(format.content_type())
     } else {
         let write = move |out: &mut dyn Write| {
-            let mut writer = ResultWriter::new(format, out);
+            let mut writer = ResultWriter::new(format, out).with_prefixes(&snapshot);
             writer.graphs(&snapshot, scope)?;
             writer.finish(None)
         };
@@ -89,21 +106,26 @@ async fn read(State(graphs): State<Arc<GraphStore>>, request: Parts) -> Result<R
     Ok(response)
 }
 
-async fn change(
+pub(crate) async fn change(
     State(graphs): State<Arc<GraphStore>>,
     request: Request,
 ) -> Result<Response, ApiError> {
-    let GraphStore { config, admission, .. } = &*graphs;
+    let GraphStore { dataset, config, admission } = &*graphs;
     let (request, body): (Parts, Body) = request.into_parts();
     let parameters = Parameters::of(&request.uri)?;
-    let mut target = Target::of(&request, &parameters)?;
-    let mut location = None;
+    let mut target = Target::of(dataset, &request, &parameters)?;
+    let (mut location, is_fuseki) = (None, !request.uri.path().starts_with("/store"));
     match (&target, &request.method) {
         (Target::Dataset, &Method::POST) if request.uri.path() == "/store/" => {
             let path = format!("/store/{}", BlankNode::default().as_str());
-            let iri = own_iri(&request.headers, &path);
+            let iri = dataset.own_iri(&request.headers, &path);
             target = Target::named(&iri)?;
             location = HeaderValue::try_from(iri).ok();
+        }
+        (Target::Dataset, &Method::DELETE) if is_fuseki => {
+            return Err(ApiError::bad_request(
+                "name the graph to delete with `graph=IRI` or `default`; the update DROP ALL empties the dataset",
+            ));
         }
         // A mistyped `graph` must not empty the whole store.
         (Target::Dataset, _) => {
@@ -115,7 +137,7 @@ async fn change(
     options.lenient = parameters.switch("lenient")?;
     let address = match &target {
         Target::Named(name) => name.as_str().to_owned(),
-        _ => own_iri(&request.headers, request.uri.path()),
+        _ => dataset.own_iri(&request.headers, request.uri.path()),
     };
     let base = parameters.one("base")?.map(str::to_owned);
     let header = parameters.has("header").then(|| parameters.switch("header")).transpose()?;
@@ -126,7 +148,8 @@ async fn change(
         _ => Some(Upload::read(config, &admission.spools, &request.headers, body).await?),
     };
     let replaces = request.method != Method::POST;
-    let control = Control::default();
+    let (control, is_whole) = (Control::default(), matches!(target, Target::Dataset));
+    let gives_counts = is_fuseki && upload.is_some();
     let output = Output::new(
         admission,
         &request.headers,
@@ -147,22 +170,13 @@ async fn change(
     };
     let work = move |output: &mut Output| {
         let done = change.apply(&graphs.dataset.store)?;
-        output.status = if done.created { StatusCode::CREATED } else { StatusCode::NO_CONTENT };
-        output.headers.insert(SEQUENCE, done.sequence.into());
-        output.headers.insert("hopgrid-statements", done.read.statements.into());
         output.headers.extend(location.map(|location| (LOCATION, location)));
-        let ReadReport { skipped, skipped_statements, notes, .. } = done.read;
-        if skipped > 0 || !notes.is_empty() {
-            output.status = if done.created { StatusCode::CREATED } else { StatusCode::OK };
-            output.set_content_type("text/plain; charset=utf-8");
-        }
-        notes.iter().try_for_each(|note| writeln!(output, "{note}"))?;
-        if skipped > 0 {
-            output.headers.insert("hopgrid-skipped", skipped.into());
-            writeln!(output, "bad statements skipped: {skipped}")?;
-            skipped_statements.iter().try_for_each(|statement| writeln!(output, "{statement}"))?;
-        }
-        Ok(())
+        receipt::head(&done, graphs.dataset.store.snapshot().len(), output);
+        Ok(if gives_counts {
+            receipt::counts(&done, is_whole, output)
+        } else {
+            receipt::remarks(&done, output)
+        }?)
     };
     output.run(work).await
 }

@@ -4,8 +4,9 @@ use axum::http::request::Parts;
 use hopgrid_storage::{Snapshot, TermId};
 use oxrdf::NamedNode;
 
+use crate::dataset::Dataset;
 use crate::error::ApiError;
-use crate::request::{Parameters, own_iri};
+use crate::request::Parameters;
 
 #[derive(Clone)]
 pub(super) enum Target {
@@ -15,14 +16,20 @@ pub(super) enum Target {
 }
 
 impl Target {
-    pub(super) fn of(request: &Parts, parameters: &Parameters) -> Result<Self, ApiError> {
+    pub(super) fn of(
+        dataset: &Dataset,
+        request: &Parts,
+        parameters: &Parameters,
+    ) -> Result<Self, ApiError> {
         let path = request.uri.path();
-        let is_direct = !matches!(path, "/store" | "/store/");
+        let is_direct = path.strip_prefix("/store/").is_some_and(|name| !name.is_empty());
         match (is_direct, parameters.one("graph")?, parameters.has("default")) {
             (false, None, false) => Ok(Self::Dataset),
-            (false, None, true) => Ok(Self::Default),
+            (false, None, true) | (false, Some("default" | "urn:x-arq:DefaultGraph"), false) => {
+                Ok(Self::Default)
+            }
             (false, Some(iri), false) => Self::named(iri),
-            (true, None, false) => Self::named(&own_iri(&request.headers, path)),
+            (true, None, false) => Self::named(&dataset.own_iri(&request.headers, path)),
             _ => Err(ApiError::bad_request(
                 "name the graph in one way only: by its path, by `graph`, or by `default`",
             )),

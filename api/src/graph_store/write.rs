@@ -34,6 +34,8 @@ pub(super) struct Done {
     /// Whether the target is a named graph that did not exist before.
     pub(super) created: bool,
     pub(super) sequence: u64,
+    /// The quads that were new.
+    pub(super) added: u64,
     pub(super) read: ReadReport,
 }
 
@@ -72,7 +74,7 @@ impl Change {
         {
             sequence = store.write(|write| write.create_graph(name.as_ref().into()))?.sequence;
         }
-        Ok(Done { created, sequence, read: report.read })
+        Ok(Done { created, sequence, added: report.added, read: report.read })
     }
 
     /// Fails if the change may not follow `before`.
@@ -95,7 +97,12 @@ impl Change {
             self.check(&write.snapshot())?;
             write.drop_graph(name.as_ref().into(), |_| self.control.check().map_err(ApiError::from))
         })?;
-        Ok(Done { created: false, sequence: committed.sequence, read: ReadReport::default() })
+        Ok(Done {
+            created: false,
+            sequence: committed.sequence,
+            added: 0,
+            read: ReadReport::default(),
+        })
     }
 
     fn sources(&self) -> Result<Vec<Source<'_>>, ApiError> {

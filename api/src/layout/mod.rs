@@ -84,8 +84,7 @@ async fn status_after(
 
 /// The parameters come in the URL or as a form.
 async fn restart(routes: Shared, uri: Uri, form: Bytes) -> Result<Json<LayoutStatus>, ApiError> {
-    let mut parameters = Parameters::of(&uri)?;
-    parameters.add(form.trim_ascii())?;
+    let parameters = Parameters::with_form(&uri, &form)?;
     parameters.allow_only(&["dimensions", "from"]).map_err(|_| {
         ApiError::bad_request("a restart takes only `dimensions` and `from`, in the URL or a form")
     })?;

@@ -3,6 +3,7 @@
 //! The metrics here are read from the store and the system when Prometheus asks.
 
 mod cluster;
+mod datasets;
 mod layout;
 mod memory;
 mod process;
@@ -22,11 +23,13 @@ use prometheus::TextEncoder;
 use self::readings::Readings;
 use crate::admission::Admission;
 use crate::dataset::Dataset;
+use crate::datasets::Datasets;
 use crate::error::ApiError;
 use crate::lifecycle::Lifecycle;
 
 pub(crate) struct Monitor {
     pub(crate) dataset: Dataset,
+    pub(crate) datasets: Arc<Datasets>,
     pub(crate) admission: Arc<Admission>,
     pub(crate) lifecycle: Lifecycle,
     /// The limit on the memory of all queries.
@@ -38,6 +41,7 @@ impl Monitor {
     pub(crate) fn routes(self) -> Router {
         Router::new()
             .route("/metrics", get(metrics))
+            .route("/$/metrics", get(metrics))
             .route("/health", get(async || "ok\n"))
             .route("/ready", get(ready))
             .with_state(Arc::new(self))
@@ -51,6 +55,7 @@ impl Monitor {
         store::read(&stats, &mut readings);
         layout::read(store.optimizer(), &mut readings)?;
         cluster::read(store, &mut readings);
+        datasets::read(&self.datasets, &mut readings)?;
         process::read(&mut readings);
         readings.0.sort_by(|a, b| a.name().cmp(b.name()));
         TextEncoder::new().encode_to_string(&readings.0)

@@ -73,6 +73,26 @@ impl HttpClient {
         self.send(url, Request { accept: "*/*", token, ..Request::default() })
     }
 
+    /// The response to a request with a body, whatever its status. A redirect is not followed.
+    pub fn submit(
+        &self,
+        (method, url): (&str, &str),
+        headers: &[(&str, &str)],
+        body: &mut dyn Read,
+    ) -> io::Result<Download> {
+        let start = axum::http::Request::builder().method(method).uri(self.allowed(url)?);
+        let request =
+            headers.iter().fold(start, |request, &(name, value)| request.header(name, value));
+        let request = request.body(ureq::SendBody::from_reader(body)).map_err(io::Error::other)?;
+        Ok(self.download(url, self.agent().run(request).map_err(|error| self.explain(error))?))
+    }
+
+    fn download(&self, url: &str, response: axum::http::Response<ureq::Body>) -> Download {
+        let (head, body) = response.into_parts();
+        let body = Box::new(Body { reader: body.into_reader(), client: self.clone() });
+        Download { url: url.to_owned(), status: head.status, headers: head.headers, body }
+    }
+
     /// An RDF document, if the host sends it whole.
     pub fn get_document(&self, url: &str) -> io::Result<Download> {
         self.send(url, Request::document())?.complete()
@@ -97,11 +117,10 @@ impl HttpClient {
                     prepare(self.agent().post(uri), request).send_form([("query", query)])
                 }
             };
-            let (head, body) = response.map_err(|error| self.explain(error))?.into_parts();
-            let location = header(&head.headers, LOCATION);
-            if !head.status.is_redirection() || location.is_empty() {
-                let body = Box::new(Body { reader: body.into_reader(), client: self.clone() });
-                return Ok(Download { url, status: head.status, headers: head.headers, body });
+            let download = self.download(&url, response.map_err(|error| self.explain(error))?);
+            let location = header(&download.headers, LOCATION);
+            if !download.status.is_redirection() || location.is_empty() {
+                return Ok(download);
             }
             url = resolve(&url, location);
             request.token = None;
@@ -197,6 +216,11 @@ pub struct Download {
 }
 
 impl Download {
+    /// A header's text, which is empty if it is absent.
+    pub fn header(&self, name: &str) -> &str {
+        header(&self.headers, name)
+    }
+
     /// The media type, in lower case and without parameters, whether or not a semicolon leads them.
     pub fn media_type(&self) -> String {
         let mut parts = header(&self.headers, CONTENT_TYPE).split([';', ',', ' ', '\t']);
@@ -229,7 +253,7 @@ impl Download {
     /// need not be counted. When its time is up it sends what it has, with `X-SQL-State: S1TAT` or
     /// `X-SPARQL-Anytime`. The status may be 200 or 206 in both cases.
     pub(super) fn complete(self) -> io::Result<Self> {
-        let value = |name: &str| header(&self.headers, name);
+        let value = |name: &str| self.header(name);
         let mark = if !self.status.is_success() {
             return Err(io::Error::other(format!("it answered {}", self.status)));
         } else if self.headers.contains_key("x-sparql-maxrows") {

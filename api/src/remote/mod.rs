@@ -14,6 +14,7 @@ mod hosts;
 mod http;
 mod solutions;
 
+use std::collections::BTreeMap;
 use std::io;
 use std::time::{Duration, Instant};
 
@@ -78,6 +79,15 @@ impl Remote for Client {
         control: &Control,
         each: &mut dyn FnMut(QuadRef<'_>) -> Result<(), QueryError>,
     ) -> Result<(), QueryError> {
+        self.load_with_prefixes(url, control, each).map(drop)
+    }
+
+    fn load_with_prefixes(
+        &self,
+        url: &str,
+        control: &Control,
+        each: &mut dyn FnMut(QuadRef<'_>) -> Result<(), QueryError>,
+    ) -> Result<BTreeMap<String, String>, QueryError> {
         let mut options = self.read.clone();
         let contexts = self.http.context_loader_under(&self.contexts, Some(control.clone()));
         options.context_loader = Some(contexts);
@@ -88,7 +98,9 @@ impl Remote for Client {
                 chunk.iter().try_for_each(&mut *each).map_err(FetchError::Query)
             })
         };
-        read().map(drop).map_err(|failure| failure.into_query_error(url, control))
+        read()
+            .map(|report| report.prefixes)
+            .map_err(|failure| failure.into_query_error(url, control))
     }
 }
 

@@ -3,7 +3,7 @@
 /// A media type and its parameters. A space or a comma may stand where a semicolon belongs.
 #[derive(Clone, Copy)]
 pub(crate) struct MediaType<'a> {
-    pub(super) essence: &'a str,
+    pub(crate) essence: &'a str,
     parameters: &'a str,
 }
 

@@ -15,6 +15,12 @@ impl Parameters {
         Ok(parameters)
     }
 
+    /// Those of the URL, and of a body that is a small form.
+    pub(crate) fn with_form(uri: &axum::http::Uri, form: &[u8]) -> Result<Self, ApiError> {
+        let mut parameters = Self::of(uri)?;
+        parameters.add(form.trim_ascii()).map(|()| parameters)
+    }
+
     /// Adds the pairs of URL-encoded text.
     pub(crate) fn add(&mut self, encoded: &[u8]) -> Result<(), ApiError> {
         // Each pair costs far more memory than the two bytes that it may take to send.

@@ -9,7 +9,7 @@ use std::io::{self, Write};
 pub use hopgrid_formats::output::ResultFormat;
 use hopgrid_formats::output::Writer;
 use hopgrid_query::{Report, Rows, Sink};
-use hopgrid_storage::{GraphScope, Snapshot, TermId};
+use hopgrid_storage::{GraphScope, Prefixes, Snapshot, TermId};
 use oxrdf::Variable;
 
 pub(crate) use self::meta::{move_meta_first, random_hops};
@@ -37,6 +37,11 @@ impl<W: Write> ResultWriter<W> {
     /// A writer of `format`, which should be one of [`ResultFormat::for_form`].
     pub fn new(format: ResultFormat, out: W) -> Self {
         Self { writer: Writer::new(format, out), width: 0 }
+    }
+
+    /// Has Turtle and TriG use a store's prefixes.
+    pub fn with_prefixes(self, snapshot: &Snapshot) -> Self {
+        Self { writer: self.writer.with_prefixes(|| Prefixes::new(snapshot.prefixes())), ..self }
     }
 
     /// Writes a whole graph, or with no `scope` the whole dataset, in place of a query's results.

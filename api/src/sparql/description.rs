@@ -14,7 +14,7 @@ use super::Endpoint;
 use crate::error::ApiError;
 use crate::metrics::OperationKind;
 use crate::reply;
-use crate::request::{Parameters, negotiate, own_iri};
+use crate::request::{Parameters, negotiate};
 
 /// The most predicates, and the most graphs, that are described one by one.
 const LISTED: usize = 1000;
@@ -28,7 +28,7 @@ pub(super) async fn answer(
     use ResultFormat::*;
     let offers = [Turtle, NTriples, RdfXml, JsonLd, NQuads, TriG];
     let format = negotiate(&request.headers, parameters, &offers)?;
-    let address = own_iri(&request.headers, request.uri.path());
+    let address = endpoint.dataset.own_iri(&request.headers, request.uri.path());
     let shared = Arc::clone(endpoint);
     let write = move |out: &mut dyn Write| {
         let mut description = Description(Writer::new(format, out));
@@ -80,10 +80,6 @@ impl<W: Write> Description<W> {
         if only != Some(OperationKind::Update) {
             say(sd("supportedLanguage"), sd("SPARQL10Query"))?;
             say(sd("supportedLanguage"), sd("SPARQL11Query"))?;
-            if cfg!(feature = "rdf-12") {
-                say(sd("supportedLanguage"), sd("SPARQLQuery"))?;
-                say(sd("supportedVersion"), iri("http://www.w3.org/ns/sparql#", "version-1.2"))?;
-            }
             let result_formats = [
                 "SPARQL_Results_JSON",
                 "SPARQL_Results_XML",

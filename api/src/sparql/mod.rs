@@ -1,4 +1,4 @@
-//! The SPARQL 1.1 Protocol, at `/sparql`, `/query` and `/update`.
+//! The SPARQL 1.1 Protocol, at `/query` and `/update`, and for both at once.
 //!
 //! This module works out what a request asks for; [`query`], [`update`] and [`description`] answer.
 
@@ -16,7 +16,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
-use hopgrid_query::{Control, Limits, Report, SyntaxLimits};
+use hopgrid_query::{Control, Limits, Options, Report, SyntaxError, SyntaxLimits};
 
 use crate::access::{Access, Need};
 use crate::admission::Admission;
@@ -25,8 +25,9 @@ use crate::dataset::Dataset;
 use crate::error::{ApiError, Cause};
 use crate::lifecycle::{Lifecycle, Phase};
 use crate::metrics::OperationKind;
+use crate::prefixes;
 use crate::queries::{Queries, Ticket};
-use crate::request::{LineEndGuard, MediaType, Parameters, Text, header, own_iri};
+use crate::request::{LineEndGuard, MediaType, Parameters, Text, header};
 use crate::results::random_hops;
 
 /// The SPARQL endpoint of one dataset.
@@ -40,19 +41,22 @@ pub(crate) struct Endpoint {
 }
 
 impl Endpoint {
-    pub(crate) fn routes(self) -> Router {
+    pub(crate) fn routes(self: &Arc<Self>) -> Router {
         Router::new()
-            .route("/sparql", methods(None))
-            .route("/sparql/", methods(None))
-            .route("/query", methods(Some(OperationKind::Query)))
-            .route("/update", methods(Some(OperationKind::Update)))
-            .with_state(Arc::new(self))
+            .route("/query", methods(OperationKind::Query))
+            .route("/update", methods(OperationKind::Update))
+            .with_state(Arc::clone(self))
+    }
+
+    /// The error for a text that does not parse, with any declaration that it lacks.
+    fn refusal(&self, error: SyntaxError, text: &str) -> ApiError {
+        prefixes::advise(error, text, self.dataset.store.snapshot().prefixes()).into()
     }
 }
 
-/// The methods of a route for `only` one kind of operation, or for both.
-fn methods(only: Option<OperationKind>) -> MethodRouter<Arc<Endpoint>> {
-    let handler = move |State(endpoint), request: Request| answer(endpoint, only, request);
+/// The methods of a route for `only` one kind of operation.
+fn methods(only: OperationKind) -> MethodRouter<Arc<Endpoint>> {
+    let handler = move |State(endpoint), request: Request| answer(endpoint, Some(only), request);
     get(handler).post(handler)
 }
 
@@ -68,8 +72,19 @@ struct Operation {
     _body: Option<Text>,
 }
 
+impl Operation {
+    /// The options of a request that asks for the union as its default graph.
+    fn own_options(&self, dataset: &Dataset) -> Result<Option<Options>, ApiError> {
+        Ok(self.parameters.switch("union-default-graph")?.then(|| {
+            let mut options = dataset.options.clone();
+            options.union_default_graph = true;
+            options
+        }))
+    }
+}
+
 /// The rarer cases are boxed, because this future is copied about with room for the largest.
-async fn answer(
+pub(crate) async fn answer(
     endpoint: Arc<Endpoint>,
     only: Option<OperationKind>,
     request: Request,
@@ -103,7 +118,7 @@ async fn answer(
     let control = Control::new(limits.clone());
     let ticket = Ticket::new(&endpoint.queries, kind, &text, &control);
     let id = ticket.id();
-    let base = own_iri(&request.headers, request.uri.path());
+    let base = endpoint.dataset.own_iri(&request.headers, request.uri.path());
     let (syntax, headers) = (endpoint.config.syntax_limits(), request.headers);
     let operation = Operation { text, base, syntax, parameters, headers, _body: body };
     let response = match kind {

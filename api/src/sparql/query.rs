@@ -12,7 +12,7 @@ use std::time::Duration;
 use axum::http::HeaderValue;
 use axum::http::header::{CONTENT_DISPOSITION, USER_AGENT, VARY};
 use axum::response::Response;
-use hopgrid_query::{Control, Limits, Query, QueryError, Report, Rows, Sink};
+use hopgrid_query::{Control, Limits, Options, Query, QueryError, Report, Rows, Sink};
 use oxrdf::Variable;
 
 use super::{Endpoint, Operation, add_hop_headers};
@@ -44,7 +44,7 @@ pub(super) async fn answer(
 
     let mut parsed = None;
     if operation.text.len() <= INLINE_TEXT {
-        let job = match Job::new(&operation) {
+        let job = match Job::new(endpoint, &operation) {
             Ok(job) => job,
             Err(error) => return ticket.finish(None, Err(error)),
         };
@@ -58,7 +58,9 @@ pub(super) async fn answer(
     }
 
     let endpoint = endpoint.clone();
-    let work = move |output: &mut Output| match parsed.map_or_else(|| Job::new(&operation), Ok) {
+    let work = move |output: &mut Output| match parsed
+        .map_or_else(|| Job::new(&endpoint, &operation), Ok)
+    {
         Ok(job) => {
             let (report, result) = job.run(&endpoint, &control, &ticket, output);
             drop(operation);
@@ -74,12 +76,14 @@ struct Job {
     query: Query,
     format: Option<ResultFormat>,
     with_meta: bool,
+    options: Option<Options>,
 }
 
 impl Job {
-    fn new(operation: &Operation) -> Result<Self, ApiError> {
+    fn new(endpoint: &Endpoint, operation: &Operation) -> Result<Self, ApiError> {
         let Operation { text, base, syntax, parameters, headers, .. } = operation;
-        let mut query = Query::parse_with(text, Some(base), *syntax)?;
+        let mut query = Query::parse_with(text, Some(base), *syntax)
+            .map_err(|error| endpoint.refusal(error, text))?;
         let default = parameters.iris("default-graph-uri")?;
         let named = parameters.iris("named-graph-uri")?;
         if !default.is_empty() || !named.is_empty() {
@@ -93,7 +97,7 @@ impl Job {
             true => parameters.switch("meta")?,
             false => !header(headers, USER_AGENT).starts_with("Oxigraph"),
         };
-        Ok(Self { query, format, with_meta })
+        Ok(Self { query, format, with_meta, options: operation.own_options(&endpoint.dataset)? })
     }
 
     fn run(
@@ -109,18 +113,15 @@ impl Job {
             let download = HeaderValue::from_static("attachment; filename=\"results.csv\"");
             output.headers.insert(CONTENT_DISPOSITION, download);
         }
+        let snapshot = endpoint.dataset.store.snapshot();
+        let options = self.options.as_ref().unwrap_or(&endpoint.dataset.options);
         let run = |sink: &mut dyn Sink| {
-            let outcome = self.query.run(
-                &endpoint.dataset.store.snapshot(),
-                &endpoint.dataset.options,
-                control,
-                sink,
-            );
+            let outcome = self.query.run(&snapshot, options, control, sink);
             (outcome.report, outcome.result)
         };
         let (report, result) = match self.format {
             Some(format) => {
-                let mut writer = ResultWriter::new(format, &mut *output);
+                let mut writer = ResultWriter::new(format, &mut *output).with_prefixes(&snapshot);
                 let (report, result) = run(&mut writer);
                 let written = result.map(|()| writer.finish(self.with_meta.then_some(&report)));
                 (report, written)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::http::StatusCode;
 use axum::http::header::IF_MATCH;
 use axum::response::Response;
-use hopgrid_query::{Control, Update};
+use hopgrid_query::{Control, Options, Update};
 
 use super::{Endpoint, Operation, add_hop_headers};
 use crate::error::ApiError;
@@ -26,8 +26,11 @@ pub(super) async fn answer(
     ticket.start();
     let endpoint = endpoint.clone();
     let work = move |output: &mut Output| {
-        let outcome = match parse(&operation) {
-            Ok(update) => update.run(&endpoint.dataset.store, &endpoint.dataset.options, &control),
+        let dataset = &endpoint.dataset;
+        let outcome = match parse(&endpoint, &operation) {
+            Ok((update, own)) => {
+                update.run(&dataset.store, own.as_ref().unwrap_or(&dataset.options), &control)
+            }
             Err(error) => return ticket.finish(None, Err(error)),
         };
         output.status = StatusCode::NO_CONTENT;
@@ -39,7 +42,10 @@ pub(super) async fn answer(
     output.run(work).await
 }
 
-fn parse(operation: &Operation) -> Result<Update, ApiError> {
+fn parse(
+    endpoint: &Endpoint,
+    operation: &Operation,
+) -> Result<(Update, Option<Options>), ApiError> {
     let Operation { text, base, syntax, parameters, headers, .. } = operation;
     // An endpoint has no entity tag, and to ignore the condition would overwrite without a word.
     if !matches!(header(headers, IF_MATCH), "" | "*") {
@@ -53,11 +59,12 @@ fn parse(operation: &Operation) -> Result<Update, ApiError> {
             "an update cannot be explained without applying it; explain its WHERE as a query",
         ));
     }
-    let mut update = Update::parse_with(text, Some(base), *syntax)?;
+    let mut update = Update::parse_with(text, Some(base), *syntax)
+        .map_err(|error| endpoint.refusal(error, text))?;
     let default = parameters.iris("using-graph-uri")?;
     let named = parameters.iris("using-named-graph-uri")?;
     if !default.is_empty() || !named.is_empty() {
         update.set_dataset(default, named)?;
     }
-    Ok(update)
+    Ok((update, operation.own_options(&endpoint.dataset)?))
 }

@@ -11,7 +11,7 @@ use super::document::Document;
 use super::options::MAX_LISTED;
 use super::position::printable;
 use super::{Chunk, InputError, SyntaxError, iri, is_language_tag};
-use crate::{FlatTerm, InvalidTriple, TermView, split_direction, with_new_labels};
+use crate::{FlatTerm, InvalidTriple, Prefixes, TermView, split_direction, with_new_labels};
 
 /// Prefixes, bases and entities let a little text stand for long terms. Each byte of text earns
 /// this much allowance; a term's bytes cost one each, and `NEW_TERM_COST` each if it is new.
@@ -34,6 +34,8 @@ pub(super) struct Parsed {
     pub(super) faults: Vec<SyntaxError>,
     /// A note on the document, for the report.
     pub(super) note: Option<String>,
+    /// The prefixes that the block declares, with their namespaces.
+    pub(super) prefixes: Vec<(String, String)>,
 }
 
 /// Why a statement was refused. A flaw becomes a [`SyntaxError`] once its position is known.
@@ -88,6 +90,16 @@ impl<'a> Builder<'a> {
         };
         builder.allow(text_bytes);
         builder
+    }
+
+    /// Notes prefixes for the report.
+    pub(super) fn declare<'p>(&mut self, prefixes: impl Iterator<Item = (&'p str, &'p str)>) {
+        let room = Prefixes::MOST - self.parsed.prefixes.len();
+        let usable =
+            prefixes.filter(|(prefix, namespace)| Prefixes::check(prefix, namespace).is_ok());
+        self.parsed
+            .prefixes
+            .extend(usable.take(room).map(|(prefix, iri)| (prefix.into(), iri.into())));
     }
 
     /// Raises the limit on the size of expanded terms, because more text has been read.

@@ -174,7 +174,12 @@ fn list_files<'a>(
 
 /// Adds the counts of a parsed block to the report and the progress, and returns its statements.
 fn record(parsed: Parsed, report: &mut ReadReport, options: &ReadOptions) -> Chunk {
-    let Parsed { chunk, skipped, faults, note } = parsed;
+    let Parsed { chunk, skipped, faults, note, prefixes } = parsed;
+    for (prefix, namespace) in prefixes {
+        if report.prefixes.len() < crate::Prefixes::MOST {
+            report.prefixes.entry(prefix).or_insert(namespace);
+        }
+    }
     if let Some(note) = note {
         report.add_note(note);
     }
@@ -182,6 +187,8 @@ fn record(parsed: Parsed, report: &mut ReadReport, options: &ReadOptions) -> Chu
     report.skipped_statements.extend(faults.into_iter().take(room));
     report.skipped += skipped;
     report.statements += chunk.quads().len() as u64;
+    report.in_named_graphs +=
+        chunk.quads().iter().filter(|quad| quad[3] != Chunk::DEFAULT_GRAPH).count() as u64;
     if let Some(progress) = &options.progress {
         progress.statements.store(report.statements, Relaxed);
     }

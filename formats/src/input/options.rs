@@ -1,5 +1,6 @@
 //! How to read, how far the reading has come, and what it found.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -99,6 +100,11 @@ pub struct ReadReport {
     pub documents: u64,
     /// The statements that were handed over, repeats included.
     pub statements: u64,
+    /// Those of them that belong to a named graph.
+    pub in_named_graphs: u64,
+    /// The namespace of each prefix that the documents declare. Of two for one prefix, it is the earlier
+    /// document's.
+    pub prefixes: BTreeMap<String, String>,
     /// The bad statements that a lenient read skipped.
     pub skipped: u64,
     /// The first thousand of those, each with its place and its fault.

@@ -27,7 +27,7 @@ use std::io::{self, Write};
 pub use format::{QueryForm, ResultFormat};
 use oxrdf::Variable;
 
-use crate::TermView;
+use crate::{Prefixes, TermView};
 
 /// The writer buffers about this much text, which is little enough to stay in the CPU's cache.
 const BUFFER: usize = 32 << 10;
@@ -38,6 +38,9 @@ trait Syntax {
     fn start(&mut self, out: &mut Vec<u8>, variables: &[Variable]);
 
     fn row(&mut self, out: &mut Vec<u8>, row: &[Option<TermView<'_>>]) -> Result<(), Unwritable>;
+
+    /// Takes the prefixes to write IRIs with, if the syntax has such.
+    fn use_prefixes(&mut self, _prefixes: &dyn Fn() -> Prefixes) {}
 
     /// Closes what `start` opened.
     fn end(&mut self, _out: &mut Vec<u8>) {}
@@ -105,6 +108,12 @@ impl<W: Write> Writer<W> {
             F::JsonLd => Box::<json_ld::JsonLd>::default(),
         };
         Self { syntax, buffer: Vec::with_capacity(BUFFER / 4), has_rows: false, out }
+    }
+
+    /// Has Turtle and TriG declare some prefixes and use them. No other format asks for them.
+    pub fn with_prefixes(mut self, prefixes: impl Fn() -> Prefixes) -> Self {
+        self.syntax.use_prefixes(&prefixes);
+        self
     }
 
     /// Opens a document of rows. The graph formats take no variables.

@@ -1,6 +1,6 @@
 //! The Turtle family: N-Triples, N-Quads, Turtle and TriG.
 
-use crate::TermView;
+use crate::{Prefixes, TermView};
 use oxrdf::Variable;
 
 use super::{CurrentTerm, Syntax, Unwritable, escape, push, statement};
@@ -16,7 +16,7 @@ pub(super) fn term(out: &mut Vec<u8>, term: TermView<'_>) {
             escape::quoted(out, value);
             push!(out, "@", language);
         }
-        _ if let Some(parts) = term.as_triple() => triple(out, parts),
+        _ if let Some(parts) = term.as_triple() => triple(out, parts, self::term),
         TermView::Typed { value, datatype } => {
             escape::quoted(out, value);
             push!(out, "^^<", datatype, ">");
@@ -25,7 +25,11 @@ pub(super) fn term(out: &mut Vec<u8>, term: TermView<'_>) {
 }
 
 #[cold]
-fn triple(out: &mut Vec<u8>, parts: [TermView<'_>; 3]) {
+fn triple(
+    out: &mut Vec<u8>,
+    parts: [TermView<'_>; 3],
+    mut term: impl FnMut(&mut Vec<u8>, TermView<'_>),
+) {
     push!(out, "<<( ");
     for part in parts {
         term(out, part);
@@ -85,6 +89,49 @@ pub(super) struct Turtle {
     graph: CurrentTerm,
     subject: CurrentTerm,
     predicate: CurrentTerm,
+    /// It is absent if there is no prefix.
+    short: Option<ShortNames>,
+}
+
+/// Writes terms with prefixes.
+struct ShortNames {
+    prefixes: Prefixes,
+    is_declared: bool,
+    iri: String,
+}
+
+impl ShortNames {
+    /// Declares the prefixes, unless that has been done.
+    fn declare(&mut self, out: &mut Vec<u8>) {
+        if !std::mem::replace(&mut self.is_declared, true) {
+            self.prefixes
+                .iter()
+                .for_each(|(prefix, iri)| push!(out, "@prefix ", prefix, ": <", iri, "> .\n"));
+            out.push(b'\n');
+        }
+    }
+
+    fn term(&mut self, out: &mut Vec<u8>, view: TermView<'_>) {
+        match view {
+            TermView::Iri { namespace, local } => {
+                self.iri.clear();
+                self.iri.extend([namespace, local]);
+                match self.prefixes.shorten(&self.iri) {
+                    Some((prefix, local)) => push!(out, prefix, ":", local),
+                    None => term(out, view),
+                }
+            }
+            _ if let Some(parts) = view.as_triple() => {
+                triple(out, parts, |out, part| self.term(out, part))
+            }
+            TermView::Typed { value, datatype } if !can_be_bare(value, datatype) => {
+                escape::quoted(out, value);
+                push!(out, "^^");
+                self.term(out, TermView::Iri { namespace: "", local: datatype });
+            }
+            _ => short_term(out, view),
+        }
+    }
 }
 
 impl Syntax for Turtle {
@@ -92,23 +139,33 @@ impl Syntax for Turtle {
 
     fn row(&mut self, out: &mut Vec<u8>, row: &[Option<TermView<'_>>]) -> Result<(), Unwritable> {
         let ([subject, predicate, object], graph) = statement(row)?;
+        self.short.iter_mut().for_each(|short| short.declare(out));
         self.enter(out, graph);
         let is_open = self.subject.is_some();
         let new_predicate = self.predicate.change_to(Some(predicate));
         if self.subject.change_to(Some(subject)) {
             push!(out, if is_open { " .\n" } else { "" });
-            out.extend_from_slice(&self.subject.spelling);
+            self.term(out, subject);
             out.push(b' ');
-            out.extend_from_slice(&self.predicate.spelling);
+            self.verb(out, predicate);
         } else if new_predicate {
             push!(out, " ;\n\t");
-            out.extend_from_slice(&self.predicate.spelling);
+            self.verb(out, predicate);
         } else {
             push!(out, " ,");
         }
         out.push(b' ');
-        short_term(out, object);
+        self.term(out, object);
         Ok(())
+    }
+
+    fn use_prefixes(&mut self, prefixes: &dyn Fn() -> Prefixes) {
+        let prefixes = Some(prefixes()).filter(|prefixes| prefixes.iter().next().is_some());
+        self.short = prefixes.map(|prefixes| ShortNames {
+            prefixes,
+            is_declared: false,
+            iri: String::new(),
+        });
     }
 
     fn end(&mut self, out: &mut Vec<u8>) {
@@ -118,13 +175,30 @@ impl Syntax for Turtle {
 }
 
 impl Turtle {
+    fn term(&mut self, out: &mut Vec<u8>, view: TermView<'_>) {
+        match &mut self.short {
+            Some(short) => short.term(out, view),
+            None => short_term(out, view),
+        }
+    }
+
+    /// Writes the current predicate.
+    fn verb(&mut self, out: &mut Vec<u8>, predicate: TermView<'_>) {
+        const TYPE: &[u8] = b"<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>";
+        if self.short.is_some() && self.predicate.spelling == TYPE {
+            out.push(b'a');
+        } else {
+            self.term(out, predicate);
+        }
+    }
+
     fn enter(&mut self, out: &mut Vec<u8>, graph: Option<TermView<'_>>) {
         let was_named = self.graph.is_some();
         if self.graph.change_to(graph) {
             self.end_subject(out);
             push!(out, if was_named { "}\n" } else { "" });
-            if self.graph.is_some() {
-                out.extend_from_slice(&self.graph.spelling);
+            if let Some(graph) = graph {
+                self.term(out, graph);
                 push!(out, " {\n");
             }
         }

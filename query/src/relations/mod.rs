@@ -6,10 +6,12 @@
 //! | module | its relation |
 //! | --- | --- |
 //! | `triple_term` | a triple term and its parts |
+//! | `label` | a resource and its label, for `SERVICE wikibase:label` |
 //! | `text` | `text:query` |
 //! | `spatial` | two geometries that a filter tests, and the index that finds them |
 //! | `topology` | predicates such as `geo:sfWithin` |
 
+pub(crate) mod label;
 #[cfg(feature = "geo")]
 pub(crate) mod spatial;
 #[cfg(feature = "text")]

@@ -47,6 +47,10 @@ impl SyntaxError {
     pub fn excerpt(&self) -> &str {
         &self.excerpt
     }
+
+    pub(super) fn reworded(self, message: String) -> Self {
+        Self { message, ..self }
+    }
 }
 
 impl fmt::Display for SyntaxError {

@@ -13,7 +13,7 @@
 //! | `scan` | the pre-scan: a file for each part of the grammar, and a fast path for simple queries |
 //! | `limits` | how deep and large a request may be |
 //! | `repair`, `literals` | the repairs of the tree |
-//! | `error` | messages that point at their cause |
+//! | `error`, `prefixes` | messages that point at their cause, and that give missing declarations |
 //! | `differential` | tests that compare all of these with `spargebra` alone |
 //!
 //! A tree that comes back is at most [`limits::MAX_HEIGHT`] levels high, so it can be dropped
@@ -26,6 +26,7 @@ mod lexer;
 mod limits;
 mod line_ends;
 mod literals;
+mod prefixes;
 mod repair;
 mod scan;
 #[cfg(test)]
@@ -124,6 +125,25 @@ pub(crate) fn service_query(inner: &GraphPattern) -> Option<&str> {
         GraphPattern::Filter { expr: Expression::Literal(text), .. } => Some(text.value()),
         _ => None,
     }
+}
+
+/// The service that gives labels in Wikidata's queries. It is answered from the store.
+pub(crate) const LABEL_SERVICE: &str = "http://wikiba.se/ontology#label";
+
+/// The endings of the variables that the label service fills unasked, each with its property.
+pub(crate) const LABEL_ENDINGS: [(&str, &str); 3] = [
+    ("AltLabel", "http://www.w3.org/2004/02/skos/core#altLabel"),
+    ("Label", "http://www.w3.org/2000/01/rdf-schema#label"),
+    ("Description", "http://schema.org/description"),
+];
+
+/// The pattern that a call of the label service holds, and the names of all the request's variables that have
+/// one of the [`LABEL_ENDINGS`].
+pub(crate) fn label_request(
+    inner: &GraphPattern,
+) -> Option<(&GraphPattern, impl Iterator<Item = &str>)> {
+    let GraphPattern::Filter { inner: pattern, .. } = inner else { return None };
+    Some((pattern, service_query(inner)?.split_whitespace()))
 }
 
 fn parse<T>(

@@ -14,6 +14,7 @@ use crate::{Control, Options, QueryError};
 /// The statements of a document that `LOAD` has fetched.
 pub(super) struct Document {
     quads: Vec<Quad>,
+    prefixes: std::collections::BTreeMap<String, String>,
     _memory: Reservation,
 }
 
@@ -28,7 +29,7 @@ impl Document {
         let (mut quads, mut memory) = (Vec::new(), control.reserve());
         let fetched =
             options.remote_for(source.as_str()).map_err(QueryError::from).and_then(|remote| {
-                remote.load(source.as_str(), control, &mut |quad| {
+                remote.load_with_prefixes(source.as_str(), control, &mut |quad| {
                     check_term(quad.object, source.as_str())?;
                     memory.grow(quad_bytes(quad))?;
                     quads.push(quad.into_owned());
@@ -36,7 +37,7 @@ impl Document {
                 })
             });
         match fetched {
-            Ok(()) => Ok(Some(Self { quads, _memory: memory })),
+            Ok(prefixes) => Ok(Some(Self { quads, prefixes, _memory: memory })),
             Err(QueryError::Remote(_)) if silent => Ok(None),
             Err(error) => Err(error),
         }
@@ -49,6 +50,7 @@ impl Document {
         destination: GraphNameRef<'_>,
     ) -> Result<(), QueryError> {
         writer.create(destination)?;
+        writer.keep_prefixes(&self.prefixes)?;
         self.quads.iter().map(Quad::as_ref).try_for_each(|quad| {
             let graph_name =
                 if quad.graph_name.is_default_graph() { destination } else { quad.graph_name };

@@ -70,6 +70,13 @@ impl<'a> Writer<'a> {
         self.control.check()
     }
 
+    pub(super) fn keep_prefixes(
+        &mut self,
+        declared: &std::collections::BTreeMap<String, String>,
+    ) -> Result<(), QueryError> {
+        Ok(self.transaction.keep_prefixes(declared)?)
+    }
+
     pub(super) fn insert(&mut self, quad: QuadRef<'_>) -> Result<(), QueryError> {
         self.changes += u64::from(self.transaction.insert(quad)?);
         self.spend(quad_bytes(quad))

@@ -57,3 +57,18 @@ fn graphs_and_their_sizes_are_listed_without_reading_a_triple() {
         );
     }
 }
+
+#[test]
+fn jenas_names_stand_for_the_union_and_the_default_graph() {
+    let store = Fixture::new(":a :n 1 . GRAPH :g { :a :n 2, 3 } GRAPH :h { :a :n 3, 4 }");
+    let [union, default] = ["<urn:x-arq:UnionGraph>", "<urn:x-arq:DefaultGraph>"];
+    for (rest, expected) in [
+        (format!("{{ GRAPH {union} {{ :a :n ?n }} }}"), "2 3 4"),
+        (format!("{{ GRAPH :g {{ GRAPH {default} {{ :a :n ?n }} }} }}"), "1"),
+        (format!("FROM {union} {{ ?s :n ?n }}"), "2 3 4"),
+        (format!("FROM {union} FROM {default} {{ ?s :n ?n }}"), "1 2 3 4"),
+        (format!("FROM :h FROM {default} {{ ?s ?p ?n }}"), "1 3 4"),
+    ] {
+        assert_eq!(store.sorted(&format!("SELECT ?n {rest}")).join(" "), expected, "{rest}");
+    }
+}

@@ -10,6 +10,7 @@ mod fixture;
 #[cfg(feature = "geo")]
 mod geometries;
 mod graphs;
+mod labels;
 mod large;
 mod lateral;
 mod limits;

@@ -1,14 +1,14 @@
 //! `hopgrid backup`
 
 use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Read, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
-use hopgrid_storage::{StorageError, Store};
+use anyhow::{Context, Result, ensure};
+use hopgrid_storage::Store;
 
+use crate::client::Place;
 use crate::download::DownloadFlags;
-use crate::flags::{Data, read_token_file};
 
 const EXAMPLES: &str = "\
 A backup is one file that holds the data and the layout as of one commit.
@@ -22,13 +22,7 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     #[command(flatten)]
-    data: Data,
-    /// Take the backup from the server at this address, in place of --data
-    #[arg(long, value_name = "URL")]
-    server: Option<String>,
-    /// A file with that server's token
-    #[arg(long, env = "HOPGRID_TOKEN_FILE", value_name = "FILE")]
-    token_file: Option<PathBuf>,
+    place: Place,
     #[command(flatten)]
     download: DownloadFlags,
     /// The file to write, or - for standard output; an old one is replaced once the new is whole
@@ -39,7 +33,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if args.file.as_os_str() == "-" {
         ensure!(!io::stdout().is_terminal(), "a backup is not text; name a file, or redirect it");
         // A reader that leaves early has no backup, so here a closed pipe is a failure too.
-        return copy(&args, &mut io::stdout().lock()).map_err(|error| anyhow::anyhow!("{error:#}"));
+        return copy(&args, &mut io::stdout().lock()).map_err(|error| {
+            if error.is::<io::Error>() { anyhow::anyhow!("{error:#}") } else { error }
+        });
     }
     let context = || format!("cannot write {}", args.file.display());
     let folder = args.file.parent().filter(|folder| !folder.as_os_str().is_empty());
@@ -56,33 +52,17 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
 fn copy(args: &Args, out: &mut dyn Write) -> Result<()> {
     let mut out = BufWriter::with_capacity(1 << 18, out);
-    if let Some(server) = &args.server {
-        let mut backup = fetch(server, args)?;
-        io::copy(&mut backup, &mut out).context("the backup broke off")?;
-        return Ok(out.flush()?);
-    }
-    match Store::open(&args.data.dir, crate::memory::offline_options(None)) {
-        Err(StorageError::Locked { path }) => bail!(
-            "the store in {} is in use; to back up a running server, give its address with --server",
-            path.display()
-        ),
-        store => store?.backup(out).context("cannot write the backup"),
-    }
-}
-
-fn fetch(server: &str, args: &Args) -> Result<impl Read> {
-    let scheme = if server.contains("://") { "" } else { "http://" };
-    let url = format!("{scheme}{}/backup", server.trim_end_matches('/'));
-    let token = args.token_file.as_deref().map(read_token_file).transpose()?;
-    let download = args.download.client().get(&url, token.as_deref().map(str::trim));
-    let download = download.with_context(|| format!("cannot get {url}"))?;
-    let status = download.status;
-    if !status.is_success() {
-        ensure!(status != 401, "{url} needs the server's token; give it with --token-file");
-        let reason = io::read_to_string(download.body.take(4096)).unwrap_or_default();
-        let reason = reason.lines().next().unwrap_or_default().replace(char::is_control, " ");
-        bail!("{url} answered {status}: {reason}");
-    }
-    ensure!(download.media_type() == "application/octet-stream", "{url} did not send a backup");
-    Ok(download.body)
+    let Some(mut client) = args.place.client()? else {
+        let store = Store::open(args.place.folder(), crate::memory::offline_options(None))?;
+        return store.backup(out).context("cannot write the backup");
+    };
+    client.http = args.download.client();
+    let mut backup = client.get("/backup")?;
+    ensure!(
+        backup.media_type() == "application/octet-stream",
+        "{} did not send a backup",
+        client.url("/backup")
+    );
+    io::copy(&mut backup.body, &mut out).context("the backup broke off")?;
+    Ok(out.flush()?)
 }

@@ -20,11 +20,11 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let report = Store::check(&args.data.dir)?;
+    let report = Store::check(args.data.folder())?;
     for fault in &report.faults {
         eprintln!("{fault}");
     }
-    let folder = args.data.dir.display();
+    let folder = args.data.folder().display().to_string();
     match (report.contents, report.faults.is_empty()) {
         (Some((quads, sequence)), true) => {
             println!("{folder} is sound: {quads} quads as of commit {sequence}");

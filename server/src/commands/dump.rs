@@ -4,13 +4,14 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, bail};
+use anyhow::{Context, anyhow, bail};
 use hopgrid_api::results::{ResultFormat, ResultWriter};
 use hopgrid_storage::input::Format;
 use hopgrid_storage::{GraphScope, Snapshot, Store};
+use oxrdf::GraphName;
 
 use super::load::parse_iri;
-use crate::flags::Data;
+use crate::client::{Place, encode};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -18,14 +19,13 @@ Examples:
   hopgrid dump all.trig.zst                        the name gives the format and the compression
   hopgrid dump --graph default --format ttl        the default graph, as Turtle
   hopgrid dump --graph http://example.org/g g.rdf  one named graph, as RDF/XML
-
-For a store that is being served, use `curl http://127.0.0.1:7878/store`.";
+  hopgrid dump --server http://127.0.0.1:7878 a.nq from a running server";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     #[command(flatten)]
-    data: Data,
+    place: Place,
     /// The file to write, compressed if it ends in .gz, .zst or .bz2 [default: standard output]
     #[arg(value_name = "FILE")]
     file: Option<PathBuf>,
@@ -62,39 +62,64 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         _ => bail!("a dump is RDF; for a table, use `hopgrid query --format csv`"),
     };
 
-    let store = Store::open(&args.data.dir, crate::memory::offline_options(None))?;
-    let snapshot = store.snapshot();
-    let scope = args.graph.as_deref().map(|graph| scope(&snapshot, graph)).transpose()?;
-    let has_named_triples = || snapshot.graphs().into_iter().any(|g| snapshot.graph_len(g) > 0);
-    if scope.is_none() && !has_graphs && has_named_triples() {
-        bail!(
+    let graph = args.graph.as_deref().map(parse_graph).transpose()?;
+    let misfit = || {
+        anyhow!(
             "the store has named graphs, which {format} cannot hold; use nq, trig or jsonld, or \
              pick one graph with --graph IRI or --graph default"
-        );
+        )
+    };
+    if let Some(client) = args.place.client()? {
+        if graph.is_none() && !has_graphs && client.ask("ASK { GRAPH ?g { ?s ?p ?o } }")? {
+            return Err(misfit());
+        }
+        let name = match &graph {
+            Some(GraphName::NamedNode(name)) => Some(("graph", name.as_str())),
+            _ => (graph.is_some() || !has_graphs).then_some(("default", "")),
+        };
+        let mut answer = client.get(&format!(
+            "/store?{}",
+            encode(name.into_iter().chain([("format", syntax.names()[0])]))
+        ))?;
+        return deliver(file, &mut |out| io::copy(&mut answer.body, out).and_then(|_| out.flush()));
     }
-    let write = |out: &mut dyn Write| {
-        let mut writer = ResultWriter::new(syntax, out);
+    let store = Store::open(args.place.folder(), crate::memory::offline_options(None))?;
+    let snapshot = store.snapshot();
+    let scope = graph.map(|graph| scope(&snapshot, graph)).transpose()?;
+    if scope.is_none()
+        && !has_graphs
+        && snapshot.graphs().into_iter().any(|g| snapshot.graph_len(g) > 0)
+    {
+        return Err(misfit());
+    }
+    deliver(file, &mut |out| {
+        let mut writer = ResultWriter::new(syntax, out).with_prefixes(&snapshot);
         writer.graphs(&snapshot, scope)?;
         writer.finish(None)
-    };
+    })
+}
+
+fn parse_graph(text: &str) -> anyhow::Result<GraphName> {
+    if text.eq_ignore_ascii_case("default") {
+        return Ok(GraphName::DefaultGraph);
+    }
+    parse_iri(text).map(GraphName::from).map_err(anyhow::Error::msg)
+}
+
+fn deliver(file: Option<&Path>, write: Writing<'_>) -> anyhow::Result<()> {
     match file {
         None => Ok(write(&mut io::stdout().lock())?),
-        Some(path) => {
-            save(path, &write).with_context(|| format!("cannot write {}", path.display()))
-        }
+        Some(path) => save(path, write).with_context(|| format!("cannot write {}", path.display())),
     }
 }
 
-fn scope(snapshot: &Snapshot, graph: &str) -> anyhow::Result<GraphScope> {
-    if graph.eq_ignore_ascii_case("default") {
-        return Ok(GraphScope::Default);
-    }
-    let name = parse_iri(graph).map_err(anyhow::Error::msg)?;
+fn scope(snapshot: &Snapshot, graph: GraphName) -> anyhow::Result<GraphScope> {
+    let GraphName::NamedNode(name) = graph else { return Ok(GraphScope::Default) };
     let id = snapshot.id(name.as_ref().into()).filter(|&id| snapshot.has_graph(id));
     Ok(GraphScope::Named(id.with_context(|| format!("the store has no graph {name}"))?))
 }
 
-type Writing<'a> = &'a dyn Fn(&mut dyn Write) -> io::Result<()>;
+type Writing<'a> = &'a mut dyn FnMut(&mut dyn Write) -> io::Result<()>;
 
 /// Writes beside the file and then renames, so that a dump that fails leaves an older one whole,
 /// and no part that looks complete.

@@ -8,6 +8,8 @@ pub(crate) mod generate;
 pub(crate) mod load;
 pub(crate) mod optimize;
 pub(crate) mod partition;
+pub(crate) mod prefixes;
 pub(crate) mod query;
 pub(crate) mod restore;
 pub(crate) mod serve;
+pub(crate) mod update;

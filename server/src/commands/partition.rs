@@ -35,7 +35,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let store = Store::open(&args.data.dir, crate::memory::offline_options(None))?;
+    let store = Store::open(args.data.folder(), crate::memory::offline_options(None))?;
     let laid_out = store.snapshot().layout_graph();
     store.close()?;
     if !laid_out.layout().is_optimized() {

@@ -27,15 +27,16 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(Args { data, file }: Args) -> Result<()> {
-    let before = FolderBefore::observe(&data.dir);
+    let folder = data.folder();
+    let before = FolderBefore::observe(&folder);
     let restored = if file.as_os_str() == "-" {
-        Store::restore(io::stdin().lock(), "standard input", &data.dir)
+        Store::restore(io::stdin().lock(), "standard input", &folder)
     } else {
         let backup =
             File::open(&file).with_context(|| format!("cannot open {}", file.display()))?;
-        Store::restore(backup, &file, &data.dir)
+        Store::restore(backup, &file, &folder)
     };
     let quads = before.undo_failure(restored)?;
-    eprintln!("restored {quads} quads into {}", data.dir.display());
+    eprintln!("restored {quads} quads into {}", folder.display());
     Ok(())
 }

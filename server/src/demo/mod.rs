@@ -13,10 +13,12 @@
 //! - [`names`] makes up labels.
 //! - [`triples`] writes N-Triples.
 
+mod apart;
 mod names;
 mod region;
 mod triples;
 
+pub(crate) use self::apart::{is_in, marker, prefixes, warn_of_mixing};
 use std::io::{self, Read};
 
 use triples::Triples;

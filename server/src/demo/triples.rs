@@ -2,8 +2,8 @@
 
 use std::fmt::{Display, Write};
 
-const RESOURCES: &str = "http://example.org/demo/";
-const SCHEMA: &str = "http://example.org/demo/schema#";
+pub(super) const RESOURCES: &str = "http://example.org/demo/";
+pub(super) const SCHEMA: &str = "http://example.org/demo/schema#";
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 const TYPE: &str = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>";
 const LABEL: &str = "<http://www.w3.org/2000/01/rdf-schema#label>";

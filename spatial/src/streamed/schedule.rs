@@ -18,11 +18,26 @@ use crate::{Grid, Layout, Method, NodeId, Outcome, Settings, SpatialError, Step,
 /// The heat of each round of `anneal`, as a share of the usual, and its share of the usual sweeps. The
 /// later rounds mend the borders of the earlier ones.
 const ANNEALING: [(f32, f32); 3] = [(1.0, 0.6), (0.6, 0.5), (0.3, 0.3)];
+use crate::Workspace;
 
 impl Layout {
     /// About the heap that [`optimize`] needs for this layout's graph.
     fn memory_to_optimize(&self) -> usize {
         56 * self.links + 120 * self.nodes
+    }
+
+    fn is_settled_nearby(&self, methods: &[Method], space: &Workspace) -> bool {
+        methods == [Method::Settle] && nearby::suits(self, space.memory())
+    }
+
+    /// About the heap that [`StreamedGraph::optimize`] takes to run some methods from this layout. Work
+    /// on a few neighbourhoods counts as nothing.
+    pub fn heap_to_optimize(&self, methods: &[Method], space: &Workspace) -> usize {
+        if self.is_settled_nearby(methods, space) {
+            0
+        } else {
+            self.memory_to_optimize().min(space.memory())
+        }
     }
 }
 
@@ -39,7 +54,7 @@ impl StreamedGraph<'_> {
         mut observer: impl FnMut(&mut Step) -> ControlFlow<()>,
     ) -> Result<Outcome> {
         let mut run = Run::new(start, methods, settings, &mut observer);
-        let is_near = methods == [Method::Settle] && nearby::suits(start, self.space.memory());
+        let is_near = start.is_settled_nearby(methods, &self.space);
         let last = if is_near {
             self.settle_nearby(start, &mut run)
         } else if start.memory_to_optimize() > self.space.memory() {

@@ -44,6 +44,10 @@ impl Cluster {
         match self.0 {}
     }
 
+    pub fn remove_log_beside(&self, _id: &str) -> Result<()> {
+        match self.0 {}
+    }
+
     pub(crate) fn stop(&self) {
         match self.0 {}
     }

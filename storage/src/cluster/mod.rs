@@ -116,6 +116,16 @@ impl Cluster {
         self.node.status()
     }
 
+    /// Removes from NATS, for good, the log and the snapshots of a store that was opened
+    /// [beside](crate::Store::open_beside) this one. It is no error if there are none.
+    pub fn remove_log_beside(&self, id: &str) -> Result<()> {
+        let runtime = self.runtime.lock().as_ref().map(|runtime| runtime.handle().clone());
+        Ok(nats::remove(
+            &runtime.ok_or_else(ClusterError::closing)?,
+            &self.node.options.beside(id),
+        )?)
+    }
+
     /// The node through which to write.
     pub(crate) fn node(&self) -> &Node {
         &self.node

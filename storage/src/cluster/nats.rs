@@ -230,6 +230,23 @@ async fn open_stream(context: &Context, name: &str, replicas: Option<usize>) -> 
     context.create_stream(config).await.map_err(failed("create the stream"))
 }
 
+/// Removes a log's stream and its bucket, if they exist.
+pub(super) fn remove(runtime: &Handle, options: &ClusterOptions) -> Result<()> {
+    let ((connect, servers), name) = (connect_options(options)?, options.name.clone());
+    run(runtime, async move {
+        let context =
+            jetstream::new(connect.connect(servers).await.map_err(failed("connect to NATS"))?);
+        for stream in [format!("HOPGRID_{name}"), format!("OBJ_HOPGRID_{name}")] {
+            if let Err(error) = context.delete_stream(stream).await
+                && !matches!(error.kind(), GetStreamErrorKind::JetStream(e) if e.error_code() == ErrorCode::STREAM_NOT_FOUND)
+            {
+                return Err(failed("remove a stream")(error));
+            }
+        }
+        Ok(())
+    })
+}
+
 impl SharedLog {
     /// Connects, and creates the log if there is none and `create` is set.
     pub(super) fn open(

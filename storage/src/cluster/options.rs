@@ -50,6 +50,11 @@ impl ClusterOptions {
             room: None,
         }
     }
+
+    /// The options of the store with this id beside the one that has these.
+    pub(crate) fn beside(&self, id: &str) -> Self {
+        Self { name: format!("{:.33}-{id}", self.name), ..self.clone() }
+    }
 }
 
 /// The servers are left out, since their URLs may hold passwords.

@@ -12,6 +12,8 @@ use std::sync::Arc;
 
 pub use self::options::StoreOptions;
 use self::role::Role;
+use crate::budgets::Budgets;
+use crate::build::Budget;
 use crate::cluster::Cluster;
 use crate::error::{During, Result, StorageError};
 use crate::optimizer::Optimizer;
@@ -46,20 +48,34 @@ struct Running {
     optimizer: Optimizer,
     maintenance: Maintenance,
     role: Role,
+    options: StoreOptions,
 }
 
 impl Store {
     /// Opens the store in a folder, and replays its log. A store of an earlier format is migrated
     /// first, after which the release that wrote it can no longer open it.
     pub fn open(folder: impl AsRef<Path>, options: StoreOptions) -> Result<Self> {
-        let folder = folder.as_ref();
+        let [builds, layout] =
+            [options.memory, options.layout.memory].map(|bytes| bytes.unwrap_or(Budget::USUAL));
+        Self::open_within(folder.as_ref(), options, Budgets::new(folder.as_ref(), builds, layout))
+    }
+
+    /// Opens or makes another store with this one's options. The two share their budgets of memory and
+    /// processor time. In a cluster the other has a log of its own, which `id` names: up to 30 letters,
+    /// digits and `_`.
+    pub fn open_beside(&self, folder: impl AsRef<Path>, id: &str) -> Result<Self> {
+        let cluster = self.0.options.cluster.as_ref().map(|cluster| cluster.beside(id));
+        let options = StoreOptions { create: true, cluster, ..self.0.options.clone() };
+        Self::open_within(folder.as_ref(), options, Arc::clone(&self.0.core.budgets))
+    }
+
+    fn open_within(folder: &Path, options: StoreOptions, budgets: Arc<Budgets>) -> Result<Self> {
         let StoreOptions {
             create,
             verify,
             maintenance,
             flush_after,
             compact_after,
-            memory,
             ref layout,
             ..
         } = options;
@@ -69,24 +85,32 @@ impl Store {
             verify,
             flush_after,
             compact_after,
-            memory,
             dimensions,
             threshold,
             cell_capacity: layout.cell_capacity,
-            layout_memory: layout.memory,
         };
-        let core = Arc::new(Core::open(folder, settings)?);
+        let core = Arc::new(Core::open(folder, settings, budgets)?);
         let handle = StoreHandle::new(&core);
         let optimizer = Optimizer::start(&handle, layout, maintenance);
         let optimizer = optimizer.during("start the optimizer for", folder)?;
         // From here on, an error drops `running`, which stops the threads that have started.
-        let mut running =
-            Running { core, optimizer, maintenance: Maintenance::default(), role: Role::Single };
-        running.role = Role::start(&handle, folder, &options)?;
+        let mut running = Running {
+            core,
+            optimizer,
+            maintenance: Maintenance::default(),
+            role: Role::Single,
+            options,
+        };
+        running.role = Role::start(&handle, folder, &running.options)?;
         if maintenance {
             running.maintenance.start(&running.core)?;
         }
         Ok(Self(Arc::new(running)))
+    }
+
+    /// The folder that holds the store.
+    pub fn folder(&self) -> &Path {
+        self.0.core.folder()
     }
 
     /// The data as of the last durable commit.

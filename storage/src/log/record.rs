@@ -6,6 +6,7 @@
 //! operation   0 subject predicate object graph   insert
 //!             1 subject predicate object graph   remove
 //!             2 graph   create      3 graph   clear      4 graph   drop
+//!             5 text text   set a key of the metadata; an empty value removes it
 //! term        kind (0 IRI, 1 blank, 2 simple, 3 tagged, 4 typed), tag, text
 //!             5   the default graph
 //!             6   the same term as last stood in this position
@@ -65,6 +66,7 @@ pub(crate) enum Operation<'a> {
     Create(Key<'a>),
     Clear(GraphKey<'a>),
     Drop(Key<'a>),
+    Set(&'a str, &'a str),
 }
 
 #[derive(Default)]
@@ -82,6 +84,10 @@ impl Encoder {
             Operation::Create(graph) => (2, None, Some(graph)),
             Operation::Clear(graph) => (3, None, graph),
             Operation::Drop(graph) => (4, None, Some(graph)),
+            Operation::Set(key, value) => {
+                self.bytes.push(5);
+                return [key, value].iter().for_each(|text| put_text(&mut self.bytes, text));
+            }
         };
         self.bytes.push(code);
         for (position, key) in triple.into_iter().flatten().enumerate() {
@@ -129,6 +135,7 @@ impl<'a> Decoder<'a> {
             2 => Operation::Create(self.graph()??),
             3 => Operation::Clear(self.graph()?),
             4 => Operation::Drop(self.graph()??),
+            5 => Operation::Set(take_text(&mut self.rest)?, take_text(&mut self.rest)?),
             _ => return None,
         })
     }
@@ -201,8 +208,14 @@ mod tests {
                 let (triple, graph) = ([key(2), key(1), key(5)], key(2));
                 let any = random.bool().then_some(graph);
                 use Operation::*;
-                [Insert(triple, any), Remove(triple, any), Create(graph), Clear(any), Drop(graph)]
-                    [random.usize(..5)]
+                [
+                    Insert(triple, any),
+                    Remove(triple, any),
+                    Create(graph),
+                    Clear(any),
+                    Drop(graph),
+                    Set(graph.tag, graph.text),
+                ][random.usize(..6)]
             };
             let operations: Vec<_> = (0..10).map(|_| operation()).collect();
             let mut encoder = Encoder::default();

@@ -22,6 +22,7 @@ use crate::{Snapshot, StorageError, threads};
 /// Progress is published no more often than this, nor so often that it takes a tenth of the time.
 const PUBLISH_INTERVAL: Duration = Duration::from_millis(250);
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 /// The nodes of a smaller graph share a few pages in any order.
 const NODES_WORTH_A_REWRITE: usize = 1024;
 
@@ -42,8 +43,6 @@ struct Progress<'a> {
     weights: Arc<Weights>,
     /// The processor time of this thread at the last step.
     cpu: Duration,
-    /// When the time used so far will have been earned.
-    earned: Instant,
     next_publication: Instant,
     next_checkpoint: Instant,
     /// Why a layout could not be published.
@@ -114,6 +113,13 @@ impl<'a> Job<'a> {
             }
         }
         let Some(&first) = methods.first() else { return Ok(Vec::new()) };
+        let needed = self.budget.map_or(0, |_| base.layout.heap_to_optimize(&methods, &base.space));
+        let Some(_reservation) = shared.store.budgets().reserve(needed) else {
+            // Other stores are using the memory. The layout may have changed by the next attempt.
+            shared.wait(Some(now + RETRY_INTERVAL), || false);
+            shared.wake();
+            return Ok(Vec::new());
+        };
         *shared.done.lock() = 0.0;
         *shared.method.lock() = Some(first);
         shared.history.lock().record(Activity::Running(first), &base.layout.summary());
@@ -132,7 +138,6 @@ impl<'a> Job<'a> {
             source,
             weights: Arc::new(settings.weights.clone()),
             cpu,
-            earned: now,
             next_publication: now + PUBLISH_INTERVAL,
             next_checkpoint: now + CHECKPOINT_INTERVAL,
             failure: None,
@@ -267,10 +272,9 @@ impl Progress<'_> {
         const GRAIN: Duration = Duration::from_millis(10);
         let (shared, used, now) = (self.job.shared, self.account(), Instant::now());
         if let Some(budget) = self.job.budget {
-            let saved = now.checked_sub(used + GRAIN).unwrap_or(now);
-            self.earned = self.earned.max(saved) + used.div_f64(budget);
-            if self.earned > now + GRAIN {
-                shared.wait(Some(self.earned), || self.is_obsolete());
+            let earned = shared.store.budgets().spend(used, budget, GRAIN);
+            if earned > now + GRAIN {
+                shared.wait(Some(earned), || self.is_obsolete());
             }
             shared.wait(None, || !self.is_held() || self.is_obsolete());
         }

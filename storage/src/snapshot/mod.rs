@@ -49,6 +49,7 @@ use crate::generation::{Generation, Layer, ReadAhead, Run};
 use crate::key::Key;
 use crate::layout_data::LayoutView;
 use crate::log::Head;
+use crate::metadata::Metadata;
 use crate::{TermId, TermView};
 
 /// The data and its layout at one moment. It never changes, takes no lock, and is cheap to clone.
@@ -81,13 +82,15 @@ pub(crate) struct SnapshotData {
     pub(crate) layout: LayoutView,
     /// The last commit that it holds.
     pub(crate) head: Head,
+    pub(crate) metadata: Metadata,
 }
 
 impl Snapshot {
     /// A generation as it stands, with nothing placed on the grid.
     pub(crate) fn of(generation: Generation, head: Head) -> Self {
-        let (generation, (runs, delta, layout)) = (Arc::new(generation), Default::default());
-        Self(Arc::new(SnapshotData { generation, runs, delta, layout, head }))
+        let (generation, (runs, delta, layout, metadata)) =
+            (Arc::new(generation), Default::default());
+        Self(Arc::new(SnapshotData { generation, runs, delta, layout, head, metadata }))
     }
 
     /// The snapshot with one more run, which takes the place of its delta.
@@ -107,6 +110,11 @@ impl Snapshot {
 
     pub(crate) fn with_head(mut self, head: Head) -> Self {
         Arc::make_mut(&mut self.0).head = head;
+        self
+    }
+
+    pub(crate) fn with_metadata(mut self, metadata: Metadata) -> Self {
+        Arc::make_mut(&mut self.0).metadata = metadata;
         self
     }
 
@@ -156,6 +164,19 @@ impl Snapshot {
     /// The number of the last commit that it holds. Commits count from 1.
     pub fn sequence(&self) -> u64 {
         self.0.head.sequence
+    }
+
+    /// The store's prefixes with their namespaces, in the order of their names. Loads add those that
+    /// their documents declare.
+    pub fn prefixes(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.metadata.prefixes()
+    }
+
+    /// The values that [`Transaction::set_metadata`](crate::Transaction::set_metadata) has set under keys
+    /// that begin with `start`, each with the rest of its key.
+    #[doc(hidden)]
+    pub fn metadata<'a>(&'a self, start: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
+        self.0.metadata.under(start)
     }
 
     /// The number of its generation. Ids keep their meaning for as long as this stays the same.

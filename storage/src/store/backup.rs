@@ -65,7 +65,8 @@ impl BackupSource {
     #[cfg(feature = "cluster")]
     pub(super) fn of(next: &super::rewrite::NextGeneration) -> Self {
         let (snapshot, generation) = (next.snapshot.clone(), &next.snapshot.0.generation);
-        let catalog = Catalog::new(generation.number, generation.stamp, snapshot.0.head);
+        let mut catalog = Catalog::new(generation.number, generation.stamp, snapshot.0.head);
+        catalog.metadata = snapshot.0.metadata.clone();
         Self { snapshot, catalog, records: Vec::new(), laid_out: false }
     }
 

@@ -18,6 +18,7 @@ use crate::error::{Result, StorageError};
 use crate::generation::{Generation, Run};
 use crate::layout_data::LayoutView;
 use crate::log::{Head, Record};
+use crate::metadata::Metadata;
 use crate::{Snapshot, Transaction};
 
 /// The outcome of a transaction.
@@ -233,16 +234,17 @@ impl Core {
     }
 
     /// Makes the catalog name a generation and some of its runs, which together hold the commits up
-    /// to `base`. The caller holds the writer's lock.
+    /// to `base`, after which there was this `metadata`. The caller holds the writer's lock.
     pub(super) fn switch_to(
         &self,
         generation: &Generation,
         runs: &[Arc<Run>],
-        base: Head,
+        (base, metadata): (Head, &Metadata),
     ) -> Result<()> {
         let names = runs.iter().map(|run| run.name).collect();
         let switched = self.switch(Catalog {
             runs: names,
+            metadata: metadata.clone(),
             ..Catalog::new(generation.number, generation.stamp, base)
         });
         if may_have_switched(&switched) {

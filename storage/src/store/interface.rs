@@ -75,6 +75,11 @@ impl StoreHandle {
         snapshot.links(&self.0.builder().closing)
     }
 
+    /// What the store shares with those beside it.
+    pub(crate) fn budgets(&self) -> &crate::budgets::Budgets {
+        &self.0.budgets
+    }
+
     /// Writes the published layout to its checkpoint.
     pub(crate) fn save_layout(&self) -> Result<()> {
         self.0.save_layout()

@@ -147,7 +147,9 @@ pub(crate) fn open_layers(files: &Path, catalog: &Catalog) -> Result<Snapshot> {
         first = run.layer.dictionary.bounds.end;
         runs.push(Arc::new(run));
     }
-    Ok(Snapshot::of(generation, catalog.base).with_runs(runs.into()))
+    Ok(Snapshot::of(generation, catalog.base)
+        .with_runs(runs.into())
+        .with_metadata(catalog.metadata.clone()))
 }
 
 /// Applies the records of the log at `path`.

@@ -1,6 +1,7 @@
 //! Loading documents: a small load is a transaction, a larger one writes a run, and one that at
 //! least doubles the store writes a generation. Each costs in proportion to its own size.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 
 use hopgrid_spatial::Array;
@@ -63,6 +64,8 @@ pub(crate) struct Load {
     pub(super) replaces_all: bool,
     /// The staged id of the graph that it replaces, or [`DEFAULT_GRAPH`].
     pub(super) replaced: Option<u32>,
+    /// The prefixes that its documents declare.
+    pub(super) prefixes: BTreeMap<String, String>,
 }
 
 /// How a load is best committed.
@@ -102,7 +105,15 @@ impl Core {
             _ => None,
         };
         staging.seal();
-        Ok((Load { staging, replaces_all: options.replace == Replace::Everything, replaced }, read))
+        Ok((
+            Load {
+                staging,
+                replaces_all: options.replace == Replace::Everything,
+                replaced,
+                prefixes: read.prefixes.clone(),
+            },
+            read,
+        ))
     }
 
     /// The cheapest way to commit a load now. Every way gives the same data.
@@ -147,7 +158,7 @@ impl Core {
             self.install_loaded(&mut tip, next)?;
         } else {
             let new = load.write_run(self, (&old, head), refits)?;
-            self.switch_to(&new.0.generation, &new.0.runs, head)?;
+            self.switch_to(&new.0.generation, &new.0.runs, (head, &new.0.metadata))?;
             self.announce(&new, None);
             self.publish(&mut tip, new);
             self.fold_wanted.store(true, Relaxed);
@@ -200,7 +211,10 @@ impl Load {
         let (omit, space) = (self.omit(old), core.builder().space());
         let contents = Reloaded::with_upload(old, omit, &self.staging, self.new_graph(), space)?;
         let order = if self.replaces_all { Array::default() } else { core.storage_order(old)? };
-        core.write_next(old, &contents, &order, head, threads::cores())
+        let mut next = core.write_next(old, &contents, &order, head, threads::cores())?;
+        next.snapshot =
+            next.snapshot.with_metadata(old.0.metadata.with_new_prefixes(&self.prefixes));
+        Ok(next)
     }
 
     /// Writes a run of `old`'s delta and the load, and returns the snapshot that has it. If it `refits`,
@@ -224,7 +238,8 @@ impl Load {
             draft.upload(&self.staging, (cleared, self.new_graph()), note)?;
             draft.finish()
         })?;
-        let new = new.with_head(head);
+        let new =
+            new.with_head(head).with_metadata(old.0.metadata.with_new_prefixes(&self.prefixes));
         let layout = match refits {
             true => core.refitted_layout(old.layout(), &new)?,
             false => old.layout_after(&new, changed, removes),
@@ -266,6 +281,7 @@ impl Load {
         if let Some(graph) = self.new_graph() {
             transaction.apply(Operation::Create(key(graph)))?;
         }
+        transaction.keep_prefixes(&self.prefixes)?;
         let mut added = 0;
         self.staging.for_each_quad(|[s, p, o, graph]| {
             let graph = (graph != DEFAULT_GRAPH).then(|| key(graph));

@@ -95,9 +95,9 @@ impl Core {
     /// does not name yet.
     fn flush_due(&self) -> bool {
         let snapshot = self.published.load();
-        snapshot.delta.work >= self.options.flush_after.max(1)
+        snapshot.delta.work >= self.budgets.share(self.options.flush_after).max(1)
             || snapshot.runs.last().is_some_and(|run| !run.is_listed())
-            || self.stats.lock().log_bytes >= MOST_LOG_BYTES
+            || self.stats.lock().log_bytes >= self.budgets.share(MOST_LOG_BYTES)
     }
 
     /// Whether the layout's edits should be folded in now, though the optimizer is paused or busy. Hops

@@ -60,6 +60,7 @@ use self::maintenance::Signal;
 pub use self::stats::StoreStats;
 #[cfg(feature = "cluster")]
 pub(crate) use self::{backup::BackupSource, load::Shipment, replica::HistoryMatch};
+use crate::budgets::Budgets;
 use crate::build::{Budget, Builder};
 use crate::catalog::{self, Catalog};
 use crate::error::{Result, StorageError};
@@ -74,17 +75,16 @@ pub(crate) struct CoreOptions {
     pub(crate) verify: bool,
     pub(crate) flush_after: u64,
     pub(crate) compact_after: Option<u64>,
-    pub(crate) memory: Option<u64>,
     pub(crate) dimensions: Option<Dimensions>,
     pub(crate) threshold: Option<u32>,
     pub(crate) cell_capacity: Option<u32>,
-    pub(crate) layout_memory: Option<u64>,
 }
 
 /// The state that readers, writers and the background threads share.
 pub(crate) struct Core {
     folder: PathBuf,
     options: CoreOptions,
+    pub(crate) budgets: Arc<Budgets>,
     spill: Spill,
     /// What readers see. It holds only durable commits.
     published: ArcSwap<SnapshotData>,
@@ -117,7 +117,7 @@ pub(crate) struct Core {
 
 impl Core {
     /// Opens the store in a folder, migrating it if need be, and replays its log.
-    pub(crate) fn open(folder: &Path, options: CoreOptions) -> Result<Self> {
+    pub(crate) fn open(folder: &Path, options: CoreOptions, budgets: Arc<Budgets>) -> Result<Self> {
         let absent = || StorageError::NotAStore { path: folder.into() };
         if options.create {
             disk::create_folder(folder)?;
@@ -125,7 +125,7 @@ impl Core {
             return Err(Catalog::read(folder).err().unwrap_or_else(absent));
         }
         let lock = catalog::lock(folder)?;
-        let builder = Builder::new(folder, options.memory);
+        let builder = Builder { budget: Budget(budgets.builds.clone()), ..Builder::default() };
         let spill = Spill { builder, least_quads: options.flush_after.max(1) };
         let (journal, snapshot) = match Catalog::read(folder)? {
             Some(catalog) if catalog.format < catalog::FORMAT => {
@@ -143,7 +143,7 @@ impl Core {
             }
             None => Journal::create(folder)?,
         };
-        let space = disk::workspace(folder, options.layout_memory.unwrap_or(Budget::USUAL));
+        let space = budgets.layout.clone();
         let saved = match checkpoint::read(&snapshot.0.generation, options.verify, &space) {
             // Starting afresh would lose a layout that is whole.
             Err(error @ StorageError::DiskFull { .. }) => return Err(error),
@@ -155,6 +155,7 @@ impl Core {
         Ok(Self {
             folder: folder.into(),
             options,
+            budgets,
             spill,
             published: ArcSwap::new(Arc::clone(&snapshot.0)),
             listeners: RwLock::default(),

@@ -116,8 +116,8 @@ impl Core {
             seen.0.runs.len()..catalog.runs.len(),
             catalog.base,
         )?;
-        let listed = next.snapshot.clone();
-        next.snapshot = self.catch_up(next.snapshot)?;
+        let listed = next.snapshot.with_metadata(catalog.metadata);
+        next.snapshot = self.catch_up(listed.clone())?;
         next.follow_layout(&seen, &current);
         current.ensure_intact()?;
         self.install(&mut tip, next, &listed)?;
@@ -214,7 +214,11 @@ impl Core {
     /// Puts the next generation in force. The catalog gets the layers and the last commit of `listed`.
     fn install(&self, tip: &mut Tip, next: NextGeneration, listed: &Snapshot) -> Result<()> {
         next.snapshot.ensure_intact()?;
-        let switched = self.switch_to(&listed.0.generation, &listed.0.runs, listed.0.head);
+        let switched = self.switch_to(
+            &listed.0.generation,
+            &listed.0.runs,
+            (listed.0.head, &listed.0.metadata),
+        );
         if may_have_switched(&switched) {
             next.pending.keep();
         }

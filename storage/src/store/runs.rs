@@ -78,7 +78,11 @@ impl Core {
                 continue;
             }
             let current = self.catch_up(caught_up?)?.with_layout(held.snapshot.layout().clone());
-            self.switch_to(&flushed.0.generation, &flushed.0.runs, flushed.0.head)?;
+            self.switch_to(
+                &flushed.0.generation,
+                &flushed.0.runs,
+                (flushed.0.head, &flushed.0.metadata),
+            )?;
             self.publish(&mut held, current);
             self.stats.lock().flushes += 1;
             return Ok(flushed);
@@ -117,7 +121,7 @@ impl Core {
         self.switch_to(
             &old.0.generation,
             &runs[..catalog.runs.len() + 1 - chosen.len()],
-            catalog.base,
+            (catalog.base, &catalog.metadata),
         )?;
         let current = tip.snapshot.clone().with_runs(runs.into());
         self.publish(&mut tip, current);

@@ -2,7 +2,8 @@
 //!
 //! ```text
 //! upload  "HOPGRIDU", then parts: a header, terms until an empty part, quads until an empty part
-//! header  what it replaces: u8 (0 nothing, 1 a graph, 2 everything), that graph: u32
+//! header  what it replaces: u8 (0 nothing, 1 a graph, 2 everything), that graph: u32,
+//!         and each prefix and its namespace as texts
 //! terms   for each: its kind: u8, plus 8 if it has the tag of the term before it in this part;
 //!         otherwise that tag; its text. Both are a varint length and UTF-8
 //! quads   four u32 for each: the terms' numbers from 0, or all ones for the default graph
@@ -19,6 +20,7 @@ use crate::build::staging::{DEFAULT_GRAPH, Staging};
 use crate::error::{During, Result};
 use crate::key::{Key, TermKind};
 use crate::log::record::{put_text, take_text};
+use crate::metadata::{put_pairs, take_pairs};
 
 const MAGIC: &[u8; 8] = b"HOPGRIDU";
 const SAME_TAG: u8 = 8;
@@ -32,7 +34,9 @@ impl Load {
         let failed = |written: io::Result<()>| written.during("write an upload in", name);
         let replaces = if self.replaces_all { 2 } else { u8::from(self.replaced.is_some()) };
         failed(out.write_all(MAGIC))?;
-        failed(write_part(&mut out, &[&[replaces], &self.replaced.unwrap_or(0).to_le_bytes()]))?;
+        let mut header = [&[replaces][..], &self.replaced.unwrap_or(0).to_le_bytes()].concat();
+        put_pairs(&mut header, &self.prefixes);
+        failed(write_part(&mut out, &[&header]))?;
         // This ends a part that is full or the last. After the last, it adds an empty one.
         let mut end_part = |part: &mut Vec<u8>, is_last: bool| {
             if part.len() >= PART || is_last && !part.is_empty() {
@@ -109,7 +113,8 @@ impl Load {
             (Some(2), _) => (true, None),
             _ => return Err(malformed()),
         };
-        Ok(Self { staging, replaces_all, replaced })
+        let prefixes = header.get(5..).and_then(take_pairs).ok_or_else(malformed)?;
+        Ok(Self { staging, replaces_all, replaced, prefixes })
     }
 }
 
@@ -141,8 +146,15 @@ mod tests {
                     .map(|kind| staging.intern(Key { kind, tag, text: &text }).unwrap());
                 staging.push([node, 0, literal, [DEFAULT_GRAPH, node][number % 2]]).unwrap();
             }
-            let (load, mut bytes) =
-                (Load { staging, replaces_all: false, replaced: Some(DEFAULT_GRAPH) }, Vec::new());
+            let (load, mut bytes) = (
+                Load {
+                    staging,
+                    replaces_all: false,
+                    replaced: Some(DEFAULT_GRAPH),
+                    prefixes: [("x".into(), "x:".into())].into(),
+                },
+                Vec::new(),
+            );
             load.write_to(&mut bytes, folder.path()).unwrap();
             let copy = read(&bytes).unwrap();
             assert!(quads(&copy) == quads(&load) && copy.replaced == load.replaced);

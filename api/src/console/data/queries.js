@@ -4,7 +4,7 @@ import { html, part, table } from "../dom.js";
 import { compact, duration } from "../format.js";
 import { linkTo } from "../links.js";
 import { gist } from "../query/tokens.js";
-import { Refusal, call, explain, json, poll, token } from "../server.js";
+import { OWN_QUERY, Refusal, call, explain, json, poll, token } from "../server.js";
 
 const RECENT = 20;
 
@@ -43,7 +43,8 @@ function row({ id, state, query, duration_ms: ms, rows, hops, error }) {
 
 /** @param {{running: Entry[], recent: Entry[]}} queries */
 function show({ running, recent }) {
-  const entries = [...running, ...recent.slice(0, RECENT)];
+  const asked = recent.filter(({ query }) => !query.startsWith(OWN_QUERY));
+  const entries = [...running, ...asked.slice(0, RECENT)];
   const states = entries.map(({ id, state }) => id + state).join();
   part("running").textContent = `${running.length || "none"} running`;
   list.hidden = entries.length === 0;

@@ -3,7 +3,7 @@
 import { refreshDataset } from "../dataset.js";
 import { find, html, part } from "../dom.js";
 import { counted } from "../format.js";
-import { Refusal, explain, ownHeaders } from "../server.js";
+import { Refusal, address, explain, ownHeaders } from "../server.js";
 
 /** The formats that a file's name tells better than its first lines do. */
 const MEDIA_TYPES = new Map(Object.entries({
@@ -46,7 +46,7 @@ function mediaType(file) {
  */
 function upload(file, path, line) {
   const request = new XMLHttpRequest();
-  request.open("POST", path);
+  request.open("POST", address(path));
   const headers = { ...ownHeaders(), "Content-Type": mediaType(file) };
   for (const [name, value] of Object.entries(headers)) request.setRequestHeader(name, value);
   line.textContent = "Sending…";

@@ -1,14 +1,17 @@
-// Completes prefixes, the store's predicates, variables and keywords. A known prefix is declared
-// when it is first used.
+// Completes prefixes, the store's predicates, variables and keywords, and resources by label.
+// A known prefix is declared when it is first used.
 
 import { dataset } from "../dataset.js";
 import { html, part } from "../dom.js";
 import { compact } from "../format.js";
+import { search } from "../labels.js";
 import { declaration, prefixes, shorten } from "../prefixes.js";
 import { input, placeOf, replace } from "./editor.js";
 import { KEYWORDS, declaredPrefixes, tokenize } from "./tokens.js";
 
 const MOST = 8;
+/** Labels are searched once so many letters are typed, and typing has paused for so many ms. */
+const [LEAST_SEARCHED, PAUSE] = [3, 150];
 
 /** @typedef {{text: string, note?: string, prefix?: string}} Offer */
 
@@ -17,6 +20,7 @@ const list = part("completions");
 let offers = [];
 /** The offset of the word being completed, and the chosen offer: none until an arrow is pressed. */
 let [start, chosen] = [0, -1];
+let searching = new AbortController();
 
 /**
  * @param {string} typed the start of a token
@@ -36,7 +40,7 @@ function offersFor(typed, before) {
     const variables = tokenize(input.value).filter(({ kind }) => kind === "variable");
     return [...new Set(variables.map(({ text }) => text))].filter(fits).map((text) => ({ text }));
   }
-  const predicates = dataset.predicates.flatMap(({ name, triples }) => {
+  const predicates = dataset.vocabulary.flatMap(({ name, triples }) => {
     const short = shorten(name.value, declared);
     const text = short ?? `<${name.value}>`;
     if (!fits(text) && !fits(name.value.replace(/^.*[#/:]/, ""))) return [];
@@ -46,6 +50,32 @@ function offersFor(typed, before) {
     .map(([prefix, iri]) => ({ text: `${prefix}:`, note: iri, prefix }));
   const words = [...KEYWORDS.map((text) => ({ text })), ...namespaces];
   return [...predicates, ...words.filter(({ text }) => fits(text))];
+}
+
+/**
+ * Adds the resources whose labels match. `_` parts words, and a prefix keeps to its namespace.
+ * @param {string} typed
+ * @param {AbortSignal} signal
+ */
+async function offerResources(typed, signal) {
+  const declared = declaredPrefixes(input.value);
+  const [, prefix, local] = /^(?:([^:]*):)?(.*)/.exec(typed) ?? [];
+  const namespace = prefix === undefined ? "" : declared.get(prefix) ?? prefixes.get(prefix);
+  const words = local.match(/[\p{L}\p{N}]+/gu) ?? [];
+  // One Chinese or Japanese character says as much as several letters.
+  const isEnough = new TextEncoder().encode(words.join("")).length >= LEAST_SEARCHED;
+  if (namespace === undefined || !isEnough) return;
+  await new Promise((resolve) => setTimeout(resolve, PAUSE));
+  const found = await search(words, namespace, signal).catch(() => []);
+  if (signal.aborted) return;
+  const resources = found.map(([iri, note]) => {
+    const short = shorten(iri, declared);
+    return { text: short ?? `<${iri}>`, note, prefix: short?.split(":")[0] };
+  });
+  const isNew = (/** @type {Offer} */ { text }) =>
+    text !== typed && offers.every((offer) => offer.text !== text);
+  offers = [...offers, ...resources.filter(isNew).slice(0, MOST)];
+  show();
 }
 
 function show() {
@@ -67,6 +97,7 @@ function show() {
 }
 
 function close() {
+  searching.abort();
   [offers, chosen] = [[], -1];
   show();
 }
@@ -81,6 +112,10 @@ function open(isAsked) {
   start = input.selectionStart - typed.length;
   chosen = isAsked ? 0 : -1;
   offers = offersFor(typed, before).filter(({ text }) => text !== typed).slice(0, MOST);
+  searching.abort();
+  searching = new AbortController();
+  const isInPattern = before.some(({ text }) => text === "{" || /^DESCRIBE$/i.test(text));
+  if (isInPattern && !/^[?$]/.test(typed)) offerResources(typed, searching.signal);
   return show();
 }
 
@@ -104,7 +139,7 @@ function declareTyped() {
 function accept(number) {
   const { text, prefix } = offers[number];
   replace(start, input.selectionStart, text);
-  if (prefix) declare(prefix);
+  if (prefix !== undefined) declare(prefix);
   if (text.endsWith(":")) open(false);
   else close();
 }
@@ -123,8 +158,10 @@ input.addEventListener("keydown", (event) => {
   const { key } = event;
   const isChord = event.ctrlKey || event.metaKey || event.shiftKey;
   if (event.ctrlKey && key === " ") open(true);
-  else if (offers.length === 0) return;
-  else if (key === "ArrowDown" || key === "ArrowUp") {
+  else if (offers.length === 0) {
+    searching.abort();
+    return;
+  } else if (key === "ArrowDown" || key === "ArrowUp") {
     const last = offers.length - 1;
     chosen = key === "ArrowDown" ? (chosen + 1) % offers.length : chosen > 0 ? chosen - 1 : last;
     show();

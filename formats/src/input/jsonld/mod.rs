@@ -10,6 +10,7 @@
 //! | `limits` | checks the JSON against the limits, and outlines its contexts |
 //! | `contexts` | loads and caches remote contexts |
 //! | `outer_context` | adds the context that a `Link` header gave |
+//! | `prefixes` | finds the prefixes that the document's context declares |
 //! | `repeated` | lets the objects of an array share one context, for speed |
 //! | `substitutes` | gets unusual language tags and labels past the strict parser |
 //! | `dot_segments` | corrects the IRIs that the parser resolves wrongly |
@@ -20,6 +21,7 @@ mod dot_segments;
 mod index_maps;
 mod limits;
 mod outer_context;
+mod prefixes;
 mod repeated;
 mod substitutes;
 
@@ -81,6 +83,8 @@ pub(super) fn parse(
     let resolver = Arc::new(Mutex::new(ContextResolver::new(document, outline, cache)));
     let parser = Parser { document, base, resolver };
 
+    let prefixes = first_context.as_deref().map(prefixes::declared).unwrap_or_default();
+
     // Only the strict parser checks the IRIs in a context, so it reads the main one by itself.
     if let Some(context) = first_context.filter(|_| !document.options.lenient) {
         parser.quads(&context, Some(Arc::default())).try_for_each(|quad| quad.map(drop))?;
@@ -138,6 +142,7 @@ pub(super) fn parse(
     let note = undefined_keys.map(|keys| {
         format!("{}: keys that the context does not define are left out: {keys}", document.name)
     });
+    builder.declare(prefixes.iter().map(|(prefix, namespace)| (&prefix[..], &namespace[..])));
     parts.push(Parsed { note, ..builder.take() });
     if has_directions {
         let note = format!("{}: @direction is left out, as JSON-LD 1.1 says", document.name);

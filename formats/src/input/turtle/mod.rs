@@ -185,6 +185,9 @@ fn feed(
             has_dotted_base = parser.base_iri().is_some_and(resolve::has_dot_segments);
         }
     }
+    if has_directives {
+        builder.declare(parser.prefixes());
+    }
     Ok(has_directives.then(|| context_of(&parser)))
 }
 

@@ -44,7 +44,12 @@ pub(super) fn parse<'a>(
     }
     let mut builder = Builder::new(document, 0);
     let mut allowed = 0;
-    for quad in parser.for_reader(Shared(&guard)) {
+    let mut quads = parser.for_reader(Shared(&guard));
+    while let Some(quad) = quads.next() {
+        // The first statement lies within the root, where a document declares its namespaces.
+        if allowed == 0 {
+            builder.declare(quads.prefixes());
+        }
         let read = guard.borrow().bytes_read();
         builder.allow((read - std::mem::replace(&mut allowed, read)) as usize);
         let added = match quad {

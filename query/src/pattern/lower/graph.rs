@@ -20,6 +20,14 @@ impl Lowering<'_> {
         builder: &mut Builder,
     ) -> Result<(), QueryError> {
         let named = self.dataset.named.clone();
+        if let NamedNodePattern::NamedNode(name) = name
+            && let Some(graphs) = dataset::special(name.as_str())
+        {
+            let graphs =
+                if graphs == GraphSet::Named { named } else { self.dataset.default.clone() };
+            builder.join(self.within(Active::Graph(graphs), inner)?.finish());
+            return Ok(());
+        }
         match self.named_place(name)? {
             Place::Term(name) => {
                 builder.join(self.within(Active::Graph(GraphSet::One(name)), inner)?.finish());

@@ -2,6 +2,7 @@
 
 mod expression;
 mod graph;
+mod label;
 mod select;
 #[cfg(feature = "geo")]
 mod spatial;
@@ -147,12 +148,18 @@ impl<'a> Lowering<'a> {
             Algebra::Join { right, .. } if let Algebra::Bgp { patterns } = &**right => patterns,
             _ => &[],
         }));
-        let mut builder = Builder::new(&self.graph);
-        for pattern in chain.into_iter().rev() {
+        let (mut builder, mut labels) = (Builder::new(&self.graph), Vec::new());
+        for call in chain.iter().rev().filter_map(|link| label::call(link)) {
+            self.want_labels(call, &mut labels)?;
+        }
+        for pattern in chain.into_iter().rev().filter(|link| label::call(link).is_none()) {
             self.account()?;
+            if !labels.is_empty() {
+                self.add_labels_for(pattern, &mut labels, &mut builder)?;
+            }
             self.add(pattern, &mut builder)?;
         }
-        Ok(builder)
+        self.add_labels(labels, &mut builder).map(|()| builder)
     }
 
     /// Adds one node of the algebra, whose left operand is already in `builder`.

@@ -1,13 +1,17 @@
 //! Groups and what they hold.
 
+use std::collections::BTreeSet;
+
 use oxrdf::Literal;
 
 use super::terms::name;
 use super::triples::Place;
 use super::{Scan, Scanner};
 use crate::syntax::error::{Fault, brief};
+use crate::syntax::lexer::Lexer;
 use crate::syntax::lexer::TokenKind;
 use crate::syntax::limits::TOKEN_BYTES;
+use crate::syntax::{LABEL_ENDINGS, LABEL_SERVICE};
 
 impl Scanner<'_> {
     /// A group in braces. Its variables are left in scope.
@@ -82,8 +86,9 @@ impl Scanner<'_> {
             self.group()?;
         } else if self.eat("SERVICE") {
             self.eat("SILENT");
+            let start = self.out.len();
             self.variable_or_iri()?;
-            self.service_group()?;
+            self.service_group(self.out[start..].trim_matches([' ', '<', '>']) == LABEL_SERVICE)?;
         } else if self.eat("BIND") {
             self.bind(scope)?;
         } else if self.eat("VALUES") {
@@ -96,8 +101,9 @@ impl Scanner<'_> {
 
     /// `spargebra` prints a tree with too few brackets and braces to mean the same, so the other host
     /// is sent the group as it was written. That text travels in the tree as a filter on the group,
-    /// where [`service_query`](crate::syntax::service_query) finds it.
-    fn service_group(&mut self) -> Scan {
+    /// where [`service_query`](crate::syntax::service_query) finds it. The label service gets the
+    /// names of the variables that it may fill in the same way.
+    fn service_group(&mut self, gives_labels: bool) -> Scan {
         if std::mem::replace(&mut self.in_service, true) {
             return self.group();
         }
@@ -105,14 +111,23 @@ impl Scanner<'_> {
         self.write("{");
         self.group()?;
         self.in_service = false;
+        let (text, work) = match gives_labels {
+            true => (label_variables(self.source), self.source.len()),
+            false => (self.service_query(start), self.prefixes.len() * TOKEN_BYTES),
+        };
+        let filter = format!("FILTER({}) }}", Literal::new_simple_literal(text));
+        self.write(&filter);
+        self.grow(filter.len() + work)
+    }
+
+    /// The query that stands for the group from `start` up to here.
+    fn service_query(&self, start: usize) -> String {
         let mut lines: Vec<_> =
             self.prefixes.iter().map(|(prefix, iri)| format!("PREFIX {prefix}: <{iri}>")).collect();
         lines.extend(self.base.iter().map(|base| format!("BASE <{base}>")));
         lines.sort();
         lines.push(format!("SELECT * WHERE {}", &self.source[start..self.accepted]));
-        let filter = format!("FILTER({}) }}", Literal::new_simple_literal(lines.join("\n")));
-        self.write(&filter);
-        self.grow(filter.len() + self.prefixes.len() * TOKEN_BYTES)
+        lines.join("\n")
     }
 
     fn lateral(&mut self, scope: usize) -> Scan {
@@ -212,4 +227,17 @@ impl Scanner<'_> {
             count += 1;
         }
     }
+}
+
+/// The names of the variables in a request that ask for a label, with spaces between them.
+fn label_variables(request: &str) -> String {
+    let mut lexer = Lexer::new(request);
+    let tokens = std::iter::repeat_with(|| lexer.next());
+    let names: BTreeSet<_> = tokens
+        .take_while(|token| !matches!(token.kind, TokenKind::End | TokenKind::Malformed(_)))
+        .filter(|token| token.kind == TokenKind::Variable)
+        .map(|token| &token.text[1..])
+        .filter(|name| LABEL_ENDINGS.iter().any(|(ending, _)| name.ends_with(ending)))
+        .collect();
+    Vec::from_iter(names).join(" ")
 }

@@ -20,6 +20,7 @@ pub(super) fn name<'a>(variable: &Token<'a>) -> &'a str {
 fn has_triple_quotes(string: &Token<'_>) -> bool {
     string.text.starts_with("\"\"\"") || string.text.starts_with("'''")
 }
+use crate::syntax::prefixes;
 
 impl<'a> Scanner<'a> {
     /// Nothing of it is copied. That also allows one before each operation of an update.
@@ -87,7 +88,7 @@ impl<'a> Scanner<'a> {
                     return self.fail(if local.is_empty() && self.lexer.clone().next().is("/") {
                         "an IRI that is written in full needs <angle brackets>".into()
                     } else {
-                        format!("the prefix {prefix}: is not declared; add PREFIX {prefix}: <...> before it")
+                        prefixes::undeclared(&prefix, &prefixes::blank_declaration(&prefix))
                     });
                 };
                 let mut iri = String::with_capacity(namespace.len() + local.len());

@@ -64,7 +64,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let mut options = crate::memory::offline_options(args.memory);
     args.shape.apply(&mut options.layout);
-    let store = Store::open(&args.data.dir, options)?;
+    let store = Store::open(args.data.folder(), options)?;
     if let Some(folder) = &args.report {
         std::fs::create_dir_all(folder)
             .with_context(|| format!("cannot make the folder {}", folder.display()))?;

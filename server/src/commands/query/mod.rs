@@ -1,27 +1,27 @@
-//! `hopgrid query`: one query against a store on disk, as a table or in a standard format.
+//! `hopgrid query`: one query, as a table or in a standard format.
 
+mod cost;
 mod table;
 
-use std::io::{self, IsTerminal, Read, Write};
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::io::{self, IsTerminal, Write};
 
 use anyhow::{Context, bail};
+use hopgrid_api::prefixes;
 use hopgrid_api::results::{ResultFormat, ResultWriter};
-use hopgrid_query::{
-    Control, Limits, Options, Query, QueryForm, Report, Sink, SpillSpace, StepReport, Update,
-};
-use hopgrid_storage::{GraphScope, Snapshot, Store};
-use indicatif::HumanCount;
+use hopgrid_query::{Query, QueryForm, Update};
+use hopgrid_storage::{GraphScope, Prefixes, Snapshot, Store};
+use serde_json::Value;
 
 use self::table::Table;
-use crate::flags::{Data, parse_bytes, parse_duration};
+use crate::client::{Client, Place};
+use crate::sparql_flags::Request;
 
 const EXAMPLES: &str = "\
 Results go to standard output, and the hop cost to standard error.
 
 Examples:
   hopgrid query 'SELECT * { ?s ?p ?o } LIMIT 5'
+  hopgrid query --server http://127.0.0.1:7878 --dataset books 'ASK { ?s ?p ?o }'
   hopgrid query --file report.rq --format csv > report.csv
   hopgrid query --explain 'SELECT (COUNT(*) AS ?n) { ?a ?p ?b . ?b ?p ?a }'";
 
@@ -29,13 +29,9 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     #[command(flatten)]
-    data: Data,
-    /// The query, in SPARQL, or `-` to read it from standard input
-    #[arg(required_unless_present = "file", conflicts_with = "file")]
-    query: Option<String>,
-    /// Read the query from this file
-    #[arg(long, short)]
-    file: Option<PathBuf>,
+    place: Place,
+    #[command(flatten)]
+    request: Request,
     /// table, tsv, csv, spreadsheet, json or xml; for a graph: table, nt, ttl, rdf or jsonld
     /// [default: table on a terminal, otherwise tsv or nt]
     #[arg(long)]
@@ -43,77 +39,104 @@ pub(crate) struct Args {
     /// Also show the plan, with the rows, hops and time of each step
     #[arg(long)]
     explain: bool,
-    /// The IRI against which the query's relative IRIs resolve
-    #[arg(long, value_name = "IRI")]
-    base: Option<String>,
-    /// Make the default graph the merge of all graphs
-    #[arg(long)]
-    union_default_graph: bool,
-    /// Give up after this long [default: never]
-    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
-    query_timeout: Option<Duration>,
-    /// The memory that the query may hold
-    #[arg(long, value_name = "SIZE", default_value = "2GiB", value_parser = parse_bytes)]
-    query_memory: u64,
-    /// The room in the store's folder for sorts, groups, DISTINCTs and joins that outgrow that memory;
-    /// with 0 they fail instead
-    #[arg(long, value_name = "SIZE", default_value = "8GiB", value_parser = parse_bytes)]
-    query_disk: u64,
+}
+
+/// What answers the query.
+enum Source {
+    Store(Store),
+    Server(Client),
+}
+
+impl Source {
+    fn open(place: &Place) -> anyhow::Result<Self> {
+        if let Some(client) = place.client()? {
+            return Ok(Self::Server(client));
+        }
+        let mut as_it_is = crate::memory::offline_options(None);
+        as_it_is.verify = false;
+        Ok(Self::Store(Store::open(place.folder(), as_it_is)?))
+    }
+
+    fn prefixes(&self) -> anyhow::Result<Prefixes> {
+        Ok(match self {
+            Self::Store(store) => Prefixes::new(prefixes::known(store.snapshot().prefixes())),
+            Self::Server(client) => Prefixes::new(prefixes::known(
+                client.prefixes()?.iter().map(|(a, b)| (&a[..], &b[..])),
+            )),
+        })
+    }
+
+    /// Writes the results, and gives the report.
+    fn answer(
+        &self,
+        request: &Request,
+        (text, query): (&str, &Query),
+        format: ResultFormat,
+        out: &mut dyn Write,
+    ) -> anyhow::Result<Value> {
+        match self {
+            Self::Store(store) => {
+                let (snapshot, (options, control)) =
+                    (store.snapshot(), request.settings(store.folder()));
+                let mut writer = ResultWriter::new(format, out).with_prefixes(&snapshot);
+                let outcome = query.run(&snapshot, &options, &control, &mut writer);
+                outcome.result?;
+                writer.finish(Some(&outcome.report))?;
+                Ok(serde_json::to_value(outcome.report)?)
+            }
+            Self::Server(client) => {
+                let mut answer = request.send(client, "query", text, Some(format.names()[0]))?;
+                let report = format!("/queries/{}", answer.header("hopgrid-query-id"));
+                io::copy(&mut answer.body, out)
+                    .and_then(|_| out.flush())
+                    .context("the results broke off")?;
+                // A busy server may have forgotten the query already, which spoils no result.
+                Ok(client.get_json(&report).unwrap_or_default())
+            }
+        }
+    }
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let text = args.text()?;
-    let query = Query::parse(&text, args.base.as_deref());
-    if query.is_err()
-        && Update::parse(&text, args.base.as_deref()).is_ok()
-        && !text.trim().is_empty()
-    {
-        bail!("this is an update; start `hopgrid serve`, and send it to /update");
-    }
-    let query = query?;
-    let format = args.format(query.form())?;
-    let mut as_it_is = crate::memory::offline_options(None);
-    as_it_is.verify = false;
-    let store = Store::open(&args.data.dir, as_it_is)?;
-
-    let mut options = Options::default();
-    options.union_default_graph = args.union_default_graph;
-    let mut limits = Limits::default();
-    limits.time = args.query_timeout.filter(|time| !time.is_zero());
-    limits.memory = usize::try_from(args.query_memory).ok();
-    let room = usize::try_from(args.query_disk).unwrap_or(usize::MAX);
-    limits.spill = (room > 0).then(|| SpillSpace::new(&args.data.dir, room));
-    let answer = |sink: &mut dyn Sink| {
-        let outcome = query.run(&store.snapshot(), &options, &Control::new(limits), sink);
-        outcome.result.map(|()| outcome.report)
-    };
-    let out = io::stdout().lock();
-    let report = match format {
-        Some(format) => {
-            let mut writer = ResultWriter::new(format, out);
-            let report = answer(&mut writer)?;
-            writer.finish(Some(&report))?;
-            report
+    let (text, base) = (args.request.text()?, args.request.base.as_deref());
+    let query = match Query::parse(&text, base) {
+        Ok(query) => query,
+        Err(_) if Update::parse(&text, base).is_ok() && !text.trim().is_empty() => {
+            bail!(
+                "this is an update; run it with `hopgrid update`, or send it to a server's /update"
+            )
         }
+        Err(error) => {
+            let known =
+                Source::open(&args.place).and_then(|source| source.prefixes()).unwrap_or_default();
+            return Err(prefixes::advise(error, &text, known.iter()).into());
+        }
+    };
+    let (form, mut out) = (query.form(), io::stdout().lock());
+    let (format, source) = (args.format(form)?, Source::open(&args.place)?);
+    let answer =
+        |format, out: &mut dyn Write| source.answer(&args.request, (&text, &query), format, out);
+    let report = match format {
+        Some(format) => answer(format, &mut out)?,
         None => {
             let columns = console::Term::stdout().size_checked().map(|(_, width)| width.into());
-            let mut table = Table::new(io::BufWriter::new(out), columns);
-            let report = answer(&mut table)?;
+            let mut table = Table::new(io::BufWriter::new(out), columns, form, source.prefixes()?);
+            let report = answer(plainest(form), &mut table)?;
             table.finish()?;
             report
         }
     };
     let mut log = io::stderr().lock();
-    if args.explain {
-        let heading = ["rows", "traversals", "hops", "ms"];
-        writeln!(log, "{}  step", heading.map(|name| format!("{name:>12}")).concat())?;
-        write_plan(&mut log, &report.plan, 0)?;
+    if report.is_null() {
+        return Ok(writeln!(log, "note: the server no longer has the query's report")?);
+    } else if args.explain {
+        cost::write_plan(&mut log, &report)?;
     }
-    writeln!(log, "{}", summary(&report, query.form()))?;
-    if report.rows == 0
-        && query.form() != QueryForm::Ask
-        && !args.union_default_graph
-        && is_all_named(&store.snapshot())
+    writeln!(log, "{}", cost::summary(&report, form))?;
+    if report["rows"] == 0
+        && form != QueryForm::Ask
+        && !args.request.union_default_graph
+        && matches!(&source, Source::Store(store) if is_all_named(&store.snapshot()))
     {
         writeln!(
             log,
@@ -127,33 +150,23 @@ fn is_all_named(snapshot: &Snapshot) -> bool {
     !snapshot.is_empty() && snapshot.quads([None; 3], GraphScope::Default).next().is_none()
 }
 
-impl Args {
-    fn text(&self) -> anyhow::Result<String> {
-        let (name, bytes) = match (&self.file, self.query.as_deref()) {
-            (None, Some("-")) => {
-                let mut bytes = Vec::new();
-                (Path::new("standard input"), io::stdin().read_to_end(&mut bytes).map(|_| bytes))
-            }
-            // No query is a single word, so a word that names a file means the file.
-            (None, Some(word)) if !word.contains(['{', '<']) && Path::new(word).is_file() => {
-                (Path::new(word), std::fs::read(word))
-            }
-            (None, query) => return Ok(query.unwrap_or_default().to_owned()),
-            (Some(path), _) => (path.as_path(), std::fs::read(path)),
-        };
-        let bytes = bytes.with_context(|| format!("cannot read {}", name.display()))?;
-        crate::flags::decode(&bytes)
-            .with_context(|| format!("{} is not UTF-8; save it as UTF-8", name.display()))
+/// The format that has a line for each row.
+fn plainest(form: QueryForm) -> ResultFormat {
+    if ResultFormat::for_form(form).contains(&ResultFormat::Tsv) {
+        ResultFormat::Tsv
+    } else {
+        ResultFormat::NTriples
     }
+}
 
+impl Args {
     /// The standard format to write, or `None` for a table.
     fn format(&self, form: QueryForm) -> anyhow::Result<Option<ResultFormat>> {
         let offers = ResultFormat::for_form(form);
         let name = match self.format.as_deref().map(str::to_ascii_lowercase) {
             Some(name) => name,
             None if io::stdout().is_terminal() => return Ok(None),
-            None if offers.contains(&ResultFormat::Tsv) => return Ok(Some(ResultFormat::Tsv)),
-            None => return Ok(Some(ResultFormat::NTriples)),
+            None => return Ok(Some(plainest(form))),
         };
         let found = offers.iter().find(|offer| offer.names().contains(&name.as_str()));
         if found.is_none() && name != "table" {
@@ -162,36 +175,4 @@ impl Args {
         }
         Ok(found.copied())
     }
-}
-
-fn summary(report: &Report, form: QueryForm) -> String {
-    let count = |count: u64, noun: &str| {
-        format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
-    };
-    let size = match form {
-        QueryForm::Select => count(report.rows, "row"),
-        QueryForm::Ask => "answered".to_owned(),
-        QueryForm::Construct | QueryForm::Describe => count(report.rows, "triple"),
-    };
-    format!(
-        "{size} in {:.1} ms: {} over {}, against {} under random placement",
-        report.elapsed_ms,
-        count(report.hops, "hop"),
-        count(report.traversals, "traversal"),
-        HumanCount(report.random_hops.round() as u64),
-    )
-}
-
-fn write_plan(out: &mut impl Write, steps: &[StepReport], depth: usize) -> io::Result<()> {
-    for step in steps {
-        let figures = [step.rows, step.traversals, step.hops];
-        let figures = figures.map(|figure| format!("{:>12}", HumanCount(figure).to_string()));
-        let (indent, detail) = ("  ".repeat(depth), table::printable(&step.detail));
-        let (time, operator) = (step.elapsed_ms, step.operator);
-        writeln!(out, "{}{time:>12.1}  {indent}{operator} {detail}", figures.concat())?;
-        for branch in &step.branches {
-            write_plan(out, branch, depth + 1)?;
-        }
-    }
-    Ok(())
 }

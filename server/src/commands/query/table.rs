@@ -6,33 +6,37 @@
 use std::io::{self, Write};
 
 use console::measure_text_width as width_of;
-use hopgrid_query::{Rows, Sink};
-use hopgrid_storage::TermView;
-use oxrdf::Variable;
+use hopgrid_query::QueryForm;
+use hopgrid_storage::Prefixes;
+
+use crate::terminal::printable;
 
 const SAMPLE: usize = 1000;
 const GAP: &str = "  ";
 const NARROWEST: usize = 12;
-const PREFIXES: [(&str, &str); 4] = [
-    ("rdf:", "http://www.w3.org/1999/02/22-rdf-syntax-ns#"),
-    ("rdfs:", "http://www.w3.org/2000/01/rdf-schema#"),
-    ("xsd:", "http://www.w3.org/2001/XMLSchema#"),
-    ("owl:", "http://www.w3.org/2002/07/owl#"),
-];
+const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
+/// It is written to in TSV, or for a graph in N-Triples.
 pub(super) struct Table<W> {
     out: W,
+    form: QueryForm,
+    prefixes: Prefixes,
+    /// The line that is being written.
+    unfinished: Vec<u8>,
     /// The terminal's width. Without one, no cell is cut.
     screen: Option<usize>,
     /// The heading and the first rows, until the widths are settled.
     held: Vec<Vec<String>>,
-    columns: usize,
     widths: Option<Vec<usize>>,
 }
 
 impl<W: Write> Table<W> {
-    pub(super) fn new(out: W, screen: Option<usize>) -> Self {
-        Self { out, screen, held: Vec::new(), columns: 0, widths: None }
+    pub(super) fn new(out: W, screen: Option<usize>, form: QueryForm, prefixes: Prefixes) -> Self {
+        let mut held = Vec::new();
+        if matches!(form, QueryForm::Construct | QueryForm::Describe) {
+            held.push(["?subject", "?predicate", "?object"].map(str::to_owned).to_vec());
+        }
+        Self { out, form, prefixes, unfinished: Vec::new(), screen, held, widths: None }
     }
 
     pub(super) fn finish(mut self) -> io::Result<()> {
@@ -40,6 +44,17 @@ impl<W: Write> Table<W> {
             self.settle()?;
         }
         self.out.flush()
+    }
+
+    fn read(&mut self, line: &str) -> io::Result<()> {
+        let terms: Vec<_> = match self.form {
+            QueryForm::Ask => return writeln!(self.out, "{}", printable(line)),
+            QueryForm::Select => line.split('\t').collect(),
+            QueryForm::Construct | QueryForm::Describe => {
+                line.strip_suffix(" .").unwrap_or(line).splitn(3, ' ').collect()
+            }
+        };
+        self.add(terms.into_iter().map(|term| printable(&cell(term, &self.prefixes))).collect())
     }
 
     fn add(&mut self, row: Vec<String>) -> io::Result<()> {
@@ -52,10 +67,13 @@ impl<W: Write> Table<W> {
 
     fn settle(&mut self) -> io::Result<()> {
         let mut held = std::mem::take(&mut self.held);
-        let widest = |column: usize| held.iter().map(|row| width_of(&row[column])).max();
-        let mut widths: Vec<_> = (0..self.columns).filter_map(widest).collect();
+        let columns = held.first().map_or(0, Vec::len);
+        let widest = |column: usize| {
+            held.iter().filter_map(|row| row.get(column)).map(|cell| width_of(cell)).max()
+        };
+        let mut widths: Vec<_> = (0..columns).filter_map(widest).collect();
         if let Some(screen) = self.screen {
-            let room = screen.saturating_sub(GAP.len() * self.columns.saturating_sub(1));
+            let room = screen.saturating_sub(GAP.len() * columns.saturating_sub(1));
             let fits = |cap: usize| widths.iter().map(|&w| w.min(cap)).sum::<usize>() <= room;
             let cap = (NARROWEST..=room).rev().find(|&cap| fits(cap)).unwrap_or(NARROWEST);
             widths.iter_mut().for_each(|width| *width = cap.min(*width));
@@ -80,57 +98,47 @@ impl<W: Write> Table<W> {
     }
 }
 
-impl<W: Write> Sink for Table<W> {
-    fn start(&mut self, variables: &[Variable]) -> io::Result<()> {
-        self.columns = variables.len();
-        self.add(variables.iter().map(Variable::to_string).collect())
+impl<W: Write> Write for Table<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
+            self.unfinished.extend_from_slice(piece);
+            if let Some(line) = self.unfinished.strip_suffix(b"\n") {
+                let line = String::from_utf8_lossy(line).into_owned();
+                self.unfinished.clear();
+                self.read(&line)?;
+            }
+        }
+        Ok(bytes.len())
     }
 
-    fn rows(&mut self, rows: &Rows<'_>) -> io::Result<()> {
-        for row in 0..rows.len() {
-            let cells = (0..self.columns).map(|column| rows.get(row, column).map(cell));
-            let cells = cells.map(Option::unwrap_or_default).collect();
-            rows.ensure_intact()?;
-            self.add(cells)?;
-        }
+    fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
-
-    fn boolean(&mut self, value: bool) -> io::Result<()> {
-        writeln!(self.out, "{value}")
-    }
 }
 
-/// A term as Turtle would have it, with the W3C's own prefixes and with bare numbers.
-fn cell(term: TermView<'_>) -> String {
+/// Rewrites a term of N-Triples with prefixes, and with bare numbers.
+fn cell(term: &str, prefixes: &Prefixes) -> String {
     let iri = |iri: &str| {
-        let short =
-            |(prefix, full): &(&str, &str)| Some([prefix, iri.strip_prefix(full)?].concat());
-        PREFIXES.iter().find_map(short).unwrap_or_else(|| format!("<{iri}>"))
+        prefixes
+            .shorten(iri)
+            .map_or_else(|| format!("<{iri}>"), |(prefix, local)| format!("{prefix}:{local}"))
     };
-    printable(&match term {
-        TermView::Iri { namespace, local } => iri(&[namespace, local].concat()),
-        _ if let Some(parts) = term.as_triple() => format!("<<( {} )>>", parts.map(cell).join(" ")),
-        TermView::Typed { value, datatype } => match iri(datatype).as_str() {
-            "xsd:integer" | "xsd:decimal" if value.parse::<f64>().is_ok() => value.to_owned(),
-            "xsd:boolean" if value.parse::<bool>().is_ok() => value.to_owned(),
-            datatype => format!("{}^^{datatype}", TermView::Simple(value)),
-        },
-        term => term.to_string(),
-    })
-}
-
-/// Spells out the characters that a terminal would obey: controls, and changes of direction.
-pub(super) fn printable(text: &str) -> String {
-    let mut safe = String::with_capacity(text.len());
-    for c in text.chars() {
-        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-            safe.push_str(&format!("\\u{:04X}", u32::from(c)));
-        } else {
-            safe.push(c);
-        }
+    if let Some(parts) = term.strip_prefix("<<( ").and_then(|rest| rest.strip_suffix(" )>>")) {
+        return format!(
+            "<<( {} )>>",
+            Vec::from_iter(parts.splitn(3, ' ').map(|part| cell(part, prefixes))).join(" ")
+        );
     }
-    safe
+    let Some(start) = term.strip_suffix('>') else { return term.to_owned() };
+    let Some((quoted, datatype)) = start.rsplit_once("^^<") else {
+        return iri(start.trim_start_matches('<'));
+    };
+    let value = quoted.trim_matches('"');
+    match datatype.strip_prefix(XSD) {
+        Some("integer" | "decimal") if value.parse::<f64>().is_ok() => value.to_owned(),
+        Some("boolean") if value.parse::<bool>().is_ok() => value.to_owned(),
+        _ => format!("{quoted}^^{}", iri(datatype)),
+    }
 }
 
 /// Cuts a cell to `width`: an IRI at its start, since its end tells it from others, and anything
@@ -150,23 +158,26 @@ fn shorten(cell: &str, width: usize) -> String {
 mod tests {
     use super::*;
 
-    fn draw(screen: Option<usize>, rows: &[[TermView<'_>; 2]]) -> String {
+    fn draw(screen: Option<usize>, rows: &str) -> String {
         let mut text = Vec::new();
-        let mut table = Table::new(&mut text, screen);
-        table.start(&["a", "b"].map(Variable::new_unchecked)).unwrap();
-        for row in rows {
-            table.add(row.map(cell).to_vec()).unwrap();
-        }
+        let mut table =
+            Table::new(&mut text, screen, QueryForm::Select, Prefixes::new([("x", "x:")]));
+        write!(table, "?a\t?b\n{rows}").unwrap();
         table.finish().unwrap();
         String::from_utf8(text).unwrap()
     }
 
     #[test]
+    fn prefixes_shorten_every_iri() {
+        let table = draw(None, "<<( <x:a> <y:b> \"c <x:d>\"^^<x:e> )>>\t\"^^<x:a>\"\n");
+        assert!(table.ends_with("<<( x:a <y:b> \"c <x:d>\"^^x:e )>>  \"^^<x:a>\"\n"), "{table}");
+    }
+
+    #[test]
     fn columns_line_up_and_fit_the_screen() {
-        let iri = TermView::Iri { namespace: "http://example.org/", local: "film1" };
-        let number = TermView::Typed { value: "7", datatype: oxrdf::vocab::xsd::INTEGER.as_str() };
-        let rows =
-            [[iri, TermView::Simple("The Paper Lantern")], [TermView::Simple("漢字"), number]];
+        let rows = format!(
+            "<http://example.org/film1>\t\"The Paper Lantern\"\n\"漢字\"\t\"7\"^^<{XSD}integer>\n"
+        );
         let expected = "\
 ?a            ?b
 ────────────  ────────────
@@ -179,7 +190,7 @@ mod tests {
 
     #[test]
     fn stored_text_cannot_steer_the_terminal() {
-        let text = TermView::Simple("\u{1b}[2J\u{9b}31m\r\u{202e}");
-        assert!(draw(None, &[[text, text]]).contains(r#""\u001B[2J\u009B31m\r\u202E""#));
+        let table = draw(None, "\"\u{1b}[2J\u{9b}31m\u{202e}\"\t\n");
+        assert!(table.contains(r#""\u001B[2J\u009B31m\u202E""#));
     }
 }

@@ -18,7 +18,7 @@ use tracing::info;
 
 use self::signals::Signals;
 use crate::demo::Demo;
-use crate::flags::{Data, parse_count};
+use crate::flags::{DATA, DEMO_DATA, parse_count};
 use crate::new_store::with_store;
 
 const EXAMPLES: &str = "\
@@ -33,8 +33,9 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    #[command(flatten)]
-    data: Data,
+    /// The directory that holds the datasets [default: ./hopgrid-data, and for the demo ./hopgrid-demo]
+    #[arg(long, env = "HOPGRID_DATA", value_name = "DIR")]
+    data: Option<PathBuf>,
     /// The address to listen on; with port 0 the system picks one
     #[arg(long, env = "HOPGRID_BIND", value_name = "ADDRESS", default_value = "127.0.0.1:7878")]
     bind: String,
@@ -73,14 +74,14 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     })?;
     let memory = args.settings.memory()?;
     crate::allocator::fit_to(memory.total);
-    let config = args.settings.config(&args.data.dir, memory)?;
+    let config = args.settings.config(&args.folder(), memory)?;
     let mut options = StoreOptions::default();
-    options.layout = args.layout.options(args.demo && args.files().is_empty());
+    options.layout = args.layout.options(args.is_demo());
     (options.compact_after, options.memory) = (args.compact_after, Some(memory.builds));
     options.layout.memory = Some(memory.layout);
     (options.flush_after, options.verify) = (args.flush_after, false);
     options.cluster = args.cluster.options()?;
-    with_store(&args.data.dir.clone(), options, |store| serve(listener, store, config, args))?;
+    with_store(&args.folder(), options, |store| serve(listener, store, config, args))?;
     info!("stopped");
     Ok(())
 }
@@ -92,7 +93,13 @@ fn serve(
     args: Args,
 ) -> anyhow::Result<()> {
     let address = listener.local_addr()?;
-    token::provide(&mut config, address.ip(), &args.data.dir)?;
+    let made = token::provide(&mut config, address.ip(), store.folder())?;
+    let url = local_url(address);
+    crate::advice::leave_address(
+        store.folder(),
+        &url,
+        made.as_deref().or(args.settings.token_file()),
+    );
     config.max_connections = connections_that_fit(config.max_connections);
     crate::logging::log_panics();
 
@@ -117,7 +124,7 @@ fn serve(
             }
         }
         drop(loading);
-        greet(address, store.snapshot().len());
+        greet(address, &url, store.snapshot().len());
         signals.next().await;
         info!("stopping");
         signals.exit_on_next();
@@ -139,7 +146,8 @@ fn fill(store: &Store, args: &Args, read: ReadOptions) -> anyhow::Result<()> {
     } else if files.is_empty() {
         info!("making the demo graph, in which everything is synthetic");
         let demo = Source::reader("the demo graph", Demo::new(args.demo_triples, 0));
-        store.load(vec![demo.with_format(Format::NTriples)], &Default::default())?;
+        let prefixes = Source::reader("prefixes.ttl", io::Cursor::new(crate::demo::prefixes()));
+        store.load([demo.with_format(Format::NTriples), prefixes], &Default::default())?;
         store.optimizer().restart(&Restart::from_random());
     } else {
         super::load::load(store, files.into_iter().map(Source::path).collect(), read)?;
@@ -148,6 +156,14 @@ fn fill(store: &Store, args: &Args, read: ReadOptions) -> anyhow::Result<()> {
 }
 
 impl Args {
+    fn is_demo(&self) -> bool {
+        self.demo && self.files().is_empty()
+    }
+
+    fn folder(&self) -> PathBuf {
+        self.data.clone().unwrap_or_else(|| if self.is_demo() { DEMO_DATA } else { DATA }.into())
+    }
+
     /// The files of `--load`. Commas part several, unless a file has that very name.
     fn files(&self) -> Vec<PathBuf> {
         let split = |value: &std::ffi::OsString| match value.to_str() {
@@ -175,18 +191,23 @@ fn connections_that_fit(wanted: usize) -> usize {
     fitting.min(wanted)
 }
 
-fn greet(mut address: SocketAddr, triples: u64) {
-    info!(%address, triples, version = env!("CARGO_PKG_VERSION"), "ready");
+/// Where programs on this machine find a server that listens on `address`.
+fn local_url(mut address: SocketAddr) -> String {
     match address {
         _ if !address.ip().is_unspecified() => {}
         SocketAddr::V4(_) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
         SocketAddr::V6(_) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
     }
+    format!("http://{address}")
+}
+
+fn greet(address: SocketAddr, url: &str, triples: u64) {
+    info!(%address, triples, version = env!("CARGO_PKG_VERSION"), "ready");
     // Nobody has to be reading.
     let _ = writeln!(
         io::stdout(),
-        "Hopgrid is listening on http://{address}\n\
+        "Hopgrid is listening on {url}\n\
          Open that address in a browser, or try:\n\n  \
-         curl http://{address}/sparql --data-urlencode 'query=SELECT * {{ ?s a ?class }} LIMIT 3'\n"
+         curl {url}/sparql --data-urlencode 'query=SELECT * {{ ?s a ?class }} LIMIT 3'\n"
     );
 }

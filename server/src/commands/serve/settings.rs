@@ -133,6 +133,10 @@ struct Limits {
 }
 
 impl Settings {
+    pub(super) fn token_file(&self) -> Option<&Path> {
+        self.access.token_file.as_deref()
+    }
+
     pub(super) fn memory(&self) -> anyhow::Result<Shares> {
         let Limits { memory, query_memory, total_query_memory, load_memory, .. } = self.limits;
         let shares = Shares::new(memory, total_query_memory, load_memory)?;

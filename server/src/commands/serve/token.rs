@@ -3,7 +3,7 @@
 use std::fs::{self, OpenOptions};
 use std::io::Write;
 use std::net::IpAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use hopgrid_api::{Config, Token};
@@ -14,10 +14,15 @@ pub(super) fn read(path: &Path) -> anyhow::Result<Token> {
 }
 
 /// Gives a server that needs a token and has none the one in its data directory, made if need be.
-pub(super) fn provide(config: &mut Config, address: IpAddr, data: &Path) -> anyhow::Result<()> {
+/// It then returns that file.
+pub(super) fn provide(
+    config: &mut Config,
+    address: IpAddr,
+    data: &Path,
+) -> anyhow::Result<Option<PathBuf>> {
     let is_exposed = !address.to_canonical().is_loopback();
     if config.token.is_some() || !(is_exposed || config.protect_reads) {
-        return Ok(());
+        return Ok(None);
     }
     let path = data.join("token");
     if !path.exists() {
@@ -25,7 +30,7 @@ pub(super) fn provide(config: &mut Config, address: IpAddr, data: &Path) -> anyh
     }
     tracing::info!("writes and administration need the token in {}", path.display());
     config.token = Some(read(&path)?);
-    Ok(())
+    Ok(Some(path))
 }
 
 fn create(path: &Path) -> anyhow::Result<()> {

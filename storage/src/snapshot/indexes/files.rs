@@ -11,6 +11,7 @@ use std::time::Instant;
 use parking_lot::Mutex;
 
 use super::{TermIndex, TermPiece};
+use crate::catalog::SCRATCH;
 use crate::disk;
 use crate::generation::Layer;
 
@@ -28,20 +29,13 @@ pub(super) fn open_or_build<I: TermIndex>(piece: &TermPiece, layer: &Layer) -> i
         }
     }
     let (_turn, _read_ahead) = (BUILDING.lock(), piece.snapshot.read_ahead());
-    let is_listed = || layer.files[0].path().exists();
-    if is_listed() {
-        let built = build(piece, layer, &folder);
-        if built.is_ok() || is_listed() {
-            return built;
-        }
-    }
-    // A merge has removed the layer's folder. The mapped files serve until the snapshot ends.
-    let built = build(piece, layer, &folder);
-    disk::discard(&folder);
-    for parent in folder.ancestors().skip(1).take(1 + usize::from(piece.layer != Some(0))) {
-        let _ = fs::remove_dir(parent);
-    }
-    built
+    build(piece, layer, &folder).or_else(|error| {
+        // A merge may be removing the layer's folder. Then the index is written elsewhere, and its mapped
+        // files serve until the snapshot ends.
+        let store = piece.snapshot.0.generation.folder.parent().ok_or(error)?;
+        let scratch = tempfile::TempDir::with_prefix_in(SCRATCH, store)?;
+        build(piece, layer, &scratch.path().join(I::NAME))
+    })
 }
 
 fn open<I: TermIndex>(folder: &Path, layer: &Layer) -> io::Result<I> {
@@ -55,7 +49,7 @@ fn build<I: TermIndex>(piece: &TermPiece, layer: &Layer, folder: &Path) -> io::R
     let started = Instant::now();
     disk::discard(folder);
     let write = || {
-        fs::create_dir_all(folder)?;
+        fs::create_dir(folder)?;
         I::write(piece, folder)?;
         piece.ensure_intact()?;
         fs::write(folder.join(SEAL), seal::<I>(folder, layer)?)?;

@@ -1,21 +1,23 @@
 //! `hopgrid load`: files into a store, all or nothing.
 
-use std::io::{self, IsTerminal};
+mod progress;
+mod remote;
+
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::anyhow;
 use hopgrid_api::{HttpClient, LocalContext};
-use hopgrid_storage::input::{Format, InputError, Progress, ReadOptions, Source};
+use hopgrid_storage::input::{Format, InputError, ReadOptions, ReadReport, Source};
 use hopgrid_storage::{LoadOptions, LoadReport, StorageError, Store};
-use indicatif::{HumanCount, ProgressBar, ProgressStyle};
+use indicatif::HumanCount;
 use oxrdf::NamedNode;
 
+use crate::client::Place;
 use crate::download::{self, DownloadFlags};
-use crate::flags::{Data, parse_bytes, parse_context};
+use crate::flags::{parse_bytes, parse_context};
 use crate::new_store::with_store;
+use crate::terminal::count;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -25,13 +27,14 @@ Examples:
   hopgrid load --base http://example.org/ edges.csv  an edge list
   hopgrid load https://example.org/dump.ttl.gz       a download
   hopgrid load dump.zip dump.tar.xz                  the data files in archives
+  hopgrid load --server 127.0.0.1:7878 new.ttl       into a running server
   hdt2rdf dump.hdt - | hopgrid load -                standard input";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     #[command(flatten)]
-    data: Data,
+    place: Place,
     /// Files, folders, zip or tar archives, or URLs, plain or compressed with gzip, zstd, bzip2 or
     /// xz; - is standard input
     #[arg(required = true, value_name = "FILE")]
@@ -69,7 +72,7 @@ pub(crate) struct Args {
     max_depth: u16,
     /// The heap that the load may use, such as 8GiB; beyond it, work spills to disk [default: three
     /// quarters of the container's or the machine's memory]
-    #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
+    #[arg(long, value_name = "SIZE", value_parser = parse_bytes, conflicts_with = "server")]
     memory: Option<u64>,
 }
 
@@ -80,17 +83,12 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let mut read = ReadOptions::default();
     (read.lenient, read.max_depth) = (args.lenient, args.max_depth.into());
     read.context_loader = Some(client.context_loader(&args.context));
-    read.temp_dir = Some(args.data.dir.clone());
-    let mut options = crate::memory::offline_options(args.memory);
-    (options.create, options.verify) = (true, false);
-    let (report, seconds, total) = with_store(&args.data.dir, options, |store| {
-        let start = Instant::now();
-        let report = load(store, sources, read)?;
-        if store.stats().runs > 0 {
-            store.flush()?;
-        }
-        Ok((report, start.elapsed().as_secs_f64(), store.snapshot().len()))
-    })?;
+    let start = Instant::now();
+    let report = match args.place.client()? {
+        Some(client) => remote::load(&client, sources, read)?,
+        None => load_here(&args, sources, read)?,
+    };
+    let seconds = start.elapsed().as_secs_f64();
 
     let mut summary = format!("Read {}", count(report.read.statements, "statement"));
     if report.read.documents > 1 {
@@ -99,19 +97,42 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     if args.lenient {
         summary += &format!(", skipped {}", HumanCount(report.read.skipped));
     }
-    let (added, total) = (HumanCount(report.added), HumanCount(total));
+    let (added, total) = (HumanCount(report.added), HumanCount(report.total));
     eprintln!("{summary} and added {added} in {seconds:.1} s; the store holds {total}.");
     Ok(())
+}
+
+/// What a load read, the quads that were new, and those that the store then holds.
+struct Loaded {
+    read: ReadReport,
+    added: u64,
+    total: u64,
+}
+
+fn load_here(
+    args: &Args,
+    sources: Vec<Source<'_>>,
+    mut read: ReadOptions,
+) -> anyhow::Result<Loaded> {
+    read.temp_dir = Some(args.place.folder());
+    let mut options = crate::memory::offline_options(args.memory);
+    (options.create, options.verify) = (true, false);
+    with_store(&args.place.folder(), options, |store| {
+        if crate::demo::is_in(&store.snapshot()) {
+            crate::demo::warn_of_mixing();
+        }
+        let LoadReport { read, added, .. } = load(store, sources, read)?;
+        if store.stats().runs > 0 {
+            store.flush()?;
+        }
+        Ok(Loaded { read, added, total: store.snapshot().len() })
+    })
 }
 
 /// Reads an absolute IRI, with or without its angle brackets.
 pub(crate) fn parse_iri(text: &str) -> Result<NamedNode, String> {
     let iri = text.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')).unwrap_or(text);
     NamedNode::new(iri).map_err(|error| format!("{text:?} is not an absolute IRI: {error}"))
-}
-
-fn count(number: u64, thing: &str) -> String {
-    format!("{} {thing}{}", HumanCount(number), if number == 1 { "" } else { "s" })
 }
 
 impl Args {
@@ -142,62 +163,44 @@ impl Args {
     }
 }
 
-/// Loads with a progress bar on a terminal, and then says what was skipped or assumed.
+/// Loads into an open store.
 pub(crate) fn load(
     store: &Store,
     sources: Vec<Source<'_>>,
     read: ReadOptions,
 ) -> anyhow::Result<LoadReport> {
-    let progress = Arc::new(Progress::default());
-    let mut options = LoadOptions::default();
-    options.read = read;
-    options.read.progress = Some(Arc::clone(&progress));
-    let outcome = std::thread::scope(|scope| {
-        let (_running, ended) = mpsc::channel();
-        if io::stderr().is_terminal() {
-            scope.spawn(move || show(&progress, &ended));
-        }
+    let report = progress::while_reading(read, |read| {
+        let mut options = LoadOptions::default();
+        options.read = read;
         store.load(sources, &options)
     });
-    let report = outcome.map_err(|error| match error {
-        StorageError::Input(InputError::Syntax(fault)) if fault.skippable => {
-            anyhow!("{fault}\nNothing was stored. --lenient skips bad statements and lists them.")
-        }
-        StorageError::Input(error) => anyhow!("{error}\nNothing was stored."),
+    let report = report.map_err(|error| match error {
+        StorageError::Input(error) => refusal(error),
         error => error.into(),
     })?;
-    for note in &report.read.notes {
-        eprintln!("note: {note}");
-    }
-    for fault in &report.read.skipped_statements {
-        eprintln!("skipped: {fault}");
-    }
-    let unlisted = report.read.skipped - report.read.skipped_statements.len() as u64;
-    if unlisted > 0 {
-        eprintln!("skipped: {} more", HumanCount(unlisted));
-    }
+    print_remarks(&report.read);
     Ok(report)
 }
 
-/// Draws the progress until the other end of the channel is dropped.
-fn show(progress: &Progress, ended: &mpsc::Receiver<()>) {
-    const BAR: &str = "{spinner} reading {wide_bar} {percent:>3}%  {msg}  {eta} left";
-    const SPINNER: &str = "{spinner} reading  {bytes}  {msg}  {elapsed}";
-    const INDEXING: &str = "{spinner} indexing {msg}  {elapsed}";
-    let bar = ProgressBar::no_length();
-    while ended.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
-        let template = match progress.total_bytes() {
-            _ if progress.is_finished() => INDEXING,
-            Some(_) => BAR,
-            None => SPINNER,
-        };
-        if let Ok(style) = ProgressStyle::with_template(template) {
-            bar.set_style(style);
+fn refusal(error: InputError) -> anyhow::Error {
+    match error {
+        InputError::Syntax(fault) if fault.skippable => {
+            anyhow!("{fault}\nNothing was stored. --lenient skips bad statements and lists them.")
         }
-        bar.set_length(progress.total_bytes().unwrap_or(u64::MAX));
-        bar.set_position(progress.bytes());
-        bar.set_message(count(progress.statements(), "statement"));
-        bar.tick();
+        error => anyhow!("{error}\nNothing was stored."),
     }
-    bar.finish_and_clear();
+}
+
+/// Says what was skipped or assumed.
+fn print_remarks(read: &ReadReport) {
+    for note in &read.notes {
+        eprintln!("note: {note}");
+    }
+    for fault in &read.skipped_statements {
+        eprintln!("skipped: {fault}");
+    }
+    let unlisted = read.skipped - read.skipped_statements.len() as u64;
+    if unlisted > 0 {
+        eprintln!("skipped: {} more", HumanCount(unlisted));
+    }
 }
