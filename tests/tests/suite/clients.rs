@@ -55,3 +55,45 @@ fn curl_works() {
     let refusal = curl("/sparql", &["-d", "query=ASK {"]);
     assert!(refusal.code == Some(22) && refusal.stdout.contains("line 1"), "{refusal:?}");
 }
+
+#[test]
+#[ignore = "needs a JDK, and Debian's libapache-jena-java"]
+fn jena_works_at_one_address() {
+    const NEEDED: [&str; 19] = [
+        "jena-arq",
+        "jena-base",
+        "jena-core",
+        "jena-iri",
+        "jena-rdfconnection",
+        "commons-c",
+        "commons-io",
+        "commons-lang3",
+        "dexx",
+        "gson",
+        "guava",
+        "http",
+        "jackson",
+        "jakarta.json",
+        "jsonld-java",
+        "protobuf",
+        "slf4j-api",
+        "thrift",
+        "titanium",
+    ];
+    let jars = std::fs::read_dir("/usr/share/java").unwrap().map(|entry| entry.unwrap().path());
+    let jars = jars.filter(|jar| {
+        NEEDED.iter().any(|name| jar.file_name().unwrap().to_str().unwrap().contains(name))
+    });
+    // Debian's build looks for Xerces's messages at the root of the class path, and packs them deeper.
+    let (folder, messages) = (tempfile::tempdir().unwrap(), "org/apache/jena/ext");
+    run(Command::new("jar")
+        .args(["xf", "/usr/share/java/jena-core.jar", messages])
+        .current_dir(&folder))
+    .ok();
+    let jars = jars.chain([folder.path().join(messages)]);
+    let (class_path, server) = (std::env::join_paths(jars).unwrap(), Server::start(&[]));
+    server.request("POST", "/$/datasets?dbName=ds").send().ok();
+    let program = Path::new(env!("CARGO_MANIFEST_DIR")).join("clients/WithJena.java");
+    run(Command::new("java").arg("-cp").arg(class_path).arg(program).arg(server.url("/ds"))).ok();
+    assert_eq!(server.get("/ds?default").text(), "<urn:client> <urn:is> \"done\" .\n");
+}

@@ -5,8 +5,10 @@
 mod access;
 mod clients;
 mod cluster;
+mod commands;
 mod conditional;
 mod console;
+mod datasets;
 mod durability;
 mod graph_store;
 mod indexes;
@@ -15,6 +17,7 @@ mod limits;
 mod loading;
 mod manual;
 mod monitoring;
+mod prefixes;
 mod protocol;
 mod proxy;
 mod real_data;

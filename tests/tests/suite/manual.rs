@@ -1,8 +1,9 @@
 //! The examples in the manual give what it says they do.
 
 use std::path::Path;
+use std::process::Command;
 
-use hopgrid_tests::Server;
+use hopgrid_tests::{Server, binary, run};
 
 /// The fenced blocks of a page, each with its language.
 fn blocks(page: &str) -> Vec<(String, String)> {
@@ -50,4 +51,29 @@ fn the_examples_of_geosparql_hold() {
 #[test]
 fn the_examples_of_rdf_12_hold() {
     check_examples("rdf12.md", 3);
+}
+
+/// Runs the page's `sh` blocks as one script, whose output must be its `text` blocks. The only thing that
+/// is changed is the server's address.
+#[test]
+#[ignore = "needs bash, curl and jq"]
+fn the_commands_for_moving_in_work() {
+    let (folder, blocks) = (tempfile::tempdir().unwrap(), blocks("moving.md"));
+    let server = Server::start_in(&folder.path().join("db"), &[]);
+    let joined = |kind: &str| {
+        String::from_iter(blocks.iter().filter(|block| block.0 == kind).map(|block| &block.1[..]))
+    };
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut gzip, b"<urn:emma> <urn:by> <urn:austen> <urn:novels> .\n")
+        .unwrap();
+    std::fs::write(folder.path().join("old.nq.gz"), gzip.finish().unwrap()).unwrap();
+    let script = joined("sh").replace("http://localhost:3030", &server.url(""));
+    let path =
+        format!("{}:{}", binary().parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let mut bash = Command::new("bash");
+    bash.args(["-euo", "pipefail", "-c", &script])
+        .current_dir(&folder)
+        .env("PATH", path)
+        .env("no_proxy", "*");
+    assert_eq!(run(&mut bash).ok().stdout.replace('\r', ""), joined("text"));
 }

@@ -156,7 +156,10 @@ fn every_operation_in_the_openapi_document_is_served() {
     let document = server.get("/openapi.json").ok().json();
     for (path, item) in document["paths"].as_object().unwrap() {
         for method in item.as_object().unwrap().keys().filter(|key| *key != "parameters") {
-            let request = server.request(&method.to_uppercase(), &path.replace("{id}", &id));
+            let request = server.request(
+                &method.to_uppercase(),
+                &path.replace("{id}", &id).replace("{name}", "absent"),
+            );
             let status = request.send().status.to_string();
             let responses = &item[method]["responses"];
             let mut parameters = item[method]["parameters"].as_array().into_iter().flatten();

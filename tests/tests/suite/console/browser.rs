@@ -13,6 +13,8 @@ pub(super) const CONTROL_ENTER: &str = "\u{E009}\u{E007}\u{E000}";
 pub(super) const CONTROL_A: &str = "\u{E009}a\u{E000}";
 pub(super) const ENTER: &str = "\u{E007}";
 pub(super) const TAB: &str = "\u{E004}";
+pub(super) const DELETE: &str = "\u{E017}";
+pub(super) const LEFT: &str = "\u{E012}";
 pub(super) const DOWN: &str = "\u{E015}";
 
 /// A browser is heavy, so there is one at a time.

@@ -85,3 +85,34 @@ fn a_running_query_is_cancelled_from_the_list_or_from_the_editor() {
     browser.click("nav [href='#data']");
     browser.sees("#running", "none running");
 }
+
+#[test]
+#[ignore = "needs chromedriver"]
+fn a_dataset_is_created_filled_summed_up_and_deleted() {
+    let browser = Browser::start();
+    let server = Server::start(&[]);
+    browser.open(&server.url("/#data"));
+    browser.keys("#dataset-name", &format!("sparql{ENTER}"));
+    browser.sees("#datasets-error", "would hide the route");
+    browser.keys("#dataset-name", &format!("{CONTROL_A}books{ENTER}"));
+    browser.sees("#datasets b", "/books");
+    upload(&browser, "books.trig", "PREFIX b: <urn:b:> b:g { b:emma a b:Novel . b:kim a b:Novel }");
+    browser.sees("#classes tr", "b:Novel2");
+    browser.sees("#predicates tr", "rdf:type↗2");
+    browser.keys("#prefix", "book");
+    browser.keys("#namespace", &format!("urn:b:{ENTER}"));
+    browser.sees("#prefixes", "book:");
+    browser.keys("[aria-label='Remove b:']", ENTER);
+    browser.sees("#classes tr", "book:Novel2");
+    assert_eq!(
+        ["/books/store", "/store"].map(|path| server.get(path).text().lines().count()),
+        [2, 0]
+    );
+
+    browser.click("#dataset :nth-child(2)");
+    browser.sees("#datasets b", "Default dataset");
+    browser.keys("[aria-label='Delete /books']", ENTER);
+    browser.send("alert/accept", serde_json::json!({}));
+    browser.until("!$('#datasets button')");
+    assert_eq!(server.get("/books").status, 404);
+}

@@ -4,6 +4,7 @@ mod browser;
 mod data;
 mod layout;
 mod query;
+mod resource;
 
 use hopgrid_tests::Server;
 use serde_json::json;

@@ -5,7 +5,7 @@ use std::fs;
 use hopgrid_tests::{Server, encode, wait_until};
 use serde_json::json;
 
-use super::browser::{Browser, CONTROL_A, DOWN, ENTER, TAB};
+use super::browser::{Browser, CONTROL_A, DELETE, DOWN, ENTER, LEFT, TAB};
 use super::demo;
 
 const CELLS: &str = "$$('#results td').map((cell) => cell.textContent)";
@@ -91,9 +91,11 @@ fn stored_text_is_never_markup_and_a_script_is_never_a_link() {
     }
 
     browser.click("#results a[title='urn:x:b']");
-    browser.sees("#summary", "2 rows");
-    browser.sees("#results", "far");
-    assert_eq!(browser.eval("$$('.outside').map((a) => a.href)"), json!(["http://example.org/a"]));
+    browser.sees("#outgoing", "far");
+    assert_eq!(
+        browser.eval("$$('#resource-view .outside').map((a) => a.href)"),
+        json!(["http://example.org/a"])
+    );
     browser.send("back", json!({}));
     browser.sees("#summary", "4 rows");
 }
@@ -154,4 +156,86 @@ fn a_shared_link_never_runs_an_update() {
     browser.open("about:blank");
     browser.open(link.as_str().unwrap());
     browser.sees("#results", "100% #1");
+}
+
+const PLACES: &str = r#"PREFIX ex: <http://example.org/> PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>
+    ex:Q1 rdfs:label "Zürich Nord"@en, "Zurigo"@it ; ex:size 10 . ex:Q2 rdfs:label "<b>Bern</b>" ; ex:size 9.5 .
+    ex:g { ex:Q3 rdfs:label "Zürichsee"@de } ex:Q3 ex:size -3 ."#;
+
+fn with_places(browser: &Browser) -> Server {
+    let server = Server::start(&[]);
+    server.request("POST", "/store").body("application/trig", PLACES).send().ok();
+    browser.open(&server.url("/"));
+    browser.sees("#summary", " in ");
+    server
+}
+
+#[test]
+#[ignore = "needs chromedriver"]
+fn resources_are_completed_by_their_labels_and_results_sort() {
+    let browser = Browser::start();
+    let _server = with_places(&browser);
+    browser.keys("textarea", &format!("{CONTROL_A}SELECT ?n {{ zurich"));
+    browser.sees("#completions", "ex:Q3Zürichsee");
+    browser.keys("textarea", "_no");
+    browser.until("$('#completions').textContent === 'ex:Q1Zürich Nord'");
+    browser.keys("textarea", &format!("{DOWN}{ENTER}"));
+    assert_eq!(browser.eval(TEXT), "PREFIX ex: <http://example.org/>\nSELECT ?n { ex:Q1");
+
+    browser.run("SELECT ?s ?n { ?s <http://example.org/size> ?n } ORDER BY ?s");
+    let rows = ["ex:Q1Zürich Nord↗,10", "ex:Q2<b>Bern</b>↗,9.5", "ex:Q3Zürichsee↗,-3"];
+    for order in [[0, 1, 2], [2, 1, 0], [0, 1, 2]] {
+        browser
+            .until(&format!("{CELLS}.join() === {}", json!(order.map(|row| rows[row]).join(","))));
+        browser.keys("#results th:last-child button", ENTER);
+    }
+}
+
+#[test]
+#[ignore = "needs chromedriver"]
+fn each_tab_keeps_its_text_and_its_results() {
+    let browser = Browser::start();
+    let server = with_places(&browser);
+    browser.run("# First\nSELECT (1 AS ?one) {}");
+    browser.sees("#results", "?one");
+    browser.keys("#new-tab", ENTER);
+    browser.sees("#summary", "Run a query");
+    browser
+        .open(&server.url(&format!("/#query?q={}", encode("SELECT ?two { ex:Q3 ex:size ?two }"))));
+    browser.keys("#query-error button", ENTER);
+    browser.sees("#results", "?two-3");
+    browser.keys("[aria-selected=true]", LEFT);
+    browser.sees("#results", "?one");
+    browser.sees(":focus", "First");
+    browser.send("refresh", json!({}));
+    browser.keys("[aria-selected=true]", DELETE);
+    assert_eq!(
+        browser.eval(TEXT),
+        "PREFIX ex: <http://example.org/>\nSELECT ?two { ex:Q3 ex:size ?two }"
+    );
+    assert_eq!(browser.eval("$$('[role=tab]').length"), 1);
+}
+
+#[test]
+#[ignore = "needs chromedriver"]
+fn geometries_are_drawn_where_they_are() {
+    let browser = Browser::start();
+    let server = Server::start(&[]);
+    let query = r#"PREFIX geo: <http://www.opengis.net/ont/geosparql#> SELECT * { VALUES ?shape {
+        "POLYGON((0 0, 10 0, 10 10, 0 10, 0 0))"^^geo:wktLiteral "POINT(oops)"^^geo:wktLiteral
+        "<http://www.opengis.net/def/crs/EPSG/0/4326> POINT(10 0)"^^geo:wktLiteral
+        '{"type": "Point", "coordinates": [10, 0]}'^^geo:geoJSONLiteral <<( <urn:a> <urn:b> "c d" )>> } }"#;
+    browser.open(&server.url(&format!("/#query?q={}", encode(query))));
+    browser.sees("#map-card", "3 shapes");
+    browser.sees("#results .triple .literal", "c d");
+    let corners = "((area) => $$('.world .point').map((point) => point.getBBox()).map(({ x, y }) =>
+        [(x - area.x) / area.width, (y - area.y) / area.height].map(Math.round)))($('.world .area').getBBox())";
+    assert_eq!(browser.eval(corners), json!([[0, 0], [1, 1]]));
+    let width =
+        || browser.eval("$('.world .area').getBoundingClientRect().width").as_f64().unwrap();
+    let before = width();
+    browser.keys(".world", "+");
+    assert!((width() / before - 2.0).abs() < 0.05);
+    browser.run("ASK {}");
+    browser.until("$('#map-card').hidden");
 }
