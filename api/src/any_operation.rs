@@ -52,17 +52,20 @@ fn is_for_graphs(request: &Request) -> Result<bool, ApiError> {
         ];
         types.iter().any(|one| content.is(one))
     };
+    // Plain JSON or XML is far more likely a query that was sent in the wrong way.
+    let is_rdf = || {
+        Format::from_media_type(content.essence).is_some_and(|format| format != Format::Edges)
+            && !["application/json", "application/xml", "text/xml"]
+                .iter()
+                .any(|one| content.is(one))
+    };
     Ok(match *request.method() {
         Method::GET | Method::HEAD => {
             // With no parameter, `/NAME` gives the dataset, and `/sparql` its description.
             !has(["query", "update"]) && (has(["graph", "default"]) || request.uri().path() == "/")
         }
         Method::POST if is_sparql() || has(["query", "update"]) => false,
-        Method::POST => {
-            has(["graph", "default"])
-                || content.is("multipart/form-data")
-                || Format::from_media_type(content.essence).is_some()
-        }
+        Method::POST => has(["graph", "default"]) || content.is("multipart/form-data") || is_rdf(),
         _ if has(["query", "update"]) || is_sparql() && !has(["graph", "default"]) => {
             let message = "send a query with GET or POST, and an update with POST";
             return Err(ApiError::new(axum::http::StatusCode::METHOD_NOT_ALLOWED, message));

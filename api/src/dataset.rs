@@ -20,7 +20,7 @@ pub(crate) struct Dataset {
     pub(crate) store: Store,
     pub(crate) options: Options,
     /// What its routes start with. It is empty for the default dataset.
-    path: Arc<str>,
+    pub(crate) path: Arc<str>,
 }
 
 impl Dataset {

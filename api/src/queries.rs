@@ -60,6 +60,8 @@ impl fmt::Display for QueryId {
 struct Entry {
     id: QueryId,
     kind: OperationKind,
+    /// The path of its dataset, unless that is the default one.
+    dataset: Option<Arc<str>>,
     text: String,
     arrived: Instant,
     control: Control,
@@ -128,6 +130,7 @@ pub(crate) struct Ticket {
 impl Ticket {
     pub(crate) fn new(
         queries: &Arc<Queries>,
+        dataset: &Arc<str>,
         kind: OperationKind,
         text: &str,
         control: &Control,
@@ -136,6 +139,7 @@ impl Ticket {
         let entry = Arc::new(Entry {
             id: QueryId(queries.key.hash_one(arrival)),
             kind,
+            dataset: (!dataset.is_empty()).then(|| Arc::clone(dataset)),
             text: text[..text.floor_char_boundary(REMEMBERED_TEXT)].to_owned(),
             arrived: Instant::now(),
             control: control.clone(),
@@ -214,6 +218,9 @@ impl Record {
         value["started"] = json!(arrived.to_string());
         value["duration_ms"] = json!(ending.map_or(age, |e| e.duration).as_micros() as f64 / 1e3);
         value["query"] = json!(entry.text);
+        if let Some(dataset) = &entry.dataset {
+            value["dataset"] = json!(**dataset);
+        }
         if let Some(error) = error {
             value["error"] = json!(error.message);
         }

@@ -50,6 +50,21 @@ tests:
             exp_annotations:
               summary: A file fails its checksum, so the store answers nothing. Restore a backup.
 
+  - name: an unhealthy dataset is named
+    interval: 1m
+    input_series:
+      - series: hopgrid_dataset_healthy{dataset="ill"}
+        values: 1 0 0
+      - series: hopgrid_dataset_healthy{dataset="well"}
+        values: 1 0 1
+    alert_rule_test:
+      - alertname: HopgridDatasetUnhealthy
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {dataset: ill, severity: critical}
+            exp_annotations:
+              summary: A dataset is damaged, takes no writes or is cut off from its cluster. See the log.
+
   - name: an optimizer that rests or steps has not stalled
     interval: 1m
     input_series:

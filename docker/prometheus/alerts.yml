@@ -20,6 +20,13 @@ groups:
         annotations:
           summary: A file fails its checksum, so the store answers nothing. Restore a backup.
 
+      - alert: HopgridDatasetUnhealthy
+        expr: hopgrid_dataset_healthy == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A dataset is damaged, takes no writes or is cut off from its cluster. See the log.
+
       - alert: HopgridOptimizerStalled
         expr: |
           sum without (phase) (hopgrid_optimizer_phase{phase!~"idle|paused"}) > 0

@@ -186,7 +186,10 @@ def is_close(found: Any, expected: Any) -> bool:
     """Whether two shapes differ by no more than rounding does."""
     if found.is_empty or expected.is_empty:
         return bool(found.is_empty and expected.is_empty)
-    is_near = shapely.hausdorff_distance(found, expected) < 1e-6
+    # Where edges cross at a shallow angle, rounding moves the crossing far along them, but not off them.
+    is_near = shapely.hausdorff_distance(found, expected) < 1e-6 or (
+        found.buffer(1e-6).covers(expected) and expected.buffer(1e-6).covers(found)
+    )
     return bool(is_near and math.isclose(found.area, expected.area, rel_tol=1e-6, abs_tol=1e-6))
 
 

@@ -27,6 +27,9 @@ export let dataset = { triples: 0, defaultTriples: 0, graphs: [], predicates: []
 const listeners = [];
 let [described, askedAt, links] = ["", -Infinity, -1];
 
+export const isDemo = () =>
+  dataset.predicates.some(({ name }) => name.value === "http://example.org/demo/schema#notice");
+
 /** @param {() => void} listener */
 export const onDataset = (listener) => listeners.push(listener);
 

@@ -17,8 +17,10 @@ const fn service(
     Service { endpoint, operation, description }
 }
 
+const SERVICE_COUNT: usize = 8;
+
 /// The first is the dataset's own address, which serves the other operations too.
-pub(crate) const SERVICES: [Service; 8] = [
+pub(crate) const SERVICES: [Service; SERVICE_COUNT] = [
     service("", "query", "SPARQL Query"),
     service("query", "query", "SPARQL Query"),
     service("sparql", "query", "SPARQL Query"),
@@ -31,13 +33,13 @@ pub(crate) const SERVICES: [Service; 8] = [
 
 /// The good and the bad requests of each of the [`SERVICES`], and last those of all other routes.
 #[derive(Default)]
-pub(crate) struct Counts([[AtomicU64; 2]; SERVICES.len() + 1]);
+pub(crate) struct Counts([[AtomicU64; 2]; SERVICE_COUNT + 1]);
 
 impl Counts {
     /// Counts a request for a route within the dataset.
     pub(crate) fn add(&self, route: &str, is_bad: bool) {
         let index = SERVICES.iter().position(|service| service.endpoint == route.trim_matches('/'));
-        self.0[index.unwrap_or(SERVICES.len())][usize::from(is_bad)].fetch_add(1, Relaxed);
+        self.0[index.unwrap_or(SERVICE_COUNT)][usize::from(is_bad)].fetch_add(1, Relaxed);
     }
 
     /// The good and the bad requests, in the order of the [`SERVICES`].

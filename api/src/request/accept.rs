@@ -10,13 +10,15 @@ use crate::error::ApiError;
 use crate::results::ResultFormat;
 
 /// Picks one of `offers`, which are in the server's order of preference. A `format` parameter that
-/// names one of them overrides the `Accept` header, since a link cannot set a header.
+/// names one of them overrides the `Accept` header, since a link cannot set a header. Fuseki also
+/// calls it `output` and `results`.
 pub(crate) fn negotiate(
     headers: &HeaderMap,
     parameters: &Parameters,
     offers: &[ResultFormat],
 ) -> Result<ResultFormat, ApiError> {
-    for name in parameters.all("format").map(str::to_ascii_lowercase) {
+    let named = ["format", "output", "results"].into_iter().flat_map(|key| parameters.all(key));
+    for name in named.map(str::to_ascii_lowercase) {
         let is_named = |offer: &&ResultFormat| {
             offer.names().contains(&name.as_str()) || offer.media_type() == name
         };

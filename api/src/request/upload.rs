@@ -19,8 +19,8 @@ use crate::error::ApiError;
 /// The most parts that a form may have, since each takes a little memory.
 const MOST_PARTS: usize = 10_000;
 
-/// The parameters of `/store` that someone might put in a form.
-const PARAMETERS: [&str; 6] = ["graph", "default", "base", "edges", "header", "lenient"];
+/// The parameters that someone might put in a form.
+const PARAMETERS: [&str; 7] = ["graph", "default", "base", "edges", "header", "lenient", "query"];
 
 /// An uploaded RDF document, possibly still compressed.
 pub(crate) struct Document {

@@ -116,7 +116,7 @@ pub(crate) async fn answer(
     endpoint.dataset.catch_up(&parameters, &request.headers).await?;
     let has_own_timeout = limits.time != endpoint.config.query_timeout;
     let control = Control::new(limits.clone());
-    let ticket = Ticket::new(&endpoint.queries, kind, &text, &control);
+    let ticket = Ticket::new(&endpoint.queries, &endpoint.dataset.path, kind, &text, &control);
     let id = ticket.id();
     let base = endpoint.dataset.own_iri(&request.headers, request.uri.path());
     let (syntax, headers) = (endpoint.config.syntax_limits(), request.headers);

@@ -7,7 +7,7 @@ const [notice, field] = [part("datasets-error"), find("#dataset-name", HTMLInput
 let listed = "";
 
 /** @param {string} name */
-const titleOf = (name) => (name ? `/${name}` : "Default dataset");
+const titleOf = (name) => (name ? `/${name}` : "Default");
 
 /**
  * The address of the view that is open, for another dataset.

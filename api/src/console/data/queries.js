@@ -13,6 +13,7 @@ const RECENT = 20;
  * @property {string} id
  * @property {string} state
  * @property {string} query
+ * @property {string} [dataset] its path, unless it is the default one
  * @property {number} duration_ms
  * @property {number} [rows]
  * @property {number} [hops]
@@ -26,7 +27,8 @@ let listed = "";
 let refused;
 
 /** @param {Entry} entry */
-function row({ id, state, query, duration_ms: ms, rows, hops, error }) {
+function row({ id, state, query, dataset = "", duration_ms: ms, rows, hops, error }) {
+  const href = location.pathname + dataset.replace("/", "?dataset=") + linkTo(query);
   const isOver = state !== "running" && state !== "queued";
   const cancel = html("button", { id: `cancel-${id}`, class: "small" }, "Cancel");
   cancel.onclick = () =>
@@ -34,7 +36,7 @@ function row({ id, state, query, duration_ms: ms, rows, hops, error }) {
   const look = state === "ok" ? "ok" : !isOver ? "busy" : state === "cancelled" ? "" : "bad";
   return [
     html("span", { class: `badge ${look}`, title: error }, state),
-    html("a", { id: `text-${id}`, class: "gist", href: linkTo(query) }, gist(query)),
+    html("a", { id: `text-${id}`, class: "gist", href }, dataset && `${dataset}: `, gist(query)),
     html("span", { id: `time-${id}` }, duration(ms)),
     rows === undefined ? "" : compact(rows),
     isOver ? hops !== undefined && compact(hops) : cancel,

@@ -1,6 +1,6 @@
 // The Data view: graphs, classes and predicates with their counts, and the token.
 
-import { dataset, onDataset, refreshDataset, tally } from "../dataset.js";
+import { dataset, isDemo, onDataset, refreshDataset, tally } from "../dataset.js";
 import { find, part, table } from "../dom.js";
 import { counted, whole } from "../format.js";
 import { showTerm } from "../links.js";
@@ -35,6 +35,7 @@ function showDataset() {
   const listed = graphs.reduce((sum, graph) => sum + graph.triples, defaultTriples);
   const rows = [["The default graph", whole(defaultTriples)], ...graphs.map(row)];
   if (listed < triples) rows.push(["Further graphs", whole(triples - listed)]);
+  part("demo-note").hidden = !isDemo();
   part("totals").textContent = counted(triples, "triple");
   part("graphs").replaceChildren(table(["Graph", "#Triples"], rows));
   part("predicates").replaceChildren(table(["Predicate", "#Triples"], vocabulary.map(row)));

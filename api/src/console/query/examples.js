@@ -1,6 +1,6 @@
 // Example queries that have answers in the loaded data.
 
-import { dataset } from "../dataset.js";
+import { dataset, isDemo } from "../dataset.js";
 import { withPrefixes, written } from "../prefixes.js";
 import { post } from "../server.js";
 
@@ -88,9 +88,9 @@ async function linksFirst(predicates) {
 /** @returns {Promise<Example[]>} */
 async function fitting() {
   const predicates = dataset.predicates.map(({ name }) => written(name.value));
-  const isDemo = predicates.includes("s:starring") && predicates.includes("s:notice");
+  const fitsDemo = isDemo() && predicates.includes("s:starring");
   const commonest = predicates.filter((name) => name !== "rdf:type").slice(0, 12);
-  const examples = isDemo ? [...DEMO] : (await linksFirst(commonest)).slice(0, 3).flatMap(about);
+  const examples = fitsDemo ? [...DEMO] : (await linksFirst(commonest)).slice(0, 3).flatMap(about);
   if (predicates.includes("rdf:type")) {
     examples.push(["Classes by size", `SELECT ?class (COUNT(*) AS ?members) {
   ?member a ?class .

@@ -106,11 +106,12 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
                 "this is an update; run it with `hopgrid update`, or send it to a server's /update"
             )
         }
-        Err(error) => {
+        Err(error) if error.message().contains("is not declared") => {
             let known =
                 Source::open(&args.place).and_then(|source| source.prefixes()).unwrap_or_default();
             return Err(prefixes::advise(error, &text, known.iter()).into());
         }
+        Err(error) => return Err(error.into()),
     };
     let (form, mut out) = (query.form(), io::stdout().lock());
     let (format, source) = (args.format(form)?, Source::open(&args.place)?);

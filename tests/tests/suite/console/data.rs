@@ -110,7 +110,7 @@ fn a_dataset_is_created_filled_summed_up_and_deleted() {
     );
 
     browser.click("#dataset :nth-child(2)");
-    browser.sees("#datasets b", "Default dataset");
+    browser.sees("#datasets b", "Default");
     browser.keys("[aria-label='Delete /books']", ENTER);
     browser.send("alert/accept", serde_json::json!({}));
     browser.until("!$('#datasets button')");

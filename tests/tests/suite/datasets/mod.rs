@@ -35,7 +35,7 @@ fn insert(server: &Server, path: &str, object: &str) {
 fn objects(server: &Server, path: &str) -> String {
     let query = encode("SELECT ?o { ?s ?p ?o } ORDER BY ?o");
     let answer = server
-        .get(&format!("{path}?union-default-graph&min-sequence=latest&format=tsv&query={query}"));
+        .get(&format!("{path}?union-default-graph&min-sequence=latest&output=tsv&query={query}"));
     Vec::from_iter(answer.ok().text().lines().skip(1)).join(" ")
 }
 
@@ -61,6 +61,7 @@ fn each_dataset_has_its_own_data_layout_and_metrics() {
     server.request("POST", "/a/layout/pause").send().ok();
     assert_ne!(server.get("/b/layout").json()["phase"], "paused");
 
+    assert_eq!(server.get("/queries").json()["recent"][0]["dataset"], "/b");
     assert_eq!(server.metric("hopgrid_triples"), Some(1.0));
     assert_eq!(server.metric("hopgrid_dataset_triples{dataset=\"a\"}"), Some(2.0));
     assert!(server.get("/metrics").text().contains("route=\"/{dataset}/update\""));
