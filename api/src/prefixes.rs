@@ -42,6 +42,7 @@ const CUSTOMARY: &[(&str, &str)] = &[
     ("dbr", "http://dbpedia.org/resource/"),
     ("wikibase", "http://wikiba.se/ontology#"),
     ("bd", "http://www.bigdata.com/rdf#"),
+    ("hint", "http://www.bigdata.com/queryHints#"),
     ("wd", "http://www.wikidata.org/entity/"),
     ("wds", "http://www.wikidata.org/entity/statement/"),
     ("wdt", "http://www.wikidata.org/prop/direct/"),

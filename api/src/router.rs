@@ -115,10 +115,11 @@ async fn forward(State(by_name): State<Arc<ByName>>, request: Request) -> Respon
     let (routes, uri) =
         (found.as_ref().map_or(&by_name.refusals, |open| &open.routes), head.uri.clone());
     let Ok(response) = routes.clone().oneshot(Request::from_parts(head, body)).await;
-    if let Some(open) = found {
-        open.counts.add(uri.path(), response.status().as_u16() >= 400);
-    }
-    response
+    let Some(open) = found else { return response };
+    open.counts.add(uri.path(), response.status().as_u16() >= 400);
+    open.deletion()
+        .filter(|_| response.status().is_server_error())
+        .map_or(response, IntoResponse::into_response)
 }
 
 async fn openapi() -> impl IntoResponse {

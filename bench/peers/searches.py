@@ -81,11 +81,10 @@ def strtree_seconds(hopgrid: Hopgrid) -> tuple[float, int]:
     """The time of Shapely's join alone, with its geometries read and its tree built, and its pairs."""
     import shapely
 
-    def shapes(pattern: str) -> object:
+    def shapes(pattern: str) -> list[shapely.Geometry]:
         request = hopgrid.query(f"{PROLOGUE} SELECT ?w {{ {pattern} }}")
-        return shapely.from_wkt(
-            re.findall(r'"value":"([^"]*)"', hopgrid.connection.send(request)[1].decode())
-        )
+        texts = re.findall(r'"value":"([^"]*)"', hopgrid.connection.send(request)[1].decode())
+        return [shapely.from_wkt(text) for text in texts]
 
     tree = shapely.STRtree(shapes("?s geo:asWKT ?w"))
     countries = shapes(f"GRAPH {COUNTRIES} {{ ?s geo:asWKT ?w }}")

@@ -15,11 +15,10 @@ pub mod input;
 pub mod output;
 mod prefixes;
 mod term;
-mod triple_term;
 
 pub use prefixes::Prefixes;
-pub use term::TermView;
-pub use triple_term::{
-    FlatTerm, InvalidTriple, MAX_TRIPLE_NESTING, flat_triple, split_direction, triple_prefix,
-    triple_text, with_new_labels,
+pub use term::triple::{
+    FlatTerm, InvalidTriple, MAX_TRIPLE_NESTING, flat_triple, triple_prefix, triple_text,
+    with_new_labels,
 };
+pub use term::{TermView, split_direction};

@@ -1,17 +1,16 @@
 //! The least distance between two geometries, and a bound on it from their boxes.
 
-use geo::{Coord, Distance, Euclidean, Geodesic, Line, Point};
+use geo::{BoundingRect, Coord, Distance, Euclidean, Geodesic, Line, Point};
 use rstar::primitives::GeomWithData;
 use rstar::{PointDistance, RTree};
 
 use crate::Unit;
+use crate::index::corners;
 use crate::limits::{Budget, Failure, Result, spend};
-use crate::measure::ensure_on_earth;
+use crate::measure::{ECCENTRICITY_SQUARED, EQUATOR_RADIUS, ensure_on_earth};
 use crate::planar::Planar;
 use crate::relate::Matrix;
 
-const EQUATOR_RADIUS: f64 = 6_378_137.0;
-const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_141_316;
 /// The ellipsoid curves nowhere more tightly than a sphere of this radius.
 const LEAST_RADIUS: f64 = EQUATOR_RADIUS * (1.0 - ECCENTRICITY_SQUARED);
 /// An edge is cut into pieces of at most this many degrees, each of which is nearly straight in space.
@@ -51,10 +50,37 @@ fn in_space(at: Coord, unit: Unit) -> [f64; 3] {
     [radius * out * ahead, radius * out * east, radius * (1.0 - ECCENTRICITY_SQUARED) * up]
 }
 
-/// Its edges in short pieces, and its points as pieces of no length.
-fn pieces(planar: &Planar, unit: Unit, budget: &mut dyn Budget) -> Result<Vec<Line>> {
+/// A test that passes every edge of `planar` that may be the nearest to `other`. It rules edges out only
+/// if that is a point, by the distance to a vertex that looks near.
+fn may_be_nearest(planar: &Planar, other: &Planar, unit: Unit) -> impl Fn(&Line) -> bool {
+    let reach = other.as_point().and_then(|from| {
+        let narrowing = from.y.to_radians().cos();
+        let looks = |at: Coord| {
+            let across = (at.x - from.x).abs();
+            (across.min(360.0 - across) * narrowing).powi(2) + (at.y - from.y).powi(2)
+        };
+        let (_, near) =
+            planar.coordinates().map(|at| (looks(at), at)).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        Some(([from.x, from.y, from.x, from.y], between(from, near, unit) / unit.size()))
+    });
+    move |edge| {
+        reach.is_none_or(|(from, most)| {
+            lower_bound(from, corners(edge.bounding_rect()), unit) <= most
+        })
+    }
+}
+
+/// Its edges that may be nearest to `other` in short pieces, and its points as pieces of no length.
+fn pieces(
+    planar: &Planar,
+    other: &Planar,
+    unit: Unit,
+    budget: &mut dyn Budget,
+) -> Result<Vec<Line>> {
     let mut pieces = Vec::from_iter(planar.points.iter().map(|&at| Line::new(at, at)));
-    for edge in planar.lines.iter().chain(planar.rings()).flat_map(geo::LineString::lines) {
+    spend(budget, 100 * planar.vertices, 0)?;
+    let edges = planar.lines.iter().chain(planar.rings()).flat_map(geo::LineString::lines);
+    for edge in edges.filter(may_be_nearest(planar, other, unit)) {
         let count = if unit.is_metric() {
             (edge.dx().hypot(edge.dy()) / PIECE_DEGREES).ceil().max(1.0)
         } else {
@@ -76,7 +102,7 @@ fn pieces(planar: &Planar, unit: Unit, budget: &mut dyn Budget) -> Result<Vec<Li
 /// The distance between geometries that share no point. It is that from the end of a piece of one to a
 /// piece of the other.
 fn apart(a: &Planar, b: &Planar, unit: Unit, budget: &mut dyn Budget) -> Result<f64> {
-    let (of_a, of_b) = (pieces(a, unit, budget)?, pieces(b, unit, budget)?);
+    let (of_a, of_b) = (pieces(a, b, unit, budget)?, pieces(b, a, unit, budget)?);
     let mut pairs = Vec::new();
     for (from, to) in [(&of_a, &of_b), (&of_b, &of_a)] {
         let ends = Planar::of_points(from.iter().flat_map(|piece| [piece.start, piece.end])).points;

@@ -40,7 +40,7 @@ pub(crate) fn corners(bounds: Rect) -> Corners {
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Entry {
-    bounds: Corners,
+    pub(crate) bounds: Corners,
     marked_number: u32,
     /// Its place in the order, while the index is written.
     rank: u32,
@@ -50,6 +50,11 @@ impl Entry {
     /// The number that it was added with.
     pub fn number(self) -> u32 {
         self.marked_number & !POINT
+    }
+
+    /// Whether it is a single point, which is quick to test.
+    pub fn is_point(self) -> bool {
+        self.point().is_some()
     }
 
     pub(crate) fn point(self) -> Option<Coord> {

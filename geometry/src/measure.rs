@@ -1,9 +1,12 @@
 //! Units, lengths and areas.
 
-use geo::{Area, Densify, Euclidean, Geodesic, GeodesicArea, Length, LineString, Orient, Polygon};
+use geo::{Area, Densify, Euclidean, Geodesic, GeodesicArea, Length, LineString, Polygon};
 
 use crate::limits::{Budget, Failure, Result, spend};
 use crate::planar::Planar;
+
+pub(crate) const EQUATOR_RADIUS: f64 = 6_378_137.0;
+pub(crate) const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_141_316;
 
 const VOCABULARIES: [&str; 3] = [
     "http://www.opengis.net/def/uom/OGC/1.0/",
@@ -100,12 +103,25 @@ pub(crate) fn length(planar: &Planar, unit: Unit, budget: &mut dyn Budget) -> Re
     Ok((planar.lines.iter().chain(planar.rings()).map(of_path).sum::<f64>() + 0.0) / unit.size)
 }
 
+/// The signed area between the equator and a short edge that is straight in longitude and latitude.
+fn area_to_equator(edge: geo::Line) -> f64 {
+    let (eccentricity, polar_radius_squared) =
+        (ECCENTRICITY_SQUARED.sqrt(), EQUATOR_RADIUS.powi(2) * (1.0 - ECCENTRICITY_SQUARED));
+    let per_radian = |latitude: f64| {
+        let scaled = eccentricity * latitude.to_radians().sin();
+        polar_radius_squared / 2.0 * (scaled / (1.0 - scaled * scaled) + scaled.atanh())
+            / eccentricity
+    };
+    let (start, end) = (edge.start.y, edge.end.y);
+    edge.dx().to_radians()
+        * (per_radian(start) + 4.0 * per_radian((start + end) / 2.0) + per_radian(end))
+        / 6.0
+}
+
 pub(crate) fn area(planar: &Planar, unit: Unit, budget: &mut dyn Budget) -> Result<f64> {
     admit(planar, unit, budget)?;
     let of_ring = |ring: &LineString| match followed_closely(ring) {
-        Some(ring) => Polygon::new(ring, Vec::new())
-            .orient(geo::orient::Direction::Default)
-            .geodesic_area_unsigned(),
+        Some(ring) => ring.lines().map(area_to_equator).sum::<f64>().abs(),
         None => Polygon::new(ring.clone(), Vec::new()).geodesic_area_signed().abs(),
     };
     let of_polygon = |polygon: &Polygon| match unit.is_metric {
@@ -113,4 +129,18 @@ pub(crate) fn area(planar: &Planar, unit: Unit, budget: &mut dyn Budget) -> Resu
         false => polygon.unsigned_area(),
     };
     Ok((planar.area.iter().map(of_polygon).sum::<f64>() + 0.0) / unit.size.powi(2))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Encoding, Geometry, Unlimited};
+
+    #[test]
+    fn a_box_around_the_whole_map_has_the_area_of_the_ellipsoid() {
+        let world = "POLYGON((-180 -90, 180 -90, 180 90, -180 90, -180 -90))";
+        let world = Geometry::read(world, Encoding::Wkt, &mut Unlimited).unwrap();
+        let found = area(&world.planar, Unit::METRE, &mut Unlimited).unwrap();
+        assert!((found / 5.100_656_217_24e14 - 1.0).abs() < 1e-9, "{found}");
+    }
 }

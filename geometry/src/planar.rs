@@ -131,6 +131,25 @@ impl Planar {
         self.points.is_empty() && self.lines.0.is_empty() && !self.area.0.is_empty()
     }
 
+    /// Whether it has parts of several dimensions.
+    pub(crate) fn is_mixed(&self) -> bool {
+        [self.points.len(), self.lines.0.len(), self.area.0.len()]
+            .iter()
+            .filter(|&&count| count > 0)
+            .count()
+            > 1
+    }
+
+    /// Its points, its lines and its area, as far as it has them.
+    pub(crate) fn by_dimension(&self) -> Vec<Self> {
+        let parts = [
+            Self::of_points(self.points.iter().copied()),
+            Self::of_lines(self.lines.0.clone()),
+            Self::of_area(self.area.clone()),
+        ];
+        parts.into_iter().filter(|part| part.vertices > 0).collect()
+    }
+
     pub(crate) fn rings(&self) -> impl Iterator<Item = &LineString> {
         self.area.iter().flat_map(rings_of)
     }

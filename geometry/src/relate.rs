@@ -2,9 +2,11 @@
 
 use geo::coordinate_position::CoordPos;
 use geo::dimensions::Dimensions;
-use geo::{Coord, Intersects, Relate};
+use geo::{Coord, Intersects, OpType, Relate};
 
+use crate::index::corners;
 use crate::limits::{Budget, Failure, Result, guarded, spend};
+use crate::overlay::overlay;
 use crate::planar::Planar;
 use crate::{Entry, Geometry, outline};
 
@@ -27,6 +29,9 @@ impl Matrix {
             return Ok(Self([b'F', b'F', a, b'F', b'F', around_a, b, around_b, b'2']));
         }
         a.admit_with(b, budget)?;
+        if a.is_mixed() || b.is_mixed() {
+            return Self::of_mixed(a, b, budget);
+        }
         // `geo` places each point and each part that meets nothing by a pass over the other geometry.
         let parts = |one: &Planar| one.points.len() + one.lines.0.len() + one.area.0.len();
         let passes =
@@ -40,6 +45,21 @@ impl Matrix {
             Dimensions::OneDimensional => b'1',
             Dimensions::TwoDimensional => b'2',
         })))
+    }
+
+    /// `geo` takes all of a collection to be of its highest dimension, so the parts are related one by one.
+    fn of_mixed(a: &Planar, b: &Planar, budget: &mut dyn Budget) -> Result<Self> {
+        let ([ie, be], [ei, eb]) = (outside(a, b, budget)?, outside(b, a, budget)?);
+        let (mut cells, of_b) = ([b'F', b'F', ie, b'F', b'F', be, ei, eb, b'2'], b.by_dimension());
+        for own in a.by_dimension() {
+            for other in &of_b {
+                let part = Self::of(&own, other, budget)?.0;
+                for at in [0, 1, 3, 4].into_iter().filter(|&at| part[at] != b'F') {
+                    cells[at] = if cells[at] == b'F' { part[at] } else { cells[at].max(part[at]) };
+                }
+            }
+        }
+        Ok(Self(cells))
     }
 
     /// The matrix of a point with another point or with an area.
@@ -81,6 +101,23 @@ impl Matrix {
     }
 }
 
+/// The dimensions of what `a`'s interior and its boundary have outside `b`, as cells of a matrix.
+fn outside(a: &Planar, b: &Planar, budget: &mut dyn Budget) -> Result<[u8; 2]> {
+    let [own, other] = [a, b].map(|one| Planar::of_area(one.area.clone()));
+    let mut leave = |paths: Vec<geo::LineString>| {
+        overlay(&Planar::of_lines(paths), OpType::Difference, b, budget)
+            .map(|rest| rest.vertices > 0)
+    };
+    let (has_lines, has_rings) = (leave(a.lines.0.clone())?, leave(a.rings().cloned().collect())?);
+    let has_area = Matrix::of(&own, &other, budget)?.0[2] == b'2';
+    let has_points = a.points.iter().any(|&point| !b.covers(point));
+    let has_ends = outline::loose_ends(a).iter().any(|&point| !b.covers(point));
+    let highest = |present: &[bool]| {
+        present.iter().rposition(|&is_there| is_there).map_or(b'F', |at| b'0' + at as u8)
+    };
+    Ok([highest(&[has_points, has_lines, has_area]), highest(&[has_ends, has_rings])])
+}
+
 /// The dimensions of a geometry's interior and of its boundary, as cells of a matrix.
 fn own_dimensions(planar: &Planar) -> (u8, u8) {
     match planar.dimension() {
@@ -89,6 +126,15 @@ fn own_dimensions(planar: &Planar) -> (u8, u8) {
         Some(1) if !outline::loose_ends(planar).is_empty() => (b'1', b'0'),
         Some(dimension) => (b'0' + dimension, b'F'),
     }
+}
+
+/// Whether one box reaches out of another, by more than the rounding of a collection's members explains.
+fn sticks_out(inner: [f64; 4], outer: [f64; 4]) -> bool {
+    let margin = 1e-6
+        * (inner[2] - inner[0] + inner[3] - inner[1] + outer[2] - outer[0] + outer[3] - outer[1]);
+    (0..2).any(|axis| {
+        inner[axis] < outer[axis] - margin || inner[axis + 2] > outer[axis + 2] + margin
+    })
 }
 
 const TOUCHING: &[&str] = &["FT*******", "F**T*****", "F***T****"];
@@ -150,7 +196,26 @@ impl Relation {
 
     /// Whether `a` has this relation to `b`.
     pub fn holds(self, a: &Geometry, b: &Geometry, budget: &mut dyn Budget) -> Result<bool> {
+        for (is_first, inner, outer) in
+            [(true, &a.planar, &b.planar), (false, &b.planar, &a.planar)]
+        {
+            if inner.vertices > 1 && outer.is_all_area() && self.encloses(is_first) {
+                // One vertex outside spares the search for all crossings.
+                for vertex in inner.coordinates() {
+                    spend(budget, 50, 0)?;
+                    if outer.locate(vertex) == CoordPos::Outside {
+                        return Ok(false);
+                    }
+                }
+            }
+        }
         Matrix::of(&a.planar, &b.planar, budget).map(|matrix| self.accepts(matrix))
+    }
+
+    /// Whether it holds only if no part of one operand, the first or else the second, is outside the other.
+    fn encloses(self, is_first: bool) -> bool {
+        let interior_outside = if is_first { 2 } else { 6 };
+        matches!(self.patterns, [only] if only.as_bytes()[interior_outside] == b'F')
     }
 
     /// Like [`holds`](Self::holds), if an entry of an index tells enough without its literal.
@@ -161,7 +226,13 @@ impl Relation {
         is_entry_first: bool,
         other: &Geometry,
     ) -> Option<bool> {
-        let matrix = Matrix::of_point(entry.point()?, &other.planar)?;
+        let Some(point) = entry.point() else {
+            let (own, others) = (entry.bounds, corners(other.planar.bounds?));
+            let is_ruled_out = self.encloses(is_entry_first) && sticks_out(own, others)
+                || self.encloses(!is_entry_first) && sticks_out(others, own);
+            return is_ruled_out.then_some(false);
+        };
+        let matrix = Matrix::of_point(point, &other.planar)?;
         Some(self.accepts(if is_entry_first { matrix } else { matrix.transposed() }))
     }
 
@@ -177,6 +248,41 @@ impl Relation {
             }
             (_, b'1', b'1') => matrix.fits("1*T***T**"),
             (_, a, b) => a == b && matrix.fits("T*T***T**"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Encoding, Unlimited};
+
+    /// The expected matrices are those of GEOS.
+    #[test]
+    fn each_part_of_a_collection_keeps_its_dimension() {
+        let read = |text| Geometry::read(text, Encoding::Wkt, &mut Unlimited).unwrap().planar;
+        for (a, b, expected) in [
+            (
+                "POLYGON((10 10,11 10,11 11,10 10))",
+                "GEOMETRYCOLLECTION(POINT(10 10),POLYGON((0 0,1 0,1 1,0 0)))",
+                "FF20F1212",
+            ),
+            (
+                "LINESTRING(5 0,5 -1)",
+                "GEOMETRYCOLLECTION(LINESTRING(0 0,6 0),POLYGON((1 1,3 1,3 3,1 1)))",
+                "FF10F0212",
+            ),
+            (
+                "LINESTRING(1 1,4 1)",
+                "GEOMETRYCOLLECTION(LINESTRING(2 1,5 1),POLYGON((0 0,2 0,2 2,0 2,0 0)))",
+                "10F0FF212",
+            ),
+        ] {
+            assert_eq!(
+                Matrix::of(&read(a), &read(b), &mut Unlimited).unwrap().0,
+                expected.as_bytes(),
+                "{a}"
+            );
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The graphs that a query sees.
 
 use hopgrid_storage::{GraphSet, Snapshot, TermId};
-use oxrdf::NamedNode;
+use oxrdf::{NamedNode, NamedNodeRef};
 use spargebra::algebra::QueryDataset;
 
 /// The graphs whose merge is a query's default graph, and those that GRAPH may name.
@@ -10,13 +10,16 @@ pub(crate) struct Dataset {
     pub(crate) named: GraphSet,
 }
 
-/// The graphs that one of Jena's special names stands for.
-pub(crate) fn special(name: &str) -> Option<GraphSet> {
-    match name.strip_prefix("urn:x-arq:")? {
-        "UnionGraph" => Some(GraphSet::Named),
-        "DefaultGraph" => Some(GraphSet::DEFAULT),
-        _ => None,
-    }
+/// The graphs that one of Jena's special names stands for, unless a stored graph has that name.
+pub(crate) fn special(name: &str, snapshot: impl FnOnce() -> Snapshot) -> Option<GraphSet> {
+    let graphs = match name.strip_prefix("urn:x-arq:")? {
+        "UnionGraph" => GraphSet::Named,
+        "DefaultGraph" | "DefaultGraphNode" => GraphSet::DEFAULT,
+        _ => return None,
+    };
+    let snapshot = snapshot();
+    let id = snapshot.id(NamedNodeRef::new_unchecked(name).into());
+    id.is_none_or(|id| !snapshot.has_graph(id)).then_some(graphs)
 }
 
 impl Dataset {
@@ -34,7 +37,10 @@ impl Dataset {
         };
         let named = clauses.named.as_deref().map_or(GraphSet::Named, stored);
         let has = |graphs| {
-            clauses.default.iter().any(|name| special(name.as_str()).as_ref() == Some(graphs))
+            clauses
+                .default
+                .iter()
+                .any(|name| special(name.as_str(), || snapshot.clone()).as_ref() == Some(graphs))
         };
         let default =
             match (has(&GraphSet::Named), has(&GraphSet::DEFAULT), stored(&clauses.default)) {

@@ -118,6 +118,7 @@ impl Terms {
     }
 
     /// The id of a triple term, unless RDF does not allow one of these parts in its place.
+    #[cfg_attr(not(feature = "rdf-12"), expect(dead_code, reason = "only SPARQL 1.2 makes one"))]
     pub(crate) fn triple(&self, parts: [TermView<'_>; 3]) -> Result<Option<TermId>, QueryError> {
         match triple_text(parts) {
             Err(InvalidTriple::Misplaced) => Ok(None),

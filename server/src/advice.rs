@@ -5,6 +5,7 @@
 use std::fs::{self, File};
 use std::path::Path;
 
+use hopgrid_api::DatasetName;
 use hopgrid_storage::StorageError;
 
 use crate::flags::{DATA, DEMO_DATA};
@@ -21,13 +22,33 @@ pub(crate) fn leave_address(data: &Path, url: &str, token_file: Option<&Path>) {
 
 /// The flags that reach the server which has a store open, as its default dataset or as another.
 fn server_flags(store: &Path) -> Option<Vec<String>> {
-    store.ancestors().step_by(2).take(2).find_map(|data| {
+    let left_in = |data: &Path| {
         let is_held = File::open(data.join(LOCK)).ok()?.try_lock_shared().is_err();
         let flags = fs::read_to_string(data.join(LOCK))
             .ok()
             .filter(|flags| is_held && !flags.is_empty())?;
-        Some(flags.lines().map(str::to_owned).collect())
-    })
+        Some(Vec::from_iter(flags.lines().map(str::to_owned)))
+    };
+    let as_named = |folder: &Path| {
+        let (data, name) = DatasetName::of_folder(folder)?;
+        Some([left_in(data)?, vec!["--dataset".to_owned(), name.to_string()]].concat())
+    };
+    left_in(store).or_else(|| as_named(store)).or_else(|| as_named(&store.canonicalize().ok()?))
+}
+
+/// Says which datasets a command leaves out, as it covers only the default one.
+pub(crate) fn note_other_datasets(names: &[impl ToString]) {
+    if !names.is_empty() {
+        eprintln!("note: this is the default dataset alone; {}", choose_among(names));
+    }
+}
+
+fn choose_among(names: &[impl ToString]) -> String {
+    let listed = Vec::from_iter(names.iter().take(20).map(ToString::to_string)).join(", ");
+    format!(
+        "--dataset chooses another: {listed}{}",
+        if names.len() > 20 { ", and more" } else { "" }
+    )
 }
 
 /// The advice for an error of this process's `command`, if there is any.
@@ -49,6 +70,11 @@ pub(crate) fn after(error: &anyhow::Error, command: &clap::Command) -> Option<St
             ))
         }
         StorageError::NotAStore { path }
+            if let names @ [_, ..] = &DatasetName::stored_in(path)[..] =>
+        {
+            Some(format!("That folder has no default dataset; {}", choose_among(names)))
+        }
+        StorageError::NotAStore { path }
             if path == Path::new(DATA) && Path::new(DEMO_DATA).is_dir() =>
         {
             Some(format!("The demo has a folder of its own; to use that, add --data {DEMO_DATA}"))
@@ -63,8 +89,8 @@ fn through_server(
     name: &str,
     flags: Vec<String>,
 ) -> Vec<String> {
-    const LOCAL: [&str; 5] =
-        ["--data", "--token-file", "--memory", "--query-memory", "--query-disk"];
+    const LOCAL: [&str; 6] =
+        ["--data", "--dataset", "--token-file", "--memory", "--query-memory", "--query-disk"];
     let (mut words, mut flags) = (Vec::new(), Some(flags));
     while let Some(word) = given.next() {
         if LOCAL.contains(&word.as_str()) {

@@ -21,3 +21,14 @@ pub(crate) fn fit_to(budget: u64) {
         unsafe { libmimalloc_sys::mi_option_set(PURGE_DELAY, 25) };
     }
 }
+
+/// Gives freed memory back to the system now and then. mimalloc itself does so only while it is being used,
+/// which an idle server does not do.
+#[allow(unsafe_code)]
+pub(crate) async fn keep_releasing() {
+    loop {
+        tokio::time::sleep(std::time::Duration::from_secs(20)).await;
+        // SAFETY: it touches only memory that has been freed, and may be called from any thread.
+        let _ = tokio::task::spawn_blocking(|| unsafe { libmimalloc_sys::mi_collect(true) }).await;
+    }
+}

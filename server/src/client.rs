@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, bail};
-use hopgrid_api::{Download, HttpClient};
+use hopgrid_api::{DatasetName, Download, HttpClient};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value;
 
@@ -27,6 +27,42 @@ impl Place {
     /// The folder of the store, for a command that has no `--server`.
     pub(crate) fn folder(&self) -> PathBuf {
         self.data.folder()
+    }
+
+    pub(crate) fn dataset(&self) -> Option<&DatasetName> {
+        self.data.dataset.as_ref()
+    }
+
+    /// The folder of a store that may be made. A node of a cluster gets its datasets from the cluster.
+    pub(crate) fn folder_to_write(&self) -> Result<PathBuf> {
+        let folder = self.folder();
+        if let Some((data, _)) =
+            DatasetName::of_folder(&folder).filter(|(data, _)| data.join("cluster").exists())
+        {
+            bail!(
+                "{} belongs to a cluster; write through a running node, with --server",
+                data.display()
+            );
+        }
+        Ok(folder)
+    }
+
+    /// Says so if there are other datasets than the one that is meant, and none was chosen.
+    pub(crate) fn note_other_datasets(&self) {
+        let names: Vec<String> = match self.client() {
+            _ if self.dataset().is_some() => return,
+            Ok(Some(client)) => {
+                let listed = client.get_json("/$/datasets").unwrap_or_default();
+                let names = listed["datasets"]
+                    .as_array()
+                    .into_iter()
+                    .flatten()
+                    .filter_map(|one| one["ds.name"].as_str());
+                names.map(|name| crate::terminal::printable(name.trim_start_matches('/'))).collect()
+            }
+            _ => DatasetName::stored_in(&self.folder()).iter().map(ToString::to_string).collect(),
+        };
+        crate::advice::note_other_datasets(&names);
     }
 
     /// The dataset on a server, if there is a `--server`. It waits for as long as the server works.
@@ -107,6 +143,21 @@ impl Client {
             "application/x-www-form-urlencoded",
             (form.len() as u64, &mut form.as_bytes()),
         )
+    }
+
+    /// Whether the server has the dataset. A failure other than its absence is an error.
+    pub(crate) fn has_dataset(&self) -> Result<bool> {
+        match self.http.get(&self.url("/prefixes"), self.token.as_deref()) {
+            Ok(answer) if answer.status == 404 => Ok(false),
+            answer => self.checked("/prefixes", answer).map(|_| true),
+        }
+    }
+
+    /// Creates the dataset, whose name ends its address.
+    pub(crate) fn create_dataset(&self, name: &DatasetName) -> Result<()> {
+        let base = self.base.rsplit_once('/').map_or("", |(server, _)| server).to_owned();
+        let server = Self { base, token: self.token.clone(), http: self.http.clone() };
+        server.send_form(("POST", "/$/datasets"), [("dbName", &*name.to_string())]).map(drop)
     }
 
     pub(crate) fn ask(&self, query: &str) -> Result<bool> {

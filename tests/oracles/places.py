@@ -16,7 +16,7 @@ import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 from urllib.request import Request, urlopen
 
 import pyproj
@@ -30,13 +30,13 @@ PREFIX uom: <http://www.opengis.net/def/uom/OGC/1.0/> PREFIX text: <http://jena.
 QUAD = re.compile(rf'<([^>]*)> <({GEO}asWKT|{LABEL})> (".*")\S* <([^>]*)> \.')
 ELLIPSOID = pyproj.Geod(ellps="WGS84")
 RELATIONS = ["Equals", "Intersects", "Touches", "Crosses", "Within", "Contains", "Overlaps"]
-OVERLAYS = {
+OVERLAYS: dict[str, Callable[..., Any]] = {
     "intersection": shapely.intersection,
     "union": shapely.union,
     "difference": shapely.difference,
     "symDifference": shapely.symmetric_difference,
 }
-OUTLINES = {
+OUTLINES: dict[str, Callable[..., Any]] = {
     "convexHull": shapely.convex_hull,
     "envelope": shapely.envelope,
     "centroid": shapely.centroid,
@@ -58,7 +58,7 @@ class Server:
         assert self.process.stdout
         self.url = self.process.stdout.readline().split()[-1] + "/sparql"
 
-    def __enter__(self) -> "Server":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -216,18 +216,19 @@ def check_functions(server: Server, shapes: Values) -> None:
         dense = shapely.orient_polygons(shapely.segmentize(shape, 0.01))
         return float(ELLIPSOID.geometry_area_perimeter(dense)[0]) if shape.area else 0
 
+    def compare_shapes(call: str, expected: Callable[..., Any], operands: int) -> None:
+        compare(call, lambda r, *both: is_close(shapely.from_wkt(r), expected(*both[:operands])))
+
+    def compare_pattern(pattern: str) -> None:
+        call = f"geof:relate(?v, ?w, '{pattern}')"
+        compare(call, lambda r, a, b: bool((r == "true") == a.relate_pattern(b, pattern)))
+
     for name, overlay in OVERLAYS.items():
-        compare(
-            f"geof:{name}(?v, ?w)",
-            lambda r, a, b, f=overlay: is_close(shapely.from_wkt(r), f(a, b)),
-        )  # type: ignore[misc]
+        compare_shapes(f"geof:{name}(?v, ?w)", overlay, 2)
     for name, outline in OUTLINES.items():
-        compare(f"geof:{name}(?v)", lambda r, a, _, f=outline: is_close(shapely.from_wkt(r), f(a)))  # type: ignore[misc]
+        compare_shapes(f"geof:{name}(?v)", outline, 1)
     for pattern in ["T*T***T**", "FF2F11212", "1*****2**", "****0****"]:
-        compare(
-            f"geof:relate(?v, ?w, '{pattern}')",
-            lambda r, a, b, p=pattern: (r == "true") == a.relate_pattern(b, p),
-        )  # type: ignore[misc]
+        compare_pattern(pattern)
     compare(
         "geof:distance(?v, ?w, uom:degree)", lambda r, a, b: math.isclose(float(r), a.distance(b))
     )

@@ -116,9 +116,13 @@ fn query(node: &Node, corpus: &Corpus<'_>, go_on: &GoOn) -> tantivy::Result<Box<
             watched(Box::new(phrase))
         }
         Node::Fuzzy(word, edits) => {
-            watched(Box::new(FuzzyTermQuery::new(term(word), *edits, true)))
+            let fuzzy = FuzzyTermQuery::new(term(word), *edits, true);
+            watched(Box::new(Automaton(Arc::new(move || Ok(Box::new(fuzzy.clone()))))))
         }
-        Node::Pattern(pattern) => watched(Box::new(pattern_query(pattern)?)),
+        Node::Pattern(pattern) => {
+            let pattern = pattern.clone();
+            watched(Box::new(Automaton(Arc::new(move || Ok(Box::new(pattern_query(&pattern)?))))))
+        }
         Node::Boosted(inner, boost) => {
             Box::new(BoostQuery::new(query(inner, corpus, go_on)?, *boost))
         }
@@ -169,6 +173,39 @@ impl Weight for Watched<dyn Weight> {
 
     fn explain(&self, segment: &SegmentReader, doc: DocId) -> tantivy::Result<Explanation> {
         self.inner.explain(segment, doc)
+    }
+}
+
+/// A clause whose automaton may take megabytes. That is built for each segment and then dropped, so a search
+/// holds one at a time.
+#[derive(Clone)]
+struct Automaton(Arc<dyn Fn() -> tantivy::Result<Box<dyn Query>> + Send + Sync>);
+
+impl Automaton {
+    fn build(&self, segment: &SegmentReader) -> tantivy::Result<Box<dyn Weight>> {
+        self.0()?.weight(EnableScoring::disabled_from_schema(segment.schema()))
+    }
+}
+
+impl fmt::Debug for Automaton {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Automaton")
+    }
+}
+
+impl Query for Automaton {
+    fn weight(&self, _scoring: EnableScoring<'_>) -> tantivy::Result<Box<dyn Weight>> {
+        Ok(Box::new(self.clone()))
+    }
+}
+
+impl Weight for Automaton {
+    fn scorer(&self, segment: &SegmentReader, boost: Score) -> tantivy::Result<Box<dyn Scorer>> {
+        self.build(segment)?.scorer(segment, boost)
+    }
+
+    fn explain(&self, segment: &SegmentReader, doc: DocId) -> tantivy::Result<Explanation> {
+        self.build(segment)?.explain(segment, doc)
     }
 }
 
@@ -243,6 +280,7 @@ mod tests {
             ("o'bri*", &[3]),
             ("w?ne *ick", &[1, 2]),
             ("/f[aeiou]x/", &[0, 2]),
+            ("/F[Ö]\\p{L}/", &[0, 2]),
             ("qiuck~1 wien~0", &[2]),
             ("京都", &[4, 5]),
             ("東京*", &[4]),

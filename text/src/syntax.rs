@@ -173,7 +173,7 @@ impl<'a> Parser<'a> {
                 }
             }
             Some('/') => {
-                let pattern = self.enclosed('/')?.replace("\\/", "/");
+                let pattern = fold_pattern(&self.enclosed('/')?.replace("\\/", "/"));
                 self.pattern(pattern, start)
             }
             Some('[' | '{') => self
@@ -294,6 +294,21 @@ impl<'a> Parser<'a> {
         }
         Ok(())
     }
+}
+
+/// Folds a regular expression as words are, but for its escapes.
+fn fold_pattern(mut rest: &str) -> String {
+    let mut folded = String::new();
+    while let Some((plain, escaped)) = rest.split_once('\\') {
+        let is_class = escaped.starts_with("p{") || escaped.starts_with("P{");
+        let end = escaped
+            .find('}')
+            .filter(|_| is_class)
+            .map_or(escaped.ceil_char_boundary(1), |at| at + 1);
+        folded.extend([&fold(plain), "\\", &escaped[..end]]);
+        rest = &escaped[end..];
+    }
+    folded + &fold(rest)
 }
 
 /// Punctuation alone is left out. A group that only excludes starts from all strings.

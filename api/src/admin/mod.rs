@@ -47,7 +47,7 @@ fn parse_name(text: &str) -> Result<DatasetName, ApiError> {
 }
 
 async fn existing(datasets: &Arc<Datasets>, text: &str) -> Result<DatasetName, ApiError> {
-    let name = parse_name(text)?;
+    let name = parse_name(text.trim_end_matches('/'))?;
     datasets.ensure_exists(name.clone()).await.map(|()| name)
 }
 
@@ -82,8 +82,8 @@ async fn create(
     headers: HeaderMap,
     body: Bytes,
 ) -> Result<impl IntoResponse, ApiError> {
-    const ASSEMBLER: &str = "Hopgrid does not read assembler files, since a dataset needs no set-up: text search and \
-        GeoSPARQL are always on; send the form dbName=NAME&dbType=tdb2";
+    const ASSEMBLER: &str = "send the URL-encoded form dbName=NAME&dbType=tdb2; Hopgrid reads no other body, and no \
+        assembler file, since a dataset needs no set-up: text search and GeoSPARQL are always on";
     let is_form =
         MediaType::parse(header(&headers, CONTENT_TYPE)).is("application/x-www-form-urlencoded");
     let body = body.trim_ascii();
@@ -122,7 +122,7 @@ async fn set_state(
 }
 
 async fn delete(State(datasets): Shared, Path(name): Path<String>) -> Result<(), ApiError> {
-    datasets.delete(parse_name(&name)?).await
+    datasets.delete(parse_name(name.trim_end_matches('/'))?).await
 }
 
 async fn all_stats(State(datasets): Shared) -> Result<Json<Value>, ApiError> {

@@ -166,7 +166,10 @@ async fn start(
     let number = tasks.add(title, &name)?;
     tokio::spawn(async move {
         let (_turn, own) = (tasks.turns.acquire().await, Arc::clone(&tasks));
-        let outcome = spawn_blocking(move || work(&own, &name, &open.store)).await;
+        let outcome = spawn_blocking(move || {
+            work(&own, &name, &open.store).map_err(|error| open.deletion().unwrap_or(error))
+        })
+        .await;
         tasks.finish(number, outcome.unwrap_or_else(|error| Err(error.into())));
     });
     let answer = Json(json!({ "taskId": number.to_string(), "requestId": number }));

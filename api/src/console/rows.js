@@ -7,6 +7,7 @@ import { parseTerm } from "./terms.js";
 
 const PAGE = 50;
 const NUMERIC = /XMLSchema#(decimal|double|float|\w*(integer|int|long|short|byte))$/i;
+const MOMENT = /XMLSchema#(date|dateTime|dateTimeStamp|gYear|gYearMonth)$/;
 const COLLATOR = new Intl.Collator(undefined, { numeric: true });
 
 /**
@@ -17,7 +18,17 @@ const COLLATOR = new Intl.Collator(undefined, { numeric: true });
  */
 
 /**
- * Numbers come first, by value, and empty cells last.
+ * The milliseconds from 1970 to a date, which is in UTC unless it has a zone.
+ * @param {string} text
+ */
+function timeOf(text) {
+  const parts = /^(-?)(\d+)(-\d\d(?!:))?(-\d\d(?!:))?(T[\d:.]+)?(.+)?$/.exec(text) ?? [];
+  const [, sign, year = "", month = "-01", day = "-01", time = "T00:00:00", zone = "Z"] = parts;
+  return Date.parse([sign || "+", year.padStart(6, "0"), month, day, time, zone].join(""));
+}
+
+/**
+ * Numbers and dates come first, by value, and empty cells last.
  * @param {string[][]} rows
  * @param {number} column
  * @param {number} direction 1 or -1
@@ -26,11 +37,12 @@ function sorted(rows, column, direction) {
   const keyed = rows.map((row) => {
     const { kind, value, datatype } = parseTerm(row[column]);
     const isNumber = value && (kind === "bare" || NUMERIC.test(datatype ?? ""));
-    const number = isNumber ? Number(value.replace("INF", "Infinity")) : NaN;
+    const number = isNumber ? Number(value.replace("INF", "Infinity"))
+      : MOMENT.test(datatype ?? "") ? timeOf(value) : NaN;
     return { row, value, number, rank: !row[column] ? 2 : Number(isNaN(number)) };
   });
   keyed.sort((a, b) => a.rank - b.rank
-    || direction * (a.rank ? COLLATOR.compare(a.value, b.value) : a.number - b.number));
+    || direction * (a.number - b.number || COLLATOR.compare(a.value, b.value)));
   return keyed.map(({ row }) => row);
 }
 

@@ -55,10 +55,30 @@ impl FromStr for DatasetName {
     }
 }
 
+pub(super) fn holds_store(folder: &Path) -> bool {
+    folder.join("catalog").exists()
+}
+
 impl DatasetName {
     /// Where its store is, given the default dataset's folder.
     pub fn folder(&self, data: &Path) -> PathBuf {
         data.join(FOLDER).join(&self.0)
+    }
+
+    /// The default dataset's folder and the name, if `folder` is where a named dataset's store would be.
+    pub fn of_folder(folder: &Path) -> Option<(&Path, Self)> {
+        let parent = folder.parent().filter(|parent| parent.ends_with(FOLDER))?;
+        Some((parent.parent()?, folder.file_name()?.to_str()?.parse().ok()?))
+    }
+
+    /// The datasets whose stores lie within `data`, in order.
+    pub fn stored_in(data: &Path) -> Vec<Self> {
+        let entries = std::fs::read_dir(data.join(FOLDER)).into_iter().flatten().flatten();
+        let stores = entries.filter(|entry| holds_store(&entry.path()));
+        let mut names: Vec<Self> =
+            stores.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect();
+        names.sort();
+        names
     }
 
     pub(crate) fn as_str(&self) -> &str {

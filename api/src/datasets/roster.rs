@@ -2,22 +2,24 @@
 //!
 //! On a single server, a dataset exists if its folder holds a store. In a cluster, it exists if the default
 //! store's metadata gives its name an *id*, which names its log in NATS. A node's folder is then a replica, and
-//! its file `id` says of what. An id starts with the number of the commit that gave it. So a node that has
-//! that commit, and no longer finds the id, knows that the dataset has been deleted.
+//! its file `id` says of what. That file is written only once the node has seen the id listed. So a node that
+//! has caught up, and no longer finds the id, knows that the dataset has been deleted.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use axum::http::StatusCode;
 use hopgrid_storage::{Snapshot, StorageError, Store};
 
-use super::name::{DatasetName, FOLDER};
+use super::name::{DatasetName, FOLDER, holds_store};
 use crate::error::ApiError;
 
 const KEY: &str = "dataset/";
 const ID_FILE: &str = "id";
+/// Holds the id of a store from outside, until the cluster has its data and lists it.
+const PROPOSED_ID_FILE: &str = "id.proposed";
 /// A folder gets a name that starts with this before it is taken apart.
 const DELETED: &str = ".deleted-";
 
@@ -28,8 +30,19 @@ fn id_in(snapshot: &Snapshot, name: &DatasetName) -> Option<String> {
     snapshot.metadata(KEY).find(|(listed, _)| *listed == name.as_str()).map(|(_, id)| id.to_owned())
 }
 
-fn holds_store(folder: &Path) -> bool {
-    folder.join("catalog").exists()
+fn read_id(folder: &Path, file: &str) -> Option<String> {
+    Some(fs::read_to_string(folder.join(file)).ok()?.strip_suffix('\n')?.to_owned())
+}
+
+fn write_id(folder: &Path, file: &str, id: &str) -> Result<(), ApiError> {
+    let write = || {
+        fs::create_dir_all(folder)?;
+        let mut draft = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
+        writeln!(draft, "{id}")?;
+        draft.persist(folder.join(file))?.sync_all()?;
+        File::open(folder)?.sync_all()
+    };
+    write().map_err(failure(folder))
 }
 
 fn failure(folder: &Path) -> impl Fn(io::Error) -> ApiError {
@@ -75,13 +88,17 @@ impl Roster {
                 .filter_map(|(name, _)| name.parse().ok())
                 .collect();
         }
-        self.folders().into_iter().filter(|name| holds_store(&self.folder(name))).collect()
+        DatasetName::stored_in(self.0.folder()).into_iter().collect()
     }
 
     /// Whether a store that was opened with this id is still the dataset of this name. It does not block.
     pub(super) fn is_current(&self, name: &DatasetName, id: &str) -> bool {
         self.0.cluster().is_none()
             || id_in(&self.0.snapshot(), name).is_some_and(|listed| listed == id)
+    }
+
+    pub(super) fn is_connected(&self) -> bool {
+        self.0.cluster().is_some_and(|cluster| cluster.status().connected)
     }
 
     /// Learns what other nodes have created and deleted.
@@ -113,52 +130,65 @@ impl Roster {
 
     /// Notes that a folder is a replica of the dataset with this id, and so may be removed with it.
     pub(super) fn mark(&self, name: &DatasetName, id: &str) -> Result<(), ApiError> {
-        let folder = self.folder(name);
         if self.0.cluster().is_none() || self.marked(name).is_some() {
             return Ok(());
         }
-        let write = || {
-            fs::create_dir_all(&folder)?;
-            fs::write(folder.join(ID_FILE), format!("{id}\n"))?;
-            File::open(folder.join(ID_FILE))?.sync_all()
-        };
-        write().map_err(failure(&folder))
+        write_id(&self.folder(name), ID_FILE, id)
     }
 
     fn marked(&self, name: &DatasetName) -> Option<String> {
-        Some(
-            fs::read_to_string(self.folder(name).join(ID_FILE))
-                .ok()?
-                .strip_suffix('\n')?
-                .to_owned(),
-        )
+        read_id(&self.folder(name), ID_FILE)
     }
 
     /// Whether a folder holds a store from outside, which is to become a dataset of the cluster.
     pub(super) fn is_newcomer(&self, name: &DatasetName) -> bool {
-        self.0.cluster().is_some() && self.marked(name).is_none() && holds_store(&self.folder(name))
+        self.0.cluster().is_some()
+            && id_in(&self.0.snapshot(), name).is_none()
+            && self.marked(name).is_none()
+            && holds_store(&self.folder(name))
+    }
+
+    /// Makes a newcomer a dataset. Its name is listed last, so that no node sees it without its data.
+    pub(super) fn seed(&self, name: &DatasetName) -> Result<(), ApiError> {
+        self.catch_up()?;
+        if !self.is_newcomer(name) {
+            return Ok(());
+        }
+        let folder = self.folder(name);
+        let id = read_id(&folder, PROPOSED_ID_FILE).unwrap_or_else(|| self.new_id());
+        write_id(&folder, PROPOSED_ID_FILE, &id)?;
+        let store = self.open(name, &id)?;
+        store.cluster().map(|cluster| cluster.wait_until_joined(None)).transpose()?;
+        self.list(name, &id)?;
+        self.mark(name, &id)?;
+        fs::remove_file(folder.join(PROPOSED_ID_FILE)).map_err(failure(&folder))
+    }
+
+    fn new_id(&self) -> String {
+        format!("{}_{:08x}", self.0.snapshot().sequence(), fastrand::u32(..))
+    }
+
+    fn list(&self, name: &DatasetName, id: &str) -> Result<(), ApiError> {
+        let committed = self.0.write(|transaction| {
+            if id_in(&transaction.snapshot(), name).is_some() {
+                return Err(taken(name));
+            }
+            Ok(transaction.set_metadata(&format!("{KEY}{name}"), Some(id))?)
+        });
+        committed.map(drop)
     }
 
     /// Claims a name, and gives the id to open the new store with.
     pub(super) fn add(&self, name: &DatasetName) -> Result<String, ApiError> {
-        if self.0.cluster().is_none() {
-            return if holds_store(&self.folder(name)) {
-                Err(taken(name))
-            } else {
-                Ok(String::new())
-            };
-        }
         self.catch_up()?;
-        let committed = self.0.write(|transaction| {
-            let before = transaction.snapshot();
-            if id_in(&before, name).is_some() {
-                return Err(taken(name));
-            }
-            let id = format!("{}_{:08x}", before.sequence() + 1, fastrand::u32(..));
-            transaction.set_metadata(&format!("{KEY}{name}"), Some(&id))?;
-            Ok(id)
-        });
-        Ok(committed?.value)
+        let is_single = self.0.cluster().is_none();
+        if (is_single || self.marked(name).is_none()) && holds_store(&self.folder(name)) {
+            return Err(taken(name));
+        } else if is_single {
+            return Ok(String::new());
+        }
+        let id = self.new_id();
+        self.list(name, &id).map(|()| id)
     }
 
     /// Deletes a dataset whose store is closed.
@@ -179,13 +209,19 @@ impl Roster {
     /// The id of the deleted dataset that a folder is a replica of, if it is one.
     pub(super) fn stale_id(&self, name: &DatasetName) -> Option<String> {
         let (id, snapshot) = (self.0.cluster().and_then(|_| self.marked(name))?, self.0.snapshot());
-        let has_seen_it = id.split_once('_')?.0.parse::<u64>().ok()? <= snapshot.sequence();
+        // An id starts with the number of the last commit before its own. A store that has not come so far
+        // is not the one that listed it.
+        let has_seen_it = id.split_once('_')?.0.parse::<u64>().ok()? < snapshot.sequence();
         (has_seen_it && id_in(&snapshot, name).as_ref() != Some(&id)).then_some(id)
     }
 
     /// Removes a closed replica and its log, if its dataset has been deleted.
     pub(super) fn remove_stale(&self, name: &DatasetName) -> Result<(), ApiError> {
         let Some((cluster, id)) = self.0.cluster().zip(self.stale_id(name)) else { return Ok(()) };
+        self.catch_up()?;
+        if self.stale_id(name).is_none() {
+            return Ok(());
+        }
         cluster.remove_log_beside(&id)?;
         self.remove_folder(name)
     }

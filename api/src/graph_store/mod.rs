@@ -76,6 +76,7 @@ pub(crate) async fn read(
     let (scope, offers) = match &target {
         Target::Dataset if snapshot.graphs().is_empty() => (None, ResultFormat::DATASET_OR_GRAPH),
         Target::Dataset => (None, ResultFormat::DATASET),
+        Target::Union => (None, ResultFormat::GRAPH),
         Target::Default => (Some(GraphScope::Default), ResultFormat::GRAPH),
         Target::Named(name) => {
             (Some(GraphScope::Named(find(&snapshot, name)?)), ResultFormat::GRAPH)
@@ -83,7 +84,7 @@ pub(crate) async fn read(
     };
     let format = negotiate(&request.headers, &parameters, offers)?;
     let conditions = Conditions::of(&request.headers)?;
-    let read = snapshot.clone();
+    let (read, is_union) = (snapshot.clone(), matches!(target, Target::Union));
     let digest = admission.compute(move || target.digest(&read).unwrap_or_default()).await?;
     snapshot.ensure_intact()?;
     let tag = EntityTag::new(digest, format, accepts_gzip(&request.headers));
@@ -94,7 +95,7 @@ pub(crate) async fn read(
     } else {
         let write = move |out: &mut dyn Write| {
             let mut writer = ResultWriter::new(format, out).with_prefixes(&snapshot);
-            writer.graphs(&snapshot, scope)?;
+            if is_union { writer.union(&snapshot) } else { writer.graphs(&snapshot, scope) }?;
             writer.finish(None)
         };
         reply::stream(admission, &request.headers, format.content_type(), write).await?
@@ -135,17 +136,23 @@ pub(crate) async fn change(
     }
     let mut options = config.read_options();
     options.lenient = parameters.switch("lenient")?;
-    let address = match &target {
-        Target::Named(name) => name.as_str().to_owned(),
-        _ => dataset.own_iri(&request.headers, request.uri.path()),
-    };
     let base = parameters.one("base")?.map(str::to_owned);
     let header = parameters.has("header").then(|| parameters.switch("header")).transpose()?;
     let is_edge_list = parameters.switch("edges")?;
     let conditions = Conditions::of(&request.headers)?;
+    let takes_graph = request.uri.path() == "/upload" && matches!(target, Target::Dataset);
     let upload = match request.method {
         Method::DELETE => None,
-        _ => Some(Upload::read(config, &admission.spools, &request.headers, body).await?),
+        _ => Some(
+            Upload::read(config, &admission.spools, &request.headers, body, takes_graph).await?,
+        ),
+    };
+    if let Some(name) = upload.as_ref().and_then(|upload| upload.graph.as_deref()) {
+        target = Target::called(name, &dataset.store.snapshot())?;
+    }
+    let address = match &target {
+        Target::Named(name) => name.as_str().to_owned(),
+        _ => dataset.own_iri(&request.headers, request.uri.path()),
     };
     let replaces = request.method != Method::POST;
     let (control, is_whole) = (Control::default(), matches!(target, Target::Dataset));

@@ -13,6 +13,8 @@ pub(super) enum Target {
     Dataset,
     Default,
     Named(NamedNode),
+    /// The merge of all named graphs, which can only be read.
+    Union,
 }
 
 impl Target {
@@ -25,14 +27,24 @@ impl Target {
         let is_direct = path.strip_prefix("/store/").is_some_and(|name| !name.is_empty());
         match (is_direct, parameters.one("graph")?, parameters.has("default")) {
             (false, None, false) => Ok(Self::Dataset),
-            (false, None, true) | (false, Some("default" | "urn:x-arq:DefaultGraph"), false) => {
-                Ok(Self::Default)
-            }
-            (false, Some(iri), false) => Self::named(iri),
+            (false, None, true) => Ok(Self::Default),
+            (false, Some(name), false) => Self::called(name, &dataset.store.snapshot()),
             (true, None, false) => Self::named(&dataset.own_iri(&request.headers, path)),
             _ => Err(ApiError::bad_request(
                 "name the graph in one way only: by its path, by `graph`, or by `default`",
             )),
+        }
+    }
+
+    /// What the parameter `graph` means. Jena's special IRIs give way to a stored graph that has one.
+    pub(super) fn called(name: &str, snapshot: &Snapshot) -> Result<Self, ApiError> {
+        let is_free = || find(snapshot, &NamedNode::new_unchecked(name)).is_err();
+        match name {
+            "default" | "urn:x-arq:DefaultGraph" | "urn:x-arq:DefaultGraphNode" if is_free() => {
+                Ok(Self::Default)
+            }
+            "union" | "urn:x-arq:UnionGraph" if is_free() => Ok(Self::Union),
+            iri => Self::named(iri),
         }
     }
 
@@ -45,7 +57,7 @@ impl Target {
     /// The number that stands for what the target holds, if it exists. It may read the graph.
     pub(super) fn digest(&self, snapshot: &Snapshot) -> Option<u64> {
         match self {
-            Self::Dataset => Some(snapshot.digest()),
+            Self::Dataset | Self::Union => Some(snapshot.digest()),
             Self::Default => Some(snapshot.graph_digest(TermId::NONE)),
             Self::Named(name) => find(snapshot, name).ok().map(|id| snapshot.graph_digest(id)),
         }
@@ -53,7 +65,7 @@ impl Target {
 
     pub(super) fn has_triples(&self, snapshot: &Snapshot) -> bool {
         match self {
-            Self::Dataset => !snapshot.is_empty(),
+            Self::Dataset | Self::Union => !snapshot.is_empty(),
             Self::Default => snapshot.graph_len(TermId::NONE) > 0,
             Self::Named(name) => find(snapshot, name).is_ok_and(|id| snapshot.graph_len(id) > 0),
         }

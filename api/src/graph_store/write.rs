@@ -41,6 +41,9 @@ pub(super) struct Done {
 
 impl Change {
     pub(super) fn apply(self, store: &Store) -> Result<Done, ApiError> {
+        if matches!(self.target, Target::Union) {
+            return Err(ApiError::bad_request("the union of the named graphs can only be read"));
+        }
         // This spares parsing an upload in vain, and reads the graph for its digest before other
         // writers are kept waiting. Its verdict counts only where the data cannot be out of date.
         let snapshot = store.snapshot();
@@ -57,7 +60,7 @@ impl Change {
         options.read = self.options.clone();
         options.replace = match &self.target {
             _ if !self.replaces => Replace::Nothing,
-            Target::Dataset => Replace::Everything,
+            Target::Dataset | Target::Union => Replace::Everything,
             Target::Default => Replace::Graph(GraphName::DefaultGraph),
             Target::Named(name) => Replace::Graph(name.clone().into()),
         };
@@ -122,7 +125,7 @@ impl Change {
                 source = source.with_header(header);
             }
             sources.push(match &self.target {
-                Target::Dataset => source,
+                Target::Dataset | Target::Union => source,
                 Target::Default => source.triples_only(),
                 Target::Named(name) => source.triples_only().with_graph(name.clone()),
             });

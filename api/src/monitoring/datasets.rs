@@ -4,7 +4,7 @@ use prometheus::core::Collector;
 use prometheus::{GaugeVec, IntCounterVec, Opts};
 
 use super::Readings;
-use crate::datasets::Datasets;
+use crate::datasets::{Condition, Datasets};
 
 pub(super) fn read(datasets: &Datasets, readings: &mut Readings) -> prometheus::Result<()> {
     let gauge = |name: &str, help: &str| {
@@ -15,16 +15,22 @@ pub(super) fn read(datasets: &Datasets, readings: &mut Readings) -> prometheus::
         gauge("disk_bytes", "The size of its folder.")?,
         gauge("delta_memory_bytes", "The heap of its delta and its log, by estimate.")?,
         gauge("layout_ratio", "The cost of its layout, as a share of a random one's.")?,
-        gauge("healthy", "0 while it is damaged, takes no writes or is cut off from its cluster.")?,
+        gauge(
+            "healthy",
+            "0 while it cannot be opened, is damaged, takes no writes or is cut off from its cluster.",
+        )?,
     ];
     let requests = Opts::new("hopgrid_dataset_requests_total", "Requests to a dataset's routes.");
     let requests = IntCounterVec::new(requests, &["dataset", "outcome"])?;
     let (all, mut open) = (datasets.survey(), 0.0);
-    for (name, store) in &all {
+    for (name, condition) in &all {
         for (outcome, count) in ["good", "bad"].into_iter().zip(datasets.counts(name).total()) {
             requests.with_label_values(&[name.as_str(), outcome]).inc_by(count);
         }
-        let Some(store) = store else { continue };
+        if let (Condition::Failed, [.., healthy]) = (condition, &gauges) {
+            healthy.with_label_values(&[name.as_str()]).set(0.0);
+        }
+        let Condition::Open(store) = condition else { continue };
         open += 1.0;
         let (stats, ratio) = (store.stats(), store.optimizer().status().summary.ratio);
         let is_healthy = stats.damage.is_none()

@@ -71,5 +71,6 @@ async fn metrics(State(monitor): State<Arc<Monitor>>) -> Result<impl IntoRespons
 async fn ready(State(monitor): State<Arc<Monitor>>) -> Result<&'static str, ApiError> {
     monitor.lifecycle.readiness()?;
     monitor.dataset.readiness().await?;
+    monitor.datasets.readiness().await?;
     Ok("ready\n")
 }

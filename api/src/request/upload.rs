@@ -9,7 +9,7 @@ use axum::http::header::CONTENT_TYPE;
 use hopgrid_formats::input::Format;
 use http_body_util::BodyExt;
 
-use super::body::{announced_size, broken, content_coding, patiently};
+use super::body::{SMALL, announced_size, broken, content_coding, patiently};
 use super::form::Form;
 use super::spool::{Spool, SpoolBudget};
 use super::{LineEndGuard, MediaType, header};
@@ -35,14 +35,18 @@ pub(crate) struct Document {
 pub(crate) struct Upload {
     documents: Vec<Document>,
     spool: Spool,
+    /// What the form's field `graph` says.
+    pub(crate) graph: Option<String>,
 }
 
 impl Upload {
+    /// If it `takes_graph`, a form may name the graph, as Fuseki's form for uploads does.
     pub(crate) async fn read(
         config: &Config,
         budget: &SpoolBudget,
         headers: &HeaderMap,
         body: Body,
+        takes_graph: bool,
     ) -> Result<Self, ApiError> {
         if announced_size(headers) > config.max_upload_size {
             return Err(ApiError::upload_too_large(config.max_upload_size));
@@ -57,7 +61,8 @@ impl Upload {
                 )
             })?;
             let is_gzip = content_coding(headers, &["gzip", "x-gzip"])?;
-            return Self::read_form(spool, Form::new(config, body, boundary, is_gzip)).await;
+            return Self::read_form(spool, Form::new(config, body, boundary, is_gzip), takes_graph)
+                .await;
         }
         // The reader of documents knows these by their content.
         content_coding(headers, &["gzip", "x-gzip", "zstd"])?;
@@ -80,17 +85,36 @@ impl Upload {
         let (name, content_type) = ("the request body".to_owned(), content_type.to_owned());
         let documents = vec![Document { name, content_type, bytes: 0..spool.length() }];
         spool.flush().await?;
-        Ok(Self { documents, spool })
+        Ok(Self { documents, spool, graph: None })
     }
 
-    async fn read_form(mut spool: Spool, mut form: Form<'_>) -> Result<Self, ApiError> {
-        let mut documents = Vec::new();
+    async fn read_form(
+        mut spool: Spool,
+        mut form: Form<'_>,
+        takes_graph: bool,
+    ) -> Result<Self, ApiError> {
+        let (mut documents, mut graph) = (Vec::new(), None);
         for count in 0.. {
             let Some(mut part) = form.next_part().await? else { break };
             if count == MOST_PARTS {
                 return Err(ApiError::bad_request(format!(
                     "the form has over {MOST_PARTS} parts; split it, or send an archive"
                 )));
+            }
+            if takes_graph && part.name() == Some("graph") && part.file_name().is_none() {
+                let mut name = Vec::new();
+                while let Some(piece) = form.next_piece(&mut part).await? {
+                    name.extend_from_slice(&piece);
+                    if name.len() > SMALL {
+                        return Err(ApiError::bad_request(
+                            "the form's `graph` is too long for a graph's name",
+                        ));
+                    }
+                }
+                let name = String::from_utf8(name)
+                    .map_err(|_| ApiError::bad_request("the form's `graph` is not UTF-8"))?;
+                graph = Some(name).filter(|name| !name.is_empty());
+                continue;
             }
             let (start, mut guard, mut is_word) = (spool.length(), LineEndGuard::default(), true);
             while let Some(piece) = form.next_piece(&mut part).await? {
@@ -125,7 +149,7 @@ impl Upload {
             });
         }
         spool.flush().await?;
-        Ok(Self { documents, spool })
+        Ok(Self { documents, spool, graph })
     }
 
     /// Whether nothing in the request says that a document was meant: no bytes, and no format.

@@ -9,7 +9,7 @@ use std::io::{self, Write};
 pub use hopgrid_formats::output::ResultFormat;
 use hopgrid_formats::output::Writer;
 use hopgrid_query::{Report, Rows, Sink};
-use hopgrid_storage::{GraphScope, Prefixes, Snapshot, TermId};
+use hopgrid_storage::{GraphScope, GraphSet, Prefixes, Snapshot, TermId};
 use oxrdf::Variable;
 
 pub(crate) use self::meta::{move_meta_first, random_hops};
@@ -54,10 +54,29 @@ impl<W: Write> ResultWriter<W> {
                 .chain(snapshot.graphs().into_iter().map(GraphScope::Named))
                 .collect(),
         };
-        let view = |id: TermId| (!id.is_none()).then(|| snapshot.view(id));
-        for [s, p, o, graph] in scopes.into_iter().flat_map(|one| snapshot.quads([None; 3], one)) {
-            let graph = if scope.is_none() { view(graph) } else { None };
-            let row = [view(s), view(p), view(o), graph];
+        let quads = scopes.into_iter().flat_map(|one| snapshot.quads([None; 3], one));
+        self.quads(
+            snapshot,
+            quads.map(|[s, p, o, graph]| {
+                [s, p, o, if scope.is_none() { graph } else { TermId::NONE }]
+            }),
+        )
+    }
+
+    /// Writes the merge of all named graphs.
+    pub(crate) fn union(&mut self, snapshot: &Snapshot) -> io::Result<()> {
+        self.start(&[])?;
+        let triples = snapshot.within(&GraphSet::Named).triples([None; 3]);
+        self.quads(snapshot, triples.map(|[s, p, o]| [s, p, o, TermId::NONE]))
+    }
+
+    fn quads(
+        &mut self,
+        snapshot: &Snapshot,
+        quads: impl Iterator<Item = [TermId; 4]>,
+    ) -> io::Result<()> {
+        for quad in quads {
+            let row = quad.map(|id| (!id.is_none()).then(|| snapshot.view(id)));
             snapshot.ensure_intact().map_err(io::Error::other)?;
             self.writer.row(&row)?;
         }

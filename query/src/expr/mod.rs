@@ -44,6 +44,7 @@ pub(crate) use compile::Expr;
 pub(crate) use evaluator::Evaluator;
 #[cfg(feature = "geo")]
 pub(crate) use geometries::Geometries;
+#[cfg(feature = "geo")]
 pub(crate) use meter::Meter;
 use oxiri::Iri;
 pub(crate) use sort_key::SortKey;

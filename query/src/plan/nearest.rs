@@ -43,7 +43,7 @@ impl Planner<'_> {
         else {
             return Ok(());
         };
-        let index = SpatialIndex::of(&self.env)?;
+        let index = SpatialIndex::of(self.env)?;
         if index.misses_objects_of(split.triple, snapshot) {
             return Ok(());
         }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use hopgrid_geometry::Workspace;
 use hopgrid_geometry::{Entry, Geometry, Index, IndexWriter, Nearest, Unit};
-use hopgrid_storage::{LiteralKind, Snapshot, TermId, TermIndex, TermPiece, TermView};
+use hopgrid_storage::{GraphSet, LiteralKind, Snapshot, TermId, TermIndex, TermPiece, TermView};
 
 use super::{Found, Relation, Solver};
 use crate::QueryError;
@@ -91,19 +91,20 @@ impl SpatialIndex {
     }
 
     /// Hands over the literals that are in a relation with a geometry, which must need contact. They
-    /// are its first operand if `is_first`.
+    /// are its first operand if `is_first`. A literal that would have to be read must be `is_wanted`.
     pub(super) fn related(
         &self,
         (relation, is_first): (hopgrid_geometry::Relation, bool),
         other: &Geometry,
         reader: &mut Reader<'_>,
+        is_wanted: impl Fn(TermId) -> bool,
         mut found: impl FnMut(TermId) -> Flow,
     ) -> Flow {
         for entry in self.trees().flat_map(|tree| tree.near(other)) {
             let id = TermId::new(entry.number());
             let holds = match relation.holds_for_entry(entry, is_first, other) {
                 Some(holds) => reader.meter.finish_row(ENTRY_WORK).map(|()| holds)?,
-                None => reader.holds((relation, is_first), id, other)?,
+                None => is_wanted(id) && reader.holds((relation, is_first), id, other)?,
             };
             if holds {
                 found(id)?;
@@ -174,12 +175,18 @@ pub(crate) enum SpatialTest {
     Within(f64, Unit),
 }
 
+/// Where an operand's geometries are.
+struct Source {
+    graphs: GraphSet,
+    predicate: Option<TermId>,
+}
+
 /// The tuples are the two operands of a test.
 pub(crate) struct SpatialFilter {
     index: SpatialIndex,
     test: SpatialTest,
-    /// Whether each operand is sure to be a term of the store, and so can be found in the index.
-    is_stored: [bool; 2],
+    /// The pattern that has each operand as its object. Only such an operand can be found in the index.
+    sources: [Option<Source>; 2],
     /// Whether an operand that is not stored may still get its value after this step has run.
     may_come_later: bool,
     neighbours: f64,
@@ -190,7 +197,7 @@ impl SpatialFilter {
         env: &Environment<'_>,
         index: SpatialIndex,
         test: SpatialTest,
-        (is_stored, may_come_later): ([bool; 2], bool),
+        (triples, may_come_later): ([Option<&Triple>; 2], bool),
         constant: Option<TermId>,
     ) -> Result<Self, QueryError> {
         let neighbours =
@@ -207,7 +214,17 @@ impl SpatialFilter {
                     }
                 }
             };
-        Ok(Self { index, test, is_stored, may_come_later, neighbours })
+        let source = |triple: &Triple| Source {
+            graphs: triple.graph.graphs().clone(),
+            predicate: triple.spo[1].term(),
+        };
+        Ok(Self {
+            index,
+            test,
+            sources: triples.map(|triple| triple.map(source)),
+            may_come_later,
+            neighbours,
+        })
     }
 }
 
@@ -231,10 +248,21 @@ impl Relation for SpatialFilter {
 
 impl Solver for (&SpatialFilter, Reader<'_>) {
     fn solve(&mut self, known: &[Option<TermId>], found: Found<'_>) -> Flow {
-        let SpatialFilter { index, test, is_stored, may_come_later, .. } = self.0;
-        let lacks = |side: usize| known[side].is_none() && !is_stored[side];
-        let all =
-            || index.trees().flat_map(Index::entries).map(|entry| TermId::new(entry.number()));
+        let SpatialFilter { index, test, sources, may_come_later, .. } = self.0;
+        let lacks = |side: usize| known[side].is_none() && sources[side].is_none();
+        // The index also has the geometries of other patterns and of removed triples, which may be huge.
+        let snapshot = self.1.env.terms.snapshot();
+        let is_wanted = move |side: usize, id| {
+            sources[side].as_ref().is_none_or(|Source { graphs, predicate }| {
+                snapshot.within(graphs).triples([None, *predicate, Some(id)]).next().is_some()
+            })
+        };
+        let wanted = move |side, entry: Entry| {
+            Some(TermId::new(entry.number())).filter(|&id| entry.is_point() || is_wanted(side, id))
+        };
+        let all = |side| {
+            index.trees().flat_map(Index::entries).filter_map(move |entry| wanted(side, entry))
+        };
         let (given, is_first) = match *known {
             // The filter itself has the last word on these rows.
             _ if lacks(0) || lacks(1) => {
@@ -242,7 +270,7 @@ impl Solver for (&SpatialFilter, Reader<'_>) {
                 return match known[0].or(known[1]) {
                     _ if !may_come_later => Ok(()),
                     Some(id) => found(&tuple(id)),
-                    None => all().try_for_each(|id| found(&tuple(id))),
+                    None => all(usize::from(lacks(0))).try_for_each(|id| found(&tuple(id))),
                 };
             }
             [Some(a), Some(b)] => {
@@ -256,18 +284,23 @@ impl Solver for (&SpatialFilter, Reader<'_>) {
             }
             [Some(a), _] => (a, false),
             [_, Some(b)] => (b, true),
-            _ => return all().try_for_each(|a| self.solve(&[Some(a), None], found)),
+            _ => return all(0).try_for_each(|a| self.solve(&[Some(a), None], found)),
         };
         let reader = &mut self.1;
         let Some(other) = reader.geometry(given)? else { return Ok(()) };
         let mut emit = |id| found(&if is_first { [id, given] } else { [given, id] });
         match *test {
-            SpatialTest::Related(relation) => {
-                index.related((relation, is_first), &other, reader, emit)
-            }
+            SpatialTest::Related(relation) => index.related(
+                (relation, is_first),
+                &other,
+                reader,
+                |id| is_wanted(usize::from(!is_first), id),
+                emit,
+            ),
             SpatialTest::Within(radius, unit) => index
                 .within(&other, radius, unit)
-                .try_for_each(|entry| emit(TermId::new(entry.number()))),
+                .filter_map(|entry| wanted(usize::from(!is_first), entry))
+                .try_for_each(&mut emit),
         }
     }
 }

@@ -178,7 +178,9 @@ impl Matcher<'_> {
         for literal in topology.literals_of(view, given, &self.reader.env) {
             let Some(own) = self.reader.geometry(literal)? else { continue };
             if let Some(index) = index {
-                index.related(test, &own, &mut self.reader, |id| {
+                let is_wanted =
+                    |id| !step(view, &[id], &topology.serializations, Direction::In).is_empty();
+                index.related(test, &own, &mut self.reader, is_wanted, |id| {
                     related.push(id);
                     Ok(())
                 })?;

@@ -86,7 +86,8 @@ fn any_query(mut scanner: Scanner<'_>) -> Result<Query, Fault> {
         *base_iri = plain.base.as_deref().cloned();
         repair::repair(pattern);
         repair::order_columns(pattern, &columns);
-        if let Query::Construct { template, .. } = &mut query {
+        if let Query::Construct { template, pattern, .. } = &mut query {
+            repair::project_labels(pattern, template);
             literals::restore_triples(template);
         }
         Ok(query)

@@ -8,7 +8,7 @@
 use std::mem::{replace, take};
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use oxrdf::Variable;
 use spargebra::algebra::{
     AggregateExpression, AggregateFunction, Expression, Function, GraphPattern, OrderExpression,
@@ -28,19 +28,41 @@ pub(super) fn repair(pattern: &mut GraphPattern) {
 }
 
 /// Puts the columns of `SELECT *` in their order of appearance, where `spargebra` sorts them.
-pub(super) fn order_columns(mut pattern: &mut GraphPattern, names: &[&str]) {
+pub(super) fn order_columns(pattern: &mut GraphPattern, names: &[&str]) {
+    if let Some(variables) = columns(pattern)
+        && !variables.iter().map(Variable::as_str).eq(names.iter().copied())
+    {
+        let positions: HashMap<&str, usize> = names.iter().copied().zip(0..).collect();
+        variables.sort_by_key(|variable| positions.get(variable.as_str()).copied());
+    }
+}
+
+/// Lets a template read the variables that the label service fills, which are in no pattern.
+pub(super) fn project_labels(
+    pattern: &mut GraphPattern,
+    template: &[spargebra::term::TriplePattern],
+) {
+    let Some(variables) = columns(pattern) else { return };
+    let mut known: HashSet<_> = variables.iter().cloned().collect();
+    for triple in template {
+        if let spargebra::term::TermPattern::Variable(object) = &triple.object
+            && super::LABEL_ENDINGS.iter().any(|(ending, _)| object.as_str().ends_with(ending))
+            && known.insert(object.clone())
+        {
+            variables.push(object.clone());
+        }
+    }
+}
+
+/// The variables of the outermost projection.
+fn columns(mut pattern: &mut GraphPattern) -> Option<&mut Vec<Variable>> {
     while let GraphPattern::Slice { inner, .. }
     | GraphPattern::Distinct { inner }
     | GraphPattern::Reduced { inner } = pattern
     {
         pattern = inner;
     }
-    if let GraphPattern::Project { variables, .. } = pattern
-        && !variables.iter().map(Variable::as_str).eq(names.iter().copied())
-    {
-        let positions: HashMap<&str, usize> = names.iter().copied().zip(0..).collect();
-        variables.sort_by_key(|variable| positions.get(variable.as_str()).copied());
-    }
+    if let GraphPattern::Project { variables, .. } = pattern { Some(variables) } else { None }
 }
 
 /// Takes a chain apart, repairs its operands, and joins them in the same order as a balanced tree.

@@ -82,7 +82,7 @@ pub(super) fn create(
     graph: &NamedNode,
     silent: bool,
 ) -> Result<(), QueryError> {
-    match scope(&writer.snapshot(), graph.into()) {
+    match scope(&writer.snapshot(), writer.resolve(graph.into())?) {
         Some(_) => refuse(graph.into(), "already exists", silent),
         None => writer.create(graph.into()),
     }
@@ -97,9 +97,10 @@ pub(super) fn empty<'w>(
 ) -> Result<(), QueryError> {
     let snapshot = writer.snapshot();
     if let GraphTarget::NamedNode(graph) = target {
-        return match scope(&snapshot, graph.into()) {
-            Some(_) => action(writer, graph.into()),
-            None => refuse(graph.into(), "does not exist", silent),
+        let graph = writer.resolve(graph.into())?;
+        return match scope(&snapshot, graph) {
+            Some(_) => action(writer, graph),
+            None => refuse(graph, "does not exist", silent),
         };
     }
     if *target != GraphTarget::NamedGraphs {
@@ -145,7 +146,8 @@ pub(super) fn bulk_removal(
 
 /// `ADD`, `COPY` or `MOVE`. A source that does not exist leaves the destination as it is.
 pub(super) fn transfer(writer: &mut Writer<'_>, transfer: &Transfer) -> Result<(), QueryError> {
-    let (from, to) = (transfer.from.as_ref(), transfer.to.as_ref());
+    let (from, to) =
+        (writer.resolve(transfer.from.as_ref())?, writer.resolve(transfer.to.as_ref())?);
     if from == to {
         return Ok(());
     }

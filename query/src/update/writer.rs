@@ -1,11 +1,11 @@
 //! The transaction of one request, held to that request's time and memory limits.
 
 use hopgrid_formats::FlatTerm;
-use hopgrid_storage::{Snapshot, Transaction};
+use hopgrid_storage::{GraphSet, Snapshot, Transaction};
 use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, Quad, QuadRef};
 
 use crate::control::Reservation;
-use crate::{Control, QueryError};
+use crate::{Control, QueryError, dataset};
 
 /// The work between two looks at the clock, in bytes of quads.
 const BYTES_PER_CHECK: usize = 128 << 10;
@@ -77,19 +77,36 @@ impl<'a> Writer<'a> {
         Ok(self.transaction.keep_prefixes(declared)?)
     }
 
-    pub(super) fn insert(&mut self, quad: QuadRef<'_>) -> Result<(), QueryError> {
+    /// The graph that a name means, given Jena's special names.
+    pub(super) fn resolve<'g>(
+        &self,
+        graph: GraphNameRef<'g>,
+    ) -> Result<GraphNameRef<'g>, QueryError> {
+        let GraphNameRef::NamedNode(name) = graph else { return Ok(graph) };
+        match dataset::special(name.as_str(), || self.snapshot()) {
+            None => Ok(graph),
+            Some(GraphSet::Named) => {
+                Err(QueryError::Invalid(format!("{name} can only be read by a pattern")))
+            }
+            Some(_) => Ok(GraphNameRef::DefaultGraph),
+        }
+    }
+
+    pub(super) fn insert(&mut self, mut quad: QuadRef<'_>) -> Result<(), QueryError> {
+        quad.graph_name = self.resolve(quad.graph_name)?;
         self.changes += u64::from(self.transaction.insert(quad)?);
         self.spend(quad_bytes(quad))
     }
 
-    pub(super) fn remove(&mut self, quad: QuadRef<'_>) -> Result<(), QueryError> {
+    pub(super) fn remove(&mut self, mut quad: QuadRef<'_>) -> Result<(), QueryError> {
+        quad.graph_name = self.resolve(quad.graph_name)?;
         self.changes += u64::from(self.transaction.remove(quad)?);
         self.spend(quad_bytes(quad))
     }
 
     /// Makes the graph exist, if it does not.
     pub(super) fn create(&mut self, graph: GraphNameRef<'_>) -> Result<(), QueryError> {
-        if let Some(name) = name(graph) {
+        if let Some(name) = name(self.resolve(graph)?) {
             self.transaction.create_graph(name)?;
         }
         self.tick()

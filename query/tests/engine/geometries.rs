@@ -213,7 +213,7 @@ fn aggregates_combine_the_geometries_of_each_group() {
 #[test]
 fn limits_hold_inside_a_function() {
     let star = |turn: f64| {
-        let corner = |n: i32| (f64::from(n % 20_001) * 3.141 + turn).sin_cos();
+        let corner = |n: i32| (f64::from(n % 20_001) * 3.13 + turn).sin_cos();
         let corners = Vec::from_iter((0..=20_001).map(corner).map(|(x, y)| format!("{x} {y}")));
         wkt(&format!("POLYGON(({}))", corners.join(",")))
     };
@@ -234,4 +234,25 @@ fn limits_hold_inside_a_function() {
             "{call}"
         );
     }
+}
+
+#[test]
+fn a_huge_geometry_of_another_pattern_is_never_read() {
+    let wkt = |text: &str| format!("'{text}'^^<http://www.opengis.net/ont/geosparql#wktLiteral>");
+    let zigzag = Vec::from_iter(
+        (0..5000).map(|n| format!("{} {}", 179 - n % 2 * 358, f64::from(n) / 100.0)),
+    )
+    .join(",");
+    let points: String = (0..200)
+        .map(|n| format!(":p{n} :w {} .", wkt(&format!("POINT({} {})", n % 20, n / 20))))
+        .collect();
+    let store =
+        Fixture::new(&format!("{points} :line :other {} .", wkt(&format!("LINESTRING({zigzag})"))));
+    let query = format!(
+        "SELECT ?s {{ ?s :w ?w FILTER(<http://www.opengis.net/def/function/geosparql/metricDistance>(?w, {}) < 50000) }}",
+        wkt("POINT(5 5)")
+    );
+    let mut limits = hopgrid_query::Limits::default();
+    limits.memory = Some(2 << 20);
+    assert_eq!(store.rows_under(&query, &hopgrid_query::Control::new(limits)).0, ["p105"]);
 }

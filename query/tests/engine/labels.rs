@@ -93,3 +93,24 @@ fn a_call_without_languages_is_told_what_it_takes() {
     let failure = store().failure(&format!("{PREFIXES} ASK {{ SERVICE wikibase:label {{ }} }}"));
     assert!(failure.contains("no list of languages"), "{failure}");
 }
+
+#[test]
+fn a_template_reads_labels_and_hints_are_passed_over() {
+    let query = format!(
+        "{PREFIXES} PREFIX hint: <http://www.bigdata.com/queryHints#> CONSTRUCT {{ ?x :name ?xLabel }} {{
+            ?x :likes ?y . hint:Prior hint:runLast true
+            SERVICE wikibase:label {{ bd:serviceParam wikibase:language '[AUTO_LANGUAGE],mul' }} }}"
+    );
+    assert!(matches!(&store().rows(&query)[..], [only] if only.contains("Munich")));
+}
+
+#[test]
+fn other_engines_extensions_are_refused_by_name() {
+    for (pattern, name) in [
+        ("SERVICE wikibase:around { }", "#around>"),
+        ("?l <http://jena.apache.org/ARQ/list#member> ?m", "#member>"),
+    ] {
+        let failure = store().failure(&format!("{PREFIXES} ASK {{ {pattern} }}"));
+        assert!(failure.contains(name) && failure.contains("not supported"), "{failure}");
+    }
+}

@@ -54,6 +54,7 @@ fn copy(args: &Args, out: &mut dyn Write) -> Result<()> {
     let mut out = BufWriter::with_capacity(1 << 18, out);
     let Some(mut client) = args.place.client()? else {
         let store = Store::open(args.place.folder(), crate::memory::offline_options(None))?;
+        args.place.note_other_datasets();
         return store.backup(out).context("cannot write the backup");
     };
     client.http = args.download.client();
@@ -63,6 +64,7 @@ fn copy(args: &Args, out: &mut dyn Write) -> Result<()> {
         "{} did not send a backup",
         client.url("/backup")
     );
+    args.place.note_other_datasets();
     io::copy(&mut backup.body, &mut out).context("the backup broke off")?;
     Ok(out.flush()?)
 }

@@ -81,7 +81,10 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             "/store?{}",
             encode(name.into_iter().chain([("format", syntax.names()[0])]))
         ))?;
-        return deliver(file, &mut |out| io::copy(&mut answer.body, out).and_then(|_| out.flush()));
+        args.place.note_other_datasets();
+        let copy =
+            &mut |out: &mut dyn Write| io::copy(&mut answer.body, out).and_then(|_| out.flush());
+        return deliver(file, copy).context("the dump broke off");
     }
     let store = Store::open(args.place.folder(), crate::memory::offline_options(None))?;
     let snapshot = store.snapshot();
@@ -92,6 +95,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     {
         return Err(misfit());
     }
+    args.place.note_other_datasets();
     deliver(file, &mut |out| {
         let mut writer = ResultWriter::new(syntax, out).with_prefixes(&snapshot);
         writer.graphs(&snapshot, scope)?;

@@ -36,8 +36,8 @@ pub(crate) fn run(Args { place, request }: Args) -> Result<()> {
         }
         None => {
             let mut options = crate::memory::offline_options(None);
-            (options.create, options.verify) = (true, false);
-            with_store(&place.folder(), options, |store| {
+            (options.create, options.verify) = (place.dataset().is_none(), false);
+            with_store(&place.folder_to_write()?, options, |store| {
                 let update = Update::parse(&text, base)
                     .map_err(|error| prefixes::advise(error, &text, store.snapshot().prefixes()))?;
                 let (options, control) = request.settings(store.folder());

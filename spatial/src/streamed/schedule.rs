@@ -54,7 +54,7 @@ impl StreamedGraph<'_> {
         mut observer: impl FnMut(&mut Step) -> ControlFlow<()>,
     ) -> Result<Outcome> {
         let mut run = Run::new(start, methods, settings, &mut observer);
-        let is_near = start.is_settled_nearby(methods, &self.space);
+        let is_near = start.is_settled_nearby(methods, self.space);
         let last = if is_near {
             self.settle_nearby(start, &mut run)
         } else if start.memory_to_optimize() > self.space.memory() {

@@ -10,7 +10,6 @@ const BOOKS: &str =
 #[test]
 fn each_command_gives_through_a_server_what_it_gives_on_a_folder() {
     let (folder, server) = (tempfile::tempdir().unwrap(), Server::start(&[]));
-    server.request("POST", "/$/datasets?dbName=books").send().ok();
     std::fs::write(folder.path().join("books.ttl"), BOOKS).unwrap();
     std::fs::write(folder.path().join("bad.nt"), "<urn:s> <urn:p> <urn:o> .\noops\n").unwrap();
     let both = |words: &[&str]| {
@@ -72,6 +71,18 @@ fn each_command_gives_through_a_server_what_it_gives_on_a_folder() {
     both(&["prefixes", "--remove", "u"]).ok();
     assert_eq!(both(&["prefixes"]).ok().stdout.lines().count(), 1);
     assert!(
+        run(hopgrid().args(["dump", "--server", &server.url("")]))
+            .ok()
+            .stderr
+            .contains("another: books")
+    );
+    let on_folder = |command| run(hopgrid().current_dir(&folder).args([command, "--data", "data"]));
+    assert!(on_folder("dump").refused().contains("another: books"));
+    assert!(on_folder("check").ok().stdout.contains("books is sound"));
+    std::fs::write(folder.path().join("data/datasets/books/generation-2/terms"), "damaged")
+        .unwrap();
+    assert!(on_folder("check").refused().contains("books is damaged"));
+    assert!(
         server.select("SELECT * { ?s ?p ?o }").is_empty()
             && !folder.path().join("data/catalog").exists()
     );
@@ -94,6 +105,10 @@ fn a_locked_store_is_answered_with_a_command_that_works() {
     };
     follow_advice(&["update", "--dataset", "ds", "INSERT DATA { <urn:s> <urn:p> 'it\\'s $HOME' }"]);
     assert_eq!(follow_advice(&["dump", "--dataset=ds"]), "<urn:s> <urn:p> \"it's $HOME\" .\n");
+    let by_folder = run(hopgrid()
+        .args(["update", "DROP ALL", "--data"])
+        .arg(server.data().join("datasets/ds")));
+    assert!(by_folder.refused().ends_with("--dataset ds 'DROP ALL'\n"));
     assert_eq!(follow_advice(&["query", "--query-memory", "1GiB", "ASK { ?s ?p ?o }"]), "false\n");
     assert!(
         run(hopgrid().args(["optimize", "--data"]).arg(server.data()))

@@ -134,7 +134,9 @@ export function drawMap(card, rows) {
     return button;
   });
   move(0, 0);
-  const count = html("span", { class: "muted" }, counted(all.length, "shape"));
+  const literals = rows.flat().filter((text) => /(wkt|geoJSON)Literal>$/.test(text)).length;
+  const note = literals > all.length ? `, and ${literals - all.length} that cannot be drawn` : "";
+  const count = html("span", { class: "muted" }, counted(all.length, "shape"), note);
   const bar = [html("h2", {}, "Map"), count, html("span", { class: "gap" }), ...buttons];
   card.replaceChildren(html("div", { class: "bar" }, ...bar), picture);
 }

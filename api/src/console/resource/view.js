@@ -68,9 +68,12 @@ function showSide(id, content) {
 async function show(iri, signal) {
   // The address may come from anyone, and must not add to the queries.
   if (!/^[^ <>"{}|^`\\\p{Cc}]+$/u.test(iri)) throw new Error("this address names no IRI");
-  const [outgoing, incoming, label] = await Promise.all([
+  const shapes = `PREFIX geo: <http://www.opengis.net/ont/geosparql#> SELECT DISTINCT ?shape {
+    <${iri}> (geo:hasGeometry|geo:hasDefaultGeometry)/(geo:asWKT|geo:asGeoJSON) ?shape } LIMIT 100`;
+  const [outgoing, incoming, geometries, label] = await Promise.all([
     matches(`<${iri}> ?p ?other`, signal),
     matches(`?other ?p <${iri}>`, signal),
+    lookUp(shapes, signal),
     labelOf(iri),
     firstPrefixes,
   ]);
@@ -86,7 +89,7 @@ async function show(iri, signal) {
   showSide("incoming", { columns: ["subject", "property"], ...incoming, rows });
   const drawn = drawNeighbourhood(part("neighbourhood"), iri, incoming.rows, outgoing.rows);
   part("neighbourhood-card").hidden = drawn === 0;
-  drawMap(part("resource-map"), outgoing.rows.map((row) => row.slice(1)));
+  drawMap(part("resource-map"), [...geometries, ...outgoing.rows.map((row) => row.slice(1))]);
   part("resource-name").focus({ preventScroll: true });
   scrollTo(0, 0);
 }

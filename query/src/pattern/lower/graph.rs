@@ -21,10 +21,8 @@ impl Lowering<'_> {
     ) -> Result<(), QueryError> {
         let named = self.dataset.named.clone();
         if let NamedNodePattern::NamedNode(name) = name
-            && let Some(graphs) = dataset::special(name.as_str())
+            && let Some(graphs) = self.special_graphs(name.as_str())
         {
-            let graphs =
-                if graphs == GraphSet::Named { named } else { self.dataset.default.clone() };
             builder.join(self.within(Active::Graph(graphs), inner)?.finish());
             return Ok(());
         }
@@ -52,6 +50,12 @@ impl Lowering<'_> {
             }
         }
         Ok(())
+    }
+
+    /// The graphs of the query's dataset that one of Jena's special names stands for.
+    pub(super) fn special_graphs(&self, name: &str) -> Option<GraphSet> {
+        let is_union = dataset::special(name, || self.terms.snapshot().clone())? == GraphSet::Named;
+        Some(if is_union { &self.dataset.named } else { &self.dataset.default }.clone())
     }
 
     fn within(&mut self, graph: Active, pattern: &Algebra) -> Result<Builder, QueryError> {

@@ -51,7 +51,7 @@ fn invalid(problem: &str) -> QueryError {
 }
 
 /// The languages that the parameters list. Wikidata's own page puts the reader's in place of
-/// `[AUTO_LANGUAGE]`, which here is English if it stands alone.
+/// `[AUTO_LANGUAGE]`, which here adds English to the end.
 fn languages(parameters: &[&TriplePattern]) -> Result<Arc<[String]>, QueryError> {
     let lists = parameters.iter().filter_map(|triple| match (&triple.predicate, &triple.object) {
         (NamedNodePattern::NamedNode(name), TermPattern::Literal(list))
@@ -64,10 +64,10 @@ fn languages(parameters: &[&TriplePattern]) -> Result<Arc<[String]>, QueryError>
     let mut tags = Vec::from_iter(
         lists.flat_map(|list| list.split(',')).map(|tag| tag.trim().to_ascii_lowercase()),
     );
-    match &mut tags[..] {
-        [] => return Err(invalid("has no list of languages")),
-        [only] if only == "[auto_language]" => "en".clone_into(only),
-        _ => {}
+    if tags.is_empty() {
+        return Err(invalid("has no list of languages"));
+    } else if tags.iter().any(|tag| tag == "[auto_language]") {
+        tags.push("en".to_owned());
     }
     Ok(tags.into())
 }

@@ -1,6 +1,7 @@
 //! From `spargebra`'s algebra to blocks.
 
 mod expression;
+mod foreign;
 mod graph;
 mod label;
 mod select;
@@ -204,6 +205,9 @@ impl<'a> Lowering<'a> {
                 builder.push(values(self.table(variables, bindings)?))
             }
             Algebra::Service { name, inner, silent } => {
+                if !silent {
+                    foreign::check_service(name)?;
+                }
                 builder.push(ItemKind::Service(self.service(name, inner, *silent)?));
             }
             Algebra::Project { inner, variables } => builder.join(self.project(inner, variables)?),
@@ -238,6 +242,9 @@ impl<'a> Lowering<'a> {
             return Err(QueryError::Invalid(
                 "text:query needs a build with the feature \"text\"".into(),
             ));
+        }
+        if self.is_foreign(triple)? {
+            return Ok(());
         }
         let predicate = self.named_place(&triple.predicate)?;
         let spo = [

@@ -59,7 +59,7 @@ impl Lowering<'_> {
             inputs.iter().any(|slot| binders(slot).iter().any(|item| item.commutes()));
         let is_exact = computed.is_none() && matches!(test, SpatialTest::Related(_));
         let relation =
-            SpatialFilter::new(&self.env, index, test, (is_stored, may_come_later), constant)?;
+            SpatialFilter::new(&self.env, index, test, (triples, may_come_later), constant)?;
         builder.constrain(ItemKind::Relation(RelationPattern {
             inputs,
             computed,

@@ -107,6 +107,13 @@ impl Lowering<'_> {
         else {
             return invalid("has no words to search for");
         };
+        if let (TermPattern::Variable(name), Some(TermPattern::Literal(next))) =
+            (search, settings.first())
+            && next.datatype() == xsd::STRING
+            && !next.value().contains(':')
+        {
+            return invalid(format_args!("cannot take its property from the variable {name}"));
+        }
         for setting in settings {
             let TermPattern::Literal(setting) = setting else {
                 return invalid(format_args!("does not know the setting {setting}"));
@@ -144,6 +151,12 @@ impl Lowering<'_> {
             }
             Some(("lang", tag)) => {
                 options.language = Some(if tag == "none" { "" } else { tag }.to_owned())
+            }
+            Some(("graph", iri))
+                if !options.is_per_graph
+                    && let Some(graphs) = self.special_graphs(iri) =>
+            {
+                options.graphs = graphs
             }
             Some(("graph", iri)) => {
                 let name = self.terms.intern(NamedNodeRef::new_unchecked(iri).into())?;

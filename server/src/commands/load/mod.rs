@@ -85,7 +85,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     read.context_loader = Some(client.context_loader(&args.context));
     let start = Instant::now();
     let report = match args.place.client()? {
-        Some(client) => remote::load(&client, sources, read)?,
+        Some(client) => remote::load(&client, args.place.dataset(), sources, read)?,
         None => load_here(&args, sources, read)?,
     };
     let seconds = start.elapsed().as_secs_f64();
@@ -117,7 +117,7 @@ fn load_here(
     read.temp_dir = Some(args.place.folder());
     let mut options = crate::memory::offline_options(args.memory);
     (options.create, options.verify) = (true, false);
-    with_store(&args.place.folder(), options, |store| {
+    with_store(&args.place.folder_to_write()?, options, |store| {
         if crate::demo::is_in(&store.snapshot()) {
             crate::demo::warn_of_mixing();
         }

@@ -7,19 +7,30 @@ use std::fs::File;
 use std::io::{Read, Seek, Write};
 
 use anyhow::{Context, Result};
+use hopgrid_api::DatasetName;
 use hopgrid_formats::output::{ResultFormat, Writer};
 use hopgrid_storage::input::{self, Chunk, ReadOptions, ReadReport, Source};
 
 use super::{Loaded, print_remarks, progress, refusal};
 use crate::client::Client;
 
-pub(super) fn load(client: &Client, sources: Vec<Source<'_>>, read: ReadOptions) -> Result<Loaded> {
-    // An empty update shows a wrong address, name or token before the long work starts.
-    client.send_form(("POST", "/update"), [("update", "")])?;
-    if client
-        .ask(&format!("ASK {{ {} }}", crate::demo::marker().map(|iri| iri.to_string()).join(" ")))?
-    {
-        crate::demo::warn_of_mixing();
+/// A `dataset` that does not exist is created once the files have been read.
+pub(super) fn load(
+    client: &Client,
+    dataset: Option<&DatasetName>,
+    sources: Vec<Source<'_>>,
+    read: ReadOptions,
+) -> Result<Loaded> {
+    let new = if dataset.is_none() || client.has_dataset()? { None } else { dataset };
+    if new.is_none() {
+        // An empty update shows a wrong address or token before the long work starts.
+        client.send_form(("POST", "/update"), [("update", "")])?;
+        if client.ask(&format!(
+            "ASK {{ {} }}",
+            crate::demo::marker().map(|iri| iri.to_string()).join(" ")
+        ))? {
+            crate::demo::warn_of_mixing();
+        }
     }
     let boundary = format!("{:032x}", fastrand::u128(..));
     let (file, read) = progress::while_reading(read, |read| write_form(sources, &read, &boundary))
@@ -30,6 +41,10 @@ pub(super) fn load(client: &Client, sources: Vec<Source<'_>>, read: ReadOptions)
                 refusal,
             )
         })?;
+    if let Some(name) = new {
+        client.create_dataset(name)?;
+        eprintln!("note: created the dataset /{name}");
+    }
     let (bytes, content_type) =
         (file.metadata()?.len(), format!("multipart/form-data; boundary={boundary}"));
     let sent = || (&file).stream_position().unwrap_or_default();

@@ -124,6 +124,7 @@ fn serve(
             }
         }
         drop(loading);
+        tokio::spawn(crate::allocator::keep_releasing());
         greet(address, &url, store.snapshot().len());
         signals.next().await;
         info!("stopping");

@@ -127,7 +127,9 @@ impl TermPiece {
 
 /// A function for each type of index that has been used on a generation, which builds it for a piece.
 #[derive(Default)]
-struct UsedIndexes(Mutex<Vec<(TypeId, fn(&TermPiece))>>);
+struct UsedIndexes(Mutex<Vec<(TypeId, Build)>>);
+
+type Build = fn(&TermPiece);
 
 impl Snapshot {
     fn pieces(&self) -> impl Iterator<Item = TermPiece> {

@@ -174,7 +174,7 @@ fn with_places(browser: &Browser) -> Server {
 #[ignore = "needs chromedriver"]
 fn resources_are_completed_by_their_labels_and_results_sort() {
     let browser = Browser::start();
-    let _server = with_places(&browser);
+    let server = with_places(&browser);
     browser.keys("textarea", &format!("{CONTROL_A}SELECT ?n {{ zurich"));
     browser.sees("#completions", "ex:Q3Zürichsee");
     browser.keys("textarea", "_no");
@@ -189,6 +189,25 @@ fn resources_are_completed_by_their_labels_and_results_sort() {
             .until(&format!("{CELLS}.join() === {}", json!(order.map(|row| rows[row]).join(","))));
         browser.keys("#results th:last-child button", ENTER);
     }
+    let times = [
+        "2020-01-01T05:00:00Z",
+        "2020-01-01T12:00:00+10:00",
+        "-0100-01-01T00:00:00",
+        "-0500-01-01T00:00:00",
+    ];
+    let values = times
+        .map(|time| format!("'{time}'^^<http://www.w3.org/2001/XMLSchema#dateTime>"))
+        .join(" ");
+    browser.open(&server.url(&format!(
+        "/#query?q={}",
+        encode(&format!("SELECT ?t {{ VALUES ?t {{ {values} }} }}"))
+    )));
+    browser.sees("#results th", "?t");
+    browser.click("#results th button");
+    assert_eq!(
+        browser.eval("$$('#results bdi').map((one) => one.textContent).reverse()"),
+        json!(times)
+    );
 }
 
 #[test]
@@ -226,7 +245,7 @@ fn geometries_are_drawn_where_they_are() {
         "<http://www.opengis.net/def/crs/EPSG/0/4326> POINT(10 0)"^^geo:wktLiteral
         '{"type": "Point", "coordinates": [10, 0]}'^^geo:geoJSONLiteral <<( <urn:a> <urn:b> "c d" )>> } }"#;
     browser.open(&server.url(&format!("/#query?q={}", encode(query))));
-    browser.sees("#map-card", "3 shapes");
+    browser.sees("#map-card", "3 shapes, and 1 that");
     browser.sees("#results .triple .literal", "c d");
     let corners = "((area) => $$('.world .point').map((point) => point.getBBox()).map(({ x, y }) =>
         [(x - area.x) / area.width, (y - area.y) / area.height].map(Math.round)))($('.world .area').getBBox())";

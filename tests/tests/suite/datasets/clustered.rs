@@ -1,6 +1,6 @@
 //! Datasets in a cluster.
 
-use hopgrid_tests::{Nats, Server, wait_until};
+use hopgrid_tests::{Nats, Server, hopgrid, run, wait_until};
 
 use super::{TURTLE, create, insert, names, objects};
 
@@ -50,7 +50,11 @@ fn a_single_servers_datasets_seed_a_new_cluster() {
     insert(&single, "/ds", "1");
     single.stop();
     let seed = Server::start_in(single.data(), &["--nats", &nats.url()]);
-    wait_until("it is listed", || (!names(&seed).is_empty()).then_some(()));
-    insert(&seed, "/ds", "2");
-    assert_eq!(objects(&nats.node(&[]), "/ds"), "1 2");
+    let other = nats.node(&[]);
+    // The dataset is absent until it is whole.
+    wait_until("it is listed", || (!names(&other).is_empty()).then_some(()));
+    insert(&other, "/ds", "2");
+    assert_eq!([objects(&seed, "/ds"), objects(&other, "/ds")], ["1 2"; 2]);
+    let offline = run(hopgrid().args(["load", "--dataset=new", "-", "--data"]).arg(other.data()));
+    assert!(offline.refused().contains("belongs to a cluster"));
 }

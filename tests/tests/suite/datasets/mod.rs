@@ -172,3 +172,48 @@ fn the_token_guards_every_way_to_write() {
         assert_eq!(as_owner(&server, method, path).status, 403, "{path}");
     }
 }
+
+#[test]
+fn the_upload_form_names_a_graph_and_the_union_can_be_read() {
+    let server = Server::start(&[]);
+    create(&server, "ds").ok();
+    let part = |name: &str, value: &str| {
+        format!("--b\r\nContent-Disposition: form-data; name={name}\r\n\r\n{value}\r\n")
+    };
+    for (graph, object) in [("urn:g", 1), ("urn:h", 1), ("default", 2)] {
+        let form = part("f; filename=a.ttl", &format!("<urn:s> <urn:p> {object} ."))
+            + &part("graph", graph)
+            + "--b--\r\n";
+        server
+            .request("POST", "/ds/upload")
+            .body("multipart/form-data; boundary=b", form)
+            .send()
+            .ok();
+    }
+    for (graph, object) in
+        [("union", 1), ("urn:x-arq:UnionGraph", 1), ("urn:x-arq:DefaultGraph", 2)]
+    {
+        assert_eq!(
+            server.get(&format!("/ds?graph={graph}&format=ttl")).text(),
+            format!("<urn:s> <urn:p> {object} .\n")
+        );
+    }
+    assert_eq!(server.request("PUT", "/ds?graph=union").body(TURTLE, "").send().status, 400);
+}
+
+#[test]
+fn a_write_is_told_that_its_dataset_was_deleted() {
+    let host = hopgrid_tests::OtherHost::silent();
+    let server = Server::start(&["--remote-host", &host.host()]);
+    create(&server, "ds").ok();
+    let update = format!("LOAD <{}>", host.url());
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            server.request("POST", "/ds?timeout=5").body("application/sparql-update", update).send()
+        });
+        hopgrid_tests::wait_until("the update is under way", || (host.visits() > 0).then_some(()));
+        server.request("DELETE", "/$/datasets/ds").send().ok();
+        let refusal = writer.join().unwrap();
+        assert!(refusal.status == 404 && refusal.text().contains("deleted"), "{refusal:?}");
+    });
+}

@@ -1,5 +1,7 @@
 //! A term as pieces of text, borrowed from wherever it is kept.
 
+pub(crate) mod triple;
+
 use std::fmt::{self, Write};
 
 use oxrdf::vocab::xsd;
@@ -51,7 +53,7 @@ impl TermView<'_> {
     /// [`FlatTerm`](crate::FlatTerm) does.
     pub fn to_term(self) -> Term {
         #[cfg(feature = "rdf-12")]
-        if let Some(term) = crate::triple_term::unflattened(self) {
+        if let Some(term) = unflattened(self) {
             return term;
         }
         match self {
@@ -186,4 +188,29 @@ fn write_quoted(f: &mut fmt::Formatter<'_>, value: &str) -> fmt::Result {
     }
     f.write_str(&value[plain..])?;
     f.write_char('"')
+}
+
+/// A tag's language, and its base direction if it has one.
+#[inline]
+pub fn split_direction(tag: &str) -> (&str, Option<&str>) {
+    match tag.as_bytes() {
+        [.., b'-', b'-', b'l', b't', b'r'] | [.., b'-', b'-', b'r', b't', b'l'] => {
+            (&tag[..tag.len() - 5], Some(&tag[tag.len() - 3..]))
+        }
+        _ => (tag, None),
+    }
+}
+
+/// The term as `oxrdf` holds it, if it is one that only RDF 1.2 has.
+#[cfg(feature = "rdf-12")]
+fn unflattened(view: TermView<'_>) -> Option<oxrdf::Term> {
+    use oxrdf::BaseDirection::{Ltr, Rtl};
+    if let TermView::Tagged { value, language } = view {
+        let (language, direction) = split_direction(language);
+        let direction = if direction? == "ltr" { Ltr } else { Rtl };
+        let literal = Literal::new_directional_language_tagged_literal_unchecked;
+        return Some(literal(value, language, direction).into());
+    }
+    let [subject, predicate, object] = view.as_triple()?.map(TermView::to_term);
+    Some(oxrdf::Triple::from_terms(subject, predicate, object).ok()?.into())
 }

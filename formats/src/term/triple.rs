@@ -140,17 +140,6 @@ pub fn with_new_labels(
     }))
 }
 
-/// A tag's language, and its base direction if it has one.
-#[inline]
-pub fn split_direction(tag: &str) -> (&str, Option<&str>) {
-    match tag.as_bytes() {
-        [.., b'-', b'-', b'l', b't', b'r'] | [.., b'-', b'-', b'r', b't', b'l'] => {
-            (&tag[..tag.len() - 5], Some(&tag[tag.len() - 3..]))
-        }
-        _ => (tag, None),
-    }
-}
-
 /// A term in the form that a [`TermView`] can borrow. A triple term or a literal with a base
 /// direction is rewritten as a plain literal, and any other term is borrowed as it is.
 pub struct FlatTerm<'a>(Result<TermRef<'a>, Literal>);
@@ -205,20 +194,6 @@ impl<'a> FlatTerm<'a> {
 /// The plain literal that stands for the triple term with this text.
 pub fn flat_triple(text: String) -> Literal {
     Literal::new_typed_literal(text, NamedNode::new_unchecked(TermView::TRIPLE_TYPE))
-}
-
-/// The term as `oxrdf` holds it, if it is one that only RDF 1.2 has.
-#[cfg(feature = "rdf-12")]
-pub(crate) fn unflattened(view: TermView<'_>) -> Option<oxrdf::Term> {
-    use oxrdf::BaseDirection::{Ltr, Rtl};
-    if let TermView::Tagged { value, language } = view {
-        let (language, direction) = split_direction(language);
-        let direction = if direction? == "ltr" { Ltr } else { Rtl };
-        let literal = Literal::new_directional_language_tagged_literal_unchecked;
-        return Some(literal(value, language, direction).into());
-    }
-    let [subject, predicate, object] = view.as_triple()?.map(TermView::to_term);
-    Some(oxrdf::Triple::from_terms(subject, predicate, object).ok()?.into())
 }
 
 #[cfg(test)]
