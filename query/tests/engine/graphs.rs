@@ -74,6 +74,12 @@ fn jenas_names_stand_for_the_union_and_the_default_graph() {
     store.update(&format!("CLEAR GRAPH {default}; INSERT DATA {{ GRAPH {default} {{ :a :n 5 }} }}; ADD :h TO {default}"));
     assert_eq!(store.sorted("SELECT ?n { ?s ?p ?n }"), ["3", "4", "5"]);
     assert_eq!(store.sorted("SELECT ?g { GRAPH ?g { } }"), ["g", "h"]);
-    let named = Fixture::new(&format!(":a :n 1 . GRAPH {default} {{ :a :n 2 }}"));
-    assert_eq!(named.sorted(&format!("SELECT ?n {{ GRAPH {default} {{ ?s ?p ?n }} }}")), ["2"]);
+    // A graph that was loaded under such a name stays readable.
+    let quads = format!("<urn:s> <urn:p> \"loaded\" {default} .");
+    let source = hopgrid_storage::input::Source::reader("a.nq", quads.as_bytes());
+    store.store.load([source], &Default::default()).unwrap();
+    assert_eq!(
+        store.sorted(&format!("SELECT (STRLEN(?o) AS ?n) {{ GRAPH {default} {{ ?s ?p ?o }} }}")),
+        ["6"]
+    );
 }
