@@ -3,6 +3,7 @@
 //! A server leaves in its store's lock file the flags that reach it, one word to a line.
 
 use std::fs::{self, File};
+use std::io::Write;
 use std::path::Path;
 
 use hopgrid_api::DatasetName;
@@ -17,7 +18,9 @@ pub(crate) fn leave_address(data: &Path, url: &str, token_file: Option<&Path>) {
     let token_file = token_file.and_then(|path| std::path::absolute(path).ok());
     let token =
         token_file.map(|path| format!("--token-file\n{}\n", path.display())).unwrap_or_default();
-    let _ = fs::write(data.join(LOCK), format!("--server\n{url}\n{token}"));
+    let flags = format!("--server\n{url}\n{token}");
+    let _ = File::create(data.join(LOCK))
+        .and_then(|mut file| file.write_all(flags.as_bytes()).and_then(|()| file.sync_data()));
 }
 
 /// The flags that reach the server which has a store open, as its default dataset or as another.

@@ -207,7 +207,10 @@ pub(crate) fn lock(folder: &Path) -> Result<File> {
     let path = folder.join(LOCK);
     let file = File::options().write(true).create(true).truncate(false).open(&path);
     let file = try_lock(file.during("open", &path)?, folder)?;
-    file.set_len(0).during("empty", &path).map(|()| file)
+    if file.metadata().during("read", &path)?.len() > 0 {
+        file.set_len(0).and_then(|()| file.sync_data()).during("empty", &path)?;
+    }
+    Ok(file)
 }
 
 /// Like [`lock`], but it writes nothing, so it works on a read-only disk. A folder with no lock
@@ -254,6 +257,16 @@ mod tests {
         catalog.remove_leftovers(folder.path());
         assert!(kept.iter().chain(&["log-2"]).all(|name| folder.path().join(name).exists()));
         assert!(!removed.iter().any(|name| folder.path().join(name).exists()));
+    }
+
+    #[test]
+    fn metadata_keeps_its_stored_form() {
+        let mut catalog = Catalog::new(1, 0, Head::default());
+        catalog.metadata.set("prefix/x", "x:");
+        assert_eq!(&catalog.encode()[76..][..21], b"\0\0\0\0\0\0\0\0\x02\x08prefix/x\x02x:");
+        let mut record = crate::log::record::Encoder::default();
+        record.push(crate::log::record::Operation::Set("prefix/x", "x:"));
+        assert_eq!(record.bytes, b"\x05\x08prefix/x\x02x:");
     }
 
     #[test]

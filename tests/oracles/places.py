@@ -213,8 +213,8 @@ def check_functions(server: Server, shapes: Values) -> None:
         assert len(found) == 170 and not wrong, f"{call}: {len(wrong)} wrong, as {wrong[:2]}"
 
     def geodesic_area(shape: Any) -> float:
-        dense = shapely.orient_polygons(shapely.segmentize(shape, 0.01))
-        return float(ELLIPSOID.geometry_area_perimeter(dense)[0]) if shape.area else 0
+        oriented = shapely.orient_polygons(shape)
+        return float(ELLIPSOID.geometry_area_perimeter(oriented)[0]) if shape.area else 0
 
     def compare_shapes(call: str, expected: Callable[..., Any], operands: int) -> None:
         compare(call, lambda r, *both: is_close(shapely.from_wkt(r), expected(*both[:operands])))
@@ -236,7 +236,7 @@ def check_functions(server: Server, shapes: Values) -> None:
     compare("geof:isSimple(?v)", lambda r, a, _: bool((r == "true") == a.is_simple))
     compare(
         "geof:metricArea(?v)",
-        lambda r, a, _: math.isclose(float(r), geodesic_area(a), rel_tol=1e-3),
+        lambda r, a, _: math.isclose(float(r), geodesic_area(a), rel_tol=1e-6),
     )
     compare(
         "geof:area(geof:buffer(?v, 0.5, uom:degree), uom:degree)",

@@ -164,3 +164,28 @@ fn real_places_give_the_answers_of_geos_and_of_a_scan() {
         .env("no_proxy", "*"))
     .ok();
 }
+
+#[test]
+fn a_search_holds_one_automaton_at_a_time() {
+    let server = Server::start(&["--memory=256MiB"]);
+    server.update("INSERT DATA { <urn:a> <urn:p> 'word' }");
+    // The automata of these words take some 700 kB each.
+    let word = |n: usize| {
+        String::from_iter((0..75).map(|at| char::from(b'a' + ((n + at * (n / 26 + 1)) % 26) as u8)))
+    };
+    let search = Vec::from_iter((0..200).map(word)).join("~2 ");
+    let peak = || {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", server.pid())).unwrap();
+        let line = status.lines().find(|line| line.starts_with("VmHWM")).unwrap();
+        line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap()
+    };
+    let ask = |search: &str| {
+        server.select(&format!(
+            "SELECT ?s {{ ?s <http://jena.apache.org/text#query> '{search} wort~1' }}"
+        ))
+    };
+    assert_eq!(ask("x~2"), [["<urn:a>"]]);
+    let before = peak();
+    assert_eq!(ask(&search), [["<urn:a>"]]);
+    assert!(peak() - before < 50_000, "{} kB more", peak() - before);
+}

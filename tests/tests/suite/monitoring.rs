@@ -35,7 +35,7 @@ fn the_alerts_pass_their_unit_tests() {
 #[test]
 fn the_alerts_name_only_metrics_that_the_server_has() {
     let server = Server::start(&[]);
-    server.get("/health").ok();
+    server.request("POST", "/$/datasets?dbName=ds").send().ok();
     let (metrics, rules) = (server.get("/metrics").ok().text(), read("prometheus/alerts.yml"));
     let (rules, _of_a_cluster) = rules.split_once("name: hopgrid-cluster").unwrap();
     let words = rules.split(|letter: char| !letter.is_alphanumeric() && letter != '_');

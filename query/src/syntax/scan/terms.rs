@@ -182,7 +182,10 @@ impl<'a> Scanner<'a> {
             if needs_language(datatype.as_str()) {
                 return Err(Fault::new(
                     string.offset..self.accepted,
-                    "a literal of type rdf:langString or rdf:dirLangString needs a language tag; write \"text\"@en, or leave out the type",
+                    format!(
+                        "a literal of type rdf:{} needs a language tag; write \"text\"@en, or leave out the type",
+                        datatype.as_str().rsplit('#').next().unwrap_or_default()
+                    ),
                 ));
             }
             self.out.extend(["<", datatype.as_str(), "> "]);
